@@ -1,0 +1,1 @@
+"""Gets samples and keeps them. Imports neither the models nor the app."""

@@ -1,0 +1,127 @@
+"""What a session holds beside its samples. Times are seconds from the first sample."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pulsebench.acquisition.errors import ImpossibleValueError
+
+SBP_LIMITS_MMHG = (40, 300)
+DBP_LIMITS_MMHG = (20, 200)
+MIN_PULSE_PRESSURE_MMHG = 5
+#: Taken as a reading's length when only one instant of it is known.
+USUAL_READING_S = 30.0
+
+
+def check_pressures(sbp: float, dbp: float) -> None:
+    """Raise `ImpossibleValueError` unless a cuff could have read these pressures, in mmHg."""
+    for name, value, (low, high) in (
+        ("Systolic", sbp, SBP_LIMITS_MMHG),
+        ("Diastolic", dbp, DBP_LIMITS_MMHG),
+    ):
+        if not (math.isfinite(value) and low <= value <= high):
+            raise ImpossibleValueError(f"{name} {value:g} mmHg is outside {low} to {high} mmHg.")
+    if sbp - dbp < MIN_PULSE_PRESSURE_MMHG:
+        raise ImpossibleValueError(
+            f"Systolic ({sbp:g}) must be at least {MIN_PULSE_PRESSURE_MMHG} mmHg "
+            f"above diastolic ({dbp:g})."
+        )
+
+
+class ReadingSource(StrEnum):
+    """Where a reference pressure came from."""
+
+    CUFF = "cuff"
+    TYPED = "typed"
+    IMPORTED = "imported"
+    ARTERIAL = "arterial"
+    SIMULATED = "simulated"
+
+
+@dataclass(frozen=True)
+class CuffReading:
+    """A reference pressure in mmHg. Impossible values are refused.
+
+    Attributes
+    ----------
+    note
+        Warnings from the cuff, such as movement.
+    id
+        Given by the session that stores it.
+    """
+
+    start_s: float
+    end_s: float
+    sbp: float
+    dbp: float
+    map: float | None = None
+    pulse_bpm: float | None = None
+    source: ReadingSource = ReadingSource.CUFF
+    note: str = ""
+    id: int | None = None
+
+    def __post_init__(self) -> None:
+        check_pressures(self.sbp, self.dbp)
+        if not (math.isfinite(self.end_s - self.start_s) and self.start_s <= self.end_s):
+            raise ImpossibleValueError(
+                f"A reading cannot start at {self.start_s:g} s and end at {self.end_s:g} s."
+            )
+
+
+class EventKind(StrEnum):
+    """Who made an event, and so how it is drawn and used."""
+
+    MARK = "mark"
+    PROTOCOL = "protocol"
+    #: The cuff squeezed the PPG's arm; the span is left out of estimates and labels.
+    OCCLUSION = "occlusion"
+    DEVICE = "device"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A labelled instant or span."""
+
+    start_s: float
+    end_s: float
+    label: str
+    kind: EventKind = EventKind.MARK
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A span in which samples were lost."""
+
+    start_s: float
+    end_s: float
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A volunteer, known by code alone.
+
+    Attributes
+    ----------
+    cuff_arm, ppg_arm
+        ``left``, ``right`` or empty.
+    """
+
+    code: str
+    age_years: int | None = None
+    sex: str = ""
+    height_cm: float | None = None
+    weight_kg: float | None = None
+    cuff_arm: str = ""
+    ppg_arm: str = ""
+    posture: str = ""
+    notes: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.code.strip():
+            raise ImpossibleValueError("The subject code is empty. Give a code such as S01.")
+
+    @property
+    def shares_arm(self) -> bool:
+        """Whether the cuff stops the flow to the PPG sensor."""
+        return bool(self.cuff_arm) and self.cuff_arm == self.ppg_arm

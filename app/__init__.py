@@ -1,0 +1,1 @@
+"""Joins acquisition and models: workflows, command line and window."""

@@ -1,0 +1,49 @@
+"""The ``pulsebench`` command: finds the commands, runs one, and words its failure."""
+
+import argparse
+import importlib
+import logging
+import multiprocessing
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import NoReturn, TypeAlias
+
+from pulsebench.app.cli import commands
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see '{self.prog} --help')\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    multiprocessing.freeze_support()
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser: argparse.ArgumentParser = _Parser(
+        prog="pulsebench",
+        description="Cuffless blood-pressure studies. For research, not for diagnosis.",
+        epilog="With no command, or with a session file alone, the window opens.",
+    )
+    parser.add_argument("--version", action="version", version=f"pulsebench {VERSION}")
+    known = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(known)
+    if not words or (len(words) == 1 and "." in words[0] and not words[0].startswith("-")):
+        words.insert(0, "open")
+    arguments = parser.parse_args(words)
+    try:
+        return arguments.run(arguments) or 0
+    except KeyboardInterrupt:
+        print("pulsebench: interrupted", file=sys.stderr)
+        return 130
+    except Exception as error:
+        if not isinstance(error, EXPECTED_ERRORS):
+            logging.getLogger(__name__).exception("Command failed")
+        print(f"pulsebench: {explain(error)}", file=sys.stderr)
+        return 1

@@ -1,0 +1,36 @@
+"""Where PulseBench keeps its own files: by each system's conventions, or under one folder.
+
+Setting ``PULSEBENCH_HOME`` gathers them all there, for a portable install or a test.
+"""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+_NAME = "PulseBench"
+
+
+def _folder(part: str, usual: Path) -> Path:
+    home = os.environ.get("PULSEBENCH_HOME")
+    return Path(home) / part if home else usual
+
+
+def settings_folder() -> Path:
+    """Return the folder of the settings file."""
+    return _folder("settings", platformdirs.user_config_path(_NAME, appauthor=False))
+
+
+def log_folder() -> Path:
+    """Return the folder of the log."""
+    return _folder("logs", platformdirs.user_log_path(_NAME, appauthor=False))
+
+
+def cache_folder() -> Path:
+    """Return the folder of what can be computed again."""
+    return _folder("cache", platformdirs.user_cache_path(_NAME, appauthor=False))
+
+
+def default_study_folder() -> Path:
+    """Return where sessions go until the user chooses a study."""
+    return _folder("study", platformdirs.user_documents_path() / _NAME)

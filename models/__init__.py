@@ -1,0 +1,1 @@
+"""Arrays in, numbers out. Imports neither acquisition nor the app."""

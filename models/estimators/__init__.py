@@ -1,0 +1,1 @@
+"""Blood-pressure estimators and their calibration."""

@@ -1,0 +1,69 @@
+"""The one interface behind which every estimator stands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from pulsebench.models.estimators.tables import Case
+from pulsebench.models.progress import Progress
+from pulsebench.models.signal.beats import Beats
+from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
+
+#: All that a method has learnt: plain arrays, so that a model file holds no code.
+Weights = Mapping[str, NDArray[Any]]
+
+#: A step is measured once this much signal beyond its end has come.
+LOOKAHEAD_S = 3.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """A few seconds of a recording, handed to a method once.
+
+    Attributes
+    ----------
+    signals
+        Raw, from `Method.context_s` before ``start_s`` to `LOOKAHEAD_S` after ``end_s``, as far
+        as the recording goes.
+    beats
+        The default analysis's beats with ``start_s <= time_s < end_s``, with any corrections.
+    settings
+        With polarity and mains as recognised so far.
+    """
+
+    start_s: float
+    end_s: float
+    signals: Signals
+    beats: Beats
+    settings: SignalSettings
+
+
+class Method(ABC):
+    """A way from signals to pressure. It holds no state: what it learns is in its `Weights`."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: The signals it cannot do without, of ``ecg``, ``ppg`` and ``ppg2``.
+    needs: ClassVar[tuple[str, ...]]
+    feature_names: ClassVar[tuple[str, ...]]
+    window_s: ClassVar[float]
+    context_s: ClassVar[float] = 0.0
+
+    @abstractmethod
+    def measure(self, step: Step) -> Floats:
+        """Return a row for each beat of the step; its first column is the beat's time."""
+
+    @abstractmethod
+    def summarise(self, rows: Floats) -> Floats:
+        """Return a window's features from the rows of its beats; NaN where one is unknown."""
+
+    @abstractmethod
+    def fit(self, cases: Sequence[Case], *, seed: int, progress: Progress) -> Weights:
+        """Learn from windows that have a reference and no fault, or raise `ModelError`."""
+
+    @abstractmethod
+    def predict(self, weights: Weights, features: Floats) -> Floats:
+        """Return uncalibrated SBP, DBP and mean, shape (windows, 3); NaN where it cannot say."""

@@ -1,0 +1,1 @@
+"""What the methods measure on beats and windows."""

@@ -1,0 +1,19 @@
+"""How long work reports, and how it is cancelled."""
+
+from collections.abc import Callable
+
+#: Called with the share done (0 to 1) and a few words. It cancels by raising `Cancelled`.
+Progress = Callable[[float, str], None]
+
+
+class Cancelled(Exception):
+    """The user stopped the work."""
+
+
+def no_progress(share: float, text: str) -> None:
+    """Report nowhere."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """Return a reporter whose 0 to 1 covers ``start`` to ``end`` of another."""
+    return lambda share, text: progress(start + share * (end - start), text)

@@ -1,0 +1,1 @@
+"""Filters, beat marks and signal quality."""

@@ -1,0 +1,1 @@
+"""Fitted models, study protocols, icons and themes."""
