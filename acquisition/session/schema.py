@@ -1,0 +1,65 @@
+"""The tables of a session file, and how to tell one from any other file."""
+
+import sqlite3
+from pathlib import Path
+
+from pulsebench.acquisition.errors import SessionError
+
+SUFFIX = ".pulse"
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"PULS")
+
+_TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE chunks (
+    start INTEGER PRIMARY KEY, count INTEGER NOT NULL, dtype TEXT NOT NULL,
+    crc INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE TABLE gaps (start INTEGER PRIMARY KEY, stop INTEGER NOT NULL, reason TEXT NOT NULL);
+CREATE TABLE clock (sample INTEGER PRIMARY KEY, elapsed_s REAL NOT NULL);
+CREATE TABLE readings (
+    id INTEGER PRIMARY KEY, start_s REAL NOT NULL, end_s REAL NOT NULL, sbp REAL NOT NULL,
+    dbp REAL NOT NULL, map REAL, pulse_bpm REAL, source TEXT NOT NULL, note TEXT NOT NULL);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, start_s REAL NOT NULL, end_s REAL NOT NULL,
+    label TEXT NOT NULL, kind TEXT NOT NULL);
+CREATE TABLE edits (
+    id INTEGER PRIMARY KEY, made_at TEXT NOT NULL, kind TEXT NOT NULL, body TEXT NOT NULL);
+CREATE TABLE overview (
+    level INTEGER NOT NULL, tile INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (level, tile));
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, made_at TEXT NOT NULL,
+    model TEXT NOT NULL, version TEXT NOT NULL, details TEXT NOT NULL);
+CREATE TABLE result_tables (
+    result INTEGER NOT NULL, name TEXT NOT NULL, dtype TEXT NOT NULL, PRIMARY KEY (result, name));
+CREATE TABLE result_parts (
+    id INTEGER PRIMARY KEY, result INTEGER NOT NULL, name TEXT NOT NULL,
+    first_s REAL NOT NULL, last_s REAL NOT NULL, data BLOB NOT NULL);
+CREATE INDEX result_parts_by_time ON result_parts (result, name, last_s, first_s);
+"""
+_APPEND_ONLY = ("chunks", "gaps", "clock", "readings", "events", "edits")
+
+
+def create_tables(connection: sqlite3.Connection) -> None:
+    """Make an empty session. Triggers refuse any change to what was recorded."""
+    triggers = "".join(
+        f"CREATE TRIGGER {table}_no_{verb.lower()} BEFORE {verb} ON {table} "
+        f"BEGIN SELECT RAISE(ABORT, 'recorded {table} never change'); END;\n"
+        for table in _APPEND_ONLY
+        for verb in ("UPDATE", "DELETE")
+    )
+    connection.executescript(
+        f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; "
+        f"PRAGMA user_version = {FORMAT_VERSION}; {_TABLES} {triggers} COMMIT;"
+    )
+
+
+def check_identity(connection: sqlite3.Connection, path: Path) -> None:
+    """Raise `SessionError` unless this is a session in a format that we know."""
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise SessionError(f"{path} is not a PulseBench session.")
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > FORMAT_VERSION:
+        raise SessionError(
+            f"{path} has session format {version}, and this PulseBench reads up to "
+            f"{FORMAT_VERSION}. Update PulseBench to open it; the file was not changed."
+        )

@@ -1,0 +1,257 @@
+"""One recording of one subject, with everything noted during and after it."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import asdict, astuple, dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.records import (
+    CuffReading,
+    Event,
+    EventKind,
+    Gap,
+    ReadingSource,
+    Subject,
+)
+from pulsebench.acquisition.session.clockmap import ClockMap
+from pulsebench.acquisition.session.database import Database, create_file, refuse_existing
+from pulsebench.acquisition.session.lock import WriteLock
+from pulsebench.acquisition.session.overview import Envelope, Overview
+from pulsebench.acquisition.session.results import ResultStore
+from pulsebench.acquisition.session.samples import SampleStore
+from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
+
+
+@dataclass(frozen=True)
+class JournalEntry:
+    """One line of the audit trail."""
+
+    id: int
+    made_at: datetime
+    kind: str
+    body: dict[str, Any]
+
+
+class Session:
+    """A ``.pulse`` file. Get one from `create` or `open`, and close it; threads may share it.
+
+    Every write is durable when its call, or the `transaction` around it, returns. Samples,
+    readings and events can be added but never changed: corrections go to the journal.
+
+    Attributes
+    ----------
+    details
+        What made the session: versions, device specifications, protocol, source file.
+    """
+
+    def __init__(self, path: Path, lock: WriteLock | None) -> None:
+        self.path = path
+        with ExitStack() as undo:
+            if lock:
+                undo.callback(lock.release)
+            self._database = Database(path, writable=lock is not None)
+            undo.callback(self._database.close)
+            self._read_description()
+            self._closers = undo.pop_all()
+        self._samples = SampleStore(self._database, len(self.info.channels))
+        self._overview = Overview(self._database, self._samples)
+        self.results = ResultStore(self._database)
+
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        info: StreamInfo,
+        subject: Subject,
+        started_at: datetime | None,
+        details: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Make a new session to append to. An existing file is never replaced."""
+        meta = {
+            "stream": asdict(info),
+            "subject": asdict(subject),
+            "started_at": started_at.isoformat() if started_at else None,
+            "details": dict(details or {}),
+        }
+
+        def describe(connection: sqlite3.Connection) -> None:
+            marks = ", ".join(["(?, ?)"] * len(meta))
+            values = [cell for key, value in meta.items() for cell in (key, json.dumps(value))]
+            connection.execute(f"INSERT INTO meta VALUES {marks}", values)
+
+        refuse_existing(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = WriteLock(path)
+        try:
+            create_file(path, describe)
+        except BaseException:
+            lock.release()
+            raise
+        session = cls(path, lock)
+        session._database.log_ahead()
+        return session
+
+    @classmethod
+    def open(cls, path: Path, *, writable: bool = False) -> Self:
+        """Open a session. One that is in use elsewhere can be read, and grows as it is recorded.
+
+        Raises
+        ------
+        SessionError
+            If the file is missing, damaged, foreign or newer. With ``writable``, its subclass
+            `SessionInUseError` if another writer has it.
+        """
+        return cls(path, WriteLock(path) if writable and path.is_file() else None)
+
+    def close(self) -> None:
+        """Close the file and let others write it."""
+        self._closers.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Keep all the writes inside, or none."""
+        return self._database.transaction()
+
+    @property
+    def writable(self) -> bool:
+        """Whether this handle may write."""
+        return self._database.writable
+
+    @property
+    def finished(self) -> bool:
+        """False while it is recorded, and for good if the recording was interrupted."""
+        return bool(self._database.query("SELECT 1 FROM meta WHERE key = 'finished'"))
+
+    @property
+    def sample_count(self) -> int:
+        """Instants from the start to the end, gaps included."""
+        return self._samples.count
+
+    @property
+    def duration_s(self) -> float:
+        """The length in signal time."""
+        return self.sample_count / self.info.rate_hz
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Return instants ``start`` to ``stop``, clipped to the recording, with NaN in gaps."""
+        return self._samples.read(start, stop)
+
+    def envelope(self, start: int, stop: int, bins: int) -> Envelope:
+        """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds."""
+        return self._overview.envelope(start, stop, bins)
+
+    def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
+        """Store samples from index ``start``; any instants skipped become a gap."""
+        if self.finished:
+            raise SessionError(f"{self.path} is finished; no samples can be added to it.")
+        with self.transaction():
+            self._samples.append(start, samples, gap_reason)
+            self._overview.store(final=False)
+
+    def finish(self) -> None:
+        """Note that the recording ended in good order."""
+        with self.transaction():
+            self._overview.store(final=True)
+            self._database.write("INSERT OR IGNORE INTO meta VALUES ('finished', 'true')")
+
+    def gaps(self) -> list[Gap]:
+        """Return the spans in which samples were lost."""
+        rate = self.info.rate_hz
+        rows = self._database.query("SELECT start, stop, reason FROM gaps ORDER BY start")
+        return [Gap(start / rate, stop / rate, reason) for start, stop, reason in rows]
+
+    def readings(self) -> list[CuffReading]:
+        """Return the cuff readings as they were taken, before any correction."""
+        return [
+            CuffReading(start_s, end_s, sbp, dbp, mean, pulse, ReadingSource(source), note, id_)
+            for id_, start_s, end_s, sbp, dbp, mean, pulse, source, note in self._database.query(
+                "SELECT * FROM readings ORDER BY end_s, id"
+            )
+        ]
+
+    def add_reading(self, reading: CuffReading) -> CuffReading:
+        """Store a reading and return it with its id."""
+        id_ = self._database.write(
+            "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", astuple(reading)[:-1]
+        )
+        return replace(reading, id=id_)
+
+    def events(self) -> list[Event]:
+        """Return the events of the recording in time order."""
+        return [
+            Event(start_s, end_s, label, EventKind(kind))
+            for _, start_s, end_s, label, kind in self._database.query(
+                "SELECT * FROM events ORDER BY start_s, id"
+            )
+        ]
+
+    def add_event(self, event: Event) -> None:
+        """Store an event."""
+        self._database.write("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", astuple(event))
+
+    def journal(self) -> list[JournalEntry]:
+        """Return every edit ever made, oldest first."""
+        return [
+            JournalEntry(id_, datetime.fromisoformat(made_at), kind, json.loads(body))
+            for id_, made_at, kind, body in self._database.query("SELECT * FROM edits ORDER BY id")
+        ]
+
+    def add_to_journal(self, kind: str, body: Mapping[str, Any]) -> JournalEntry:
+        """Store an edit, stamped with the time."""
+        now = datetime.now().astimezone()
+        id_ = self._database.write(
+            "INSERT INTO edits VALUES (NULL, ?, ?, ?)", (now.isoformat(), kind, json.dumps(body))
+        )
+        return JournalEntry(id_, now, kind, dict(body))
+
+    def add_clock_anchor(self, sample: int, elapsed_s: float) -> None:
+        """Store how long after the start, on the host's steady clock, a sample arrived."""
+        self._database.write("INSERT INTO clock VALUES (?, ?)", (int(sample), elapsed_s))
+
+    @cached_property
+    def clock(self) -> ClockMap:
+        """The map between signal time and the host's clock, as it stood when first asked for."""
+        rows = self._database.query("SELECT sample, elapsed_s FROM clock ORDER BY sample")
+        return ClockMap([(sample / self.info.rate_hz, elapsed_s) for sample, elapsed_s in rows])
+
+    def signal_time(self, moment: datetime) -> float:
+        """Place a wall-clock time. One with no zone is read as the clock stood at the start."""
+        if self.started_at is None:
+            raise SessionError(
+                f"{self.path} has no start time, so clock times cannot be placed in it. "
+                "Import the recording again with its start time."
+            )
+        if moment.tzinfo is None or self.started_at.tzinfo is None:
+            moment = moment.replace(tzinfo=self.started_at.tzinfo)
+        return self.clock.to_signal((moment - self.started_at).total_seconds())
+
+    def wall_time(self, signal_s: float) -> datetime | None:
+        """Return the wall-clock time of a signal time, if the start is known."""
+        if self.started_at is None:
+            return None
+        return self.started_at + timedelta(seconds=self.clock.to_elapsed(signal_s))
+
+    def _read_description(self) -> None:
+        try:
+            meta = {k: json.loads(v) for k, v in self._database.query("SELECT * FROM meta")}
+            channels = tuple(
+                Channel(**{**c, "role": Role(c["role"])}) for c in meta["stream"]["channels"]
+            )
+            self.info = StreamInfo(**{**meta["stream"], "channels": channels})
+            self.subject = Subject(**meta["subject"])
+            started_at = meta["started_at"]
+            self.started_at = datetime.fromisoformat(started_at) if started_at else None
+            self.details: dict[str, Any] = meta["details"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise SessionError(f"{self.path} is damaged: its description is unreadable.") from error
