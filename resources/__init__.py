@@ -1,1 +1,5 @@
 """Fitted models, study protocols, icons and themes."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent

@@ -1,0 +1,1 @@
+"""Recording: sources, live analysis and the protocol that runs beside them."""
