@@ -1,0 +1,130 @@
+"""Reference pressures from an arterial line, and the check that the line can be believed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.models.signal.inputs import Floats
+
+Pressures = tuple[float, float, float]
+
+_SBP_LIMITS_MMHG = (50.0, 260.0)
+_DBP_LIMITS_MMHG = (20.0, 160.0)
+_BEAT_LIMITS_S = (0.25, 2.2)
+#: A damped line loses its pulse pressure and the sharp rise of its pulses.
+_MIN_PULSE_PRESSURE_MMHG = 15.0
+_MIN_RISE_MMHG_S = 150.0
+#: A flush or a saturated transducer holds the top of a beat for longer than any heart does.
+_MAX_PLATEAU_S = 0.16
+_MAX_JUMP_MMHG = 25.0
+#: Good beats must fill this share of a span.
+_MIN_COVER = 0.7
+_MIN_BEATS = 3
+
+
+@dataclass(frozen=True)
+class ArterialBeats:
+    """The believable beats of a line, each from one diastolic trough to the next.
+
+    Attributes
+    ----------
+    pressures
+        Shape (beats, 3): SBP, DBP and mean in mmHg.
+    """
+
+    start_s: Floats
+    end_s: Floats
+    pressures: Floats
+
+    def over(self, start_s: float, end_s: float) -> Pressures | None:
+        """Return the mean SBP, DBP and mean pressure of a span; None if too little is good."""
+        inside = slice(
+            np.searchsorted(self.start_s, start_s), np.searchsorted(self.end_s, end_s, "right")
+        )
+        lengths_s = self.end_s[inside] - self.start_s[inside]
+        if len(lengths_s) < _MIN_BEATS:
+            return None
+        # The span's two edges cut a beat each, which no line could supply.
+        if lengths_s.sum() < _MIN_COVER * (end_s - start_s - lengths_s.mean()):
+            return None
+        sbp, dbp, mean = self.pressures[inside].mean(axis=0)
+        return float(sbp), float(dbp), float(mean)
+
+
+def arterial_pressure(abp: Floats, rate_hz: float) -> Pressures | None:
+    """Return the mean SBP, DBP and mean pressure of a stretch of arterial line, in mmHg.
+
+    The result is None for a line that is damped, flushed, zeroed or missing.
+    """
+    return arterial_beats(abp, rate_hz).over(0.0, len(abp) / rate_hz)
+
+
+def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> ArterialBeats:
+    """Find the beats of a line in mmHg that begins at ``start_s``, and keep the believable ones."""
+    missing = ~np.isfinite(abp)
+    line = np.where(missing, 0.0, abp)
+    troughs = _troughs(line, rate_hz)
+    if len(troughs) < 2:
+        return ArterialBeats(np.empty(0), np.empty(0), np.empty((0, 3)))
+    starts, lengths = troughs[:-1], np.diff(troughs)
+    line, missing = line[: troughs[-1]], missing[: troughs[-1]]
+    sbp, dbp = np.maximum.reduceat(line, starts), line[starts]
+    mean = np.add.reduceat(line, starts) / lengths
+    at_top = line[starts[0] :] > np.repeat(sbp - 0.01 * (sbp - dbp), lengths)
+    good = (
+        _within(sbp, _SBP_LIMITS_MMHG)
+        & _within(dbp, _DBP_LIMITS_MMHG)
+        & _within(lengths / rate_hz, _BEAT_LIMITS_S)
+        & (sbp - dbp >= _MIN_PULSE_PRESSURE_MMHG)
+        & (np.maximum.reduceat(_slope(line, rate_hz), starts) >= _MIN_RISE_MMHG_S)
+        & (np.add.reduceat(at_top, starts - starts[0]) <= _MAX_PLATEAU_S * rate_hz)
+        & ~np.logical_or.reduceat(missing, starts)
+        & _like_neighbours(sbp)
+        & _like_neighbours(dbp)
+    )
+    times_s = start_s + troughs / rate_hz
+    return ArterialBeats(
+        times_s[:-1][good], times_s[1:][good], np.column_stack([sbp, dbp, mean])[good]
+    )
+
+
+def _troughs(line: Floats, rate_hz: float) -> NDArray[np.intp]:
+    """Return the lowest sample shortly before each systolic peak."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+    from scipy.signal import find_peaks
+
+    if len(line) < rate_hz:
+        return np.empty(0, np.intp)
+    peaks, found = find_peaks(
+        line, distance=max(1, int(0.25 * rate_hz)), prominence=5.0, wlen=int(4 * rate_hz)
+    )
+    # A dicrotic wave stands out too, but by far less than the pulse that it rides on.
+    width = int(1.5 * rate_hz)
+    swing = (maximum_filter1d(line, width) - minimum_filter1d(line, width))[peaks]
+    peaks = peaks[found["prominences"] > 0.35 * swing]
+    earliest = np.maximum(peaks - int(0.35 * rate_hz), np.r_[0, peaks[:-1] + 1][: len(peaks)])
+    troughs = np.array(
+        [
+            first + np.argmin(line[first : peak + 1])
+            for first, peak in zip(earliest, peaks, strict=True)
+        ],
+        np.intp,
+    )
+    return troughs[troughs > 0]
+
+
+def _slope(line: Floats, rate_hz: float) -> Floats:
+    """Return mmHg/s over about 24 ms, so that the noise of a fast converter does not count."""
+    lag = max(1, round(0.024 * rate_hz))
+    return np.r_[line[lag:] - line[:-lag], np.zeros(lag)] * rate_hz / lag
+
+
+def _within(values: Floats, limits: tuple[float, float]) -> NDArray[np.bool_]:
+    return (values >= limits[0]) & (values <= limits[1])
+
+
+def _like_neighbours(values: Floats) -> NDArray[np.bool_]:
+    from scipy.ndimage import median_filter
+
+    return np.abs(values - median_filter(values, 9, mode="mirror")) <= _MAX_JUMP_MMHG
