@@ -1,0 +1,1 @@
+"""Corrections to a recording, and its analysis with them applied."""

@@ -1,0 +1,159 @@
+"""What holds for a recording once the edits in force are applied to what was recorded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.workflows.review.journal import Change, EditKind, History, changes_in
+from pulsebench.models.signal.inputs import Span
+
+OCCLUSION_REASON = "Cuff inflated on the sensor's arm"
+
+
+@dataclass(frozen=True)
+class MarkEdit:
+    """A mark that was added (no ``old_s``), deleted (no ``new_s``) or moved.
+
+    It names times rather than rows, so it also applies to the beats of a later analysis.
+
+    Attributes
+    ----------
+    point
+        ``r``, one of `PULSE_POINTS`, or ``pulse`` for a whole pulse, timed by its peak.
+    """
+
+    point: str
+    old_s: float | None
+    new_s: float | None
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """A span left out of estimates and labels. An occlusion has no ``id``."""
+
+    start_s: float
+    end_s: float
+    reason: str
+    id: int | None = None
+
+
+@dataclass(frozen=True)
+class Note:
+    """A remark made in review."""
+
+    time_s: float
+    text: str
+    id: int
+
+
+@dataclass(frozen=True)
+class ReviewedReading:
+    """A cuff reading as it stands (``reading``) and as it was taken (``original``)."""
+
+    reading: CuffReading
+    original: CuffReading
+    rejected: bool = False
+    calibrates: bool = True
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """The state of a recording's review.
+
+    Attributes
+    ----------
+    reviewed
+        Every cuff reading in time order, the rejected ones too.
+    overrides
+        Fields of `SignalSettings` that a person set: polarities and mains.
+    """
+
+    subject: Subject
+    reviewed: tuple[ReviewedReading, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+    notes: tuple[Note, ...] = ()
+    marks: tuple[MarkEdit, ...] = ()
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> list[CuffReading]:
+        """The readings in force: corrected, and without the rejected ones."""
+        return [r.reading for r in self.reviewed if not r.rejected]
+
+    @property
+    def calibrating(self) -> list[bool]:
+        """For each of `readings`, whether it calibrates."""
+        return [r.calibrates for r in self.reviewed if not r.rejected]
+
+    @property
+    def excluded(self) -> tuple[Span, ...]:
+        """The spans of `exclusions`, occlusions included."""
+        return tuple((e.start_s, e.end_s) for e in self.exclusions)
+
+
+def corrections_of(session: Session) -> Corrections:
+    """Apply a session's journal to its subject, readings and events."""
+    try:
+        return _replay(session)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise SessionError(
+            f"{session.path} is damaged: its edits are unreadable. Restore it from a copy."
+        ) from error
+
+
+def _replay(session: Session) -> Corrections:
+    changes: dict[str, list[Change]] = {kind: [] for kind in EditKind}
+    for entry in History(session.journal()).done:
+        changes[entry.kind] += changes_in(entry)
+    subject = replace(session.subject, **_fold(changes[EditKind.SUBJECT]).get(None, {}))
+    altered = _fold(changes[EditKind.READING])
+    reviewed = sorted(
+        (_review(reading, altered.get(reading.id)) for reading in session.readings()),
+        key=lambda r: r.reading.end_s,
+    )
+    exclusions = [Exclusion(**f, id=id_) for id_, f in _fold(changes[EditKind.EXCLUSION]).items()]
+    # Correcting the arms in the subject's details withdraws what was marked on their account.
+    if subject.shares_arm or not session.subject.shares_arm:
+        exclusions += _occlusions(session.events(), reviewed if subject.shares_arm else [])
+    notes = (Note(**fields, id=id_) for id_, fields in _fold(changes[EditKind.NOTE]).items())
+    overrides = _fold(changes[EditKind.SIGNAL]).get(None, {})
+    return Corrections(
+        subject,
+        tuple(reviewed),
+        tuple(sorted(exclusions, key=lambda e: e.start_s)),
+        tuple(sorted(notes, key=lambda n: n.time_s)),
+        tuple(MarkEdit(c.key, c.old, c.new) for c in changes[EditKind.MARK]),
+        {name: value for name, value in overrides.items() if value is not None},
+    )
+
+
+def _fold(changes: Sequence[Change]) -> dict[Any, dict[str, Any]]:
+    things: dict[Any, dict[str, Any]] = {}
+    for change in changes:
+        if change.new is None:
+            things.pop(change.key, None)
+        else:
+            things.setdefault(change.key, {}).update(change.new)
+    return things
+
+
+def _review(original: CuffReading, fields: dict[str, Any] | None) -> ReviewedReading:
+    if not fields:
+        return ReviewedReading(original, original)
+    flags = {name: fields.pop(name) for name in ("rejected", "calibrates") if name in fields}
+    return ReviewedReading(replace(original, **fields), original, **flags)
+
+
+def _occlusions(events: Sequence[Event], squeezing: Sequence[ReviewedReading]) -> list[Exclusion]:
+    spans = [(e.start_s, e.end_s) for e in events if e.kind is EventKind.OCCLUSION]
+    # Readings imported afterwards have no event. A rejected one squeezed the arm all the same.
+    spans += [
+        (r.reading.start_s, r.reading.end_s)
+        for r in squeezing
+        if r.reading.source is not ReadingSource.ARTERIAL
+        and not any(start <= r.reading.start_s and r.reading.end_s <= end for start, end in spans)
+    ]
+    return [Exclusion(start_s, end_s, OCCLUSION_REASON) for start_s, end_s in spans]
