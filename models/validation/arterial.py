@@ -64,11 +64,12 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
     """Find the beats of a line in mmHg that begins at ``start_s``, and keep the believable ones."""
     missing = ~np.isfinite(abp)
     line = np.where(missing, 0.0, abp)
-    troughs = _troughs(line, rate_hz)
+    slope = _slope(line, rate_hz)
+    troughs = _troughs(line, slope, rate_hz)
     if len(troughs) < 2:
         return ArterialBeats(np.empty(0), np.empty(0), np.empty((0, 3)))
     starts, lengths = troughs[:-1], np.diff(troughs)
-    line, missing = line[: troughs[-1]], missing[: troughs[-1]]
+    line, slope, missing = (x[: troughs[-1]] for x in (line, slope, missing))
     sbp, dbp = np.maximum.reduceat(line, starts), line[starts]
     mean = np.add.reduceat(line, starts) / lengths
     at_top = line[starts[0] :] > np.repeat(sbp - 0.01 * (sbp - dbp), lengths)
@@ -77,7 +78,7 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
         & _within(dbp, _DBP_LIMITS_MMHG)
         & _within(lengths / rate_hz, _BEAT_LIMITS_S)
         & (sbp - dbp >= _MIN_PULSE_PRESSURE_MMHG)
-        & (np.maximum.reduceat(_slope(line, rate_hz), starts) >= _MIN_RISE_MMHG_S)
+        & (np.maximum.reduceat(slope, starts) >= _MIN_RISE_MMHG_S)
         & (np.add.reduceat(at_top, starts - starts[0]) <= _MAX_PLATEAU_S * rate_hz)
         & ~np.logical_or.reduceat(missing, starts)
         & _like_neighbours(sbp)
@@ -89,20 +90,18 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
     )
 
 
-def _troughs(line: Floats, rate_hz: float) -> NDArray[np.intp]:
+def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:
     """Return the lowest sample shortly before each systolic peak."""
-    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+    from scipy.ndimage import maximum_filter1d
     from scipy.signal import find_peaks
 
     if len(line) < rate_hz:
         return np.empty(0, np.intp)
-    peaks, found = find_peaks(
-        line, distance=max(1, int(0.25 * rate_hz)), prominence=5.0, wlen=int(4 * rate_hz)
-    )
-    # A dicrotic wave stands out too, but by far less than the pulse that it rides on.
-    width = int(1.5 * rate_hz)
-    swing = (maximum_filter1d(line, width) - minimum_filter1d(line, width))[peaks]
-    peaks = peaks[found["prominences"] > 0.35 * swing]
+    spacing = max(1, int(0.25 * rate_hz))
+    peaks, _ = find_peaks(line, distance=spacing, prominence=5.0, wlen=int(4 * rate_hz))
+    # A dicrotic wave is a peak too, but it rises far more slowly than the pulse that it rides on.
+    steepest = maximum_filter1d(slope, spacing)[np.maximum(peaks - spacing // 2, 0)]
+    peaks = peaks[steepest > 0.45 * maximum_filter1d(slope, int(1.5 * rate_hz))[peaks]]
     earliest = np.maximum(peaks - int(0.35 * rate_hz), np.r_[0, peaks[:-1] + 1][: len(peaks)])
     troughs = np.array(
         [
