@@ -1,0 +1,79 @@
+"""What every reader of signals gives, before the channels have roles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from pulsebench.acquisition.records import Event
+from pulsebench.acquisition.stream import Samples
+
+#: Called with the share done and a few words; it may raise to cancel.
+Report = Callable[[float, str], None]
+#: Values that are read or written in one go, which bounds the memory in use.
+PIECE_VALUES = 1_000_000
+
+
+def no_report(share: float, text: str) -> None:
+    """Report nowhere."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A signal as its file describes it.
+
+    Attributes
+    ----------
+    number
+        Its place in the file, from 1.
+    sensor
+        What the file says it measures, if that is not its name.
+    """
+
+    name: str
+    number: int
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    native_rate_hz: float | None = None
+    sensor: str = ""
+
+
+class Contents(ABC):
+    """The samples of a file on one time axis."""
+
+    columns: Sequence[Column]
+    rate_hz: float
+    sample_count: int
+    #: Whether the format itself says what each channel is, so that its names are deliberate.
+    self_describing = True
+
+    def __init__(self) -> None:
+        self.started_at: datetime | None = None
+        self.events: list[Event] = []
+        self.warnings: list[str] = []
+        self.simulated = False
+
+    @abstractmethod
+    def fill(self, start: int, samples: Samples) -> None:
+        """Copy what the file has from instant ``start`` on into ``samples``, which is all NaN."""
+
+    def stretches(self) -> list[tuple[int, int]]:
+        """Return the start and stop of spans outside which there are no samples."""
+        return [(0, self.sample_count)]
+
+    def close(self) -> None:  # noqa: B027 - most readers hold nothing open
+        """Release what the reader holds."""
+
+
+def spread(values: Samples, per_frame: int, fastest: int) -> Samples:
+    """Put whole frames of a slower signal on the instants of the fastest.
+
+    Each sample stands unchanged at its nearest instant, with straight lines between.
+    """
+    if per_frame == fastest:
+        return values
+    places = (2 * np.arange(len(values)) * fastest + per_frame) // (2 * per_frame)
+    return np.interp(np.arange(len(values) // per_frame * fastest), places, values)

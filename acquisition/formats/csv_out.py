@@ -1,0 +1,44 @@
+"""Writes CSV that spreadsheets and programs read alike."""
+
+import codecs
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.acquisition.formats.atomic import replacing
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a table that appears whole or not at all.
+
+    None and NaN become empty cells, and numbers read back exactly. Text that a spreadsheet would
+    run as a formula gets an apostrophe in front.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(cell, header))
+    writer.writerows(map(cell, row) for row in rows)
+    data = text.getvalue().encode("utf-8", "replace")
+    with replacing(path) as draft:
+        # Excel needs the mark to see UTF-8; plain ASCII goes without, for simple readers.
+        draft.write_bytes(data if data.isascii() else codecs.BOM_UTF8 + data)
+
+
+def cell(value: object) -> str:
+    """Return a value as it is written to a cell."""
+    if isinstance(value, np.generic):
+        value = float(str(value)) if isinstance(value, np.float32) else value.item()
+    if isinstance(value, bytes):
+        value = value.decode()
+    if isinstance(value, str):
+        text = value.replace("\r\n", "\n").replace("\r", "\n")
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0") if math.isfinite(value) else ""
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value)

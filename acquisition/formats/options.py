@@ -1,0 +1,57 @@
+"""What the user can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+
+from pulsebench.acquisition.stream import Role
+
+#: Given in place of a channel or time column, to use none.
+NONE = "none"
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = ("point", "comma")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """How a table is spelled. None leaves a setting to be recognised.
+
+    Attributes
+    ----------
+    sheet
+        A workbook's sheet, by name or by number from 1.
+    decimal
+        One of `DECIMAL_MARKS`.
+    date_order
+        One of `DATE_ORDERS`.
+    """
+
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(TableOptions):
+    """How to read a file of signals.
+
+    Attributes
+    ----------
+    ecg, ppg, ppg2, abp, time
+        A name, a column number from 1, or `NONE`.
+    time_unit
+        A key of `SECONDS_PER_UNIT`.
+    """
+
+    ecg: str | None = None
+    ppg: str | None = None
+    ppg2: str | None = None
+    abp: str | None = None
+    rate_hz: float | None = None
+    time: str | None = None
+    time_unit: str | None = None
+
+    def chosen_channels(self) -> dict[Role, str]:
+        """Return the roles that the user has spoken for."""
+        given = {Role.ECG: self.ecg, Role.PPG: self.ppg, Role.PPG2: self.ppg2, Role.ABP: self.abp}
+        return {role: str(choice) for role, choice in given.items() if choice is not None}

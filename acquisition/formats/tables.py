@@ -1,0 +1,107 @@
+"""Small tables with a header, such as manifests and cuff logs, as people save them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats import limits, names
+from pulsebench.acquisition.formats.grid import Grid
+from pulsebench.acquisition.formats.options import TableOptions
+
+_MAX_TITLE_ROWS = 200
+_MAX_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed text cells. Every row is as wide as the header, and none is empty.
+
+    Attributes
+    ----------
+    lines
+        Each row's line in the file, from 1.
+    """
+
+    path: Path
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    lines: tuple[int, ...]
+    warnings: tuple[str, ...] = ()
+
+    def column(self, *spellings: str) -> int | None:
+        """Return the place of the first of these names, whatever its case and punctuation."""
+        keys = [names.key(title) for title in self.header]
+        return next((keys.index(k) for k in map(names.key, spellings) if k in keys), None)
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    options: TableOptions | None = None,
+    *,
+    is_header: Callable[[Sequence[str]], bool] | None = None,
+) -> Table:
+    """Read delimited text or a workbook's sheet, passing over title rows and empty ones.
+
+    The header is the first row that names all of ``required``, or that ``is_header`` accepts, or
+    else the first that is as wide as most.
+    """
+    limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
+    grid = Grid(path, options or TableOptions())
+    rows = _filled_rows(grid)
+    top = [cells for _, cells in rows[:_MAX_TITLE_ROWS]]
+    wanted = set(map(names.key, required))
+    fitting = (
+        place
+        for place, cells in enumerate(top)
+        if (is_header(cells) if is_header else wanted and wanted <= set(map(names.key, cells)))
+    )
+    place = next(fitting, None)
+    if place is None:
+        place = _first_full_row(top)
+        if required:
+            raise FormatError(
+                f"{path} needs the columns {', '.join(required)}, and its header has: "
+                f"{', '.join(top[place])[:120]}. Name them in the first row."
+            )
+    header, body = top[place], [row for row in rows[place + 1 :] if row[1] != top[place]]
+    width = max(len(cells) for _, cells in rows[place:])
+    return Table(
+        path,
+        (*header, *[""] * (width - len(header))),
+        tuple((*cells, *[""] * (width - len(cells))) for _, cells in body),
+        tuple(line for line, _ in body),
+        tuple(grid.file.warnings),
+    )
+
+
+def _filled_rows(grid: Grid) -> list[tuple[int, list[str]]]:
+    rows: list[tuple[int, list[str]]] = []
+    size = 0
+    for line, cells in grid.rows(grid.lines()):
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and grid.head and line >= grid.head[0][0]:
+            rows.append((line, cells))
+        size += sum(map(len, cells))
+        if (
+            line > _MAX_ROWS
+            or len(cells) > limits.MAX_CHANNELS
+            or size > limits.MAX_SMALL_FILE_BYTES
+        ):
+            raise FormatError(
+                f"{grid.path} is beyond the limits of such a table ({_MAX_ROWS:,} rows, "
+                f"{limits.MAX_CHANNELS} columns). Check that it is the right file."
+            )
+    if not rows:
+        raise FormatError(f"{grid.path} holds no rows. Check that it is the right file.")
+    return rows
+
+
+def _first_full_row(rows: Sequence[Sequence[str]]) -> int:
+    filled = [sum(map(bool, cells)) for cells in rows]
+    counts = Counter(filled)
+    usual = max(counts, key=lambda count: (counts[count] * count, count))
+    return next(place for place, count in enumerate(filled) if count >= usual)

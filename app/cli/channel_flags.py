@@ -1,0 +1,48 @@
+"""The flags that say how to read a file, shared by the commands that take files."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+
+from pulsebench.acquisition.formats.options import (
+    DATE_ORDERS,
+    DECIMAL_MARKS,
+    SECONDS_PER_UNIT,
+    ReadOptions,
+)
+
+_CHANNELS = {
+    "ecg": "the ECG",
+    "ppg": "the PPG",
+    "ppg2": "a second PPG",
+    "abp": "the arterial pressure",
+    "time": "a table's times",
+}
+
+
+def add_channel_flags(parser: ArgumentParser) -> None:
+    """Add the flags that `read_options` reads."""
+    group = parser.add_argument_group(
+        "channels",
+        "A CHANNEL is a name, a column number from 1, or 'none'. Usual names need no flag.",
+    )
+    for name, meaning in _CHANNELS.items():
+        group.add_argument(f"--{name}", metavar="CHANNEL", help=meaning)
+    group.add_argument(
+        "--rate", dest="rate_hz", type=float, metavar="HZ", help="samples each second"
+    )
+    group.add_argument("--time-unit", choices=SECONDS_PER_UNIT, help="the unit of a table's times")
+    add_table_flags(parser)
+
+
+def add_table_flags(parser: ArgumentParser) -> None:
+    """Add the flags that settle how a table is spelled."""
+    group = parser.add_argument_group("tables", "Needed only where a file is ambiguous.")
+    group.add_argument("--date-order", choices=DATE_ORDERS, help="day, month and year in dates")
+    group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
+    group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+
+
+def read_options(arguments: Namespace) -> ReadOptions:
+    """Return what the flags said."""
+    return ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})

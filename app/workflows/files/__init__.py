@@ -1,0 +1,1 @@
+"""Bringing recordings and cuff readings in, and sending sessions out."""

@@ -1,0 +1,52 @@
+"""beats.csv and estimates.csv."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.models.estimators.tables import Estimates
+from pulsebench.models.signal.beats import Beats, Fault
+
+_BEAT_COLUMNS = (
+    *("r_s", "onset_s", "max_slope_s", "peak_s", "notch_s", "diastolic_peak_s", "quality"),
+    *("heart_rate_bpm", "pat_foot_ms", "pat_slope_ms", "pat_peak_ms", "perfusion_pct"),
+    *("transit_ms", "velocity_m_s", "a2_s", "a3_s", "a4_s", "a5_s", "edited"),
+)
+
+Columns = Mapping[str, Sequence[object]]
+
+
+def write_beats(path: Path, beats: Beats, *, simulated: bool = False) -> None:
+    """Write a row for every R peak or pulse."""
+    columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
+    columns["fault"] = [fault_name(fault) for fault in beats["fault"].tolist()]
+    write_columns(path, columns, simulated=simulated)
+
+
+def write_estimates(
+    path: Path, estimates: Estimates, *, model: str = "", simulated: bool = False
+) -> None:
+    """Write a row for every window, with the name of the model that made it."""
+    columns = {name: _rounded(name, estimates[name]) for name in estimates.dtype.names or ()}
+    write_columns(path, {**columns, "model": [model] * len(estimates)}, simulated=simulated)
+
+
+def write_columns(path: Path, columns: Columns, *, simulated: bool) -> None:
+    """Write named columns; a table of simulated data gets one more that says so."""
+    mark = [1] if simulated else []
+    rows = ((*row, *mark) for row in zip(*columns.values(), strict=True))
+    write_csv(path, [*columns, *["simulated"] * simulated], rows)
+
+
+def fault_name(fault: int) -> str:
+    """Return a fault as tables spell it; empty for none."""
+    return Fault(fault).name.lower() if fault else ""
+
+
+def _rounded(name: str, values: NDArray[np.generic]) -> list[object]:
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return values.astype(float).round(6 if name.endswith("_s") else 3).tolist()
