@@ -1,6 +1,7 @@
 """One recording of one subject, with everything noted during and after it."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack
@@ -188,9 +189,10 @@ class Session:
         return replace(reading, id=id_)
 
     def events(self) -> list[Event]:
-        """Return the events of the recording in time order."""
+        """Return the events in time order. Spans stored ahead of time end with the recording."""
+        last_s = self.duration_s or math.inf
         return [
-            Event(start_s, end_s, label, EventKind(kind))
+            Event(start_s, max(min(end_s, last_s), start_s), label, EventKind(kind))
             for _, start_s, end_s, label, kind in self._database.query(
                 "SELECT * FROM events ORDER BY start_s, id"
             )

@@ -1,0 +1,257 @@
+"""The loop that carries a rig's output to the session and to whoever is watching.
+
+It runs on its own thread and waits for neither the disk nor any listener.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from queue import SimpleQueue
+
+from pulsebench.acquisition import references
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.cuffs.base import (
+    Cuff,
+    CuffOutput,
+    CuffState,
+    FailedMeasurement,
+    Measurement,
+    UnplacedRecord,
+)
+from pulsebench.acquisition.recorders.base import (
+    Block,
+    EndOfStream,
+    LinkState,
+    Recorder,
+    RecorderOutput,
+)
+from pulsebench.acquisition.recorders.paced import PacedRecorder
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource
+from pulsebench.acquisition.session.clockmap import AnchorPicker
+from pulsebench.acquisition.session.writer import SessionWriter
+from pulsebench.acquisition.stream import StreamInfo
+
+_MOST_WAITING_BLOCKS = 1000
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Began:
+    """A recording began: time starts again from zero."""
+
+    writer: SessionWriter
+    at_s: float
+    limit_s: float | None = None
+
+
+#: Times count from the start of the recording, or of the preview before it.
+CaptureOutput = Began | RecorderOutput | CuffState
+
+
+class Capture:
+    """Previews a rig, and records it once `record` is called.
+
+    Parameters
+    ----------
+    recorder, cuff
+        Already open. `stop` closes them.
+    listener
+        Called on the capture thread, so it must be quick. Its failures are only logged.
+    listener_is_behind
+        Holds back a replay or the simulator, never a device.
+    """
+
+    def __init__(
+        self,
+        recorder: Recorder,
+        info: StreamInfo,
+        cuff: Cuff | None,
+        listener: Callable[[CaptureOutput], None],
+        listener_is_behind: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._recorder, self._cuff, self._rate_hz = recorder, cuff, info.rate_hz
+        self._listener, self._listener_is_behind = listener, listener_is_behind
+        self._paced = isinstance(recorder, PacedRecorder)
+        self._inbox: SimpleQueue[Began | CuffReading | Event] = SimpleQueue()
+        self._writer: SessionWriter | None = None
+        self._before_recording: list[Measurement | UnplacedRecord] = []
+        self._lost_at_s: float | None = None
+        self._failure = ""
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="capture", daemon=True)
+        self._reset(host_seconds(), None)
+
+    def start(self) -> None:
+        """Start the loop. Call `record` first to keep the very first sample."""
+        self._thread.start()
+
+    def record(self, writer: SessionWriter, limit_s: float | None = None) -> None:
+        """Store everything from now on, for at most ``limit_s`` of signal."""
+        self._inbox.put(Began(writer, host_seconds(), limit_s))
+
+    def add(self, item: CuffReading | Event) -> None:
+        """Add a typed reading or an event."""
+        self._inbox.put(item)
+
+    def stop(self) -> None:
+        """Deflate the cuff, close the devices and pass on the last of their output."""
+        self._stopping.set()
+        if self._cuff:
+            self._cuff.abort()
+        self._thread.join()
+
+    @property
+    def now_s(self) -> float:
+        """The present in signal time. It goes on while a device is unplugged."""
+        end_s = self._end / self._rate_hz
+        return end_s if self._paced or self._ended else end_s + host_seconds() - self._arrived_s
+
+    def _reset(self, zero_s: float, limit_s: float | None) -> None:
+        self._zero_s = self._arrived_s = zero_s
+        self._limit = math.inf if limit_s is None else round(limit_s * self._rate_hz)
+        self._origin: int | None = 0 if self._paced else None
+        self._end = 0
+        self._ended = False
+        self._anchors = AnchorPicker(self._rate_hz)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            self._guarded(self._take_inbox)
+            self._guarded(self._take_samples)
+            self._guarded(self._take_cuff)
+        self._guarded(self._take_inbox)
+        if self._cuff:
+            self._guarded(self._cuff.close)
+        self._guarded(lambda: self._take(self._recorder.close()))
+        self._guarded(self._take_cuff)
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except Exception as error:
+            if self._failure != repr(error):
+                _log.exception("A device driver failed")
+                self._tell(LinkState(False, f"A device driver failed: {error}"))
+            self._failure = repr(error)
+            time.sleep(0.05)
+
+    def _take_inbox(self) -> None:
+        while not self._inbox.empty():
+            item = self._inbox.get()
+            if not isinstance(item, Began):
+                self._keep(item)
+                continue
+            if isinstance(self._recorder, PacedRecorder):
+                self._recorder.rewind()
+            self._writer = item.writer
+            self._reset(item.at_s, item.limit_s)
+            self._tell(item)
+            for report in self._before_recording:
+                self._place(report)
+
+    def _take_samples(self) -> None:
+        disk_is_behind = self._writer and self._writer.waiting_blocks > _MOST_WAITING_BLOCKS
+        if self._ended or (self._paced and (disk_is_behind or self._listener_is_behind())):
+            time.sleep(0.01)
+        else:
+            self._take(self._recorder.read())
+
+    def _take(self, outputs: list[RecorderOutput]) -> None:
+        for output in outputs:
+            if self._ended:
+                return
+            if isinstance(output, Block):
+                self._take_block(output)
+            elif isinstance(output, EndOfStream):
+                self._finish()
+            elif isinstance(output, LinkState):
+                self._take_link_state(output)
+            elif self._origin is not None:
+                shift_s = self._origin / self._rate_hz
+                start_s, end_s = max(output.start_s - shift_s, 0), max(output.end_s - shift_s, 0)
+                if end_s * self._rate_hz <= self._limit:
+                    self._keep(replace(output, start_s=start_s, end_s=end_s))
+
+    def _take_block(self, block: Block) -> None:
+        if self._origin is None:
+            self._origin = block.start
+        start = block.start - self._origin
+        if start < self._end:
+            _log.error("A driver gave sample %d again; appending at %d", start, self._end)
+            self._origin, start = block.start - self._end, self._end
+        room = int(min(max(self._limit - start, 0), len(block.samples)))
+        if room:
+            kept = replace(block, start=start, samples=block.samples[:room])
+            self._end, self._arrived_s = start + room, block.arrived_s or host_seconds()
+            if self._writer:
+                self._writer.add_block(kept)
+            if block.arrived_s is not None:
+                self._note_arrival(start + len(block.samples), block.arrived_s)
+            self._tell(kept)
+        if self._failure:
+            self._failure = ""
+            self._tell(LinkState(self._lost_at_s is None))
+        if start + room >= self._limit:
+            self._finish()
+
+    def _note_arrival(self, sample: int, arrived_s: float) -> None:
+        anchor = self._anchors.observe(sample, arrived_s - self._zero_s)
+        if anchor and self._writer:
+            self._writer.submit(lambda session: session.add_clock_anchor(*anchor))
+
+    def _take_link_state(self, state: LinkState) -> None:
+        if not state.connected and self._lost_at_s is None:
+            self._lost_at_s = at_s = self._end / self._rate_hz
+            self._keep(Event(at_s, at_s, "Recorder lost", EventKind.DEVICE))
+        elif state.connected:
+            self._lost_at_s = None
+        self._tell(state)
+
+    def _finish(self) -> None:
+        self._ended = True
+        self._tell(EndOfStream())
+
+    def _take_cuff(self) -> None:
+        outputs: list[CuffOutput] = self._cuff.poll() if self._cuff else []
+        for output in outputs:
+            if isinstance(output, CuffState):
+                self._tell(output)
+                continue
+            if not self._writer and not isinstance(output, FailedMeasurement):
+                # Some cuffs hand a record over only once.
+                _log.info("Cuff record before any recording: %s", output)
+                self._before_recording.append(output)
+            self._place(output)
+
+    def _place(self, report: Measurement | FailedMeasurement | UnplacedRecord) -> None:
+        placed = references.place(report, self._to_signal, self.now_s)
+        self._keep(placed)
+        if isinstance(placed, Event) and placed.end_s > placed.start_s:
+            self._mark_occlusion(placed.start_s, placed.end_s)
+
+    def _to_signal(self, host_s: float) -> float:
+        if isinstance(self._recorder, PacedRecorder):
+            return self.now_s - (host_seconds() - host_s) * min(self._recorder.speed, 1.0)
+        return self._anchors.current().to_signal(host_s - self._zero_s)
+
+    def _keep(self, item: CuffReading | Event) -> None:
+        if self._writer:
+            self._writer.submit(
+                lambda s: s.add_event(item) if isinstance(item, Event) else s.add_reading(item)
+            )
+        if isinstance(item, CuffReading) and item.source is not ReadingSource.ARTERIAL:
+            self._mark_occlusion(item.start_s, item.end_s)
+        self._tell(item)
+
+    def _mark_occlusion(self, start_s: float, end_s: float) -> None:
+        if self._writer and self._writer.session.subject.shares_arm:
+            self._keep(references.occlusion(start_s, end_s))
+
+    def _tell(self, output: CaptureOutput) -> None:
+        try:
+            self._listener(output)
+        except Exception:
+            _log.exception("A listener failed; the recording goes on")

@@ -1,0 +1,50 @@
+"""Sources that are no hardware, and so must keep time themselves."""
+
+import time
+from abc import abstractmethod
+
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.recorders.base import Recorder, RecorderOutput
+from pulsebench.acquisition.stream import StreamInfo
+
+_TICK_S = 0.015
+_LONGEST_PIECE_S = 2.0
+
+
+class PacedRecorder(Recorder):
+    """Hands out samples at ``speed`` times their rate, after ``head_start_s`` at once."""
+
+    def __init__(self, info: StreamInfo, speed: float, head_start_s: float = 0.0) -> None:
+        self.info = info
+        self.speed = speed
+        self._head_start_s = head_start_s
+        self._position = 0
+        self._began_s = 0.0
+
+    @abstractmethod
+    def produce(self, start: int, stop: int) -> list[RecorderOutput]:
+        """Return these instants, preceded by the readings that end in them."""
+
+    def rewind(self) -> None:
+        """Begin again at the first sample."""
+        self._position = 0
+        self._began_s = host_seconds()
+
+    def open(self) -> StreamInfo:
+        self.rewind()
+        return self.info
+
+    def read(self) -> list[RecorderOutput]:
+        most = max(int(_LONGEST_PIECE_S * self.info.rate_hz), 1)
+        if self._due() < most:
+            time.sleep(_TICK_S)
+        start = self._position
+        self._position += int(min(self._due(), most))
+        return self.produce(start, self._position) if self._position > start else []
+
+    def close(self) -> list[RecorderOutput]:
+        return []
+
+    def _due(self) -> float:
+        signal_s = self._head_start_s + (host_seconds() - self._began_s) * self.speed
+        return signal_s * self.info.rate_hz - self._position

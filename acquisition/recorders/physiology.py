@@ -1,0 +1,113 @@
+"""A made-up volunteer: ECG and two PPGs that follow a known pressure.
+
+It exercises the plumbing and shows nothing about accuracy, since the link from pressure to pulse
+is one that we wrote ourselves.
+"""
+
+import numpy as np
+
+from pulsebench.acquisition.stream import Samples
+
+RATE_HZ = 1000
+FULL_SCALE = 4095
+COUNTS_PER_MILLIVOLT = 1000.0
+SENSOR_DISTANCE_M = 0.15
+
+_BREATH_HZ = 0.24
+_MOVEMENT_EVERY_S, _FIRST_MOVEMENT_S, _MOVEMENT_S = 110.0, 85.0, 2.5
+#: P, Q, R, S and T: seconds from the R peak, height in mV, width in seconds.
+_ECG_WAVES = np.array(
+    [
+        (-0.17, 0.11, 0.024),
+        (-0.028, -0.11, 0.008),
+        (0.0, 1.15, 0.009),
+        (0.028, -0.24, 0.009),
+        (0.25, 0.28, 0.045),
+    ]
+).T[:, :, None]
+
+
+class Volunteer:
+    """Gives 12-bit counts at 1000 Hz; the same ones for a seed, however they are asked for.
+
+    Attributes
+    ----------
+    r_times_s
+        The R peaks of the last few seconds made.
+    """
+
+    def __init__(self, seed: int = 0, *, mains_hz: float = 50.0, moves: bool = True) -> None:
+        self._random = np.random.default_rng(seed)
+        self._mains_hz = mains_hz
+        self._moves = moves
+        self._resting_sbp = self._random.uniform(112, 128)
+        self._resting_bpm = self._random.uniform(62, 74)
+        self._second = 0
+        self._ready = np.empty((0, 3))
+        self.r_times_s = [-0.5]
+
+    def pressure(self, time_s: float) -> tuple[float, float]:
+        """Return the true SBP and DBP in mmHg."""
+        change = _pressure_change(time_s)
+        return self._resting_sbp + change, 0.63 * self._resting_sbp + 0.55 * change
+
+    def generate(self, count: int) -> Samples:
+        """Return the next ``count`` instants as columns ECG, PPG and second PPG."""
+        missing_s = -(-(count - len(self._ready)) // RATE_HZ)
+        if missing_s > 0:
+            self._ready = np.vstack([self._ready, *(self._next_second() for _ in range(missing_s))])
+        given, self._ready = self._ready[:count], self._ready[count:]
+        return given
+
+    def _next_second(self) -> Samples:
+        time_s = self._second + np.arange(RATE_HZ) / RATE_HZ
+        self._second += 1
+        self._plan_beats(time_s[0] - 2.0, time_s[-1] + 0.3)
+        waves = np.zeros((3, RATE_HZ))
+        for r_s in self.r_times_s:
+            change = _pressure_change(r_s)
+            centre, height, width = _ECG_WAVES
+            waves[0] += (height * _bell(time_s - r_s - centre, width)).sum(axis=0)
+            since_foot_s = time_s - r_s - (0.205 - 0.0014 * change)
+            transit_s = SENSOR_DISTANCE_M / (7.5 + 0.08 * change)
+            waves[1:] += _pulse(np.stack([since_foot_s, since_foot_s - transit_s]), change)
+        breath = np.sin(2 * np.pi * _BREATH_HZ * time_s)
+        hum = np.sin(2 * np.pi * self._mains_hz * time_s)
+        shake = self._shake(time_s)
+        ecg = 1800 + COUNTS_PER_MILLIVOLT * waves[0] + 45 * breath + 22 * hum + 90 * shake
+        ppg = 1500 + waves[1:] * [[1100], [900]] * (1 + 0.04 * breath) + 40 * breath + 3 * hum
+        counts = np.vstack([ecg, ppg + 650 * shake]).T
+        counts += self._random.normal(0, [5, 2, 2], counts.shape)
+        return np.clip(np.round(counts), 0, FULL_SCALE)
+
+    def _plan_beats(self, from_s: float, until_s: float) -> None:
+        while (last := self.r_times_s[-1]) < until_s:
+            bpm = self._resting_bpm + 0.35 * _pressure_change(last)
+            bpm += 2.2 * np.sin(2 * np.pi * _BREATH_HZ * last) + self._random.normal(0, 0.5)
+            self.r_times_s.append(last + 60 / bpm)
+        self.r_times_s = [r_s for r_s in self.r_times_s if r_s > from_s]
+
+    def _shake(self, time_s: Samples) -> Samples:
+        phase = (time_s - _FIRST_MOVEMENT_S) % _MOVEMENT_EVERY_S / _MOVEMENT_S
+        strength = np.where(self._moves & (phase < 1), np.sin(np.pi * phase) ** 2, 0)
+        return strength * (
+            np.sin(2 * np.pi * 2.3 * time_s) + 0.6 * np.sin(2 * np.pi * 4.1 * time_s)
+        )
+
+
+def _pressure_change(time_s: float) -> float:
+    return float(11 * np.sin(2 * np.pi * time_s / 230) + 4 * np.sin(2 * np.pi * time_s / 83))
+
+
+def _bell(offset: Samples, width: Samples | float) -> Samples:
+    return np.exp(-0.5 * (offset / width) ** 2)
+
+
+def _pulse(since_foot_s: Samples, change_mmhg: float) -> Samples:
+    """The forward wave, and reflections that come sooner and taller as pressure rises."""
+    age = np.maximum(since_foot_s, 0) / 0.135
+    forward = age**2.6 * np.exp(2.6 * (1 - age))
+    tidal = (0.2 + 0.004 * change_mmhg) * _bell(since_foot_s - 0.245, 0.045)
+    dicrotic = 0.33 * _bell(since_foot_s - (0.43 - 0.0012 * change_mmhg), 0.065)
+    run_off = 0.17 * _bell(since_foot_s - 0.57, 0.13)
+    return forward + tidal + dicrotic + run_off

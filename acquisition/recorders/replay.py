@@ -1,0 +1,80 @@
+"""Plays a file through the same path as a device."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.recorders.base import Block, EndOfStream, RecorderOutput
+from pulsebench.acquisition.recorders.paced import PacedRecorder
+from pulsebench.acquisition.records import (
+    USUAL_READING_S,
+    CuffReading,
+    Event,
+    EventKind,
+    ReadingSource,
+)
+from pulsebench.acquisition.stream import Role, Samples, SignalSource
+
+#: From an arterial waveform and its rate to SBP, DBP and mean; None if the line is not sound.
+ArterialMeter = Callable[[Samples, float], tuple[float, float, float] | None]
+
+_READING_EVERY_S = 60
+
+
+class Replay(PacedRecorder):
+    """Streams a source with its cuff readings.
+
+    Given a meter and no readings, an arterial line stands in for a cuff: each minute it reports
+    the pressure of that minute's second half.
+    """
+
+    def __init__(
+        self,
+        source: SignalSource,
+        speed: float = 1.0,
+        *,
+        readings: Sequence[CuffReading] = (),
+        meter: ArterialMeter | None = None,
+    ) -> None:
+        super().__init__(replace(source.info, device=f"Replay of {source.info.device}"), speed)
+        self._source = source
+        self._count = source.sample_count
+        self._readings = readings
+        self._meter = None if readings or source.info.column(Role.ABP) is None else meter
+
+    @property
+    def gives_readings(self) -> bool:
+        """Whether it acts as a cuff too."""
+        return bool(self._readings or self._meter)
+
+    def produce(self, start: int, stop: int) -> list[RecorderOutput]:
+        stop = min(stop, self._count)
+        if start >= stop:
+            return [EndOfStream()]
+        from_s, to_s = start / self.info.rate_hz, stop / self.info.rate_hz
+        outputs: list[RecorderOutput] = [r for r in self._readings if from_s < r.end_s <= to_s]
+        if self._meter and to_s // _READING_EVERY_S > from_s // _READING_EVERY_S:
+            end_s = to_s // _READING_EVERY_S * _READING_EVERY_S
+            outputs.append(self._arterial_reading(self._meter, end_s))
+        samples = self._source.read(start, stop)
+        present = np.asarray(~np.isnan(samples).all(axis=1))
+        # The very last instant is kept even if empty, so that the length stays the file's.
+        present[-1] |= stop == self._count
+        edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
+        return outputs + [
+            Block(start + int(first), samples[first:last], gap_reason="missing in the file")
+            for first, last in edges
+        ]
+
+    def _arterial_reading(self, meter: ArterialMeter, end_s: float) -> CuffReading | Event:
+        start_s, rate = end_s - USUAL_READING_S, self.info.rate_hz
+        samples = self._source.read(round(start_s * rate), round(end_s * rate))
+        if found := meter(samples[:, self.info.column(Role.ABP)], rate):
+            sbp, dbp, mean = (round(float(value), 1) for value in found)
+            try:
+                return CuffReading(start_s, end_s, sbp, dbp, mean, source=ReadingSource.ARTERIAL)
+            except ImpossibleValueError as error:
+                return Event(start_s, end_s, f"No reading: {error}", EventKind.DEVICE)
+        return Event(start_s, end_s, "No reading: the arterial line is unsound", EventKind.DEVICE)

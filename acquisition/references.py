@@ -1,0 +1,71 @@
+"""Turns what a cuff or an operator reports into the readings and events of a session."""
+
+import re
+from collections.abc import Callable
+
+from pulsebench.acquisition.cuffs.base import FailedMeasurement, Measurement, UnplacedRecord
+from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, check_pressures
+
+#: After the cuff empties, the rush of blood still distorts the pulse of that arm.
+OCCLUSION_RECOVERY_S = 15.0
+
+_PULSE_LIMITS_BPM = (20, 250)
+_TYPED = re.compile(r"(\d{1,4})\s*[/\\,;. -]\s*(\d{1,4})(?:\s*[/\\,; ]\s*(\d{1,4}))?")
+
+
+def parse_typed(text: str) -> tuple[float, float, float | None]:
+    """Read ``120/80``, ``120 80`` or ``120/80 64`` as SBP, DBP and pulse rate.
+
+    Raises
+    ------
+    ImpossibleValueError
+        If the text is no reading, or no cuff could have given it.
+    """
+    match = _TYPED.fullmatch(text.strip())
+    if not match:
+        raise ImpossibleValueError("Type systolic and diastolic pressure, such as 120/80.")
+    sbp, dbp = float(match[1]), float(match[2])
+    check_pressures(sbp, dbp)
+    pulse = float(match[3]) if match[3] else None
+    low, high = _PULSE_LIMITS_BPM
+    if pulse is not None and not low <= pulse <= high:
+        raise ImpossibleValueError(f"A pulse of {pulse:g} a minute is outside {low} to {high}.")
+    return sbp, dbp, pulse
+
+
+def place(
+    report: Measurement | FailedMeasurement | UnplacedRecord,
+    to_signal: Callable[[float], float],
+    now_s: float,
+) -> CuffReading | Event:
+    """Put a cuff's report on the signal's time axis.
+
+    A record from before the start may be another person's, so it is kept only as text.
+    """
+    if isinstance(report, UnplacedRecord):
+        return Event(now_s, now_s, report.text, EventKind.DEVICE)
+    start_s, end_s = to_signal(report.started_s), to_signal(report.ended_s)
+    if isinstance(report, FailedMeasurement):
+        text = f"No reading: {report.reason}"
+    elif end_s < 0:
+        text = f"Cuff record {report.sbp:g}/{report.dbp:g} from {-end_s:.0f} s before the start"
+    else:
+        try:
+            return CuffReading(
+                max(start_s, 0.0),
+                end_s,
+                report.sbp,
+                report.dbp,
+                report.map,
+                report.pulse_bpm,
+                note=report.note,
+            )
+        except ImpossibleValueError as error:
+            text = f"No reading: {error}"
+    return Event(max(start_s, 0.0), max(end_s, 0.0), text, EventKind.DEVICE)
+
+
+def occlusion(start_s: float, end_s: float) -> Event:
+    """Return the span that an inflation spoils when cuff and PPG share an arm."""
+    return Event(start_s, end_s + OCCLUSION_RECOVERY_S, "Cuff on the PPG arm", EventKind.OCCLUSION)
