@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tracker import OffsetTracker, Tracker
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
@@ -51,6 +53,11 @@ class Method(ABC):
     feature_names: ClassVar[tuple[str, ...]]
     window_s: ClassVar[float]
     context_s: ClassVar[float] = 0.0
+    #: False if it runs with no weights, on one person's readings alone.
+    needs_training: ClassVar[bool] = True
+    #: How many of four groups of subjects are held out in turn to measure a new model's error.
+    #: Each costs one more `fit`. A small study always uses all four.
+    held_out_rounds: ClassVar[int] = 1
 
     @abstractmethod
     def measure(self, step: Step) -> Floats:
@@ -67,3 +74,20 @@ class Method(ABC):
     @abstractmethod
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return uncalibrated SBP, DBP and mean, shape (windows, 3); NaN where it cannot say."""
+
+    def track(self, weights: Weights, features: Floats) -> Floats:
+        """Return what the `tracker` needs of each window; NaN in column 0 refuses the window."""
+        return self.predict(weights, features)
+
+    def tracker(self, weights: Weights) -> Tracker:
+        """Return a new follower of one person. Override it, and `track`, to calibrate otherwise."""
+        return OffsetTracker()
+
+    def check(self, weights: Weights) -> None:
+        """Raise `ValueError` at weights from a file that would give nonsense or run for ever."""
+        if any(np.isnan(array).any() for array in weights.values()):
+            raise ValueError("a weight is no number")
+
+    def screen(self, weights: Weights, features: Floats) -> NDArray[np.intp] | None:
+        """Return each window's index into `SCREENING_CLASSES` (-1 if unknown), if it screens."""
+        return None

@@ -1,10 +1,12 @@
 """What flows into and out of an estimator. Pressures are in mmHg, times in seconds."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench.models.signal.beats import Fault
 from pulsebench.models.signal.inputs import Floats
 
 #: Windows end at whole multiples of this, and at the end of the recording.
@@ -25,8 +27,37 @@ ESTIMATE_DTYPE = np.dtype(
         ("status", "S20"),
         ("calibration_age_s", "f8"),  # since the newest reading used; NaN if there is none
         ("quality", "f8"),
+        ("screening", "S8"),  # one of SCREENING_CLASSES; empty unless the method screens
     ]
 )
+SCREENING_CLASSES = ("low", "normal", "high")
+
+_STATUS_TEXT = {
+    CALIBRATED: "Calibrated to the cuff",
+    UNCALIBRATED: "Population estimate, not calibrated",
+    NEEDS_CUFF: "Waiting for cuff readings",
+    **{fault.name.lower(): fault.advice for fault in Fault},
+}
+
+
+def status_text(status: str | bytes) -> str:
+    """Return a status in words for the operator."""
+    name = status.decode() if isinstance(status, bytes) else status
+    return _STATUS_TEXT.get(name, name)
+
+
+def blank_estimates(count: int = 0) -> Estimates:
+    """Return rows with no numbers and no status."""
+    estimates = np.zeros(count, ESTIMATE_DTYPE)
+    for name in ESTIMATE_DTYPE.names or ():
+        if ESTIMATE_DTYPE[name].kind == "f":
+            estimates[name] = np.nan
+    return estimates
+
+
+def mean_pressure(sbp: Floats, dbp: Floats) -> Floats:
+    """Return the mean pressure by the rule of one third."""
+    return dbp + (sbp - dbp) / 3
 
 
 @dataclass(frozen=True)
@@ -59,6 +90,21 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.end_s)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Windows":
+        return Windows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def empty(feature_count: int) -> "Windows":
+        """Return a table with no rows."""
+        none = np.empty(0)
+        return Windows(none, none, np.empty((0, feature_count)), none, np.empty(0, np.uint8))
+
+    @staticmethod
+    def join(parts: Sequence["Windows"]) -> "Windows":
+        """Return one or more tables end to end."""
+        names = (field.name for field in fields(Windows))
+        return Windows(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The estimator that PulseBench uses unless told otherwise."""
