@@ -1,0 +1,49 @@
+"""Runs lint, types and the tests, which include the import rules. Arguments go to pytest."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+SOURCE_FOLDERS = ("acquisition", "app", "models", "resources")
+
+
+def run(*arguments: str, cwd: Path = ROOT, **variables: str) -> bool:
+    print(f"$ {' '.join(arguments)}", flush=True)
+    command = [sys.executable, "-m", *arguments]
+    return subprocess.run(command, cwd=cwd, env={**os.environ, **variables}).returncode == 0
+
+
+def check_types() -> bool:
+    """Run mypy on a copy laid out as installed, since it cannot follow the package map."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for folder in SOURCE_FOLDERS:
+            shutil.copytree(ROOT / folder, Path(scratch) / "pulsebench" / folder)
+        options = ["--config-file", str(ROOT / "pyproject.toml")]
+        options += ["--cache-dir", str(ROOT / ".mypy_cache")]
+        package = run("mypy", *options, "-p", "pulsebench", cwd=Path(scratch))
+        scripts = [str(path) for path in sorted((ROOT / "packaging").glob("*.py"))]
+        return run("mypy", *options, *scripts, cwd=Path(scratch), MYPYPATH=scratch) and package
+
+
+def main(pytest_arguments: list[str]) -> int:
+    variables = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if data := os.environ.get("PULSEBENCH_DATA"):
+        variables["PULSEBENCH_DATA"] = str(Path(data).resolve())
+    workers = str(min(os.cpu_count() or 1, 4))
+    passed = {
+        "lint": run("ruff", "check", "."),
+        "format": run("ruff", "format", "--check", "."),
+        "types": check_types(),
+        "tests": run("pytest", "-q", "-n", workers, *pytest_arguments, cwd=ROOT, **variables),
+    }
+    if failed := [name for name, ok in passed.items() if not ok]:
+        print(f"failed: {', '.join(failed)}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,101 @@
+"""Sets up whatever is missing, then runs ``pulsebench ARGS``, or the checks for ``test``.
+
+Needs only the standard library. Its own messages go to standard error.
+"""
+
+import hashlib
+import os
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PINS = ROOT / "packaging" / "constraints.txt"
+COMMANDS_WITHOUT_QT = {
+    *("--version", "--help", "-h", "devices", "record", "info", "import", "import-cuff"),
+    *("analyze", "export", "train", "evaluate"),
+}
+
+
+def say(text: str) -> None:
+    print(f"launch: {text}", file=sys.stderr, flush=True)
+
+
+def environment_folder() -> Path:
+    """Return ``PULSEBENCH_VENV``, else a folder in the checkout, else one in the user's cache."""
+    if chosen := os.environ.get("PULSEBENCH_VENV"):
+        return Path(chosen).resolve()
+    name = ".venv-{}.{}".format(*sys.version_info)
+    return ROOT / name if os.access(ROOT, os.W_OK) else Path.home() / ".cache" / "pulsebench" / name
+
+
+def prepare(extras: str) -> Path:
+    """Return the Python of an environment that has PulseBench, making or updating it if need be."""
+    folder = environment_folder()
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    recipe = (ROOT / "pyproject.toml").read_bytes() + PINS.read_bytes() + os.fsencode(ROOT)
+    wanted = hashlib.sha256(recipe).hexdigest()
+
+    def ready() -> bool:
+        stamp = folder / f"installed{extras}"
+        return python.exists() and stamp.exists() and stamp.read_text() == wanted
+
+    if ready():
+        return python
+    folder.mkdir(parents=True, exist_ok=True)
+    # SQLite is the standard library's one portable lock that dies with its process.
+    with closing(sqlite3.connect(folder / "setup.lock", timeout=3600)) as lock:
+        lock.execute("BEGIN EXCLUSIVE")
+        if not ready():
+            install(folder, python, extras)
+            for done in {"", extras}:
+                (folder / f"installed{done}").write_text(wanted)
+    return python
+
+
+def install(folder: Path, python: Path, extras: str) -> None:
+    say(f"setting up {folder}; this takes a few minutes, once")
+    has_pip = python.exists() and succeeds([str(python), "-c", "import pip"])
+    if not has_pip and not succeeds([sys.executable, "-m", "venv", str(folder)]):
+        sys.exit("launch: cannot make an environment. On Debian or Ubuntu, install python3-venv.")
+    pip = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    project = ["--editable", f"{ROOT}{extras}"]
+    if succeeds([*pip, "--constraint", str(PINS), *project]):
+        return
+    say("the tested versions cannot be installed here; trying the newest that fit")
+    if not succeeds([*pip, *project]):
+        sys.exit("launch: the packages could not be installed. See pip's message above.")
+
+
+def succeeds(command: list[str]) -> bool:
+    return subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.stderr).returncode == 0
+
+
+def main(words: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("launch: PulseBench needs Python 3.11 or later.")
+    testing = words[:1] == ["test"]
+    python = prepare("[test]" if testing else "")
+    if sys.platform == "linux" and not (words and words[0] in COMMANDS_WITHOUT_QT):
+        import qt_libraries
+
+        qt_libraries.ensure(say, on_screen=not testing)
+    if testing:
+        command = [str(python), str(ROOT / "packaging" / "checks.py"), *words[1:]]
+    else:
+        command = [str(python), "-P", "-m", "pulsebench.app.cli", *words]
+    if os.name != "nt":
+        os.execv(python, command)
+    with subprocess.Popen(command) as child:
+        while True:
+            try:
+                return child.wait()
+            except KeyboardInterrupt:
+                # The child got Ctrl+C too, and needs its time to close the session.
+                continue
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

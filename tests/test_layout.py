@@ -1,0 +1,58 @@
+"""The import rules, and that an installed copy holds every package."""
+
+import ast
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+QT = ("PySide6", "pyqtgraph", "shiboken6")
+FORBIDDEN = {
+    "acquisition": ("pulsebench.models", "pulsebench.app", *QT),
+    "models": ("pulsebench.acquisition", "pulsebench.app", *QT),
+    "app/workflows": ("pulsebench.app.ui", "pulsebench.app.cli", *QT),
+    "app/cli": QT,
+    "app/api.py": ("pulsebench.app.ui", *QT),
+}
+
+
+def imported_names(source, package):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            module = ".".join(filter(None, [*base, node.module]))
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_every_form_of_import_is_seen():
+    source = "import a.b\ndef f():\n    from c import d\n    from ...app import e"
+    found = set(imported_names(source, ["pulsebench", "models", "signal"]))
+    assert found == {"a.b", "c.d", "pulsebench.app.e"}
+
+
+@pytest.mark.parametrize("part", FORBIDDEN)
+def test_import_rule(part):
+    files = [ROOT / part] if part.endswith(".py") else list((ROOT / part).rglob("*.py"))
+    assert files
+    broken = [
+        f"{file.relative_to(ROOT)} imports {name}"
+        for file in files
+        for name in imported_names(
+            file.read_text("utf-8"), ["pulsebench", *file.parent.relative_to(ROOT).parts]
+        )
+        if name.startswith(FORBIDDEN[part])
+    ]
+    assert broken == []
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    present = {
+        ".".join(["pulsebench", *file.parent.relative_to(ROOT).parts])
+        for folder in ("acquisition", "app", "models", "resources")
+        for file in (ROOT / folder).rglob("*.py")
+    }
+    assert set(listed) == present
