@@ -36,7 +36,7 @@ class Pipeline:
         self.analyzer = self._stream.analyzer
 
     def push(self, signals: Signals) -> Update:
-        """Take the next samples, from index 0 on, with NaN for any that were lost."""
+        """Take the next samples, which may begin at any index, with NaN for any that were lost."""
         return self._update(*self._stream.push(signals))
 
     def add_reading(self, reading: Reading) -> None:

@@ -124,9 +124,10 @@ class Calibrator:
             return
         self._history = self._history[self._history[:, 1] < windows.end_s[0]]
         sound_s = self._history[-1, 1] if len(self._history) else -math.inf
-        self._anchors = {r: anchor for r, anchor in self._anchors.items() if r.end_s < sound_s}
         self._remember(_Sheet(self._model, windows))
-        self._restart()
+        for reading in [reading for reading in self._anchors if reading.end_s >= sound_s]:
+            del self._anchors[reading]
+            self._restart()
 
     def push(self, windows: Windows) -> Estimates:
         """Return the estimates of the next windows."""

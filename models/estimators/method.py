@@ -53,6 +53,10 @@ class Method(ABC):
     feature_names: ClassVar[tuple[str, ...]]
     window_s: ClassVar[float]
     context_s: ClassVar[float] = 0.0
+    #: How far before a window's end `summarise_windows` may look, if further than `window_s`.
+    memory_s: ClassVar[float] = 0.0
+    #: False if `measure` gives the same rows however long the step is; offline that is faster.
+    stepwise: ClassVar[bool] = True
     #: False if it runs with no weights, on one person's readings alone.
     needs_training: ClassVar[bool] = True
     #: How many of four groups of subjects are held out in turn to measure a new model's error.
@@ -74,6 +78,11 @@ class Method(ABC):
     @abstractmethod
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return uncalibrated SBP, DBP and mean, shape (windows, 3); NaN where it cannot say."""
+
+    def summarise_windows(self, rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
+        """Return the features of windows that each hold a beat, from rows in order of time."""
+        first, last = np.searchsorted(rows[:, 0], (start_s, end_s))
+        return np.array([self.summarise(rows[a:b]) for a, b in zip(first, last, strict=True)])
 
     def track(self, weights: Weights, features: Floats) -> Floats:
         """Return what the `tracker` needs of each window; NaN in column 0 refuses the window."""

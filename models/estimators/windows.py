@@ -45,26 +45,37 @@ class _Measurements:
 
     def __init__(self, method: Method, excluded: Iterable[Span]) -> None:
         self.method = method
-        self.excluded = list(excluded)
+        #: The starts of the excluded spans in order, and the latest end of those before each.
+        self._excluded_s, self._cleared_s = np.empty(0), np.zeros(1)
+        for span in excluded:
+            self.exclude(span)
+        self.first_s = 0.0
         self.beats = blank_beats()
         self._rows = np.empty((0, 1))
-        self._lacking = False
+        self.reach_s = max(method.window_s, method.memory_s)
 
     def measure(
         self, signals: Signals, settings: SignalSettings, start_s: float, ends_s: Floats
     ) -> None:
         """Measure the steps that follow ``start_s``."""
-        self._lacking = any(getattr(signals, name) is None for name in self.method.needs)
-        if self._lacking:
+        if any(getattr(signals, name) is None for name in self.method.needs):
             return
         parts = [self._rows]
-        for end_s in ends_s.tolist():
+        for end_s in (ends_s if self.method.stepwise else ends_s[-1:]).tolist():
             part = signals.between(*_sample_range(self.method, signals.rate_hz, start_s, end_s))
             beats = _between(self.beats, start_s, end_s)
             parts.append(self.method.measure(Step(start_s, end_s, part, beats, settings)))
             start_s = end_s
         if filled := [part for part in parts if len(part)]:
             self._rows = np.concatenate(filled)
+
+    def exclude(self, span: Span) -> None:
+        """Leave a span out. One with the same start as an earlier one extends it."""
+        place = int(self._excluded_s.searchsorted(span[0]))
+        if span[0] not in self._excluded_s[place : place + 1]:
+            self._excluded_s = np.insert(self._excluded_s, place, span[0])
+            self._cleared_s = np.insert(self._cleared_s, place + 1, self._cleared_s[place])
+        self._cleared_s[place + 1 :] = np.maximum(self._cleared_s[place + 1 :], span[1])
 
     def forget(self, before_s: float) -> None:
         """Drop what no later window needs."""
@@ -76,9 +87,10 @@ class _Measurements:
         start_s, quality, fault = self._judge(faults, end_s)
         features = np.full((len(end_s), len(self.method.feature_names)), np.nan)
         rows = self._rows[np.argsort(self._rows[:, 0], kind="stable")]
+        rows = rows[self._clear_since(rows[:, 0]) <= rows[:, 0]]
         first, last = np.searchsorted(rows[:, 0], (start_s, end_s))
-        for index in np.flatnonzero((fault == Fault.NONE) & (last > first)):
-            features[index] = self.method.summarise(rows[first[index] : last[index]])
+        if (good := (fault == Fault.NONE) & (last > first)).any():
+            features[good] = self.method.summarise_windows(rows, start_s[good], end_s[good])
         fault[(fault == Fault.NONE) & np.isnan(features).all(axis=1)] = Fault.TOO_FEW_BEATS
         return Windows(start_s, end_s, features, quality, fault)
 
@@ -90,9 +102,9 @@ class _Measurements:
         """
         clear_s = self._clear_since(end_s)
         length_s = min(SHORTEST_S, self.method.window_s)
-        start_s = np.maximum(end_s - length_s, 0.0)
+        start_s = np.maximum(end_s - length_s, self.first_s)
         quality, fault = self._assess(faults, start_s, end_s)
-        fault[(fault == Fault.NONE) & (end_s < length_s)] = Fault.TOO_FEW_BEATS
+        fault[(fault == Fault.NONE) & (end_s < self.first_s + length_s)] = Fault.TOO_FEW_BEATS
         fault[clear_s > start_s] = Fault.EXCLUDED
         while length_s < self.method.window_s:
             length_s = min(length_s * 2.5, self.method.window_s)
@@ -110,12 +122,8 @@ class _Measurements:
         return np.array(quality, np.float64), np.array(fault, np.uint8)
 
     def _clear_since(self, end_s: Floats) -> Floats:
-        """Return for each window the end of the last excluded span that began before its end."""
-        if not self.excluded:
-            return np.zeros(len(end_s))
-        spans = np.array(sorted(self.excluded))
-        ends_s = np.append(0.0, np.maximum.accumulate(spans[:, 1]))
-        return np.maximum(ends_s[np.searchsorted(spans[:, 0], end_s)], 0.0)
+        """Return for each time the end of the last excluded span that began before it."""
+        return np.maximum(self._cleared_s[self._excluded_s.searchsorted(end_s)], self.first_s)
 
 
 class WindowStream:
@@ -139,8 +147,11 @@ class WindowStream:
     def push(self, signals: Signals) -> tuple[Beats, Windows]:
         """Take the next samples; return the beats and windows that have become final."""
         beats = self._keep(self.analyzer.push(signals))
+        if not self._pieces:
+            self._measurements.first_s = signals.start / self._rate_hz
+            self._done_s = self._measurements.first_s // STEP_S * STEP_S
         self._pieces.append(signals)
-        self._sample_count += len(signals)
+        self._sample_count = signals.start + len(signals)
         ready_s = min(self._sample_count / self._rate_hz - LOOKAHEAD_S, self.analyzer.settled_s)
         if ready_s < self._done_s + STEP_S:
             return beats, self._none
@@ -153,10 +164,9 @@ class WindowStream:
 
     def exclude(self, span: Span) -> Windows:
         """Leave a span out; return anew the recent windows from its start on."""
-        self._measurements.excluded.append(span)
-        ends_s = _step_ends(
-            max(span[0], self._done_s - _REVISABLE_S, 0.0) // STEP_S * STEP_S, self._done_s
-        )
+        self._measurements.exclude(span)
+        from_s = max(span[0], self._done_s - _REVISABLE_S, self._measurements.first_s)
+        ends_s = _step_ends(from_s // STEP_S * STEP_S, self._done_s)
         if not len(ends_s):
             return self._none
         return self._measurements.windows(self.analyzer.faults, ends_s)
@@ -175,7 +185,7 @@ class WindowStream:
         self._done_s = float(ends_s[-1])
         first, _ = _sample_range(self._method, self._rate_hz, self._done_s, self._done_s)
         self._pieces = [signals.between(first, self._sample_count)]
-        self._measurements.forget(self._done_s - _REVISABLE_S - self._method.window_s - STEP_S)
+        self._measurements.forget(self._done_s - _REVISABLE_S - self._measurements.reach_s - STEP_S)
         return windows
 
 
@@ -224,22 +234,22 @@ def windows_from_beats(
     read
         Gives the signals from one sample index to another, clipped to the recording.
     beats
-        At least those from ``method.window_s + 2 * STEP_S`` before the span to as long after it.
+        All of them, or at least those within three minutes of the span.
     settings
         As recognised.
     """
     rate_hz = read(0, 0).rate_hz
     measurements = _Measurements(method, excluded)
     parts = [Windows.empty(len(method.feature_names))]
-    start_s = max(span[0] - method.window_s, 0.0) // STEP_S * STEP_S
-    last_s = span[1] + method.window_s
+    start_s = max(span[0] - measurements.reach_s - STEP_S, 0.0) // STEP_S * STEP_S
+    last_s = span[1] + measurements.reach_s
     while start_s <= last_s:
         stop_s = (min(start_s + (_BATCH_STEPS - 1) * STEP_S, last_s) // STEP_S + 1) * STEP_S
         signals = read(*_sample_range(method, rate_hz, start_s, stop_s))
         ends_s = _step_ends(start_s, min(stop_s, (signals.start + len(signals)) / rate_hz))
         if not len(signals) or not len(ends_s):
             break
-        measurements.forget(start_s - method.window_s)
+        measurements.forget(start_s - measurements.reach_s)
         measurements.beats = _between(beats, start_s - method.window_s, stop_s)
         measurements.measure(signals, settings, start_s, ends_s)
         if len(wanted_s := ends_s[ends_s >= span[0]]):
