@@ -1,0 +1,1 @@
+"""The published methods, each as close to its paper as the text allows."""

@@ -1,0 +1,63 @@
+"""Savostin's notch, inflection and diastolic peak, from a degree-7 fit of the falling limb."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pulsebench.models.features.traces import Trace, highest
+from pulsebench.models.signal.inputs import Floats
+
+DEGREE = 7
+
+_GRID = np.linspace(-1, 1, 101)
+# A polynomial swings at the ends of its range, so no point is looked for there.
+_FIRST, _LAST = 5, 88
+
+
+def _fitted_derivative(order: int) -> Floats:
+    """Return the matrix that takes values on the grid to a derivative of their fit."""
+    coefficients = np.linalg.pinv(legendre.legvander(_GRID, DEGREE))
+    return np.asarray(legendre.legval(_GRID, legendre.legder(coefficients, order)), np.float64)
+
+
+_SLOPE, _BEND = _fitted_derivative(1), _fitted_derivative(2)
+
+
+def limb_points(pulse: Trace, peak_s: Floats, end_s: Floats) -> Floats:
+    """Return the times of notch, inflection and diastolic peak, shape (pulses, 3), or NaN."""
+    span_s = (end_s - peak_s)[:, None]
+    limbs = pulse.at(peak_s[:, None] + span_s * (_GRID + 1) / 2)
+    indices = np.full((len(limbs), 3), np.nan)
+    slopes, bends = limbs @ _SLOPE, limbs @ _BEND
+    for row in np.flatnonzero(np.isfinite(slopes[:, 0])):
+        indices[row] = _locate(slopes[row], bends[row])
+    return peak_s[:, None] + span_s * indices / (len(_GRID) - 1)
+
+
+def _locate(slope: Floats, bend: Floats) -> tuple[float, float, float]:
+    # The notch is the first convex bend: the first maximum of the second derivative above zero.
+    inner = bend[_FIRST:_LAST]
+    crests = (
+        (inner > 0)
+        & (inner >= bend[_FIRST - 1 : _LAST - 1])
+        & (inner > bend[_FIRST + 1 : _LAST + 1])
+    )
+    first = _FIRST + int(crests.argmax() if crests.any() else inner.argmax())
+    notch = highest(bend, first, first)
+
+    top = _falls_through_zero(slope, first, _LAST)
+    if top is None:
+        # The wave never turns upwards, so take its most concave place.
+        turns = np.flatnonzero(np.diff(bend[first : _LAST + 1]) > 0)
+        lowest = first + int(turns[0]) if len(turns) else _LAST
+        top = highest(-bend, lowest, lowest)
+    inflection = _falls_through_zero(bend, first, int(top))
+    return notch, (notch + top) / 2 if inflection is None else inflection, top
+
+
+def _falls_through_zero(values: Floats, first: int, last: int) -> float | None:
+    part = values[first : last + 1]
+    found = np.flatnonzero((part[:-1] > 0) & (part[1:] <= 0))
+    if not len(found):
+        return None
+    index = first + int(found[0])
+    return index + values[index] / (values[index] - values[index + 1])

@@ -1,0 +1,38 @@
+"""How a paper's own detector and the corrected table of beats work together.
+
+The table decides which beats exist, which are sound and which pulse belongs to which R peak. The
+paper's detector then places the marks, except in a row that a person has corrected.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.models.signal.beats import Beats, Fault
+from pulsebench.models.signal.inputs import Floats, SignalSettings
+
+
+def trusted(beats: Beats) -> NDArray[np.bool_]:
+    """Return which beats may be measured: those without a fault, and those a person placed."""
+    return (beats["fault"] == Fault.NONE) | beats["edited"]
+
+
+def times_of(beats: Beats, points: tuple[str, ...]) -> Floats:
+    """Return the table's times of some points, shape (beats, points); NaN in a doubtful beat."""
+    times_s = np.column_stack([beats[f"{point}_s"] for point in points])
+    times_s[~trusted(beats)] = np.nan
+    return times_s
+
+
+def arrival_ms(beats: Beats, point: str, settings: SignalSettings) -> Floats:
+    """Return the time from each R peak to a point of its pulse, less the device's delay."""
+    return 1000 * (times_of(beats, (point,))[:, 0] - beats["r_s"] - settings.ppg_delay_s)
+
+
+def with_corrections(own_s: Floats, beats: Beats, points: tuple[str, ...]) -> Floats:
+    """Return a detector's marks, shape (beats, points), with the table's in each edited row."""
+    return np.where(beats["edited"][:, None], times_of(beats, points), own_s)
+
+
+def unmeasured(beats: Beats, columns: int) -> Floats:
+    """Return rows that hold each beat's time and then ``columns`` unknown values."""
+    return np.column_stack([beats["time_s"], np.full((len(beats), columns), np.nan)])

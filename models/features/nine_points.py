@@ -1,0 +1,143 @@
+"""Viunytskyi's nine points of a pulse: four extrema of the pulse and five of its derivative."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from pulsebench.models.features.traces import Trace, highest, vertex
+from pulsebench.models.signal.beats import PULSE_POINTS
+from pulsebench.models.signal.inputs import Floats
+
+_LONGEST_FOOT_S = 0.3
+#: A bend of the slope counts if it stands out by this share of the steepest rise.
+_PROMINENCE = 0.015
+# Where the waves lie, in seconds after the onset of a pulse 1 s long. Systole shortens roughly
+# with the square root of the beat's length, and these shorten with it.
+_PEAK_BEFORE_S = 0.4
+_DICROTIC_FROM_S = 0.28
+_DICROTIC_UNTIL_S = 0.6
+_DICROTIC_CREST_S = 0.12
+
+
+@dataclass(frozen=True)
+class NinePoints:
+    """The times of p1 to p9, and the names of those that are no true extremum."""
+
+    times_s: Floats
+    inferred: frozenset[str]
+
+
+class PulseMarker:
+    """Finds the nine points of each pulse in an upright PPG.
+
+    Parameters
+    ----------
+    pulse
+        Its extrema are the onset, peak, notch and diastolic peak.
+    smooth
+        The same instants with less bandwidth, from which the derivatives are taken.
+    """
+
+    def __init__(self, pulse: Trace, smooth: Trace) -> None:
+        self.slope = smooth.derivative()
+        bend = self.slope.derivative()
+        self._pulse, self._depth = pulse.values, -pulse.values
+        self._rise, self._fall = self.slope.values, -self.slope.values
+        self._convex, self._concave = bend.values, -bend.values
+        self._third = bend.derivative().values
+
+    def mark(self, upstroke_s: float, length_s: float) -> NinePoints | None:
+        """Return the points of the pulse that rises most steeply at a time; None if it is cut off.
+
+        Parameters
+        ----------
+        length_s
+            Roughly how long the pulse lasts. It only bounds the search.
+        """
+        rate_hz = self.slope.rate_hz
+        points = {"max_slope": (upstroke_s - self.slope.start_s) * rate_hz}
+        inferred: set[str] = set()
+        if not 1 <= points["max_slope"] < len(self._pulse) - 1:
+            return None
+        self._mark_onset(points, inferred, min(_LONGEST_FOOT_S, length_s / 2) * rate_hz)
+
+        onset, unit = points["onset"], math.sqrt(length_s) * rate_hz
+        end = onset + 0.95 * length_s * rate_hz
+        limit = min(onset + _DICROTIC_UNTIL_S * unit, end)
+        points["peak"] = highest(self._pulse, points["max_slope"], onset + _PEAK_BEFORE_S * unit)
+        if limit >= len(self._pulse) or limit - points["peak"] < 8:
+            return None
+
+        waves = self._slope_maxima(points, limit)
+        self._mark_dicrotic(points, inferred, waves, unit, limit, end)
+        self._mark_shoulder(points, inferred, waves)
+        # Inferred points that fall together may swap by a fraction of a sample.
+        indices = np.maximum.accumulate([points[name] for name in PULSE_POINTS])
+        return NinePoints(self.slope.time_s(indices), frozenset(inferred))
+
+    def _mark_onset(self, points: dict[str, float], inferred: set[str], reach: float) -> None:
+        steepest = round(points["max_slope"])
+        first = max(steepest - round(reach), 0)
+        falling = np.flatnonzero(self._rise[first:steepest] <= 0)
+        if len(falling):
+            points["onset"] = highest(self._depth, first + int(falling[-1]) - 2, steepest)
+        else:
+            points["onset"] = highest(self._convex, first, steepest)
+            inferred.add("onset")
+
+    def _slope_maxima(self, points: dict[str, float], limit: float) -> dict[int, float]:
+        """Return the prominence of each maximum of the slope after the peak, by its index."""
+        first = round(points["peak"])
+        least = _PROMINENCE * self._rise[round(points["max_slope"])]
+        found, measures = find_peaks(self._rise[first : round(limit)], prominence=least)
+        return dict(zip((first + found).tolist(), measures["prominences"].tolist(), strict=True))
+
+    def _mark_dicrotic(
+        self,
+        points: dict[str, float],
+        inferred: set[str],
+        waves: dict[int, float],
+        unit: float,
+        limit: float,
+        end: float,
+    ) -> None:
+        earliest = max(points["onset"] + _DICROTIC_FROM_S * unit, points["peak"])
+        a5 = max((i for i in waves if i >= earliest), key=waves.__getitem__, default=None)
+        crest = _DICROTIC_CREST_S * unit
+        if a5 is None:
+            steepest_fall = highest(self._fall, points["peak"], limit - crest)
+            notch = highest(self._convex, max(steepest_fall, earliest), limit - crest)
+            top = highest(self._concave, notch, min(notch + crest, end))
+            points.update(notch=notch, a5=(notch + top) / 2, diastolic_peak=top)
+            inferred.update(("notch", "a5", "diastolic_peak"))
+            return
+
+        points["a5"] = vertex(self._rise, a5)
+        dip = round(
+            highest(self._fall, max((i for i in waves if i < a5), default=points["peak"]), a5)
+        )
+        after = np.flatnonzero(self._rise[a5 : round(end)] <= 0)
+        if self._rise[dip] < 0 < self._rise[a5] and len(after):
+            points["notch"] = highest(self._depth, dip, a5)
+            points["diastolic_peak"] = highest(self._pulse, a5, a5 + int(after[0]) + 2)
+        else:
+            points["notch"] = highest(self._convex, dip, a5)
+            points["diastolic_peak"] = highest(self._concave, a5, min(a5 + crest, end))
+            inferred.update(("notch", "diastolic_peak"))
+
+    def _mark_shoulder(
+        self, points: dict[str, float], inferred: set[str], waves: dict[int, float]
+    ) -> None:
+        peak, notch = points["peak"], points["notch"]
+        a3 = max((i for i in waves if i < notch), key=waves.__getitem__, default=None)
+        if a3 is None:
+            points["a2"] = highest(self._fall, peak, notch)
+            points["a3"] = highest(self._third, points["a2"], notch)
+            points["a4"] = (points["a3"] + notch) / 2
+            inferred.update(("a3", "a4"))
+        else:
+            points["a2"] = highest(self._fall, peak, a3)
+            points["a3"] = vertex(self._rise, a3)
+            points["a4"] = highest(self._fall, a3, notch)

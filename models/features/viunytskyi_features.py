@@ -1,0 +1,78 @@
+"""The features of Viunytskyi et al. 2023: the 17 that it selects, then its other 14 candidates."""
+
+import numpy as np
+
+from pulsebench.models.features.averages import complete, ratio, time_to_next, trimmed_mean
+from pulsebench.models.features.marks import times_of, unmeasured, with_corrections
+from pulsebench.models.features.nine_points import PulseMarker
+from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
+from pulsebench.models.features.traces import Band, filtered, nearest
+from pulsebench.models.signal.beats import PULSE_POINTS, Beats
+from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
+
+ECG_BAND = Band(12.0, 98.0)
+PPG_BAND = Band(0.0, 40.0)
+#: Differentiating 40 Hz of bandwidth three times would find the extrema of noise.
+_MARKING_BAND = Band(0.0, 16.0)
+_SAME_MARK_S = 0.1
+_SHORTEST_PULSE_S = 0.25
+_LONGEST_PULSE_S = 2.0
+
+_RATIO_POINTS = (2, 4, 5, 6, 7, 8)
+_IN_ORDER_OF_TABLES = (
+    *(f"ptt{k}_ms" for k in range(1, 10)),
+    *(f"t{k}_ms" for k in range(1, 9)),
+    *(f"t{k}_over_rr" for k in range(1, 9)),
+    *(f"p{k}_over_p3" for k in _RATIO_POINTS),
+)
+SELECTED = (
+    *("ptt1_ms", "ptt5_ms", "ptt9_ms", "t4_ms"),
+    *(f"t{k}_over_rr" for k in range(1, 9)),
+    *(f"p{k}_over_p3" for k in range(4, 9)),
+)
+CANDIDATES = (*SELECTED, *(name for name in _IN_ORDER_OF_TABLES if name not in SELECTED))
+_COLUMNS = [_IN_ORDER_OF_TABLES.index(name) for name in CANDIDATES]
+
+
+def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> Floats:
+    """Return for each beat its time, R peak, nine arrival times and six amplitude ratios."""
+    ecg = filtered(signals, "ecg", ECG_BAND, settings)
+    pulse = filtered(signals, "ppg", PPG_BAND, settings)
+    smooth = filtered(signals, "ppg", _MARKING_BAND, settings)
+    if ecg is None or pulse is None or smooth is None:
+        return unmeasured(beats, 1 + len(PULSE_POINTS) + len(_RATIO_POINTS))
+
+    # A doubtful beat keeps its R peak, which ends the interval of the beat before.
+    r_s = nearest(find_r_peaks(ecg), beats["r_s"], _SAME_MARK_S)
+    r_s = np.where(beats["edited"], beats["r_s"], r_s)
+    points_s = with_corrections(_own_points(PulseMarker(pulse, smooth), beats), beats, PULSE_POINTS)
+    levels = pulse.at(points_s)
+    heights = levels - levels[:, :1]
+    ratios = ratio(heights[:, [k - 1 for k in _RATIO_POINTS]], heights[:, 2:3])
+    arrivals_ms = 1000 * (points_s - r_s[:, None] - settings.ppg_delay_s)
+    return np.column_stack([beats["time_s"], r_s, arrivals_ms, ratios])
+
+
+def summarise_beats(rows: Floats) -> Floats:
+    """Return the `CANDIDATES` of a window. Its last beat waits for the next R peak."""
+    arrivals_ms, ratios = rows[:, 2:11], rows[:, 11:]
+    since_onset_ms = arrivals_ms[:, 1:] - arrivals_ms[:, :1]
+    shares = since_onset_ms / (1000 * time_to_next(rows[:, 1]))[:, None]
+    per_beat = np.column_stack([arrivals_ms, since_onset_ms, shares, ratios])
+    return trimmed_mean(complete(per_beat))[_COLUMNS]
+
+
+def _own_points(marker: PulseMarker, beats: Beats) -> Floats:
+    points_s = np.full((len(beats), len(PULSE_POINTS)), np.nan)
+    upstrokes_s = find_upstrokes(marker.slope)
+    if len(upstrokes_s) < 2:
+        return points_s
+    # The last pulse is taken to be as long as the one before it.
+    lengths_s = np.diff(upstrokes_s)
+    lengths_s = np.append(lengths_s, lengths_s[-1]).clip(_SHORTEST_PULSE_S, _LONGEST_PULSE_S)
+    own_s = nearest(upstrokes_s, times_of(beats, ("max_slope",))[:, 0], _SAME_MARK_S)
+    for row in np.flatnonzero(np.isfinite(own_s)):
+        points = marker.mark(own_s[row], lengths_s[upstrokes_s.searchsorted(own_s[row])])
+        if points is not None:
+            points_s[row] = points.times_s
+    return points_s
