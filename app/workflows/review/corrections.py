@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
+from pulsebench.acquisition.references import occlusion
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.workflows.review.journal import Change, EditKind, History, changes_in
 from pulsebench.models.signal.inputs import Span
-
-OCCLUSION_REASON = "Cuff inflated on the sensor's arm"
 
 
 @dataclass(frozen=True)
@@ -148,12 +149,13 @@ def _review(original: CuffReading, fields: dict[str, Any] | None) -> ReviewedRea
 
 
 def _occlusions(events: Sequence[Event], squeezing: Sequence[ReviewedReading]) -> list[Exclusion]:
-    spans = [(e.start_s, e.end_s) for e in events if e.kind is EventKind.OCCLUSION]
-    # Readings imported afterwards have no event. A rejected one squeezed the arm all the same.
-    spans += [
-        (r.reading.start_s, r.reading.end_s)
-        for r in squeezing
-        if r.reading.source is not ReadingSource.ARTERIAL
-        and not any(start <= r.reading.start_s and r.reading.end_s <= end for start, end in spans)
+    marked = [event for event in events if event.kind is EventKind.OCCLUSION]
+    recorded = np.array([(event.start_s, event.end_s) for event in marked]).reshape(-1, 2)
+    # Imported and shifted readings have no event. A rejected one squeezed the arm all the same.
+    marked += [
+        occlusion(reading.start_s, reading.end_s)
+        for reading in (r.reading for r in squeezing)
+        if reading.source is not ReadingSource.ARTERIAL
+        and not np.any((recorded[:, 0] <= reading.start_s) & (reading.end_s <= recorded[:, 1]))
     ]
-    return [Exclusion(start_s, end_s, OCCLUSION_REASON) for start_s, end_s in spans]
+    return [Exclusion(event.start_s, event.end_s, event.label) for event in marked]

@@ -1,0 +1,59 @@
+"""``pulsebench analyze``: tables of beats and estimates from sessions and importable files."""
+
+import logging
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.main import Commands
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    parser = commands.add_parser(
+        "analyze",
+        help="mark beats and estimate pressure in recordings",
+        description="Write DIR/STEM.beats.csv and DIR/STEM.estimates.csv for each input. "
+        "A STEM.cuff.csv beside an input supplies cuff readings, and a session's edits apply. "
+        "Inputs are never changed.",
+    )
+    parser.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="a session or an importable file"
+    )
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="where to write")
+    parser.add_argument(
+        "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
+    )
+    add_channel_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: Namespace) -> int:
+    """Analyse every input that can be read; fail if any could not."""
+    from pulsebench.app.workflows.catalog import resolve_model
+    from pulsebench.app.workflows.review import batch
+
+    jobs = batch.plan(arguments.inputs, arguments.out)
+    model, options = resolve_model(arguments.model), read_options(arguments)
+    status = 0
+    for job in jobs:
+        try:
+            outcome = batch.run(job, model, options)
+        except Exception as error:
+            # One bad file must not cost the rest of a night's batch.
+            if not isinstance(error, EXPECTED_ERRORS):
+                logging.getLogger(__name__).exception("Analysing %s failed", job.path)
+            _complain(job.path, explain(error))
+            status = 1
+            continue
+        for warning in outcome.warnings:
+            _complain(job.path, warning, "warning: ")
+        print(f"{job.path}: {outcome.summary} -> {job.beats_path}, {job.estimates_path}")
+    return status
+
+
+def _complain(path: Path, text: str, level: str = "") -> None:
+    named = text if str(path) in text else f"{path}: {text}"
+    print(f"pulsebench: {level}{named}", file=sys.stderr)

@@ -1,0 +1,105 @@
+"""The whole analysis of a session or a file, with any corrections applied."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.records import CuffReading, Subject
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import SignalSource
+from pulsebench.app.workflows.review.analyser import Analyser
+from pulsebench.app.workflows.review.corrections import (
+    Corrections,
+    ReviewedReading,
+    corrections_of,
+)
+from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.models.estimators.method import Method
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import Estimates, Windows
+from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.signal.beats import Beats
+from pulsebench.models.signal.inputs import SignalSettings, Span
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What a model makes of a recording.
+
+    Attributes
+    ----------
+    faults
+        Spans of poor signal, as `BeatAnalyzer.faults`.
+    estimates
+        A row for each of ``windows``.
+    readings
+        Those in force, in time order, each with the estimate made without it.
+    settings
+        With polarity and mains as recognised or overridden.
+    """
+
+    beats: Beats
+    faults: NDArray[np.void]
+    windows: Windows
+    estimates: Estimates
+    readings: tuple[ScoredReading, ...]
+    excluded: tuple[Span, ...]
+    model: Model
+    settings: SignalSettings
+
+
+def analyse(
+    source: SignalSource,
+    model: Model,
+    readings: Sequence[CuffReading] | None = None,
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Analyse a recording. A session's stored results are used, and kept if it is writable.
+
+    Parameters
+    ----------
+    readings
+        A file's cuff readings. For a session they are added to its own, which always count as
+        corrected in review; any that it holds already are passed over.
+    """
+    corrections = corrections_with(source, readings or ())
+    analyser = Analyser(source)
+    track = analyser.track(corrections, part_of(progress, 0.0, 0.6))
+    windows = analyser.windows(model.method, corrections, part_of(progress, 0.6, 0.95))
+    estimation = analyser.estimation(model, corrections, part_of(progress, 0.95, 1.0))
+    return Analysis(
+        track.between(corrections.marks),
+        track.faults,
+        windows,
+        estimation.estimates,
+        estimation.readings,
+        corrections.excluded,
+        model,
+        track.settings,
+    )
+
+
+def session_windows(session: Session, method: Method, progress: Progress = no_progress) -> Windows:
+    """Return a method's windows over a session, with its edits and exclusions applied."""
+    corrections, analyser = corrections_of(session), Analyser(session)
+    analyser.track(corrections, part_of(progress, 0.0, 0.6))
+    return analyser.windows(method, corrections, part_of(progress, 0.6, 1.0))
+
+
+def corrections_with(source: SignalSource, readings: Sequence[CuffReading]) -> Corrections:
+    """Return a source's corrections, with further readings that it does not hold already."""
+    if isinstance(source, Session):
+        corrections = corrections_of(source)
+    else:
+        corrections = Corrections(Subject("unknown"))
+    held = {_identity(r) for item in corrections.reviewed for r in (item.reading, item.original)}
+    added = [ReviewedReading(r, r) for r in readings if _identity(r) not in held]
+    reviewed = sorted((*corrections.reviewed, *added), key=lambda item: item.reading.end_s)
+    return replace(corrections, reviewed=tuple(reviewed))
+
+
+def _identity(reading: CuffReading) -> tuple[int, ...]:
+    # Rounded, because the table beside a session may be its own export.
+    return round(reading.end_s), round(reading.sbp), round(reading.dbp)

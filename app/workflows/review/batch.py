@@ -1,0 +1,94 @@
+"""Analyses recordings into tables of beats and estimates, one pair of files for each."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.stream import Role, StreamInfo
+from pulsebench.app.workflows.catalog import needs_text
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.files.inputs import open_input
+from pulsebench.app.workflows.files.results import write_beats, write_estimates
+from pulsebench.app.workflows.review.analysis import Analysis, analyse
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import CALIBRATED
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and the two files to write for it."""
+
+    path: Path
+    beats_path: Path
+    estimates_path: Path
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A line that sums up a finished job, and what the user should know about it."""
+
+    summary: str
+    warnings: tuple[str, ...]
+
+
+def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
+    """Name the outputs so that none replaces another or an input. A repeated input counts once.
+
+    Inputs with equal stems get their folder's name before the stem, or else a number after it.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise WorkflowError(f"{folder} is a file. Give --out a folder.")
+    inputs = {os.path.normcase(path.resolve()): path for path in paths}
+    # Without regard to case, since Windows and macOS have none for it.
+    stems = Counter(path.stem.casefold() for path in inputs.values())
+    taken = {stem for stem, uses in stems.items() if uses == 1}
+    jobs = []
+    for path in inputs.values():
+        name = path.stem
+        if stems[name.casefold()] > 1:
+            base = f"{path.absolute().parent.name}-{name}"
+            names = (base if number == 1 else f"{base}-{number}" for number in count(1))
+            name = next(n for n in names if n.casefold() not in taken)
+            taken.add(name.casefold())
+        jobs.append(Job(path, folder / f"{name}.beats.csv", folder / f"{name}.estimates.csv"))
+    for output in (path for job in jobs for path in (job.beats_path, job.estimates_path)):
+        if os.path.normcase(output.resolve()) in inputs:
+            raise WorkflowError(f"{output} is an input and would be replaced. Use another --out.")
+    return jobs
+
+
+def run(job: Job, model: Model, options: ReadOptions) -> Outcome:
+    """Analyse one input, which is only read, and write its tables."""
+    with open_input(job.path, options) as opened:
+        analysis = analyse(opened.source, model, opened.readings)
+        info = opened.source.info
+    write_beats(job.beats_path, analysis.beats, simulated=info.simulated)
+    write_estimates(
+        job.estimates_path, analysis.estimates, model=model.name, simulated=info.simulated
+    )
+    summary = _summary(analysis) + (", simulated data" if info.simulated else "")
+    return Outcome(summary, (*opened.warnings, *filter(None, [missing_signals(model, info)])))
+
+
+def missing_signals(model: Model, info: StreamInfo) -> str:
+    """Say which signals a model needs and a recording lacks; empty if there are none."""
+    missing = tuple(name for name in model.method.needs if info.channel(Role(name)) is None)
+    if not missing:
+        return ""
+    return f"There are no estimates: the estimator '{model.name}' needs {needs_text(missing)}."
+
+
+def _summary(analysis: Analysis) -> str:
+    estimates = analysis.estimates
+    answered = int(np.isfinite(estimates["sbp"]).sum())
+    calibrated = int((estimates["status"] == CALIBRATED.encode()).sum())
+    return (
+        f"{len(analysis.beats)} beats, {len(analysis.readings)} cuff readings, "
+        f"{answered} of {len(estimates)} windows estimated ({calibrated} calibrated)"
+    )

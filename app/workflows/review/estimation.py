@@ -1,0 +1,139 @@
+"""One estimator's answers for a recording, beside the cuff readings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.session.results import LIVE
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.workflows.review.corrections import Corrections
+from pulsebench.models.estimators.calibration import SCORING_REACH_S
+from pulsebench.models.estimators.tables import Estimates, blank_estimates
+
+
+@dataclass(frozen=True)
+class ScoredReading:
+    """A reading in force, and the estimate that was made without it.
+
+    Attributes
+    ----------
+    window
+        The row of the estimates that it is compared with; None if it is outside the recording.
+    estimate
+        A row of `ESTIMATE_DTYPE`, which may hold a reason instead of numbers; None as above.
+    """
+
+    reading: CuffReading
+    calibrates: bool
+    window: int | None
+    estimate: np.void | None
+
+    @property
+    def error(self) -> tuple[float, float] | None:
+        """Estimate minus reading for SBP and DBP in mmHg, or None if there is no estimate."""
+        if self.estimate is None or math.isnan(self.estimate["sbp"]):
+            return None
+        sbp, dbp = float(self.estimate["sbp"]), float(self.estimate["dbp"])
+        return sbp - self.reading.sbp, dbp - self.reading.dbp
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A row for each window, and the readings in time order."""
+
+    estimates: Estimates
+    readings: tuple[ScoredReading, ...]
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Mean absolute errors of SBP and DBP in mmHg, over the same ``count`` readings.
+
+    Attributes
+    ----------
+    baseline
+        The error with no sensor: the last calibrating reading, carried forward.
+    """
+
+    count: int
+    error: tuple[float, float]
+    baseline: tuple[float, float]
+
+
+def scored(
+    readings: Sequence[CuffReading],
+    calibrating: Sequence[bool],
+    windows: NDArray[np.integer],
+    estimates: Estimates,
+) -> tuple[ScoredReading, ...]:
+    """Join what `estimate_readings` returned to the readings that it was given."""
+    return tuple(
+        ScoredReading(reading, flag, *((window, row) if window >= 0 else (None, None)))
+        for reading, flag, window, row in zip(
+            readings, calibrating, windows.tolist(), estimates, strict=True
+        )
+    )
+
+
+def agreement(readings: Sequence[ScoredReading]) -> Agreement | None:
+    """Score the readings that have both an estimate and a calibrating reading before them."""
+    rows = []
+    earlier: list[CuffReading] = []
+    for item in readings:
+        now = item.reading
+        last = next((r for r in reversed(earlier) if r.end_s <= now.start_s), None)
+        if last and (error := item.error):
+            rows.append((*error, last.sbp - now.sbp, last.dbp - now.dbp))
+        if item.calibrates:
+            earlier.append(now)
+    if not rows:
+        return None
+    means = np.abs(rows).mean(axis=0).tolist()
+    return Agreement(len(rows), (means[0], means[1]), (means[2], means[3]))
+
+
+def was_seen_live(session: Session) -> bool:
+    """Whether the session holds what an operator saw while it was recorded."""
+    return any(result.kind == LIVE for result in session.results.all())
+
+
+def live_estimation(session: Session, corrections: Corrections) -> Estimation:
+    """Return the estimates that the operator saw. No edit changes them."""
+    parts = [blank_estimates()]
+    for result in session.results.all():
+        rows = session.results.read(result.id, "estimates") if result.kind == LIVE else None
+        if rows is not None:
+            # By name, because an older version may have stored fewer fields.
+            parts.append(blank_estimates(len(rows)))
+            for name in set(rows.dtype.names or ()) & set(parts[0].dtype.names or ()):
+                parts[-1][name] = rows[name]
+    estimates = np.concatenate(parts)
+    estimates = estimates[np.unique(estimates["end_s"], return_index=True)[1]]
+
+    # The last estimate before a reading ended knew nothing of it, wherever it was moved since.
+    kept = [r for r in corrections.reviewed if not r.rejected]
+    ends_s = np.array([min(r.reading.end_s, r.original.end_s) for r in kept])
+    starts_s = np.array([r.reading.start_s for r in kept])
+    windows = _last_answered(estimates, starts_s, ends_s)
+    rows = blank_estimates(len(kept))
+    rows[windows >= 0] = estimates[windows[windows >= 0]]
+    return Estimation(
+        estimates, scored(corrections.readings, corrections.calibrating, windows, rows)
+    )
+
+
+def _last_answered(
+    estimates: Estimates, starts_s: NDArray[np.float64], ends_s: NDArray[np.float64]
+) -> NDArray[np.intp]:
+    """Return for each span the last row near it with a number, or else without, or else -1."""
+    found = np.full(len(ends_s), -1, np.intp)
+    for rows in (np.arange(len(estimates)), np.flatnonzero(np.isfinite(estimates["sbp"]))):
+        if len(rows):
+            before = np.searchsorted(estimates["end_s"][rows], ends_s) - 1
+            near = (before >= 0) & (estimates["end_s"][rows[before]] >= starts_s - SCORING_REACH_S)
+            found[near] = rows[before[near]]
+    return found

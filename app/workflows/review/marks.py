@@ -1,0 +1,107 @@
+"""Applies edits of marks to a table of beats, whichever analysis found them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pulsebench.app.workflows.review.corrections import MarkEdit
+from pulsebench.models.signal.beats import PULSE_POINTS, Beats, blank_beats
+from pulsebench.models.signal.inputs import Span
+
+#: Marks of one kind closer than this are the same mark: under half a beat at 220 a minute.
+SAME_MARK_S = 0.1
+#: How far from an edit the pairing and the intervals of other beats can change.
+REACH_S = 4.0
+PULSE_FIELDS = tuple(f"{point}_s" for point in PULSE_POINTS)
+MARK_FIELDS = ("r_s", *PULSE_FIELDS)
+_LONGEST_PULSE_S = 2.0
+
+
+def reach_of(edit: MarkEdit) -> Span:
+    """Return the span in which an edit can change beats."""
+    times = [t for t in (edit.old_s, edit.new_s) if t is not None]
+    return min(times) - REACH_S, max(times) + REACH_S
+
+
+def merged(spans: Sequence[Span]) -> list[Span]:
+    """Return spans in order, with those that touch made one."""
+    joined: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if joined and start_s <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
+        else:
+            joined.append((start_s, end_s))
+    return joined
+
+
+def apply_edits(
+    beats: Beats, edits: Sequence[MarkEdit], remeasure: Callable[[Beats], Beats]
+) -> Beats:
+    """Return beats with edits applied in order, and measured again."""
+    beats = beats.copy()
+    for edit in edits:
+        beats = _edit_pulse(beats, edit) if edit.point == "pulse" else _edit_point(beats, edit)
+        if edit.point == "pulse":
+            # Later edits may move the points that this finds on a new pulse.
+            beats = remeasure(beats)
+    return beats if edits and edits[-1].point == "pulse" else remeasure(beats)
+
+
+def nearest_mark(beats: Beats, field: str, time_s: float | None) -> int | None:
+    """Return the row whose mark is within `SAME_MARK_S` of a time, or None."""
+    if time_s is None or not len(beats):
+        return None
+    distance_s = np.nan_to_num(np.abs(beats[field] - time_s), nan=np.inf)
+    row = int(distance_s.argmin())
+    return row if distance_s[row] <= SAME_MARK_S else None
+
+
+def pulse_at(beats: Beats, time_s: float) -> int | None:
+    """Return the row of the pulse that began last before a time, or None if that is long ago."""
+    since_s = time_s - np.fmin.reduce([beats[field] for field in PULSE_FIELDS])
+    rows = np.flatnonzero((since_s >= 0) & (since_s <= _LONGEST_PULSE_S))
+    return int(rows[since_s[rows].argmin()]) if len(rows) else None
+
+
+def _edit_point(beats: Beats, edit: MarkEdit) -> Beats:
+    field = f"{edit.point}_s"
+    row = nearest_mark(beats, field, edit.old_s)
+    there = nearest_mark(beats, field, edit.new_s)
+    if row is not None and there not in (None, row):
+        # Moved onto a mark of its own kind: one of the two is enough.
+        _set(beats, row, field, None)
+    row = row if there is None else there
+    if row is None and edit.new_s is not None:
+        if edit.point == "r":
+            return _with_row(beats, field, edit.new_s)
+        # An onset or a steepest rise can precede every point that its pulse still has.
+        early_s = 2.5 * SAME_MARK_S if edit.point in PULSE_POINTS[:2] else 0.0
+        row = pulse_at(beats, edit.new_s + early_s)
+    if row is not None:
+        _set(beats, row, field, edit.new_s)
+    return beats
+
+
+def _edit_pulse(beats: Beats, edit: MarkEdit) -> Beats:
+    if edit.old_s is not None:
+        found = (nearest_mark(beats, field, edit.old_s) for field in ("peak_s", *PULSE_FIELDS))
+        if (row := next((row for row in found if row is not None), None)) is not None:
+            for field in (*PULSE_FIELDS, "end_s"):
+                _set(beats, row, field, None)
+    if edit.new_s is not None and nearest_mark(beats, "peak_s", edit.new_s) is None:
+        return _with_row(beats, "peak_s", edit.new_s)
+    return beats
+
+
+def _set(beats: Beats, row: int, field: str, time_s: float | None) -> None:
+    beats[field][row] = np.nan if time_s is None else time_s
+    beats["edited"][row] = True
+    if field in PULSE_FIELDS:
+        beats["inferred"][row] &= ~np.uint16(1 << PULSE_FIELDS.index(field))
+
+
+def _with_row(beats: Beats, field: str, time_s: float) -> Beats:
+    added = blank_beats(1)
+    added["time_s"] = added[field] = time_s
+    added["edited"] = True
+    return np.insert(beats, np.searchsorted(beats["time_s"], time_s), added)

@@ -1,0 +1,94 @@
+"""The beats of a recording, read by span and with the edits in force applied."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.stream import SignalSource
+from pulsebench.app.workflows.review.corrections import MarkEdit
+from pulsebench.app.workflows.review.marks import apply_edits, merged, reach_of
+from pulsebench.app.workflows.signals import read_signals
+from pulsebench.models.signal.beats import Beats
+from pulsebench.models.signal.inputs import SignalSettings, Span
+from pulsebench.models.signal.remeasure import remeasure
+
+#: Beats on each side of an edit that show the recording's own lag from R peak to pulse.
+_CONTEXT_S = 15.0
+_FILTER_MARGIN_S = 4.0
+
+#: Gives the rows from one time to another, both included.
+BeatReader = Callable[[float, float], Beats]
+
+
+def reader_of(beats: Beats) -> BeatReader:
+    """Return a reader of beats that are in memory."""
+    times_s = np.ascontiguousarray(beats["time_s"])
+    return lambda start_s, end_s: beats[
+        times_s.searchsorted(start_s) : times_s.searchsorted(end_s, "right")
+    ]
+
+
+class BeatTrack:
+    """What the beat analysis found. An edit costs only the few seconds around it.
+
+    Attributes
+    ----------
+    faults
+        Spans of poor signal, as `BeatAnalyzer.faults`.
+    settings
+        With polarity and mains as recognised or overridden.
+    """
+
+    def __init__(
+        self,
+        source: SignalSource,
+        found: BeatReader,
+        faults: NDArray[np.void],
+        settings: SignalSettings,
+    ) -> None:
+        self.faults = faults
+        self.settings = settings
+        self._source = source
+        self._found = found
+        self._patches: dict[tuple[MarkEdit, ...], Beats] = {}
+
+    def between(
+        self, edits: Sequence[MarkEdit], start_s: float = -math.inf, end_s: float = math.inf
+    ) -> Beats:
+        """Return the corrected rows whose ``time_s`` is in a span."""
+        beats = self._found(start_s, end_s)
+        reaches = [reach_of(edit) for edit in edits]
+        spans = [span for span in merged(reaches) if span[0] <= end_s and span[1] >= start_s]
+        if not spans:
+            return beats
+        kept, parts = np.ones(len(beats), bool), []
+        for low_s, high_s in spans:
+            inside = (e for e, r in zip(edits, reaches, strict=True) if low_s <= r[0] <= high_s)
+            patch = self._patch((low_s, high_s), tuple(inside))
+            parts.append(patch[_within(patch, start_s, end_s)])
+            kept &= ~_within(beats, low_s, high_s)
+        beats = np.concatenate([beats[kept], *parts])
+        return beats[np.argsort(beats["time_s"], kind="stable")]
+
+    def _patch(self, span: Span, edits: tuple[MarkEdit, ...]) -> Beats:
+        if edits not in self._patches:
+            start_s, end_s = span[0] - _CONTEXT_S, span[1] + _CONTEXT_S
+            rate_hz = self._source.info.rate_hz
+            signals = read_signals(
+                self._source,
+                int((start_s - _FILTER_MARGIN_S) * rate_hz),
+                int((end_s + _FILTER_MARGIN_S) * rate_hz),
+            )
+            beats = apply_edits(
+                self._found(start_s, end_s),
+                edits,
+                lambda rows: remeasure(rows, signals, self.settings),
+            )
+            self._patches[edits] = beats[_within(beats, *span)]
+        return self._patches[edits]
+
+
+def _within(beats: Beats, start_s: float, end_s: float) -> NDArray[np.bool_]:
+    return (beats["time_s"] >= start_s) & (beats["time_s"] <= end_s)
