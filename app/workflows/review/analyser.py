@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.review.cache import (
     ResultCache,
     Table,
+    code_digest,
     fingerprint,
     stored_windows,
     windows_table,
@@ -25,7 +25,6 @@ from pulsebench.app.workflows.review.estimation import Estimation, scored
 from pulsebench.app.workflows.review.marks import merged, reach_of
 from pulsebench.app.workflows.review.track import BeatTrack, reader_of
 from pulsebench.app.workflows.signals import iter_signals, read_signals, signal_settings
-from pulsebench.app.workflows.study.code_key import code_key
 from pulsebench.models.estimators import calibration
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
@@ -90,7 +89,6 @@ class Analyser:
         cache = ResultCache(self._source, "estimates")
         key = fingerprint(
             self._windows_key(model.method, corrections),
-            code_key(calibration.__name__),
             model.digest,
             (corrections.marks, corrections.excluded, readings, flags),
         )
@@ -113,12 +111,10 @@ class Analyser:
         return replace(signal_settings(self._source.info), **corrections.overrides)
 
     def _beats_key(self, corrections: Corrections) -> str:
-        code = code_key(BeatAnalyzer.__module__)
-        return fingerprint(VERSION, code, self._sample_count, self._settings(corrections))
+        return fingerprint(code_digest("signal"), self._sample_count, self._settings(corrections))
 
     def _windows_key(self, method: Method, corrections: Corrections) -> str:
-        modules = (type(method), windows_from_beats, BeatTrack)
-        code = code_key(*(thing.__module__ for thing in modules))
+        code = code_digest("features"), code_digest("estimators")
         return fingerprint(self._beats_key(corrections), code, method.name, method.feature_names)
 
     def _stored_track(self, corrections: Corrections) -> BeatTrack | None:

@@ -3,12 +3,16 @@
 import hashlib
 import logging
 import math
+import zlib
 from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench import models
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.session.results import Result
 from pulsebench.acquisition.session.session import Session
@@ -24,6 +28,16 @@ _log = logging.getLogger(__name__)
 def fingerprint(*parts: object) -> str:
     """Return a short digest of plain values."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def code_digest(package: str) -> str:
+    """Return a digest of the version and of the source of one package of ``models``.
+
+    An install from version control can change without a new version. A bundle has no source.
+    """
+    paths = sorted((Path(models.__file__).parent / package).rglob("*.py"))
+    return fingerprint(VERSION, [zlib.crc32(path.read_bytes()) for path in paths])
 
 
 class ResultCache:

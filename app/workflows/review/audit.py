@@ -1,0 +1,136 @@
+"""The journal in words: what was changed, when, and from what."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.session.session import JournalEntry
+from pulsebench.app.workflows.review.corrections import Corrections
+from pulsebench.app.workflows.review.journal import (
+    REDO,
+    UNDO,
+    Change,
+    EditKind,
+    History,
+    changes_in,
+)
+from pulsebench.app.workflows.review.wording import POINT_NAMES, precise_clock
+
+_FIELDS = {
+    "start_s": "start",
+    "end_s": "end",
+    "time_s": "at",
+    "sbp": "SBP {} mmHg",
+    "dbp": "DBP {} mmHg",
+    "map": "mean {} mmHg",
+    "mains_hz": "mains {} Hz",
+    "ecg_inverted": "ECG inverted: {}",
+    "ppg_inverted": "PPG inverted: {}",
+    "age_years": "age {} years",
+    "height_cm": "height {} cm",
+    "weight_kg": "weight {} kg",
+    "cuff_arm": "cuff arm: {}",
+    "ppg_arm": "PPG arm: {}",
+    "text": "“{}”",
+    "reason": "“{}”",
+}
+
+
+@dataclass(frozen=True)
+class AuditLine:
+    """One entry of the journal, or one of its changes if it has several.
+
+    Attributes
+    ----------
+    old, new
+        Empty where the thing did not, or does not, exist.
+    time_s
+        Where in the recording it is; None for an edit of the whole.
+    in_force
+        False for an edit that stands undone.
+    """
+
+    made_at: datetime
+    action: str
+    old: str = ""
+    new: str = ""
+    time_s: float | None = None
+    in_force: bool = True
+
+
+def audit_trail(history: History, corrections: Corrections) -> list[AuditLine]:
+    """Return every edit, undo and redo, oldest first."""
+    readings = {item.original.id: item.reading for item in corrections.reviewed}
+    entries = {entry.id: entry for entry in history.entries}
+    done = {entry.id for entry in history.done}
+    lines = []
+    for entry in history.entries:
+        edit = entries.get(entry.body["edit"], entry) if entry.kind in (UNDO, REDO) else entry
+        if edit.kind not in tuple(EditKind):
+            lines.append(AuditLine(entry.made_at, entry.kind.replace("_", " ").capitalize()))
+            continue
+        prefix = "" if edit is entry else f"{entry.kind.capitalize()}: "
+        for change in changes_in(edit):
+            old, new = _words(change.old), _words(change.new)
+            lines.append(
+                AuditLine(
+                    entry.made_at,
+                    prefix + _action(edit.kind, change),
+                    *((new, old) if entry.kind == UNDO else (old, new)),
+                    _place(edit.kind, change, readings),
+                    edit is not entry or entry.id in done,
+                )
+            )
+    return lines
+
+
+def title_of(edit: JournalEntry) -> str:
+    """Return a few words for an edit, such as ``Move R peak``."""
+    changes = changes_in(edit)
+    return (
+        _action(edit.kind, changes[0]) if len(changes) == 1 else f"Change {len(changes)} readings"
+    )
+
+
+def _action(kind: str, change: Change) -> str:
+    if kind == EditKind.READING:
+        if "rejected" in change.new:
+            return "Reject reading" if change.new["rejected"] else "Restore reading"
+        if "calibrates" in change.new:
+            return "Calibrate with reading" if change.new["calibrates"] else "Only compare reading"
+        return "Shift reading" if set(change.new) <= {"start_s", "end_s"} else "Correct reading"
+    verb = "Add" if change.old is None else "Delete" if change.new is None else "Change"
+    if kind == EditKind.MARK:
+        return f"{verb.replace('Change', 'Move')} {POINT_NAMES.get(change.key, change.key)}"
+    things = {EditKind.SIGNAL: "signal settings", EditKind.SUBJECT: "subject's details"}
+    return f"{verb} {things.get(EditKind(kind), kind)}"
+
+
+def _place(kind: str, change: Change, readings: Mapping[Any, CuffReading]) -> float | None:
+    value = change.old if change.new is None else change.new
+    if kind == EditKind.MARK:
+        return float(value)
+    if kind == EditKind.READING and change.key in readings:
+        return readings[change.key].end_s
+    return value.get("time_s", value.get("start_s"))
+
+
+def _words(value: float | dict[str, Any] | None) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, dict):
+        return precise_clock(value)
+    return ", ".join(_field(name, item) for name, item in value.items())
+
+
+def _field(name: str, value: Any) -> str:
+    form = _FIELDS.get(name, f"{name}: {{}}")
+    if name.endswith("_s"):
+        return f"{form} {precise_clock(value)}"
+    if value is None or value == "":
+        return f"{form.split(' {')[0].rstrip(':')}: not set"
+    if isinstance(value, bool):
+        return form.format("yes" if value else "no")
+    return form.format(f"{value:g}" if isinstance(value, float) else value)
