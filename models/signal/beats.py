@@ -65,7 +65,9 @@ _MEASURES = (
     "perfusion_pct",
     "transit_ms",  # from the first PPG to the second
     "velocity_m_s",
-    "quality",  # 0 to 1
+    "quality",  # 0 to 1: the lower of the two that follow
+    "ecg_quality",
+    "ppg_quality",
 )
 
 BEAT_DTYPE = np.dtype(
@@ -80,6 +82,16 @@ BEAT_DTYPE = np.dtype(
         ("edited", "?"),  # a person placed one of the marks
     ]
 )
+
+#: A beat of lower quality is doubtful.
+GOOD_QUALITY = 0.5
+#: No heart pauses this long at 30 a minute: a longer interval is a loss of signal.
+LONGEST_INTERVAL_S = 2.6
+
+#: The signals in the order of their numbers in a fault span.
+SIGNAL_NAMES = ("ecg", "ppg", "ppg2")
+FaultSpans = NDArray[np.void]
+FAULT_SPAN_DTYPE = np.dtype([("start_s", "f8"), ("end_s", "f8"), ("fault", "u1"), ("signal", "u1")])
 
 
 def blank_beats(count: int = 0) -> Beats:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 #: Start and end in seconds.
 Span = tuple[float, float]
 
@@ -59,3 +61,4 @@ class SignalSettings:
     sensor_distance_m: float | None = None
     ecg_limits: tuple[float, float] | None = None
     ppg_limits: tuple[float, float] | None = None
+    ppg2_inverted: bool | None = None

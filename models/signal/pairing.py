@@ -1,0 +1,123 @@
+"""Gives each pulse its own R peak, by the lag that the recording itself keeps.
+
+A device may delay the pulse by more than a beat, so the nearest R peak need not be the right one.
+The right one is that whose distance stays the same while the heart's intervals vary.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from pulsebench.models.signal.inputs import Floats
+
+#: The lags considered, from R peak to steepest rise, once the device's known delay is off.
+SHORTEST_LAG_S, LONGEST_LAG_S = 0.06, 1.4
+#: A pulse this far from where it is expected is not that R peak's.
+TOLERANCE_S = 0.15
+_LAGS_S = np.arange(SHORTEST_LAG_S, LONGEST_LAG_S, 0.02)
+#: Numbers of pulses after which a lag is sought; at the last, or after `_PATIENCE_S`, it is taken.
+_TRIALS = (6, 10, 16, 24, 36, 54)
+_PATIENCE_S = 30.0
+_DECISIVE = 8.0
+_REVIEW_EVERY = 48
+
+
+def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return lags that might hold, the scatter of arrival under each, and each one's log odds."""
+    expected = pulse_s - _LAGS_S[:, None]
+    lags = pulse_s - r_s[np.searchsorted((r_s[1:] + r_s[:-1]) / 2, expected)]
+    middle = np.sort(lags, axis=1)[:, len(pulse_s) // 2]
+    astray = np.abs(lags - middle[:, None]) > TOLERANCE_S
+    steps = np.where(astray[:, 1:] | astray[:, :-1], 0.05, np.abs(np.diff(lags, axis=1)))
+    scatter = np.exp(np.log(np.minimum(steps, 0.05) + 0.002).sum(axis=1) / max(steps.shape[1], 1))
+    # Where the rhythm is too steady to tell, the shortest lag that a body can have is taken.
+    prior = -3 * middle - 80 * np.maximum(0.16 - middle, 0)
+    odds = prior - steps.shape[1] * np.log(scatter)
+    possible = (middle >= SHORTEST_LAG_S) & (middle <= LONGEST_LAG_S)
+    return middle[possible], scatter[possible], odds[possible]
+
+
+class Pairer:
+    """Follows the lag through a recording. All times have the device's known delay taken off."""
+
+    def __init__(self, lag_s: float | None = None) -> None:
+        self.lag_s = lag_s
+        self._taken_s = -math.inf
+        self._seen: list[float] = []
+
+    def pair(self, r_s: Floats, pulse_s: Floats, known_s: float) -> list[int]:
+        """Return for the first pulses the number of the R peak of each, or -1 if it has none.
+
+        Parameters
+        ----------
+        r_s
+            The R peaks of the last minute or more.
+        pulse_s
+            The steepest rises of the pulses not yet paired. Those left must be offered again.
+        known_s
+            Before this time no further R peak or pulse will come.
+        """
+        pulse_s = pulse_s[pulse_s < known_s]
+        peaks, partners = r_s.tolist(), list[int]()
+        for number, time_s in enumerate(pulse_s.tolist()):
+            heard = bisect_left(peaks, time_s) > bisect_left(peaks, time_s - LONGEST_LAG_S)
+            if heard and self.lag_s is None and not self._learn(r_s, pulse_s[number:], known_s):
+                break
+            partners.append(self._partner(peaks, time_s) if heard else -1)
+            if heard:
+                self._review(r_s, time_s)
+        return partners
+
+    def _learn(self, r_s: Floats, pulse_s: Floats, known_s: float) -> bool:
+        """Seek the lag in the pulses ahead; return False if more must be waited for."""
+        deadline_s = pulse_s[0] + _PATIENCE_S
+        pulse_s = pulse_s[pulse_s < deadline_s]
+        for count in _TRIALS:
+            if count > len(pulse_s) and known_s < deadline_s:
+                return False
+            lags, _, odds = _odds_until(r_s, pulse_s[:count])
+            if not len(lags):
+                break
+            best = odds.argmax()
+            rivals = odds[np.abs(lags - lags[best]) > TOLERANCE_S]
+            decisive = odds[best] - rivals.max(initial=-np.inf) > _DECISIVE
+            if decisive or count >= min(len(pulse_s) + 1, _TRIALS[-1]):
+                self.lag_s = float(lags[best])
+                break
+        return True
+
+    def _partner(self, peaks: list[float], time_s: float) -> int:
+        if self.lag_s is None:
+            return -1
+        expected_s = time_s - self.lag_s
+        first = bisect_left(peaks, max(expected_s - TOLERANCE_S, self._taken_s + 1e-6))
+        near = range(first, bisect_left(peaks, min(expected_s + TOLERANCE_S, time_s)))
+        if not near:
+            return -1
+        number = min(near, key=lambda k: abs(peaks[k] - expected_s))
+        self._taken_s = peaks[number]
+        self.lag_s += 0.1 * (expected_s - peaks[number])
+        self.lag_s = min(max(self.lag_s, SHORTEST_LAG_S), LONGEST_LAG_S)
+        return number
+
+    def _review(self, r_s: Floats, time_s: float) -> None:
+        """Give up a lag only for one that fits far better, as when it was learnt from noise."""
+        self._seen = (
+            [*self._seen, time_s] if self._seen and time_s - self._seen[0] < 100 else [time_s]
+        )
+        if len(self._seen) < _REVIEW_EVERY or self.lag_s is None:
+            return
+        lags, scatter, odds = _odds_until(r_s, np.array(self._seen))
+        self._seen = []
+        if len(lags):
+            best = odds.argmax()
+            ours = scatter[np.abs(lags - self.lag_s) <= TOLERANCE_S].min(initial=0.05)
+            if ours > max(2.5 * scatter[best], 0.015):
+                self.lag_s = float(lags[best])
+
+
+def _odds_until(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weigh lags on those R peaks alone that are sure to be known with these pulses."""
+    first, stop = np.searchsorted(r_s, [pulse_s[0] - LONGEST_LAG_S, pulse_s[-1]])
+    return lag_odds(r_s[first:stop], pulse_s)

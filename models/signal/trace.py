@@ -1,0 +1,159 @@
+"""One signal brought to the form on which every detector works.
+
+A trace holds the signal's *slope*, free of hum, at one fixed rate. Working on the slope makes an
+offset vanish exactly, and lets a gap count as "no change" so that it leaves no step behind. Each
+value depends only on raw samples nearby, which is why chunking cannot change a result.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulsebench.models.signal.inputs import Floats, Indices, Mask
+from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, smooth, trailing
+
+#: Samples a second in a trace. A *position* counts them from the start of the recording.
+TRACE_HZ = 250
+#: Trace samples in a tick, the 0.2 s over which levels and faults are judged.
+TICK = 50
+TICK_S = TICK / TRACE_HZ
+#: A trace value needs raw samples this far to each side.
+REACH_S = 0.1
+#: Ticks that hold a beat even at 30 a minute.
+BEAT_TICKS = 10
+
+
+@dataclass(frozen=True)
+class Rails:
+    """How a signal looks when it is clipped.
+
+    Attributes
+    ----------
+    limits
+        The converter's lowest and highest value, if known.
+    plateau_s
+        Without limits: an extreme value held this long...
+    edge_share
+        ...and left by this share of the signal's range within half that time.
+    """
+
+    limits: tuple[float, float] | None
+    plateau_s: float
+    edge_share: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A whole number of ticks of one signal.
+
+    Attributes
+    ----------
+    start
+        Position of the first sample.
+    slope
+        Change per trace sample, below about 35 Hz.
+    missing
+        For each sample: no raw value here, or outside the recording.
+    low, high, clipped
+        For each tick: the raw extremes (NaN if there is no value), and whether it met a rail.
+    recorded
+        The positions at which the recording starts and, so far, ends.
+    """
+
+    start: int
+    slope: Floats
+    missing: Mask
+    low: Floats
+    high: Floats
+    clipped: Mask
+    recorded: tuple[int, int]
+
+    @property
+    def stop(self) -> int:
+        """The position after the last sample."""
+        return self.start + len(self.slope)
+
+    def swing(self, ticks: int) -> Floats:
+        """Return the raw range over each tick and those before it; NaN if all are missing."""
+        return trailing(self.high, ticks, np.fmax) - trailing(self.low, ticks, np.fmin)
+
+    def whole(self, first: Indices, last: Indices) -> Mask:
+        """Tell for each pair of indices whether nothing is missing from one to the other."""
+        holes = np.flatnonzero(self.missing)
+        return np.searchsorted(holes, first) == np.searchsorted(holes, last, side="right")
+
+
+def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rails) -> Trace:
+    """Make the trace of some ticks from raw samples that begin at index ``start``."""
+    step = rate_hz / TRACE_HZ
+    margin = math.ceil(REACH_S * rate_hz) + 3
+    edges = np.ceil(np.arange(ticks.start, ticks.stop + 1) * (TICK * step)).astype(np.intp)
+    first = int(edges[0]) - margin
+    values = _cut(raw, first - start, int(edges[-1]) + margin - start)
+    edges -= first
+
+    change = np.diff(values)
+    holes = np.isnan(change)
+    places = np.arange(ticks.start * TICK, ticks.stop * TICK) * step - 0.5
+    below = np.floor(places)
+    index = below.astype(np.intp) - first
+    missing = np.logical_or.reduceat(holes[: index[-1] + math.ceil(step)], index)
+    filtered = smooth(np.where(holes, 0.0, change), low_pass(rate_hz, 22.0, 46.0, 0.06, MAINS_HZ))
+    slope = _interpolate(filtered, index, places - below) * step
+
+    low = np.fmin.reduceat(values[: edges[-1]], edges[:-1])
+    high = np.fmax.reduceat(values[: edges[-1]], edges[:-1])
+    clipped = _plateaus(values, change, edges, (low, high), rails, rate_hz)
+    if rails.limits is not None:
+        slack = 1e-4 * (rails.limits[1] - rails.limits[0])
+        clipped |= (low <= rails.limits[0] + slack) | (high >= rails.limits[1] - slack)
+    recorded = (round(start / step), round((start + len(raw)) / step))
+    return Trace(ticks.start * TICK, slope, missing, low, high, clipped, recorded)
+
+
+def _cut(raw: Floats, first: int, stop: int) -> Floats:
+    """Copy a stretch, with NaN for what is outside the array or not finite."""
+    values = np.full(stop - first, np.nan)
+    part = raw[max(first, 0) : max(stop, 0)]
+    values[max(-first, 0) :][: len(part)] = part
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _interpolate(values: Floats, index: Indices, part: Floats) -> Floats:
+    """Read values at ``index + part`` from the cubic through four neighbours."""
+    before, here, after, beyond = (values[index + shift] for shift in (-1, 0, 1, 2))
+    square = (before + after) / 2 - here
+    cube = (beyond - before) / 6 + (here - after) / 2
+    return here + part * (after - here - square - cube + part * (square + part * cube))
+
+
+def _plateaus(
+    values: Floats,
+    change: Floats,
+    edges: Indices,
+    extremes: tuple[Floats, Floats],
+    rails: Rails,
+    rate_hz: float,
+) -> Mask:
+    """Find the ticks in which an extreme value is held, and entered or left abruptly.
+
+    The abrupt edge tells a rail from the round top of a coarsely quantised wave.
+    """
+    clipped = np.zeros(len(edges) - 1, bool)
+    length = max(round(rails.plateau_s * rate_hz), 2)
+    still = np.flatnonzero(change == 0)
+    starts = still[: max(len(still) - length + 1, 0)]
+    starts = starts[still[length - 1 :] - starts == length - 1]
+    starts = starts[(starts >= edges[0]) & (starts < edges[-1])]
+    if not len(starts):
+        return clipped
+    tick = np.searchsorted(edges, starts, side="right") - 1
+    low = trailing(extremes[0], BEAT_TICKS, np.fmin)[tick]
+    high = trailing(extremes[1], BEAT_TICKS, np.fmax)[tick]
+    held, reach = values[starts], max(length // 2, 1)
+    edge = np.fmax(abs(values[starts - reach] - held), abs(values[starts + length + reach] - held))
+    at_rail = ((held == low) | (held == high)) & (edge > rails.edge_share * (high - low))
+    clipped[tick[at_rail]] = True
+    return clipped
