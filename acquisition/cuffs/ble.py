@@ -1,0 +1,225 @@
+"""A cuff with the Bluetooth Blood Pressure Service. A person presses its button.
+
+Such a cuff advertises briefly, hands over its records and hangs up, so this listens for ever and
+takes a disconnection as normal.
+"""
+
+import asyncio
+import contextlib
+import logging
+import threading
+from concurrent.futures import Future
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.cuffs.base import (
+    Cuff,
+    CuffOutput,
+    CuffPhase,
+    CuffState,
+    UnplacedRecord,
+)
+from pulsebench.acquisition.cuffs.ble_records import Record, pack_stamp, parse_record, parse_stamp
+from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
+from pulsebench.acquisition.cuffs.outbox import Outbox
+from pulsebench.acquisition.errors import DeviceError
+from pulsebench.acquisition.transports import bluetooth
+from pulsebench.acquisition.transports.bluetooth import standard_uuid
+
+if TYPE_CHECKING:
+    from bleak import BleakClient
+
+SERVICE = standard_uuid(0x1810)
+MEASUREMENT, CUFF_PRESSURE = standard_uuid(0x2A35), standard_uuid(0x2A36)
+DATE_TIME, CURRENT_TIME = standard_uuid(0x2A08), standard_uuid(0x2A2B)
+#: Records belong together until the cuff pauses for this long.
+QUIET_S = 1.5
+RETRY_EVERY_S = 0.5
+#: A record that follows so long a pause was taken during the visit, not stored before it.
+_WITNESS_S = 15.0
+_SEARCH_S = 30.0
+_STEP_WAIT_S = 2.0
+_CLOSE_WAIT_S = 3.0
+_LISTENING = CuffState(CuffPhase.SEARCHING, "Press the cuff's button to take a reading")
+_CONNECTED = CuffState(CuffPhase.READY, "Connected")
+_PAIR_ADVICE = (
+    "The cuff refuses to send its readings. Put it in pairing mode, pair it in the system's "
+    "Bluetooth settings, and check that it has the Blood Pressure Service."
+)
+
+_log = logging.getLogger(__name__)
+
+
+class BleCuff(Cuff):
+    """``address`` is the cuff's Bluetooth address, or the start of its name."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._outbox = Outbox()
+        self._listener: Future[None] | None = None
+        self._finished = threading.Event()
+
+    def open(self) -> None:
+        # Only to learn that there is a radio: the cuff itself is silent until it has a reading.
+        bluetooth.scan(0)
+        self._finished.clear()
+        self._outbox.put(_LISTENING)
+        self._listener = bluetooth.submit(self._listen())
+
+    def poll(self) -> list[CuffOutput]:
+        return self._outbox.take()
+
+    def request(self) -> None:
+        """Do nothing: the service has no start command."""
+
+    def abort(self) -> None:
+        """Do nothing: only the cuff's own button stops it."""
+
+    def close(self) -> None:
+        listener, self._listener = self._listener, None
+        if listener is not None:
+            listener.cancel()
+            self._finished.wait(_CLOSE_WAIT_S)
+
+    async def _listen(self) -> None:
+        ledger = Ledger(datetime.now(), host_seconds())
+        try:
+            while True:
+                try:
+                    await self._meet(ledger)
+                    self._outbox.put(_LISTENING)
+                except DeviceError as error:
+                    self._outbox.put(CuffState(CuffPhase.LOST, str(error)))
+                    await asyncio.sleep(RETRY_EVERY_S)
+                except Exception:  # A cuff may hang up at any point, and each stack words it anew.
+                    _log.info("A visit to the cuff broke off", exc_info=True)
+                    await asyncio.sleep(RETRY_EVERY_S)
+        finally:
+            self._finished.set()
+
+    async def _meet(self, ledger: Ledger) -> None:
+        if (found := await bluetooth.find(self._address, _SEARCH_S)) is None:
+            return
+        visit = _Visit(ledger, self._outbox, found[1].name)
+        client = await bluetooth.connect(found[0], visit.hung_up)
+        try:
+            await visit.run(client)
+        finally:
+            visit.finish()
+            with contextlib.suppress(Exception):
+                await asyncio.wait_for(client.disconnect(), _STEP_WAIT_S)
+        await asyncio.sleep(RETRY_EVERY_S)
+
+
+class _Visit:
+    """One connection to the cuff."""
+
+    def __init__(self, ledger: Ledger, outbox: Outbox, name: str) -> None:
+        self._ledger = ledger
+        self._outbox = outbox
+        self._name = name
+        self._gone = asyncio.Event()
+        self._records: list[Record] = []
+        self._arrived_s = self._heard_s = host_seconds()
+        self._witnessed = False
+        self._inflating_s: float | None = None
+        self._pressure_s = 0.0
+
+    def hung_up(self) -> None:
+        self._gone.set()
+
+    async def run(self, client: "BleakClient") -> None:
+        # The clock comes first, because many cuffs hang up as soon as their records are sent.
+        clock_done = await self._try_clock(client)
+        try:
+            await client.start_notify(MEASUREMENT, self._on_record)
+        except Exception as error:
+            if self._gone.is_set():
+                return
+            try:
+                await client.pair()
+                if not clock_done:
+                    await self._try_clock(client)
+                await client.start_notify(MEASUREMENT, self._on_record)
+            except Exception:
+                raise DeviceError(_PAIR_ADVICE) from error
+        self._outbox.put(_CONNECTED)
+        self._heard_s = host_seconds()
+        if client.services.get_characteristic(CUFF_PRESSURE) is not None:
+            with contextlib.suppress(Exception):
+                async with asyncio.timeout(_STEP_WAIT_S):
+                    await client.start_notify(CUFF_PRESSURE, self._on_pressure)
+        while not self._gone.is_set():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(QUIET_S / 4):
+                    await self._gone.wait()
+            if host_seconds() - self._heard_s >= QUIET_S:
+                self._hand_over()
+
+    def finish(self) -> None:
+        self._hand_over()
+        self._ledger.visit_ended(host_seconds())
+
+    async def _try_clock(self, client: "BleakClient") -> bool:
+        """Read the cuff's clock, then set it, as far as it allows; say whether all went well."""
+        try:
+            for uuid in (DATE_TIME, CURRENT_TIME):
+                if (clock := client.services.get_characteristic(uuid)) is None:
+                    continue
+                if shown := await self._read_clock(client, uuid, clock.properties):
+                    self._ledger.clock_read(shown, host_seconds())
+                if "write" in clock.properties:
+                    now = self._ledger.right_time(host_seconds())
+                    rest = bytes([now.isoweekday(), 0, 1]) if uuid == CURRENT_TIME else b""
+                    await client.write_gatt_char(uuid, pack_stamp(now) + rest, response=True)
+                    self._ledger.clock_set()
+                break
+        except Exception:
+            _log.info("The cuff's clock could not be read or set", exc_info=True)
+            return False
+        return True
+
+    @staticmethod
+    async def _read_clock(client: "BleakClient", uuid: str, can: list[str]) -> datetime | None:
+        if "notify" in can:
+            # An Omron takes the time only after it has announced its own.
+            announced: asyncio.Queue[bytearray] = asyncio.Queue()
+            await client.start_notify(uuid, lambda _, data: announced.put_nowait(data))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_STEP_WAIT_S):
+                    return parse_stamp(bytes(await announced.get()))
+        return parse_stamp(bytes(await client.read_gatt_char(uuid))) if "read" in can else None
+
+    def _on_pressure(self, _: object, data: bytearray) -> None:
+        record, now_s = parse_record(bytes(data)), host_seconds()
+        if record is None or not record.sbp:
+            return
+        if self._inflating_s is None or now_s - self._pressure_s > _WITNESS_S:
+            self._hand_over()
+            self._inflating_s = now_s
+        self._pressure_s = now_s
+        self._outbox.put(CuffState(CuffPhase.MEASURING, "Measuring", record.sbp))
+
+    def _on_record(self, _: object, data: bytearray) -> None:
+        now_s = host_seconds()
+        if (record := parse_record(bytes(data), self._name)) is None:
+            self._outbox.put(UnplacedRecord(f"an unreadable record, {data.hex(' ')}"))
+            return
+        if not self._records:
+            self._arrived_s = now_s
+            self._witnessed = now_s - self._heard_s > _WITNESS_S
+        self._records.append(record)
+        self._heard_s = now_s
+
+    def _hand_over(self) -> None:
+        if not self._records:
+            return
+        watched = self._arrived_s - self._pressure_s < _WITNESS_S
+        started_s = self._inflating_s if watched else None
+        witnessed = len(self._records) == 1 and (self._witnessed or started_s is not None)
+        batch = Batch(tuple(self._records), self._arrived_s, witnessed, started_s)
+        self._records, self._inflating_s = [], None
+        for output in self._ledger.take(batch):
+            self._outbox.put(output)
+        self._outbox.put(_CONNECTED)

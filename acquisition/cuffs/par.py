@@ -1,0 +1,146 @@
+"""PAR Medizintechnik's NIBP2010 and NIBP2020 UP modules."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.cuffs.module import ANSWER_WAIT_S, Failure, Line, Module, Pressures
+from pulsebench.acquisition.transports.base import Transport
+
+INFLATION_CODES = {"140": 21, "160": 22, "180": 23}
+_START, _MANUAL_MODE, _GET_STATUS, _ADULT_MODE = 1, 3, 18, 24
+_BUSY_STATES = (3, 6)
+_LONGEST_TEXT = 80
+_COMMAND_PAUSE_S = 0.1
+_PRESSURE = re.compile(r"(\d{3})C\dS\d")
+_STATUS = re.compile(r"S(\d);A\d;C..;M(\d\d);P(...)(...)(...);R(...);T....;;([0-9A-F]{2})")
+_FAILURES = {
+    2: Failure("The module refused a command."),
+    6: Failure("The cuff is loose. Check the cuff and its hose."),
+    7: Failure("The cuff leaks. Check the cuff and its hose."),
+    8: Failure("The module reports a pneumatic fault."),
+    9: Failure("The pulse was too weak, or the reading took too long."),
+    10: Failure("The pressure is out of the cuff's range.", harmless=True),
+    11: Failure("The arm moved. Ask the volunteer to keep still.", harmless=True),
+    12: Failure("The cuff was over-pressured. Check its hose for kinks."),
+    13: Failure("The pulse signal was saturated.", harmless=True),
+    14: Failure("The module failed its leak test."),
+    15: Failure("The module reports a system fault."),
+}
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A model's port speed and the bytes around its texts."""
+
+    baud: int
+    start: bytes
+    end: bytes
+
+    def command(self, code: int) -> bytes:
+        """Return a command as it goes on the wire."""
+        text = f"{code:02d};;"
+        return self.start + (text + _checksum(text)).encode() + self.end
+
+
+VARIANTS = {"plain": Variant(4800, b"\x02", b"\x03"), "spo2": Variant(19200, b"\xfd", b"\xfe")}
+
+
+@dataclass(frozen=True)
+class Status:
+    """The module's state, and the outcome of its last reading, however long ago that was."""
+
+    busy: bool
+    outcome: Pressures | Failure
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The reading has ended."""
+
+
+#: A number is the cuff's pressure in mmHg.
+ParMessage = int | Finished | Status
+
+
+def _checksum(text: str) -> str:
+    return f"{sum(text.encode()) % 256:02X}"
+
+
+def parse_text(text: str) -> ParMessage | None:
+    """Read one text; None if it is damaged or unknown."""
+    if text == "999":
+        return Finished()
+    if pressure := _PRESSURE.fullmatch(text):
+        return int(pressure[1])
+    status = _STATUS.fullmatch(text)
+    if status is None or status[7] != _checksum(text[:-2]):
+        return None
+    state, code = int(status[1]), int(status[2])
+    sbp, dbp, mean, pulse = (int(n) if n.strip().isdigit() else 0 for n in status.groups()[2:6])
+    outcome: Pressures | Failure = Pressures(sbp, dbp, mean or None, pulse or None)
+    if code not in (0, 3) or state == 2:
+        outcome = _FAILURES.get(code, Failure(f"The module reports error {code}."))
+    elif not (sbp and dbp):
+        outcome = Failure("The module found no pressure.", harmless=True)
+    return Status(state in _BUSY_STATES, outcome)
+
+
+class ParDecoder:
+    """Picks the module's texts out of its bytes, passing over an oximeter's."""
+
+    def __init__(self, variant: Variant) -> None:
+        self._variant = variant
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[ParMessage]:
+        """Return the messages that these bytes complete."""
+        *pieces, rest = (self._buffer + data).split(self._variant.end)
+        self._buffer = rest[-_LONGEST_TEXT:]
+        framed = (piece[-_LONGEST_TEXT:].rpartition(self._variant.start) for piece in pieces)
+        texts = (re.sub(rb"[^ -~]", b"", text).decode() for _, start, text in framed if start)
+        return [message for message in map(parse_text, texts) if message is not None]
+
+
+class Par(Module[ParMessage]):
+    """``inflate`` is a key of `INFLATION_CODES`; any other leaves the inflation to the module."""
+
+    abort_command = b"X"
+
+    def __init__(self, transport: Transport, variant: Variant, inflate: str) -> None:
+        super().__init__(Line(transport, ParDecoder(variant).feed))
+        self._variant = variant
+        self._inflation_code = INFLATION_CODES.get(inflate)
+
+    def is_inflated(self) -> bool:
+        return self._status().busy
+
+    def measure(self, on_pressure: Callable[[float], None]) -> Pressures | Failure:
+        # Manual mode, because the module's own cycle would go on after this program has ended.
+        for code in filter(None, (_MANUAL_MODE, _ADULT_MODE, self._inflation_code)):
+            self.line.send(self._variant.command(code))
+            list(self.line.listen(_COMMAND_PAUSE_S))
+        self.line.send(self._variant.command(_START))
+        heard_s = host_seconds()
+        while host_seconds() - heard_s < 5 * ANSWER_WAIT_S:
+            for message in self.line.listen(_COMMAND_PAUSE_S):
+                heard_s = host_seconds()
+                if isinstance(message, int):
+                    on_pressure(message)
+                elif isinstance(message, Finished):
+                    return self._outcome()
+        raise self.line.no_answer()
+
+    def _outcome(self) -> Pressures | Failure:
+        """While the module is busy, its status still holds the reading before."""
+        for _ in range(10):
+            if not (status := self._status()).busy:
+                return status.outcome
+            list(self.line.listen(2 * _COMMAND_PAUSE_S))
+        return Failure("The module did not finish the reading.")
+
+    def _status(self) -> Status:
+        answer = self.line.ask(self._variant.command(_GET_STATUS), lambda m: isinstance(m, Status))
+        assert isinstance(answer, Status)
+        return answer

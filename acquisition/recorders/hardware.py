@@ -1,0 +1,195 @@
+"""A recorder on a port or a radio, read by a thread of its own and reconnected when lost."""
+
+import logging
+import threading
+from itertools import accumulate
+
+import numpy as np
+
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.errors import DeviceError, DeviceProblem
+from pulsebench.acquisition.options import Settings
+from pulsebench.acquisition.recorders.base import Block, LinkState, Recorder, RecorderOutput
+from pulsebench.acquisition.recorders.connection import Arrival, Board, Connection
+from pulsebench.acquisition.recorders.decoding import Layout
+from pulsebench.acquisition.recorders.rate import MEASURING_S, RATE_LIMITS_HZ, measure_rate_hz
+from pulsebench.acquisition.recorders.rig_options import describe_stream
+from pulsebench.acquisition.recorders.timeline import Timeline
+from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.acquisition.transports.base import READ_WAIT_S, Transport
+
+ALARM_AFTER_S = 1.5
+#: Later than the alarm, because reopening throws away a backlog that may yet come through.
+REOPEN_AFTER_S = 4.0
+RETRY_EVERY_S = 0.25
+#: Waking for every frame of a fast stream would cost more than decoding it.
+_READ_EVERY_S = 0.007
+#: Instants kept for a caller that has stalled: 10 minutes at 1000 Hz. Later ones become a gap.
+_MOST_WAITING = 600_000
+_CLOSE_WAIT_S = 3.0
+
+
+class HardwareRecorder(Recorder):
+    """Joins a transport, a board's decoder and the timeline."""
+
+    def __init__(self, transport: Transport, board: Board, settings: Settings) -> None:
+        self._transport = transport
+        self._board = board
+        self._settings = settings
+        self._stopping = threading.Event()
+        self._changed = threading.Condition()
+        self._outputs: list[RecorderOutput] = []
+        self._waiting = 0
+        self._state = LinkState(True)
+        self._thread: threading.Thread | None = None
+
+    def open(self) -> StreamInfo:
+        self._stopping.clear()
+        connection = Connection(self._transport, self._board)
+        try:
+            arrivals = [connection.first_samples(self._stopping)]
+            layout = connection.decoder.layout
+            assert layout is not None
+            rate_hz = layout.rate_hz or self._measure_rate_hz(connection, arrivals)
+        except BaseException:
+            connection.close()
+            raise
+        timeline = Timeline(rate_hz, connection.decoder.wrap)
+        for arrival in arrivals:
+            self._emit(timeline.add(*arrival))
+        self._thread = threading.Thread(
+            target=self._run, args=(connection, layout, timeline), name="recorder", daemon=True
+        )
+        self._thread.start()
+        return describe_stream(layout, rate_hz, self._settings)
+
+    def read(self) -> list[RecorderOutput]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._outputs, READ_WAIT_S)
+            outputs, self._outputs, self._waiting = self._outputs, [], 0
+            self._changed.notify_all()
+        return _joined(outputs)
+
+    def close(self) -> list[RecorderOutput]:
+        self._stopping.set()
+        with self._changed:
+            self._changed.notify_all()
+        if self._thread is not None:
+            # A Bluetooth search may take longer; it holds no samples, and ends by itself.
+            self._thread.join(_CLOSE_WAIT_S)
+            self._thread = None
+        return self.read()
+
+    def _measure_rate_hz(self, connection: Connection, arrivals: list[Arrival]) -> float:
+        """Listen for a while, adding to ``arrivals`` so that no sample is spent on it."""
+        while host_seconds() - arrivals[0][2] < MEASURING_S:
+            if (arrival := connection.read())[0]:
+                arrivals.append(arrival)
+        counts = accumulate(sum(r.lost + len(r.samples) for r in runs) for runs, _, _ in arrivals)
+        rate_hz = measure_rate_hz([arrived_s for _, _, arrived_s in arrivals], list(counts))
+        low, high = RATE_LIMITS_HZ
+        if rate_hz is None or not low <= rate_hz <= high:
+            found = "too unevenly to measure a rate" if rate_hz is None else f"at {rate_hz:g} Hz"
+            raise DeviceError(
+                f"{self._transport.address} sends samples {found}. Make it send {low} to {high} "
+                "a second steadily, or state its sampling rate (rate=HZ).",
+                DeviceProblem.UNREADABLE,
+            )
+        return rate_hz
+
+    def _run(self, connection: Connection | None, layout: Layout, timeline: Timeline) -> None:
+        while connection is not None or not self._stopping.wait(RETRY_EVERY_S):
+            try:
+                if connection is None:
+                    connection = Connection(self._transport, self._board)
+                    arrival = connection.first_samples(self._stopping)
+                    self._check_layout(connection, layout)
+                    self._report(LinkState(True, "The recorder is back."))
+                    self._emit(timeline.add(*arrival))
+                self._stream(connection, layout, timeline)
+            except Exception as error:  # Whatever happens, the operator hears of it.
+                if not isinstance(error, DeviceError):
+                    logging.getLogger(__name__).exception("The recorder's thread failed")
+                self._emit(timeline.flush())
+                self._alarm(str(error))
+            self._emit(timeline.interrupt())
+            if connection is not None:
+                connection.close()
+            connection = None
+
+    def _stream(self, connection: Connection, layout: Layout, timeline: Timeline) -> None:
+        """Pass samples on until told to stop, or until the device has stalled for too long."""
+        heard_s, last_read = host_seconds(), False
+        try:
+            while not last_read:
+                last_read = self._stopping.is_set()
+                runs, asked_s, arrived_s = connection.read()
+                if runs:
+                    self._check_layout(connection, layout)
+                    if not self._state.connected:
+                        self._report(LinkState(True, "The recorder is back."))
+                self._emit(timeline.add(runs, asked_s, arrived_s))
+                if runs:
+                    heard_s = host_seconds()
+                elif asked_s - heard_s > REOPEN_AFTER_S:
+                    return
+                elif asked_s - heard_s > ALARM_AFTER_S:
+                    self._alarm(
+                        f"{self._transport.address} has stopped sending samples. "
+                        "Check the recorder's power and connection."
+                    )
+                if not connection.busy:
+                    self._stopping.wait(arrived_s + _READ_EVERY_S - host_seconds())
+        finally:
+            now_s = host_seconds()
+            if runs := connection.decoder.flush():
+                self._emit(timeline.add(runs, now_s, now_s))
+
+    def _check_layout(self, connection: Connection, layout: Layout) -> None:
+        if connection.decoder.layout != layout:
+            raise DeviceError(
+                f"{self._transport.address} now sends other signals or another rate. "
+                "Connect the recorder as it was, or start a new recording.",
+                DeviceProblem.UNREADABLE,
+            )
+
+    def _alarm(self, message: str) -> None:
+        # One alarm for each loss: the attempts to reconnect would only reword it.
+        if self._state.connected and not self._stopping.is_set():
+            self._report(LinkState(False, f"{message} PulseBench reconnects by itself."))
+
+    def _report(self, state: LinkState) -> None:
+        with self._changed:
+            self._state = state
+            self._outputs.append(state)
+            self._changed.notify_all()
+
+    def _emit(self, blocks: list[Block]) -> None:
+        if not blocks:
+            return
+        with self._changed:
+            self._outputs += blocks
+            self._waiting += sum(len(block.samples) for block in blocks)
+            self._changed.notify_all()
+            if self._thread is not None:
+                self._changed.wait_for(
+                    lambda: self._waiting < _MOST_WAITING or self._stopping.is_set()
+                )
+
+
+def _joined(outputs: list[RecorderOutput]) -> list[RecorderOutput]:
+    """Join blocks that follow on from each other, so that a backlog costs the caller one write."""
+    groups: list[list[Block] | RecorderOutput] = []
+    for output in outputs:
+        if not isinstance(output, Block):
+            groups.append(output)
+        elif groups and isinstance(groups[-1], list) and not output.gap_reason:
+            groups[-1].append(output)
+        else:
+            groups.append([output])
+    return [
+        Block(g[0].start, np.concatenate([b.samples for b in g]), g[-1].arrived_s, g[0].gap_reason)
+        if isinstance(g, list)
+        else g
+        for g in groups
+    ]

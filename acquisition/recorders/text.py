@@ -1,0 +1,49 @@
+"""Any board that prints one line of numbers for each sample."""
+
+from functools import partial
+
+from pulsebench.acquisition.options import Driver, Option, Settings, bad_spec
+from pulsebench.acquisition.recorders.base import Recorder
+from pulsebench.acquisition.recorders.connection import Board
+from pulsebench.acquisition.recorders.hardware import HardwareRecorder
+from pulsebench.acquisition.recorders.rig_options import (
+    SIGNAL_NAMES,
+    UNUSED,
+    common_options,
+    make_transport,
+    rate_option,
+)
+from pulsebench.acquisition.recorders.text_lines import TextDecoder
+from pulsebench.acquisition.transports.gatt_pipe import NORDIC_UART
+
+_COLUMN_OPTIONS = tuple(
+    Option(
+        str(role),
+        f"{name} column",
+        "Its number from 1, or the name that the board prints.",
+        unset="Not used" if role == "ppg2" else "Number or name",
+    )
+    for role, name in SIGNAL_NAMES.items()
+)
+
+
+def _build(settings: Settings) -> Recorder:
+    columns = {
+        option.name: settings[option.name]
+        for option in _COLUMN_OPTIONS
+        if settings[option.name].lower() not in ("", UNUSED)
+    }
+    if len({column.lower() for column in columns.values()}) < len(columns):
+        raise bad_spec("Two signals are in the same column. Give each its own.")
+    board = Board(partial(TextDecoder, columns, settings.number("rate")))
+    return HardwareRecorder(make_transport(settings, NORDIC_UART), board, settings)
+
+
+DRIVER = Driver(
+    "text",
+    "Text lines (Arduino)",
+    "A board that prints a line of numbers for each sample, such as 512,600 for ECG and PPG.",
+    (*_COLUMN_OPTIONS, rate_option(), *common_options(115200)),
+    _build,
+    bluetooth=True,
+)
