@@ -18,6 +18,8 @@ _MIN_RISE_MMHG_S = 150.0
 #: A flush or a saturated transducer holds the top of a beat for longer than any heart does.
 _MAX_PLATEAU_S = 0.16
 _MAX_JUMP_MMHG = 25.0
+#: Anything smaller is noise on a beat, not a beat of its own.
+_MIN_BUMP_MMHG = 5.0
 #: Good beats must fill this share of a span.
 _MIN_COVER = 0.7
 _MIN_BEATS = 3
@@ -92,16 +94,18 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
 
 def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:
     """Return the lowest sample shortly before each systolic peak."""
-    from scipy.ndimage import maximum_filter1d
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
     from scipy.signal import find_peaks
 
     if len(line) < rate_hz:
         return np.empty(0, np.intp)
     spacing = max(1, int(0.25 * rate_hz))
-    peaks, _ = find_peaks(line, distance=spacing, prominence=5.0, wlen=int(4 * rate_hz))
+    peaks, _ = find_peaks(line, distance=spacing)
+    rising = np.maximum(peaks - spacing // 2, 0)
+    tall = line[peaks] - minimum_filter1d(line, spacing)[rising] >= _MIN_BUMP_MMHG
     # A dicrotic wave is a peak too, but it rises far more slowly than the pulse that it rides on.
-    steepest = maximum_filter1d(slope, spacing)[np.maximum(peaks - spacing // 2, 0)]
-    peaks = peaks[steepest > 0.45 * maximum_filter1d(slope, int(1.5 * rate_hz))[peaks]]
+    steepest = maximum_filter1d(slope, spacing)[rising]
+    peaks = peaks[tall & (steepest > 0.45 * maximum_filter1d(slope, int(1.5 * rate_hz))[peaks])]
     earliest = np.maximum(peaks - int(0.35 * rate_hz), np.r_[0, peaks[:-1] + 1][: len(peaks)])
     troughs = np.array(
         [

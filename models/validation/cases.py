@@ -1,6 +1,6 @@
 """A recording as validation sees it: a `Case`, with what the baselines and the checks need."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class StudyCase(Case):
     minutes
         The arterial line's mean over each whole minute in which it is good. These stand in for
         cuff readings. Empty if the reference is a cuff.
+    withheld
+        Those of the readings that a reviewer kept from calibrating. They are still scored.
     clock_h
         The time of day at the start, where known.
     digest
@@ -38,7 +40,8 @@ class StudyCase(Case):
     """
 
     minutes: tuple[Reading, ...] = ()
-    person: Person = Person()
+    withheld: tuple[Reading, ...] = ()
+    person: Person = field(default_factory=Person)
     clock_h: float | None = None
     duration_s: float = 0.0
     digest: str = ""
@@ -49,15 +52,15 @@ class StudyCase(Case):
         return bool(self.minutes) or not self.readings
 
     @property
-    def calibrations(self) -> tuple[Reading, ...]:
-        """The readings that may calibrate, from the same source as the reference."""
+    def spot_readings(self) -> tuple[Reading, ...]:
+        """The cuff readings, or the minutes of arterial line that stand in for them."""
         return self.minutes if self.has_line else self.readings
 
 
 def chain(cases: list[StudyCase]) -> StudyCase | None:
     """Join one subject's recordings on a common clock; None unless at least two can be placed."""
     timed = sorted((c for c in cases if c.offset_s is not None), key=lambda c: c.offset_s or 0.0)
-    first = next((case for case in timed if case.calibrations), None)
+    first = next((case for case in timed if case.spot_readings), None)
     if first is None:
         return None
     parts: list[tuple[StudyCase, float]] = []
@@ -77,12 +80,11 @@ def chain(cases: list[StudyCase]) -> StudyCase | None:
             for reading in getattr(case, name)
         )
 
-    windows = Windows(
-        np.concatenate([case.windows.start_s + shift_s for case, shift_s in parts]),
-        np.concatenate([case.windows.end_s + shift_s for case, shift_s in parts]),
-        np.concatenate([case.windows.features for case, _ in parts]),
-        np.concatenate([case.windows.quality for case, _ in parts]),
-        np.concatenate([case.windows.fault for case, _ in parts]),
+    windows = Windows.join(
+        [
+            replace(c.windows, start_s=c.windows.start_s + shift_s, end_s=c.windows.end_s + shift_s)
+            for c, shift_s in parts
+        ]
     )
     return replace(
         parts[0][0],
@@ -90,5 +92,6 @@ def chain(cases: list[StudyCase]) -> StudyCase | None:
         reference=np.concatenate([case.reference for case, _ in parts]),
         readings=shifted("readings"),
         minutes=shifted("minutes"),
+        withheld=shifted("withheld"),
         duration_s=free_s,
     )

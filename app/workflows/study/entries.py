@@ -1,0 +1,99 @@
+"""Finds the recordings that study folders, session files and manifests name."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulsebench.acquisition.formats.tables import read_table
+from pulsebench.acquisition.session.schema import SUFFIX as SESSION_SUFFIX
+from pulsebench.app.workflows.errors import WorkflowError
+
+_MANIFEST = "manifest.csv"
+_COLUMNS = ("path", "subject")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording to be read.
+
+    Attributes
+    ----------
+    subject
+        Empty to take the session's own.
+    named
+        Whether the user named this very file, rather than the folder that holds it.
+    """
+
+    path: Path
+    subject: str = ""
+    fold: str | None = None
+    named: bool = True
+
+
+def find_entries(paths: Iterable[Path]) -> list[Entry]:
+    """Return the recordings of each path in turn."""
+    entries = []
+    for path in map(Path, paths):
+        if path.is_dir():
+            entries += _in_folder(path)
+        elif not path.exists():
+            raise WorkflowError(f"{path} does not exist. Give a study folder or a manifest.")
+        elif path.suffix.lower() == SESSION_SUFFIX:
+            entries.append(Entry(path.resolve()))
+        else:
+            entries += read_manifest(path)
+    return entries
+
+
+def session_paths(folder: Path) -> list[Path]:
+    """Return the sessions of a study, those in its subfolders too."""
+    return sorted(
+        path
+        for path in folder.rglob(f"*{SESSION_SUFFIX}")
+        # Hidden files are what macOS and editors leave behind, and recordings in the trash.
+        if path.is_file() and not any(p.startswith(".") for p in path.relative_to(folder).parts)
+    )
+
+
+def _in_folder(folder: Path) -> list[Entry]:
+    if sessions := session_paths(folder):
+        return [Entry(path.resolve(), named=False) for path in sessions]
+    if (folder / _MANIFEST).is_file():
+        return read_manifest(folder / _MANIFEST)
+    raise WorkflowError(
+        f"{folder} holds no sessions (*{SESSION_SUFFIX}) and no {_MANIFEST}. "
+        "Record or import some, or give a manifest of path,subject."
+    )
+
+
+def read_manifest(path: Path) -> list[Entry]:
+    """Read a table of ``path,subject`` and optionally ``fold``; paths are relative to it."""
+    table = read_table(path, _COLUMNS)
+    columns = [table.column(name) for name in (*_COLUMNS, "fold")]
+    entries = []
+    for line, cells in zip(table.lines, table.rows, strict=True):
+        name, subject, fold = ("" if place is None else cells[place] for place in columns)
+        if not name or not subject:
+            raise WorkflowError(
+                f"{path}, line {line}: the {'subject' if name else 'path'} is empty. "
+                "Every recording needs both, so that subjects can be kept apart."
+            )
+        file = _locate(path.parent, name)
+        if file is None:
+            raise WorkflowError(
+                f"{path}, line {line}: there is no file {name}. "
+                "Give paths relative to the manifest's folder."
+            )
+        # A spreadsheet may have turned fold 1 into 1.0 in some rows.
+        entries.append(Entry(file, subject, re.sub(r"^(\d+)[.,]0+$", r"\1", fold) or None))
+    if not entries:
+        raise WorkflowError(f"{path} lists no recordings. Add a row of path,subject for each.")
+    return entries
+
+
+def _locate(folder: Path, name: str) -> Path | None:
+    """Find a file whose path may have Windows' slashes, or be a WFDB record's bare name."""
+    portable = name.replace("\\", "/")
+    candidates = (folder / spelling for spelling in (name, portable, f"{portable}.hea"))
+    return next((file.resolve() for file in candidates if file.is_file()), None)

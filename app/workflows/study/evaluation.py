@@ -1,0 +1,161 @@
+"""Scores a method or a trained model on a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.study.datasets import Study, subject_key
+from pulsebench.models.estimators.method import Method
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.correlation import Correlation, correlate
+from pulsebench.models.validation.crossval import cross_validate, leaky_trial, try_model
+from pulsebench.models.validation.folds import leaky_fold, straddling_subjects, subject_folds
+from pulsebench.models.validation.scores import SettingScores, answered, score_setting
+from pulsebench.models.validation.screening import Screening, score_screening
+from pulsebench.models.validation.trials import Pairs, Setting
+
+SIMULATED_WARNING = (
+    "Simulated data: these figures show that the software works, and say nothing about accuracy."
+)
+LEAKY_WARNING = (
+    "Leaky split: windows were split at random, so the same people are in training and in the "
+    "test. These figures flatter the method and do not hold for new people."
+)
+_LISTED_SUBJECTS = 5
+
+
+class Split(StrEnum):
+    """How training and test were kept apart. The values stand in the JSON report."""
+
+    BY_SUBJECT = "by_subject"
+    TRAINED_MODEL = "trained_model"
+    LEAKY = "leaky_random_windows"
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """All that a report says.
+
+    Attributes
+    ----------
+    model
+        None if the method was trained anew in each fold.
+    folds
+        The subjects that each fold scored.
+    warnings
+        Reasons not to take the figures at face value.
+    settings, pairs
+        Only the settings for which the study has references.
+    """
+
+    study: Study
+    method: Method
+    model: Model | None
+    split: Split
+    seed: int
+    folds: dict[str, list[str]]
+    trained_on: list[str]
+    warnings: list[str]
+    settings: dict[Setting, SettingScores]
+    pairs: dict[Setting, Pairs]
+    screening: Screening | None
+    correlations: list[Correlation]
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the scored data is simulated."""
+        return self.study.simulated
+
+
+def evaluate_method(
+    study: Study, *, folds: int | None = None, seed: int = 0, progress: Progress = no_progress
+) -> Evaluation:
+    """Cross-validate the study's method by subject."""
+    cases, method = study.cases, study.method
+    divided = subject_folds(cases, folds, seed)
+    warnings = []
+    if folds is None and (straddling := straddling_subjects(cases)):
+        warnings.append(
+            f"The manifest puts {_listed(straddling)} in more than one fold. "
+            "Each subject was kept whole, in the first."
+        )
+    pairs = cross_validate(method, divided, seed=seed, progress=progress)
+    scored = {fold.name: sorted({case.subject for case in fold.testing}) for fold in divided}
+    return _conclude(study, pairs, Split.BY_SUBJECT, warnings, seed=seed, folds=scored)
+
+
+def evaluate_model(study: Study, model: Model) -> Evaluation:
+    """Score a trained model as it is, with a warning if it has seen any of these subjects."""
+    seen = _training_subjects(model, study.cases)
+    warnings = []
+    if seen:
+        warnings.append(
+            f"{model.name} is scored on its own training subjects: {len(seen)} of "
+            f"{len(study.subjects)} ({_listed(seen)}). These figures flatter it. "
+            "Evaluate the method instead, which splits by subject."
+        )
+    if model.card.get("simulated") and not study.simulated:
+        warnings.append(f"{model.name} was trained on simulated data.")
+    pairs = try_model(model, study.cases)
+    return _conclude(study, pairs, Split.TRAINED_MODEL, warnings, model=model, trained_on=seen)
+
+
+def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Evaluation:
+    """Score the study's method on a random split of windows, to compare with papers that do."""
+    from pulsebench.models.estimators.published.savostin import Savostin
+
+    method = Savostin(leaky=True) if isinstance(study.method, Savostin) else study.method
+    pairs = leaky_trial(method, leaky_fold(study.cases, seed), seed=seed, progress=progress)
+    return _conclude(study, pairs, Split.LEAKY, [LEAKY_WARNING], seed=seed)
+
+
+def _conclude(
+    study: Study,
+    pairs: dict[Setting, Pairs],
+    split: Split,
+    warnings: list[str],
+    *,
+    model: Model | None = None,
+    seed: int = 0,
+    folds: dict[str, list[str]] | None = None,
+    trained_on: Sequence[str] = (),
+) -> Evaluation:
+    pairs = {setting: found for setting, found in pairs.items() if len(found)}
+    if not pairs:
+        raise WorkflowError(
+            "There is nothing to score: no window has a good reference pressure. "
+            "Check the cuff readings or the arterial line in Review."
+        )
+    unaided = answered(pairs[Setting.NO_READING]) if Setting.NO_READING in pairs else None
+    return Evaluation(
+        study=study,
+        method=study.method,
+        model=model,
+        split=split,
+        seed=seed,
+        folds=folds or {},
+        trained_on=list(trained_on),
+        warnings=[SIMULATED_WARNING] * study.simulated + warnings,
+        settings={setting: score_setting(setting, found) for setting, found in pairs.items()},
+        pairs=pairs,
+        screening=score_screening(unaided) if unaided is not None and len(unaided) else None,
+        correlations=correlate(study.cases, study.method.feature_names),
+    )
+
+
+def _training_subjects(model: Model, cases: Sequence[StudyCase]) -> list[str]:
+    """Return the subjects that a model knows by code, or by their samples under another code."""
+    codes = {subject_key(code) for code in model.card.get("training_subjects", [])}
+    listed = model.card.get("training_digests")
+    digests = set(map(str, listed)) if isinstance(listed, list) else set()
+    return sorted(
+        {c.subject for c in cases if subject_key(c.subject) in codes or c.digest in digests}
+    )
+
+
+def _listed(subjects: Sequence[str]) -> str:
+    more = ", …" if len(subjects) > _LISTED_SUBJECTS else ""
+    return ", ".join(subjects[:_LISTED_SUBJECTS]) + more

@@ -1,0 +1,98 @@
+"""A small SVG plot. Its colours come from the page's style sheet."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from pulsebench.app.workflows.study.report.markup import Markup, tag
+from pulsebench.app.workflows.study.wording import number
+from pulsebench.models.signal.inputs import Floats
+
+Range = tuple[float, float]
+
+_LEFT, _TOP, _SIDE = 46.0, 8.0, 200.0
+_WIDTH, _HEIGHT = 258, 248
+_CELL = 2.0
+_SHADES = 4
+_FEW_POINTS = 400
+
+
+def span_of(*values: Floats, least: float = 10.0) -> Range:
+    """Return a range, at least so wide, that holds all the values with a little room."""
+    low, high = min(v.min() for v in values), max(v.max() for v in values)
+    middle, half = (low + high) / 2, max(high - low, least) * 0.54
+    return float(middle - half), float(middle + half)
+
+
+class Axes:
+    """A square plot with labelled axes, to which marks are added."""
+
+    def __init__(self, x_range: Range, y_range: Range, x_label: str, y_label: str) -> None:
+        self.x_range, self.y_range = x_range, y_range
+        bottom, middle = _TOP + _SIDE, _SIDE / 2
+        self._parts = [
+            tag("text", x_label, x=_LEFT + middle, y=bottom + 33, class_="label"),
+            tag(
+                "text",
+                y_label,
+                transform=f"translate(11 {_TOP + middle}) rotate(-90)",
+                class_="label",
+            ),
+        ]
+        for value in _ticks(x_range):
+            self.line([value, value], y_range, "grid")
+            self._parts.append(
+                tag("text", number(value, 0), x=float(self._x(value)), y=bottom + 15)
+            )
+        for value in _ticks(y_range):
+            self.line(x_range, [value, value], "grid")
+            y = float(self._y(value)) + 3.5
+            self._parts.append(tag("text", number(value, 0), x=_LEFT - 6, y=y, class_="end"))
+        self._parts.append(tag("rect", x=_LEFT, y=_TOP, width=_SIDE, height=_SIDE, class_="frame"))
+
+    def line(self, x: Iterable[float], y: Iterable[float], style: str) -> None:
+        """Draw a line through points."""
+        points = " ".join(f"{self._x(a):.1f},{self._y(b):.1f}" for a, b in zip(x, y, strict=True))
+        self._parts.append(tag("polyline", points=points, class_=style))
+
+    def level(self, y: float, text: str, style: str) -> None:
+        """Draw a level line with its value."""
+        if math.isfinite(y):
+            self.line(self.x_range, [y, y], style)
+            place = {"x": _LEFT + _SIDE - 4, "y": float(self._y(y)) - 4}
+            self._parts.append(tag("text", f"{text}{number(y)}", class_="end halo", **place))
+
+    def points(self, x: Floats, y: Floats) -> None:
+        """Draw every point. Those that fall together are drawn once, and darker."""
+        cells = np.round(np.column_stack([self._x(x), self._y(y)]) / _CELL) * _CELL
+        cells, counts = np.unique(cells, axis=0, return_counts=True)
+        few = len(x) <= _FEW_POINTS
+        shades = np.minimum(
+            np.log(counts) / math.log(max(counts.max(), 8)) * _SHADES, _SHADES - 1
+        ).astype(int)
+        for shade in np.unique(shades):
+            path = "".join(f"M{a:g} {b:g}h0" for a, b in cells[shades == shade])
+            self._parts.append(
+                tag("path", d=path, class_="dots few" if few else f"dots shade{shade}")
+            )
+
+    def figure(self, title: str, caption: str) -> Markup:
+        """Return the plot under its title."""
+        picture = tag(
+            "svg", *self._parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=title
+        )
+        return tag("figure", tag("figcaption", tag("b", title), tag("span", caption)), picture)
+
+    def _x(self, value: Floats | float) -> Floats | float:
+        return _LEFT + _SIDE * (value - self.x_range[0]) / (self.x_range[1] - self.x_range[0])
+
+    def _y(self, value: Floats | float) -> Floats | float:
+        return _TOP + _SIDE * (self.y_range[1] - value) / (self.y_range[1] - self.y_range[0])
+
+
+def _ticks(limits: Range) -> list[float]:
+    rough = max((limits[1] - limits[0]) / 6, 1.0)
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+    return [k * step for k in range(math.ceil(limits[0] / step), math.floor(limits[1] / step) + 1)]

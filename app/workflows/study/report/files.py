@@ -1,0 +1,109 @@
+"""Writes a report's three files."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, is_dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulsebench.acquisition.formats.atomic import replacing
+from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.study.evaluation import Evaluation, Split
+from pulsebench.app.workflows.study.report.page import render
+from pulsebench.app.workflows.study.wording import RESEARCH_ONLY
+
+FORMAT_VERSION = 1
+PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"
+
+_PAIR_COLUMNS = (
+    *("setting", "subject", "recording", "time_s", "calibration_age_s"),
+    *("reference_sbp", "reference_dbp", "sbp", "dbp", "baseline_sbp", "baseline_dbp"),
+    *("sbp_low", "dbp_low", "sbp_high", "dbp_high", "status", "split", "simulated"),
+)
+
+
+def check_report_folder(folder: Path) -> None:
+    """Refuse, before any work is done, a place that cannot hold a report."""
+    blocking = next((p for p in (folder, *folder.parents) if p.exists()), None)
+    if blocking and not blocking.is_dir():
+        raise WorkflowError(f"{blocking} is a file. Name a folder for the report.")
+
+
+def write_report(evaluation: Evaluation, folder: Path) -> Path:
+    """Write the page, its figures as JSON and the pairs behind them; return the page's path."""
+    made_at = datetime.now().astimezone()
+    texts = {
+        DATA: json.dumps(report_data(evaluation, made_at), indent=1, allow_nan=False) + "\n",
+        PAGE: render(evaluation, made_at),
+    }
+    write_csv(folder / PAIRS, _PAIR_COLUMNS, _pair_rows(evaluation))
+    for name, text in texts.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(text.encode("utf-8", "replace"))
+    return folder / PAGE
+
+
+def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
+    """Return the report as plain JSON values, with None for what is unknown."""
+    study, model = evaluation.study, evaluation.model
+    return plain(
+        {
+            "format": "pulsebench-report",
+            "version": FORMAT_VERSION,
+            "pulsebench": VERSION,
+            "made_at": made_at.isoformat(timespec="seconds"),
+            "notice": RESEARCH_ONLY,
+            "units": "mmHg",
+            "method": evaluation.method.name,
+            "model": {"name": model.name, "digest": model.digest} if model else None,
+            "split": evaluation.split,
+            "leaky": evaluation.split is Split.LEAKY,
+            "simulated": evaluation.simulated,
+            "warnings": evaluation.warnings,
+            "scored_training_subjects": evaluation.trained_on,
+            "study": {
+                "name": study.name,
+                "subjects": len(study.subjects),
+                "recordings": len(study.cases),
+                "hours": study.hours,
+                "notes": study.notes,
+            },
+            "settings": evaluation.settings,
+            "screening": evaluation.screening,
+            "correlations": evaluation.correlations,
+            "seed": evaluation.seed,
+            "folds": evaluation.folds,
+        }
+    )
+
+
+def plain(value: Any) -> Any:
+    """Return dataclasses, arrays and all within them as JSON values, rounded to four places."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return round(value, 4) if math.isfinite(value) else None
+    return value
+
+
+def _pair_rows(evaluation: Evaluation) -> Iterator[list[object]]:
+    for setting, pairs in evaluation.pairs.items():
+        pressures = (
+            pairs[key][:, :2] for key in ("reference", "estimate", "baseline", "low", "high")
+        )
+        numbers = np.column_stack([pairs["time_s"], pairs["age_s"], *pressures]).round(3).tolist()
+        for pair, figures in zip(pairs, numbers, strict=True):
+            names = [setting.value, pair["subject"], pair["recording"]]
+            yield [*names, *figures, pair["status"], evaluation.split.value, evaluation.simulated]

@@ -1,0 +1,175 @@
+"""Lays the report out as one page that needs no other file, no script and no network."""
+
+from datetime import datetime
+
+from pulsebench import resources
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.study import wording
+from pulsebench.app.workflows.study.evaluation import Evaluation, Split
+from pulsebench.app.workflows.study.report import tables
+from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
+from pulsebench.app.workflows.study.report.plots import pressure_plots
+from pulsebench.app.workflows.study.wording import both, counted, percent
+from pulsebench.models.estimators.tables import status_text
+from pulsebench.models.validation.scores import SettingScores, answered
+from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS
+from pulsebench.models.validation.trials import Setting
+
+_PRESSURE_TITLES = {"sbp": "Systolic", "dbp": "Diastolic", "map": "Mean pressure"}
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+)
+_READING_NOTES = (
+    "Error is estimate minus reference. Every subject weighs the same, except in the standards' "
+    "tables and the confusion matrix, where all pairs count alike.",
+    "Small figures are 95% intervals from resampling whole subjects; with fewer than "
+    f"{MIN_BOOTSTRAP_SUBJECTS} subjects there are none. The lower and upper limits of agreement "
+    "are the mean error ± 1.96 SD.",
+    "A baseline uses no sensor, and is scored on exactly the pairs that the model answered. The "
+    "verdict is “better” only if the interval of the ratio to every baseline lies below 1.",
+    "A reading is never scored against an estimate that it calibrated.",
+    "Meeting a numerical limit is not validation: each standard also prescribes who is recruited "
+    "and how they are measured. The limits here come from secondary sources. A baseline that "
+    "meets them shows that pressure moved too little in this study to test a model.",
+)
+
+
+def render(evaluation: Evaluation, made_at: datetime) -> str:
+    """Return the whole page."""
+    name = evaluation.model.name if evaluation.model else evaluation.method.name
+    title = f"{name} on {evaluation.study.name}"
+    style = Markup((resources.FOLDER / "themes" / "report.css").read_text("utf-8"))
+    body = tag(
+        "main",
+        _header(evaluation, title),
+        *(tag("p", text, class_="warning", role="alert") for text in evaluation.warnings),
+        _summary(evaluation),
+        *(_setting(evaluation, setting) for setting in evaluation.settings),
+        _screening(evaluation),
+        _features(evaluation),
+        _about(evaluation),
+        tag("footer", f"PulseBench {VERSION} · {made_at:%Y-%m-%d %H:%M} · {wording.RESEARCH_ONLY}"),
+    )
+    head = tag("head", _HEAD, tag("title", f"Validation of {title}"), tag("style", style))
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+
+
+def _header(evaluation: Evaluation, title: str) -> Markup:
+    links = [
+        tag("a", wording.SETTING_TITLES[setting], href=f"#{setting}")
+        for setting in evaluation.settings
+    ]
+    if evaluation.screening:
+        links.append(tag("a", "Screening", href="#screening"))
+    return tag(
+        "header",
+        tag("p", f"Validation report · {wording.RESEARCH_ONLY}", class_="eyebrow"),
+        tag("h1", title),
+        tag("p", f"{evaluation.method.title}. {wording.describe(evaluation)}", class_="lead"),
+        tag(
+            "nav", *links, tag("a", "Features", href="#features"), tag("a", "Notes", href="#notes")
+        ),
+    )
+
+
+def _summary(evaluation: Evaluation) -> Markup:
+    return tag(
+        "section",
+        tag("h2", "Summary", _flags(evaluation)),
+        note(
+            "Mean absolute error (MAE) in mmHg, systolic / diastolic. "
+            "A ratio under 1 beats the baseline."
+        ),
+        tables.summary_table(wording.headlines(evaluation)),
+    )
+
+
+def _flags(evaluation: Evaluation) -> Markup:
+    """Repeat the warnings in brief, so that no section can be shown without them."""
+    flags = {
+        "Simulated data": evaluation.simulated,
+        "Leaky split": evaluation.split is Split.LEAKY,
+        "Training subjects": bool(evaluation.trained_on),
+    }
+    return join(tag("span", text, class_="pill bad") for text, holds in flags.items() if holds)
+
+
+def _setting(evaluation: Evaluation, setting: Setting) -> Markup:
+    scores, pairs = evaluation.settings[setting], answered(evaluation.pairs[setting])
+    parts = [
+        tag("h2", wording.SETTING_TITLES[setting], _flags(evaluation)),
+        note(wording.SETTING_NOTES[setting]),
+        _counts(scores),
+    ]
+    for name, found in scores.pressures.items():
+        parts += [tag("h3", _PRESSURE_TITLES[name]), tables.agreement_table(found)]
+        if found.model.standards:
+            parts += [pressure_plots(pairs, name, found), tables.standards_table(found)]
+    if scores.by_calibration_age:
+        parts += [
+            tag("h3", "Error against the age of the calibration"),
+            tables.age_table(scores.by_calibration_age),
+        ]
+    if scores.iso_sample:
+        parts += [
+            tag("h3", "The sample, against ISO 81060-2"),
+            tables.sample_table(scores.iso_sample),
+        ]
+    return tag("section", *parts, id=setting)
+
+
+def _counts(scores: SettingScores) -> Markup:
+    tiles = {
+        "Subjects": f"{scores.subjects:,}",
+        "Pairs scored": f"{scores.pairs:,}",
+        "Windows refused": f"{wording.number(100 * scores.share_refused)}%",
+    }
+    if scores.pressures:
+        pair = [scores.pressures["sbp"], scores.pressures["dbp"]]
+        tiles["90% interval covers"] = percent(*(p.coverage for p in pair))
+        tiles["Its width, mmHg"] = both((p.interval_width for p in pair), 0)
+    shown = tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in tiles.items()))
+    reasons = "; ".join(
+        f"{status_text(status).split(':')[0]} ({count:,})"
+        for status, count in scores.refused.items()
+    )
+    total = counted(scores.references, "good reference")
+    return join([shown, note(f"Refused, of {total}: {reasons}.") if reasons else ""])
+
+
+def _screening(evaluation: Evaluation) -> Markup:
+    if evaluation.screening is None:
+        return Markup()
+    heading = tag("h2", "Screening", _flags(evaluation))
+    return tag("section", heading, tables.screening_tables(evaluation.screening), id="screening")
+
+
+def _features(evaluation: Evaluation) -> Markup:
+    rows = evaluation.correlations
+    summary = f"{sum(row.selected for row in rows)} of {counted(len(rows), 'feature')} selected"
+    return tag(
+        "section",
+        tag("h2", "Features against pressure", _flags(evaluation)),
+        note("Pearson's r over the whole study. It describes the data; no fold's model uses it."),
+        tag("details", tag("summary", summary), tables.correlation_table(rows)),
+        id="features",
+    )
+
+
+def _about(evaluation: Evaluation) -> Markup:
+    parts = [tag("h2", "Notes"), tag("ul", *(tag("li", text) for text in _READING_NOTES))]
+    if model := evaluation.model:
+        parts.append(
+            note(f"Model {model.name}, method {model.method.name}, digest {model.digest}.")
+        )
+    if evaluation.folds:
+        folds = (
+            tag("li", f"Fold {k}: {', '.join(codes)}") for k, codes in evaluation.folds.items()
+        )
+        summary = tag("summary", f"The subjects scored in each fold (seed {evaluation.seed})")
+        parts.append(tag("details", summary, tag("ul", *folds)))
+    if notes := evaluation.study.notes:
+        parts += [tag("h3", "The recordings"), tag("ul", *(tag("li", text) for text in notes))]
+    return tag("section", *parts, id="notes")

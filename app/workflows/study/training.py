@@ -1,0 +1,48 @@
+"""Trains a method on a study, and says how the result did on people it has not seen."""
+
+import zipfile
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.study.datasets import Study
+from pulsebench.models.estimators.model import Model, fit_model
+from pulsebench.models.estimators.modelfile import SUFFIX
+from pulsebench.models.progress import Progress, no_progress
+
+
+def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Model:
+    """Fit the study's method on all of it. The card records what it was trained on."""
+    model = fit_model(study.method, study.cases, seed=seed, progress=progress)
+    provenance = {
+        "data": study.name,
+        "hours": round(study.hours, 2),
+        "pulsebench": VERSION,
+        "training_digests": sorted(case.digest for case in study.cases),
+    }
+    return replace(model, card={**model.card, **provenance})
+
+
+def check_model_path(path: Path) -> None:
+    """Refuse, before any work is done, to put a model in the place of anything but a model."""
+    if path.is_dir():
+        raise WorkflowError(f"{path} is a folder. Name a file, such as {path / 'lab'}{SUFFIX}.")
+    if path.exists() and path.stat().st_size and not _is_model(path):
+        raise WorkflowError(f"{path} exists and is not a model. Choose another name.")
+
+
+def new_model_path(study_folder: Path, method_name: str) -> Path:
+    """Return an unused name among a study's models, so that results can still name older ones."""
+    names = (study_folder / "models" / f"{method_name}-{n}{SUFFIX}" for n in count(1))
+    return next(path for path in names if not path.exists())
+
+
+def _is_model(path: Path) -> bool:
+    if path.suffix == SUFFIX:
+        return True
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "model.json" in archive.namelist()

@@ -1,0 +1,196 @@
+"""A study's results in words and headline rows, the same in the window, terminal and report."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+
+from pulsebench.app.workflows.study.evaluation import Evaluation, Split
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.validation.baselines import TITLES
+from pulsebench.models.validation.scores import SettingScores
+from pulsebench.models.validation.trials import Setting
+
+DASH = "—"
+RESEARCH_ONLY = "For research, not for diagnosis"
+SETTING_TITLES = {
+    Setting.NO_READING: "No cuff reading",
+    Setting.ONE_READING: "One reading",
+    Setting.EARLIER_READINGS: "Every earlier reading",
+    Setting.ACROSS_RECORDINGS: "One reading, across recordings",
+}
+SETTING_NOTES = {
+    Setting.NO_READING: "The model sees the signals alone.",
+    Setting.ONE_READING: (
+        "Each recording's first reading calibrates, and the later ones are scored. With an "
+        "arterial line the reading is its first good minute, and windows are scored from one "
+        "minute after that."
+    ),
+    Setting.EARLIER_READINGS: (
+        "Each reading is scored against an estimate made from the readings before it. With an "
+        "arterial line, each good minute is a reading."
+    ),
+    Setting.ACROSS_RECORDINGS: (
+        "A subject's very first reading calibrates all of their recordings, placed by the clock."
+    ),
+}
+_HEADLINE_COLUMNS = (
+    "Setting",
+    "Model",
+    "Baseline",
+    "Baseline is",
+    "Ratio",
+    "Answered",
+    "90% covers",
+    "Verdict",
+)
+_CARD_SETTINGS = {
+    "uncalibrated": ("No cuff reading", TITLES["training_mean"]),
+    "calibrated": ("Calibrated", TITLES["carried_forward"]),
+}
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One setting in brief. Pairs of figures are SBP/DBP; errors are mean absolute, in mmHg.
+
+    Attributes
+    ----------
+    level
+        ``good`` if the model beats every baseline, ``bad`` if it is worse than one, else empty.
+    """
+
+    setting: str
+    model: str = DASH
+    baseline: str = DASH
+    baseline_name: str = ""
+    ratio: str = DASH
+    answered: str = DASH
+    coverage: str = DASH
+    verdict: str = "No estimates"
+    level: str = ""
+
+
+def number(value: float, digits: int = 1) -> str:
+    """Return a figure with a true minus sign, or a dash for one that is unknown."""
+    if not math.isfinite(value):
+        return DASH
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def both(values: Iterable[float], digits: int = 1) -> str:
+    """Return SBP's and DBP's figures as ``8.1 / 4.2``."""
+    return " / ".join(number(value, digits) for value in values)
+
+
+def percent(*shares: float) -> str:
+    """Return shares of one as ``91%`` or ``91 / 89%``."""
+    return both((100 * s for s in shares), 0) + "%" if all(map(math.isfinite, shares)) else DASH
+
+
+def counted(count: int, noun: str) -> str:
+    """Return ``1 subject`` or ``1,200 subjects``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe(evaluation: Evaluation) -> str:
+    """Return one sentence on what was scored, and how."""
+    study = evaluation.study
+    length = f"{study.hours:.1f} h" if study.hours >= 1 else f"{study.hours * 60:.0f} min"
+    how = {
+        Split.BY_SUBJECT: f"split by subject into {len(evaluation.folds)} folds",
+        Split.TRAINED_MODEL: "scored with a model that was already trained",
+        Split.LEAKY: "split by random windows (leaky)",
+    }[evaluation.split]
+    subjects, recordings = (
+        counted(len(study.subjects), "subject"),
+        counted(len(study.cases), "recording"),
+    )
+    return f"{subjects}, {recordings} and {length}, {how}."
+
+
+def describe_training(model: Model) -> str:
+    """Return what a new model was trained on."""
+    card = model.card
+    return (
+        f"Trained {model.method.name} on {counted(card['windows'], 'window')} from "
+        f"{counted(len(card['training_subjects']), 'subject')}."
+    ) + ("" if card["error"] else " Nobody could be held out, so its error is unknown.")
+
+
+def headlines(evaluation: Evaluation) -> list[Headline]:
+    """Return a row for each setting."""
+    trusted = not (evaluation.simulated or evaluation.trained_on or evaluation.split is Split.LEAKY)
+    return [
+        _headline(SETTING_TITLES[setting], scores, trusted)
+        for setting, scores in evaluation.settings.items()
+    ]
+
+
+def card_headlines(model: Model) -> list[Headline]:
+    """Return the error that training measured on held-out subjects."""
+    return [
+        Headline(
+            setting=title,
+            model=both(error["mae"]),
+            baseline=both(error["baseline_mae"]),
+            ratio=both(
+                (
+                    a / b if b else math.nan
+                    for a, b in zip(error["mae"], error["baseline_mae"], strict=True)
+                ),
+                2,
+            ),
+            verdict=f"{counted(error['subjects'], 'subject')} held out",
+            baseline_name=baseline,
+        )
+        for key, (title, baseline) in _CARD_SETTINGS.items()
+        if (error := model.card["error"].get(key))
+    ]
+
+
+def headline_cells(rows: Iterable[Headline]) -> list[tuple[str, ...]]:
+    """Return headlines as a table under its header, without the columns that are empty."""
+    table = [_HEADLINE_COLUMNS, *(astuple(row)[: len(_HEADLINE_COLUMNS)] for row in rows)]
+    columns = [column for column in zip(*table, strict=True) if set(column[1:]) - {DASH, ""}]
+    return list(zip(*columns, strict=True))
+
+
+def headline_text(rows: Iterable[Headline]) -> str:
+    """Return headlines as a table for a terminal."""
+    columns = zip(*headline_cells(rows), strict=True)
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    lines = ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+    # A Windows console's code page may lack the dash.
+    return "\n".join(["Mean absolute error in mmHg, SBP / DBP:", *lines]).replace(DASH, "-")
+
+
+def _headline(title: str, scores: SettingScores, trusted: bool) -> Headline:
+    if not scores.pressures:
+        return Headline(title, answered=percent(0.0))
+    pair = [scores.pressures["sbp"], scores.pressures["dbp"]]
+    key = pair[0].plainest
+    verdict, level = _verdict(scores) if trusted else ("Not evidence", "")
+    return Headline(
+        setting=title,
+        model=both(p.model.agreement.mae.value for p in pair),
+        baseline=both(p.baselines[key].agreement.mae.value for p in pair),
+        ratio=both((p.mae_ratio[key].value for p in pair), 2),
+        answered=percent(scores.share_answered),
+        coverage=percent(*(p.coverage for p in pair)),
+        verdict=verdict,
+        baseline_name=TITLES[key],
+        level=level,
+    )
+
+
+def _verdict(scores: SettingScores) -> tuple[str, str]:
+    """Claim a difference only where the ratio's whole 95% interval lies on one side of 1."""
+    ratios = {name: scores.pressures[name].mae_ratio.values() for name in ("sbp", "dbp")}
+    if any(math.isnan(ratio.high) for found in ratios.values() for ratio in found):
+        return "Too few subjects to tell", ""
+    if any(ratio.low > 1 for found in ratios.values() for ratio in found):
+        return "Worse than no sensor", "bad"
+    better = [name.upper() for name, found in ratios.items() if all(r.high < 1 for r in found)]
+    if len(better) == 2:
+        return "Better than no sensor", "good"
+    return (f"Better for {better[0]} only" if better else "No clear gain over no sensor"), ""

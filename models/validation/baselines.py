@@ -1,0 +1,76 @@
+"""Estimates that use no sensor (Mukkamala et al. 2021, 2023). A model must beat them all.
+
+Those that need fitting are fitted on the other subjects, never on the one that they score.
+"""
+
+import numpy as np
+
+from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.validation.statistics import Labels, subject_weights
+from pulsebench.models.validation.trials import Pairs, Setting
+
+TITLES = {
+    "training_mean": "Training mean",
+    "age_sex_size": "Age, sex and body size",
+    "carried_forward": "Reading carried forward",
+    "earlier_mean": "Mean of earlier readings",
+    "time_of_day": "Reading plus time of day",
+}
+_MIN_SUBJECTS = 5
+
+
+def baselines(setting: Setting, pairs: Pairs, subjects: Labels) -> dict[str, Floats]:
+    """Return each baseline that the data allows, shape (pairs, 3). The plainest comes first."""
+    if setting is Setting.NO_READING:
+        found = {"training_mean": pairs["baseline"], "age_sex_size": _by_person(pairs, subjects)}
+    else:
+        found = {
+            "carried_forward": pairs["baseline"],
+            "earlier_mean": pairs["earlier_mean"] if setting is Setting.EARLIER_READINGS else None,
+            "time_of_day": _by_time_of_day(pairs, subjects),
+        }
+    return {key: values for key, values in found.items() if values is not None}
+
+
+def _by_person(pairs: Pairs, subjects: Labels) -> Floats | None:
+    details = pairs["person"]
+    known = np.isfinite(details)
+    usable = subject_weights(subjects) @ known >= 0.5
+    if not usable.any() or len(np.unique(subjects)) < _MIN_SUBJECTS:
+        return None
+    details = details[:, usable]
+    spread = np.nanstd(details, axis=0)
+    scaled = np.nan_to_num((details - np.nanmean(details, axis=0)) / np.where(spread, spread, 1))
+    inputs = np.column_stack([np.ones(len(pairs)), scaled])
+    ridge = np.r_[0.0, np.ones(scaled.shape[1])]
+    return _from_other_subjects(inputs, pairs["reference"], subjects, ridge)
+
+
+def _by_time_of_day(pairs: Pairs, subjects: Labels) -> Floats | None:
+    timed = np.isfinite(pairs["clock_h"])
+    if len(np.unique(subjects[timed])) < _MIN_SUBJECTS:
+        return None
+    now, then = (
+        np.exp(2j * np.pi * hours / 24)
+        for hours in (pairs["clock_h"], pairs["clock_h"] - pairs["age_s"] / 3600)
+    )
+    inputs = np.nan_to_num(np.column_stack([(now - then).real, (now - then).imag]))
+    change = np.nan_to_num(pairs["reference"] - pairs["baseline"])
+    # The ridge says that a day's swing is about as large as a change between two readings.
+    return pairs["baseline"] + _from_other_subjects(inputs, change, subjects, np.ones(2))
+
+
+def _from_other_subjects(
+    inputs: Floats, targets: Floats, subjects: Labels, ridge: Floats
+) -> Floats:
+    """Predict each subject by a ridge regression on all the others, who count once each."""
+    names = np.unique(subjects)
+    weighted = inputs * (subject_weights(subjects) * len(names))[:, None]
+    gram, moment = weighted.T @ inputs + np.diag(ridge), weighted.T @ targets
+    predicted = np.empty_like(targets)
+    for name in names:
+        own = subjects == name
+        predicted[own] = inputs[own] @ np.linalg.solve(
+            gram - weighted[own].T @ inputs[own], moment - weighted[own].T @ targets[own]
+        )
+    return predicted
