@@ -5,27 +5,25 @@ paper's detector then places the marks, except in a row that a person has correc
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pulsebench.models.signal.beats import Beats, Fault
+from pulsebench.models.signal.beats import GOOD_QUALITY, Beats
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 
 
-def trusted(beats: Beats) -> NDArray[np.bool_]:
-    """Return which beats may be measured: those without a fault, and those a person placed."""
-    return (beats["fault"] == Fault.NONE) | beats["edited"]
+def r_times(beats: Beats) -> Floats:
+    """Return the table's R peaks; NaN where one is doubtful."""
+    return np.where(beats["ecg_quality"] >= GOOD_QUALITY, beats["r_s"], np.nan)
 
 
 def times_of(beats: Beats, points: tuple[str, ...]) -> Floats:
-    """Return the table's times of some points, shape (beats, points); NaN in a doubtful beat."""
+    """Return the table's times of some points, shape (beats, points); NaN in a doubtful pulse."""
     times_s = np.column_stack([beats[f"{point}_s"] for point in points])
-    times_s[~trusted(beats)] = np.nan
-    return times_s
+    return np.where(beats["ppg_quality"][:, None] >= GOOD_QUALITY, times_s, np.nan)
 
 
 def arrival_ms(beats: Beats, point: str, settings: SignalSettings) -> Floats:
     """Return the time from each R peak to a point of its pulse, less the device's delay."""
-    return 1000 * (times_of(beats, (point,))[:, 0] - beats["r_s"] - settings.ppg_delay_s)
+    return 1000 * (times_of(beats, (point,))[:, 0] - r_times(beats) - settings.ppg_delay_s)
 
 
 def with_corrections(own_s: Floats, beats: Beats, points: tuple[str, ...]) -> Floats:

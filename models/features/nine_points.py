@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy
 
 from pulsebench.models.features.traces import Trace, highest, vertex
 from pulsebench.models.signal.beats import PULSE_POINTS
@@ -91,7 +91,9 @@ class PulseMarker:
         """Return the prominence of each maximum of the slope after the peak, by its index."""
         first = round(points["peak"])
         least = _PROMINENCE * self._rise[round(points["max_slope"])]
-        found, measures = find_peaks(self._rise[first : round(limit)], prominence=least)
+        found, measures = scipy.signal.find_peaks(
+            self._rise[first : round(limit)], prominence=least
+        )
         return dict(zip((first + found).tolist(), measures["prominences"].tolist(), strict=True))
 
     def _mark_dicrotic(

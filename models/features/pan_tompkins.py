@@ -1,8 +1,8 @@
 """Viunytskyi's form of the Pan-Tompkins detector, whose thresholds are renewed every 10 s."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from pulsebench.models.features.traces import Trace, highest
 from pulsebench.models.signal.inputs import Floats
@@ -34,8 +34,9 @@ def _tops(trace: Trace, beats: list[int]) -> Floats:
 def _detect(squared: Floats, rate_hz: float) -> list[int]:
     # A second, shorter average rounds off the plateau that the first makes of a narrow wave.
     width = round(_INTEGRATION_S * rate_hz) | 1
-    energy = uniform_filter1d(uniform_filter1d(squared, width), width // 2 | 1)
-    tallest = maximum_filter1d(energy, 2 * round(_REFRACTORY_S * rate_hz) + 1)
+    average = scipy.ndimage.uniform_filter1d
+    energy = average(average(squared, width), width // 2 | 1)
+    tallest = scipy.ndimage.maximum_filter1d(energy, 2 * round(_REFRACTORY_S * rate_hz) + 1)
     peaks = np.flatnonzero((energy == tallest) & (energy > 0))
     strength = energy[peaks] / _thresholds(energy, peaks, rate_hz)
 

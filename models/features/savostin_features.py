@@ -1,12 +1,11 @@
 """The 25 features of Savostin et al. 2022, and the wavelet filter and marks that they rest on."""
 
 import numpy as np
-import pywt
 
 from pulsebench.models.features.ampd import ampd
 from pulsebench.models.features.averages import complete, fenced_mean, ratio
 from pulsebench.models.features.falling_limb import limb_points
-from pulsebench.models.features.marks import times_of, unmeasured, with_corrections
+from pulsebench.models.features.marks import r_times, times_of, unmeasured, with_corrections
 from pulsebench.models.features.traces import Band, Trace, filtered, highest, nearest
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
@@ -20,7 +19,7 @@ FEATURES = (
 )
 
 DRIFT_HZ = 0.7
-_WAVELET = pywt.Wavelet("db8")
+_WAVELET = "db8"
 _LEVELS = 7
 #: At this rate the last approximation ends at `DRIFT_HZ`, whatever the recorder's rate.
 WAVELET_RATE_HZ = DRIFT_HZ * 2 ** (_LEVELS + 1)
@@ -34,13 +33,16 @@ _TABLE_POINTS = ("onset", "max_slope", "peak", "notch", "diastolic_peak", "end")
 
 def without_drift(pulse: Trace) -> Trace:
     """Zero the db8 approximation under 0.7 Hz of a trace at `WAVELET_RATE_HZ`."""
+    import pywt
+
+    wavelet = pywt.Wavelet(_WAVELET)
     approximation, details = pulse.values, []
     for _ in range(_LEVELS):
-        approximation, detail = pywt.dwt(approximation, _WAVELET)
+        approximation, detail = pywt.dwt(approximation, wavelet)
         details.append(detail)
     values = np.zeros_like(approximation)
     for detail in reversed(details):
-        values = pywt.idwt(values[: len(detail)], detail, _WAVELET)
+        values = pywt.idwt(values[: len(detail)], detail, wavelet)
     return Trace(values[: len(pulse.values)], pulse.rate_hz, pulse.start_s)
 
 
@@ -51,7 +53,7 @@ def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> F
         return unmeasured(beats, len(FEATURES))
     pulse = without_drift(pulse)
     marks_s = _marks(pulse, beats)
-    arrivals_ms = 1000 * (marks_s[:, 2::-1] - beats["r_s"][:, None] - settings.ppg_delay_s)
+    arrivals_ms = 1000 * (marks_s[:, 2::-1] - r_times(beats)[:, None] - settings.ppg_delay_s)
     shape = pulse_features(pulse, marks_s)
     return np.column_stack([beats["time_s"], arrivals_ms, beats["heart_rate_bpm"], shape])
 

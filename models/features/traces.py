@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 
@@ -83,8 +83,8 @@ def filtered(
         samples = -samples
 
     lead = round(_PADDING_S * signals.rate_hz)
-    padded = _extended(samples, lead, fft.next_fast_len(len(samples) + 2 * lead))
-    count = fft.next_fast_len(round(len(padded) * rate_hz / signals.rate_hz))
+    padded = _extended(samples, lead, scipy.fft.next_fast_len(len(samples) + 2 * lead))
+    count = scipy.fft.next_fast_len(round(len(padded) * rate_hz / signals.rate_hz))
     values = _through_spectrum(padded, signals.rate_hz, band, settings.mains_hz or 0.0, count)
 
     stretch = count / len(padded)
@@ -128,15 +128,15 @@ def _through_spectrum(
 ) -> Floats:
     # Without the line from end to end, the jump at which the transform wraps round would ring.
     level, rise = samples[0], (samples[-1] - samples[0]) * len(samples) / (len(samples) - 1)
-    spectrum = fft.rfft(samples - (level + rise / len(samples) * np.arange(len(samples))))
+    spectrum = scipy.fft.rfft(samples - (level + rise / len(samples) * np.arange(len(samples))))
     spectrum *= _gain(len(samples), rate_hz, band, mains_hz)
-    values = fft.irfft(spectrum, count) * (count / len(samples))
+    values = scipy.fft.irfft(spectrum, count) * (count / len(samples))
     return values if band.low_hz else values + level + rise / count * np.arange(count)
 
 
 @lru_cache(maxsize=64)
 def _gain(length: int, rate_hz: float, band: Band, mains_hz: float) -> Floats:
-    hz = fft.rfftfreq(length, 1 / rate_hz)
+    hz = scipy.fft.rfftfreq(length, 1 / rate_hz)
     high_hz = min(band.high_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
     gain = 1 / (1 + (hz / high_hz) ** (2 * _ORDER))
     if band.low_hz:

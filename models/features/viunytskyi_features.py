@@ -3,7 +3,7 @@
 import numpy as np
 
 from pulsebench.models.features.averages import complete, ratio, time_to_next, trimmed_mean
-from pulsebench.models.features.marks import times_of, unmeasured, with_corrections
+from pulsebench.models.features.marks import r_times, times_of, unmeasured, with_corrections
 from pulsebench.models.features.nine_points import PulseMarker
 from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
 from pulsebench.models.features.traces import Band, filtered, nearest
@@ -42,8 +42,7 @@ def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> F
     if ecg is None or pulse is None or smooth is None:
         return unmeasured(beats, 1 + len(PULSE_POINTS) + len(_RATIO_POINTS))
 
-    # A doubtful beat keeps its R peak, which ends the interval of the beat before.
-    r_s = nearest(find_r_peaks(ecg), beats["r_s"], _SAME_MARK_S)
+    r_s = nearest(find_r_peaks(ecg), r_times(beats), _SAME_MARK_S)
     r_s = np.where(beats["edited"], beats["r_s"], r_s)
     points_s = with_corrections(_own_points(PulseMarker(pulse, smooth), beats), beats, PULSE_POINTS)
     levels = pulse.at(points_s)

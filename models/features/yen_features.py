@@ -39,7 +39,8 @@ def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> F
     onset_s = np.where(beats["edited"], marked_onset_s, own_onset_s)
 
     peak2_s = _tops(second, peak_s, _LONGEST_TRANSIT_S)
-    transit_s = peak2_s - peak_s
+    # The table has a transit time only where the second sensor has a sound pulse.
+    transit_s = np.where(np.isfinite(beats["transit_ms"]), peak2_s - peak_s, np.nan)
     onset2_s = _tops(_negated(second), onset_s + transit_s, _OWN_PEAK_S)
     peak, trough = first.at(peak_s), first.at(onset_s)
     peak2, trough2 = second.at(peak2_s), second.at(onset2_s)

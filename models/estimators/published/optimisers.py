@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from pulsebench.models.estimators.published.network import Jacobian, SquaredError
 from pulsebench.models.signal.inputs import Floats
@@ -34,6 +33,8 @@ def damped_step(
     Only products with J and its transpose are used. For 9,602 weights the normal matrix would
     take 740 MB, and minutes to form at each step.
     """
+    from scipy.sparse.linalg import LinearOperator, cg
+
     jacobian = Jacobian(error.network, weights, error.inputs)
     gradient = jacobian.transposed_times(error.shares * (jacobian.outputs - error.targets))
 

@@ -30,6 +30,8 @@ class Recipe:
         Makes the scale of the inputs, and that of the pressures, from the values and their shares.
     patience
         How many rounds may pass without a lower held-out error.
+    least_gain
+        How much lower it must be, in squared units of the scaled pressures.
     """
 
     network: Network
@@ -37,6 +39,7 @@ class Recipe:
     scale: Callable[[Floats, Floats], Scale]
     most_rounds: int
     patience: int
+    least_gain: float = 0.0
 
 
 class PerceptronMethod(Method):
@@ -90,7 +93,7 @@ class PerceptronMethod(Method):
         best, lowest = 1, np.inf
         for done, weights in enumerate(islice(rounds, recipe.most_rounds), start=1):
             progress(done / (done + recipe.patience), f"Finding when to stop, round {done}")
-            if (value := held_out_error.value(weights)) < lowest:
+            if (value := held_out_error.value(weights)) < lowest - recipe.least_gain:
                 best, lowest = done, value
             elif done - best >= recipe.patience:
                 break

@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from pulsebench.models.estimators.method import Weights
 from pulsebench.models.estimators.published.forest import Forest, from_booster, from_extra_trees
@@ -68,6 +67,8 @@ def check_stack(weights: Weights, feature_count: int) -> None:
 
 def nearest_neighbours(known: Floats, pressure: Floats, features: Floats) -> Floats:
     """Return the mean pressure of the nearest rows by city-block distance, weighed by nearness."""
+    from scipy.spatial.distance import cdist
+
     count = min(NEIGHBOURS, len(known))
     result = np.empty((len(features), pressure.shape[1]))
     for start in range(0, len(features), _ROWS_AT_ONCE):

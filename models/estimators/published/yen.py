@@ -24,7 +24,8 @@ class Yen(PerceptronMethod):
         momentum_descent,
         Scale.standard,
         most_rounds=200,
-        patience=10,
+        patience=6,
+        least_gain=0.001,
     )
 
     def measure(self, step: Step) -> Floats:
