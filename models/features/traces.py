@@ -39,7 +39,10 @@ class Trace:
 
     def derivative(self) -> "Trace":
         """Return the change per second."""
-        return Trace(np.gradient(self.values, 1 / self.rate_hz), self.rate_hz, self.start_s)
+        change = np.empty_like(self.values)
+        change[1:-1] = (self.values[2:] - self.values[:-2]) * (self.rate_hz / 2)
+        change[0], change[-1] = change[1], change[-2]
+        return Trace(change, self.rate_hz, self.start_s)
 
 
 @dataclass(frozen=True)

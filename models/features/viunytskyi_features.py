@@ -14,7 +14,7 @@ ECG_BAND = Band(12.0, 98.0)
 PPG_BAND = Band(0.0, 40.0)
 #: Differentiating 40 Hz of bandwidth three times would find the extrema of noise.
 _MARKING_BAND = Band(0.0, 16.0)
-_SAME_MARK_S = 0.1
+_SAME_MARK_S = 0.15
 _SHORTEST_PULSE_S = 0.25
 _LONGEST_PULSE_S = 2.0
 
@@ -71,7 +71,8 @@ def _own_points(marker: PulseMarker, beats: Beats) -> Floats:
     lengths_s = np.append(lengths_s, lengths_s[-1]).clip(_SHORTEST_PULSE_S, _LONGEST_PULSE_S)
     own_s = nearest(upstrokes_s, times_of(beats, ("max_slope",))[:, 0], _SAME_MARK_S)
     for row in np.flatnonzero(np.isfinite(own_s)):
-        points = marker.mark(own_s[row], lengths_s[upstrokes_s.searchsorted(own_s[row])])
+        # The marker's scalar arithmetic is several times quicker on Python's floats than NumPy's.
+        points = marker.mark(own_s.item(row), lengths_s.item(upstrokes_s.searchsorted(own_s[row])))
         if points is not None:
             points_s[row] = points.times_s
     return points_s
