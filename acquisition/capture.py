@@ -85,8 +85,9 @@ class Capture:
         self._reset(host_seconds(), None)
 
     def start(self) -> None:
-        """Start the loop. Call `record` first to keep the very first sample."""
-        self._thread.start()
+        """Start the loop, if it has not. Call `record` first to keep the very first sample."""
+        if not self._thread.ident:
+            self._thread.start()
 
     def record(self, writer: SessionWriter, limit_s: float | None = None) -> None:
         """Store everything from now on, for at most ``limit_s`` of signal."""
@@ -101,6 +102,7 @@ class Capture:
         self._stopping.set()
         if self._cuff:
             self._cuff.abort()
+        self.start()
         self._thread.join()
 
     @property

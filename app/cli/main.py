@@ -12,6 +12,7 @@ from typing import NoReturn, TypeAlias
 from pulsebench.app.cli import commands
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.workflows.log import start_logging
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -37,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not words or (len(words) == 1 and "." in words[0] and not words[0].startswith("-")):
         words.insert(0, "open")
     arguments = parser.parse_args(words)
+    start_logging()
     try:
         return arguments.run(arguments) or 0
     except KeyboardInterrupt:

@@ -4,6 +4,7 @@ Setting ``PULSEBENCH_HOME`` gathers them all there, for a portable install or a 
 """
 
 import os
+import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -34,3 +35,9 @@ def cache_folder() -> Path:
 def default_study_folder() -> Path:
     """Return where sessions go until the user chooses a study."""
     return _folder("study", platformdirs.user_documents_path() / _NAME)
+
+
+def rescue_folders() -> list[Path]:
+    """Return where to try saving samples that a session's own disk would not take."""
+    usual = platformdirs.user_data_path(_NAME, appauthor=False) / "rescued"
+    return [_folder("rescued", usual), Path(tempfile.gettempdir())]

@@ -1,0 +1,173 @@
+"""Study protocols: timed steps with prompts and cuff readings, in small INI files.
+
+::
+
+    [protocol]
+    name = Rest and grip
+
+    [Rest]
+    duration = 5 min
+    prompt = Relax.
+    cuff at = 2 min, 4 min 30 s
+
+    [Grip]
+    duration = 3:00
+    cuff every = 1 min
+"""
+
+import configparser
+import re
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats.text import TextFile
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 100_000
+_LONGEST_S = 7 * 24 * 3600
+_CLOSEST_READINGS_S = 45
+_STEP_KEYS = ("duration", "prompt", "cuff at", "cuff every")
+_UNITS_S = {
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+}
+_AMOUNT = r"\s*(\d{1,6}(?:[.,]\d{1,2})?)\s*([a-z]+)\.?"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One part of a protocol, in seconds from the start of the recording."""
+
+    label: str
+    prompt: str
+    start_s: float
+    end_s: float
+    readings_s: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Steps that follow each other, and the text that they came from."""
+
+    name: str
+    steps: tuple[Step, ...]
+    text: str
+
+    @property
+    def duration_s(self) -> float:
+        """The end of the last step."""
+        return self.steps[-1].end_s
+
+    @cached_property
+    def readings_s(self) -> tuple[float, ...]:
+        """When each cuff reading is due."""
+        return tuple(time_s for step in self.steps for time_s in step.readings_s)
+
+    def step_at(self, time_s: float) -> Step | None:
+        """Return the step that is under way, or None after the last."""
+        return next((step for step in self.steps if time_s < step.end_s), None)
+
+    def readings_due(self, time_s: float) -> int:
+        """Return how many readings have fallen due by now."""
+        return bisect_right(self.readings_s, time_s)
+
+
+def read_protocol(path: Path) -> Protocol:
+    """Read a protocol file, or raise `FormatError` with the place and the cause."""
+    return parse_protocol(read_text(path), path.stem)
+
+
+def read_text(path: Path) -> str:
+    """Return a protocol file's text, in whatever encoding it was saved."""
+    if not path.is_file():
+        raise FormatError(f"There is no protocol file {path}.")
+    if not 0 < path.stat().st_size <= _MOST_BYTES:
+        raise FormatError(f"{path} is empty or over {_MOST_BYTES:,} bytes, so it is no protocol.")
+    return "\n".join(next(TextFile(path).blocks(), [])) + "\n"
+
+
+def parse_protocol(text: str, name: str) -> Protocol:
+    """Read a protocol's text; ``name`` serves if it gives none."""
+    if len(text) > _MOST_BYTES:
+        raise FormatError(f"Protocol {name} is over {_MOST_BYTES:,} characters.")
+    steps: list[Step] = []
+    for label, values in _sections(text, name).items():
+        if label.lower() != "protocol":
+            steps.append(_step(label, values, steps[-1].end_s if steps else 0.0, name))
+        elif values.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
+            raise FormatError(f"Protocol {name} has format {values['format']}. Update PulseBench.")
+        else:
+            name = values.get("name") or name
+    if not steps:
+        raise FormatError(f"Protocol {name} has no steps. Add [Rest] with duration = 5 min.")
+    protocol = Protocol(name, tuple(steps), text)
+    for first_s, next_s in zip(protocol.readings_s, protocol.readings_s[1:], strict=False):
+        if next_s - first_s < _CLOSEST_READINGS_S:
+            raise FormatError(
+                f"Protocol {name} has readings at {first_s:g} s and {next_s:g} s. "
+                f"Leave the arm at least {_CLOSEST_READINGS_S} s from one to the next."
+            )
+    return protocol
+
+
+def _sections(text: str, name: str) -> dict[str, dict[str, str]]:
+    parser = configparser.ConfigParser(interpolation=None, delimiters="=", default_section="\n")
+    # People indent to show structure, which INI would read as one long value.
+    lines = (re.sub(r"^\s+(?=\[|[\w -]{1,12}=)", "", line) for line in text.splitlines())
+    try:
+        parser.read_file(lines, name)
+    except configparser.DuplicateSectionError as error:
+        raise FormatError(
+            f"Protocol {name}, line {error.lineno}: there is a step [{error.section}] already. "
+            f"Give each its own name, such as [{error.section} 2]."
+        ) from None
+    except configparser.Error as error:
+        line = getattr(error, "lineno", None) or getattr(error, "errors", [("?",)])[0][0]
+        raise FormatError(
+            f"Protocol {name}, line {line}: write [Step name], or name = value once below one."
+        ) from None
+    return {
+        label.strip(): {
+            " ".join(re.split(r"[\s_-]+", key)): " ".join(value.split())
+            for key, value in parser[label].items()
+        }
+        for label in parser.sections()
+    }
+
+
+def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Step:
+    place = f"Protocol {name}, step [{label}]"
+    if unknown := [key for key in values if key not in _STEP_KEYS]:
+        raise FormatError(f"{place}: {unknown[0]!r} is none of {', '.join(_STEP_KEYS)}.")
+    duration_s = _seconds(values.get("duration", ""), f"{place}, duration")
+    if not 0 < duration_s <= _LONGEST_S - start_s:
+        raise FormatError(f"{place}: a step must take some time, and all together at most a week.")
+    listed = filter(
+        str.strip, re.split(r";|(?<!\d),|,(?!\d{1,2}\s*[a-zA-Z])", values.get("cuff at", ""))
+    )
+    offsets_s = {_seconds(text, f"{place}, cuff at") for text in listed}
+    if values.get("cuff every"):
+        every_s = round(_seconds(values["cuff every"], f"{place}, cuff every"))
+        if every_s < _CLOSEST_READINGS_S:
+            raise FormatError(f"{place}: cuff every must be at least {_CLOSEST_READINGS_S} s.")
+        offsets_s.update(range(0, int(duration_s), every_s))
+    if offsets_s and max(offsets_s) >= duration_s:
+        raise FormatError(f"{place}: the reading at {max(offsets_s):g} s is not inside the step.")
+    readings_s = tuple(start_s + offset_s for offset_s in sorted(offsets_s))
+    return Step(label, values.get("prompt", ""), start_s, start_s + duration_s, readings_s)
+
+
+def _seconds(text: str, place: str) -> float:
+    text = text.strip().lower()
+    if text == "0":
+        return 0.0
+    if re.fullmatch(r"\d{1,4}(:[0-5]\d){1,2}", text):
+        return float(sum(int(part) * 60**k for k, part in enumerate(reversed(text.split(":")))))
+    amounts = re.findall(_AMOUNT, text[:80])
+    if not amounts or re.sub(_AMOUNT, "", text) or any(u not in _UNITS_S for _, u in amounts):
+        raise FormatError(f"{place}: {text[:40]!r} is no time. Write 90 s, 5 min or 2:30.")
+    return sum(float(number.replace(",", ".")) * _UNITS_S[unit] for number, unit in amounts)

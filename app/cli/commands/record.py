@@ -1,0 +1,54 @@
+"""``pulsebench record``."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.main import Commands
+from pulsebench.app.cli.numbers import positive
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    parser = commands.add_parser(
+        "record",
+        help="record a session without the window",
+        description="While it runs, type a reading (120/80), 'measure', 'abort', 'stop' or an "
+        "event's label, and press Enter. Ctrl+C stops too.",
+    )
+    parser.add_argument(
+        "--recorder", required=True, metavar="SPEC", help="simulator, replay:FILE or DRIVER:ADDRESS"
+    )
+    parser.add_argument("--cuff", default="", metavar="SPEC", help="DRIVER:ADDRESS, or none")
+    parser.add_argument("--subject", required=True, metavar="ID", help="a code, never a name")
+    parser.add_argument("--out", required=True, type=Path, metavar="SESSION")
+    parser.add_argument("--seconds", type=positive, metavar="N", help="of signal time")
+    parser.add_argument(
+        "--speed", type=positive, default=1.0, metavar="X", help="hurry a replay or the simulator"
+    )
+    parser.add_argument("--model", default="default", metavar="NAME_OR_FILE")
+    parser.add_argument("--protocol", metavar="NAME_OR_FILE", help="run it, and stop at its end")
+    for device in ("cuff", "ppg"):
+        parser.add_argument(f"--{device}-arm", choices=("left", "right"), default="")
+    add_channel_flags(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: Namespace) -> None:
+    from pulsebench.acquisition.records import Subject
+    from pulsebench.acquisition.session.database import refuse_existing
+    from pulsebench.app.cli.console import attend
+    from pulsebench.app.workflows.catalog import resolve_model
+    from pulsebench.app.workflows.live.monitor import Monitor
+    from pulsebench.app.workflows.live.protocols import resolve_protocol
+    from pulsebench.app.workflows.live.rig import Rig
+
+    refuse_existing(arguments.out)
+    subject = Subject(
+        arguments.subject.strip(), cuff_arm=arguments.cuff_arm, ppg_arm=arguments.ppg_arm
+    )
+    protocol = resolve_protocol(arguments.protocol) if arguments.protocol else None
+    limit_s = arguments.seconds or (protocol.duration_s if protocol else None)
+    rig, model = Rig(arguments.recorder, arguments.cuff), resolve_model(arguments.model)
+    monitor = Monitor(rig, model, arguments.speed, read_options(arguments))
+    attend(monitor, lambda: monitor.record(arguments.out, subject, protocol, limit_s))

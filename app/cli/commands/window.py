@@ -1,0 +1,69 @@
+"""``pulsebench [SESSION]`` and ``pulsebench demo``."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from pulsebench.app.cli.main import Commands
+from pulsebench.app.cli.numbers import positive
+from pulsebench.app.workflows.errors import WorkflowError
+
+_UNATTENDED_DEMO_S = 6.0
+
+
+def register(commands: Commands) -> None:
+    """Add the commands."""
+    opener = commands.add_parser("open", help="open the window, with a session if one is given")
+    opener.add_argument("session", nargs="?", type=Path, metavar="SESSION")
+    opener.set_defaults(run=_open)
+    demo = commands.add_parser("demo", help="show the window recording the simulator")
+    demo.add_argument("--seconds", type=positive, metavar="N", help="print estimates, then close")
+    demo.add_argument("--screenshot", type=Path, metavar="PNG", help="save the window, then close")
+    demo.set_defaults(run=_demo)
+
+
+def _has_display() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def _open(arguments: Namespace) -> None:
+    from pulsebench.acquisition.session.schema import SUFFIX
+    from pulsebench.acquisition.session.session import Session
+
+    path: Path | None = arguments.session
+    if path and (path.suffix.lower() == SUFFIX or not path.exists()):
+        Session.open(path).close()  # Says what is wrong with it, before any window opens.
+    if not _has_display() and not os.environ.get("QT_QPA_PLATFORM"):
+        raise WorkflowError(
+            "There is no display to open the window on. 'pulsebench demo' runs without one, "
+            "and 'pulsebench --help' lists the other commands."
+        )
+    from pulsebench.app.ui.application import run_window
+    from pulsebench.app.ui.window import MainWindow
+
+    def begin(window: MainWindow) -> None:
+        window.offer_interrupted()
+        if path:
+            window.open_file(path)
+
+    run_window(begin)
+
+
+def _demo(arguments: Namespace) -> None:
+    from pulsebench.app.workflows.folders import cache_folder
+
+    screenshot: Path | None = arguments.screenshot
+    if screenshot and screenshot.suffix.lower() != ".png":
+        raise WorkflowError(f"The screenshot's name must end in .png, which {screenshot} does not.")
+    if not _has_display() and not os.environ.get("QT_QPA_PLATFORM"):
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        screenshot = screenshot or cache_folder() / "demo.png"
+    from pulsebench.app.ui.application import run_window
+    from pulsebench.app.ui.demo import Demo
+
+    demo = Demo(arguments.seconds or (_UNATTENDED_DEMO_S if screenshot else None), screenshot)
+    run_window(demo.begin)
+    if demo.error:
+        raise demo.error

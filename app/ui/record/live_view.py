@@ -1,0 +1,80 @@
+"""The traces and the trend of a running monitor, kept up to date frame by frame."""
+
+from PySide6.QtWidgets import QFrame
+
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.record.numbers import paint_text
+from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
+from pulsebench.app.ui.record.painting import SWEEP_S
+from pulsebench.app.ui.record.sweep import Sweep
+from pulsebench.app.ui.record.trend import Trend
+from pulsebench.app.ui.widgets.basic import column, label, row
+from pulsebench.app.workflows.live.monitor import Monitor, Take
+from pulsebench.app.workflows.live.readout import Readout
+from pulsebench.app.workflows.live.traces import Traces
+
+
+class LiveView(QFrame):
+    """Takes the samples out of a monitor's `Take`."""
+
+    def __init__(self, *, with_slope: bool) -> None:
+        super().__init__()
+        self.setProperty("role", "screen")
+        self._with_slope = with_slope
+        self._take: Take | None = None
+        self._traces: Traces | None = None
+        self._labels = PressureLabels()
+        self._trend_shows: tuple[object, ...] = ()
+        self.sweep, self.trend = Sweep(), Trend()
+        self._key = label("Line and band: estimate and its 90% interval (dotted: not calibrated)")
+        self._key.setFont(theme.font(11))
+        cuff_key = label("Bar: cuff reading")
+        cuff_key.setFont(theme.font(11))
+        title, unit = label("Trend"), label("mmHg", "muted")
+        title.setFont(theme.font(13, bold=True))
+        unit.setFont(theme.font(11))
+        heading = row(12, title, unit, None, self._key, 10, cuff_key, 14, spacing=7)
+        layout = column(self.sweep, 4, heading, self.trend, spacing=0, margin=4)
+        layout.setStretch(0, 17)
+        layout.setStretch(3, 5)
+        self.trend.setMinimumHeight(90)
+        self.setLayout(layout)
+        self.restyle()
+
+    def restyle(self) -> None:
+        """Take on the theme."""
+        paint_text(self._key, theme.colours().estimate)
+        self.sweep.restyle()
+        self.trend.restyle()
+
+    def show_slope(self, shown: bool) -> None:
+        """Add or remove the lane of the PPG's slope."""
+        self._with_slope = shown
+        if self._traces:
+            self.sweep.show_traces(self._traces, with_slope=shown)
+
+    def draw_samples(self, monitor: Monitor) -> None:
+        """Draw what has arrived since the last frame."""
+        take = monitor.take
+        if take is not self._take or not self._traces:
+            self._take, self._traces, self._labels = take, Traces(monitor.info), PressureLabels()
+            self.sweep.show_traces(self._traces, with_slope=self._with_slope)
+        if blocks := [take.blocks.popleft() for _ in range(len(take.blocks))]:
+            self._traces.push(blocks)
+            self.sweep.advance()
+
+    def draw_findings(self, monitor: Monitor, readout: Readout) -> None:
+        """Draw the marks, the estimates and the trend."""
+        self.draw_samples(monitor)
+        take, findings = monitor.take, monitor.analysis.findings
+        if self._traces and self._traces.follow(findings.recognised):
+            self.sweep.show_traces(self._traces, with_slope=self._with_slope)
+        since_s = self.sweep.pen_s - SWEEP_S - 2
+        self.sweep.set_overlays(
+            overlays_for(findings, take.readings, take.events, take.gaps, since_s)
+            | self._labels.update(self.sweep.pen_s, readout.estimate, findings.estimates)
+        )
+        shows = (id(take), findings.estimates["end_s"][-1:].tolist(), len(take.readings))
+        if shows != self._trend_shows:
+            self._trend_shows = shows
+            self.trend.show_pressures(findings.estimates, take.readings, monitor.now_s)

@@ -1,0 +1,139 @@
+"""The big numbers: estimated pressure, heart rate, arrival time, and the signal's quality."""
+
+import math
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import QLabel, QWidget
+
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.widgets.basic import card, column, label, row, set_role
+from pulsebench.app.workflows.live.readout import Readout, absent
+
+_GOOD, _BARS = 0.7, 5
+
+
+def figure(value: float, digits: int = 0) -> str:
+    """Return a number, or a dash if it is unknown."""
+    return theme.DASH if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def big_label(pixels: int, name: str) -> QLabel:
+    """Return a label for a large number, whose changing text never moves the layout."""
+    made = label(theme.DASH)
+    made.setFont(theme.font(pixels, bold=True))
+    made.setFixedHeight(round(pixels * 1.12))
+    made.setMinimumWidth(1)
+    made.setAccessibleName(name)
+    return made
+
+
+def paint_text(widget: QLabel, colour: str) -> None:
+    """Give a label a colour of the theme."""
+    if widget.property("colour") != colour:
+        widget.setProperty("colour", colour)
+        widget.setStyleSheet(f"color: {colour}")
+
+
+class QualityBars(QWidget):
+    """Rising bars, as for a radio's reception."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedSize(7 * _BARS, 18)
+        self._lit = 0
+
+    def set_quality(self, quality: float) -> None:
+        """Show a quality from 0 to 1, or NaN."""
+        lit = 0 if math.isnan(quality) else max(math.ceil(quality * _BARS), 1)
+        if lit != self._lit:
+            self._lit = lit
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours = theme.colours()
+        ink = colours.good if self._lit > _GOOD * _BARS else colours.warning
+        with QPainter(self) as painter:
+            for k in range(_BARS):
+                height = 6 + 3 * k
+                colour = QColor(ink if k < self._lit else colours.border)
+                painter.fillRect(7 * k, self.height() - height, 5, height, colour)
+
+
+class Numbers(QWidget):
+    """Shows a `Readout`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pressure = big_label(62, "Estimated pressure")
+        self.status = label(wrap=True)
+        self.status.setFont(theme.font(15, bold=True))
+        self.status.setFixedHeight(38)
+        self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._interval = label(role="muted")
+        self._interval.setMinimumWidth(1)
+        self.heart_rate, self.arrival = big_label(42, "Heart rate"), big_label(42, "Arrival time")
+        self.arrival.setToolTip("From the R peak to the pulse's foot, less the device's delay")
+        self._more = label(role="muted")
+        self._more.setFont(theme.font(12))
+        self._more.setMinimumWidth(1)
+        self._bars, self._advice = QualityBars(), label()
+        self._advice.setMinimumWidth(1)
+        quality = row(self._bars, self._advice)
+        estimate = card(
+            _caption("ESTIMATED PRESSURE", "mmHg"),
+            self.pressure,
+            self._interval,
+            self.status,
+            spacing=3,
+        )
+        rates = row(
+            column(_caption("HEART RATE", "/min"), self.heart_rate, spacing=2),
+            column(_caption("ARRIVAL TIME", "ms"), self.arrival, spacing=2),
+            spacing=22,
+        )
+        for side in range(2):
+            rates.setStretch(side, 1)
+        self.setLayout(column(estimate, card(rates, self._more, 2, quality, spacing=4)))
+        self.show_readout(absent("No signal"))
+
+    def show_readout(self, readout: Readout) -> None:
+        """Show these numbers in the theme's colours."""
+        colours, estimate, measures = theme.colours(), readout.estimate, readout.measures
+        if estimate is None:
+            self.pressure.setText(f"{theme.DASH} / {theme.DASH}")
+            self._interval.setText(" ")
+        else:
+            self.pressure.setText(f"≈{estimate['sbp']:.0f}/{estimate['dbp']:.0f}")
+            low_high = (
+                f"{estimate[f'{p}_low']:.0f}–{estimate[f'{p}_high']:.0f}" for p in ("sbp", "dbp")
+            )
+            screening = estimate["screening"].decode()
+            self._interval.setText(
+                f"90% interval {' / '.join(low_high)}" + (f" · {screening}" if screening else "")
+            )
+        paint_text(self.pressure, colours.estimate if readout.calibrated else colours.muted)
+        self.status.setText(readout.status)
+        self.heart_rate.setText(figure(measures["heart_rate_bpm"]))
+        self.arrival.setText(figure(measures["pat_foot_ms"]))
+        paint_text(self.heart_rate, colours.ecg)
+        paint_text(self.arrival, colours.ppg)
+        self._more.setText(_smaller_measures(measures))
+        self._bars.set_quality(readout.quality)
+        self._advice.setText(readout.advice)
+        set_role(self._advice, "warning" if readout.quality <= _GOOD else "muted")
+
+
+def _caption(name: str, unit: str) -> QWidget:
+    caption = QWidget()
+    caption.setLayout(row(label(name, "caption"), None, label(unit, "caption")))
+    return caption
+
+
+def _smaller_measures(measures: dict[str, float]) -> str:
+    text = f"Perfusion {figure(measures['perfusion_pct'], 1)} %"
+    if not math.isnan(measures["transit_ms"]):
+        text += f" · Transit {measures['transit_ms']:.1f} ms"
+    if not math.isnan(measures["velocity_m_s"]):
+        text += f" · {measures['velocity_m_s']:.1f} m/s"
+    return text

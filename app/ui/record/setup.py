@@ -1,0 +1,204 @@
+"""The bar above the traces: devices, subject, protocol and estimator, and the record button."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QStandardItemModel
+from PySide6.QtWidgets import QBoxLayout, QComboBox, QLineEdit, QWidget
+
+from pulsebench.acquisition.protocol import Protocol
+from pulsebench.acquisition.records import Subject
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.record.controller import Controller, State
+from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
+from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
+from pulsebench.app.ui.widgets.messages import confirm, show_error
+from pulsebench.app.ui.widgets.subject import SubjectDialog
+from pulsebench.app.workflows.catalog import ModelEntry, available_models
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS
+from pulsebench.app.workflows.live.naming import new_session_path
+from pulsebench.app.workflows.live.protocols import protocol_files, resolve_protocol, title_of
+from pulsebench.app.workflows.live.rig import Rig
+
+
+class SetupBar(QWidget):
+    """Gathers the operator's choices and hands them to the controller."""
+
+    def __init__(self, context: Context, controller: Controller) -> None:
+        super().__init__()
+        self._context, self._controller = context, controller
+        self._details: Subject | None = None
+        self.devices = button("", self.choose_devices, tip="Choose and test devices (Ctrl+D)")
+        self.devices.setFixedWidth(210)
+        self.code = QLineEdit(placeholderText="e.g. S01", maxLength=64)
+        self.code.setFixedWidth(100)
+        self.code.setAccessibleName("Subject code")
+        self._more = button("Details…", self._edit_subject, tip="Age, sex, size, arms, posture")
+        self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 170)
+        self._edit = button("Edit…", self._edit_protocol, tip="Edit this protocol, or make one")
+        self.preview = button("Preview", self.toggle_preview, tip="Look without saving (Ctrl+P)")
+        self.record = button("Record", self.toggle_recording, "primary", "Record or stop (Ctrl+R)")
+        self.record.setFixedWidth(110)
+        self.setLayout(
+            row(
+                _field("DEVICES", self.devices),
+                _field("SUBJECT CODE", self.code, self._more),
+                _field("PROTOCOL", self.protocols, self._edit),
+                _field("ESTIMATOR", self.models),
+                None,
+                _field("", self.preview, self.record),
+                spacing=16,
+            )
+        )
+        self._list_protocols(context.settings.protocol)
+        self._show_models([])
+        self.protocols.activated.connect(self._remember_protocol)
+        self.models.activated.connect(lambda: context.choose_model(self.models.currentData()))
+        context.model_chosen.connect(self._take_model)
+        context.study_changed.connect(self.list_models)
+        controller.changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Enable what the state allows."""
+        state, rig = self._controller.state, self._controller.rig
+        choosing = state in (State.IDLE, State.PREVIEW)
+        for widget in (self.devices, self.code, self._more, self.protocols, self._edit):
+            widget.setEnabled(choosing)
+        summary = self.fontMetrics().elidedText(rig.summary, Qt.TextElideMode.ElideMiddle, 165)
+        self.devices.setText(summary.replace("&", "&&") + "…")
+        texts = {State.PREVIEW: "End preview", State.CONNECTING: "Cancel"}
+        self.preview.setText(texts.get(state, "Preview"))
+        self.preview.setVisible(choosing or state is State.CONNECTING)
+        texts = {State.RECORDING: "■  Stop", State.STOPPING: "Closing…"}
+        self.record.setText(texts.get(state, "●  Record"))
+        self.record.setEnabled(choosing or state is State.RECORDING)
+        set_role(self.record, "danger" if state is State.RECORDING else "primary")
+
+    def toggle_preview(self) -> None:
+        """Start or end the preview."""
+        if self._controller.state is State.IDLE:
+            self._controller.preview()
+        elif self._controller.state is not State.RECORDING:
+            self._controller.stop()
+
+    def toggle_recording(self) -> None:
+        """Start the recording, or stop it; that asks first while a protocol is under way."""
+        controller, monitor = self._controller, self._controller.monitor
+        if controller.state is State.RECORDING and monitor:
+            unfinished = monitor.protocol and monitor.now_s < monitor.protocol.duration_s
+            question = "The protocol has not finished. What is recorded so far is kept."
+            if not unfinished or confirm(self, "Stop now?", question, "Stop", "Keep recording"):
+                controller.stop()
+        elif controller.state in (State.IDLE, State.PREVIEW):
+            if not self.code.text().strip() and not self._edit_subject():
+                return
+            try:
+                subject, protocol = self._subject(), self._protocol()
+            except EXPECTED_ERRORS as error:
+                show_error(self, "Not recording", error)
+            else:
+                path = new_session_path(self._context.settings.study_folder, subject.code)
+                controller.record(path, subject, protocol)
+
+    def choose_devices(self) -> None:
+        """Open the device dialog, after freeing the ports that a preview holds."""
+        if self._controller.state is State.PREVIEW:
+            self._controller.stop(then=self.choose_devices)
+        elif self._controller.state is State.IDLE:
+            from pulsebench.app.ui.devices.dialog import DeviceDialog
+
+            dialog = DeviceDialog(self._context, self)
+            dialog.accepted.connect(self._take_rig)
+            dialog.finished.connect(dialog.deleteLater)
+            dialog.open()
+
+    def list_models(self) -> None:
+        """Look for estimators, in the background since that opens their files."""
+        study = self._context.settings.study_folder
+        task = self._context.tasks.start(lambda _: available_models(study))
+        task.succeeded.connect(self._show_models)
+
+    def _take_rig(self) -> None:
+        settings = self._context.settings
+        self._controller.rig = Rig(settings.recorder, settings.cuff)
+        self._controller.preview()
+
+    def _take_model(self, name: str) -> None:
+        # A model chosen in the Study workspace is for the next recording, not the one under way.
+        if self._controller.state is State.RECORDING and name != self.models.currentData():
+            self._controller.model_name = name
+        else:
+            self._controller.use_model(name)
+            self.list_models()
+
+    def _show_models(self, entries: list[ModelEntry]) -> None:
+        monitor, chosen = self._controller.monitor, self._controller.model_name
+        if self._controller.state is State.RECORDING and monitor and self.models.count() > 1:
+            return
+        if chosen not in (entry.name for entry in entries):
+            entries = [*entries, ModelEntry(chosen, chosen.rpartition("/")[2].capitalize(), ())]
+        self.models.clear()
+        for index, entry in enumerate(entries):
+            self.models.addItem(entry.title + ("" if entry.usable else " (not ready)"), entry.name)
+            self.models.setItemData(index, entry.problem, Qt.ItemDataRole.ToolTipRole)
+            if isinstance(items := self.models.model(), QStandardItemModel):
+                items.item(index).setEnabled(entry.usable)
+        self.models.setCurrentIndex(self.models.findData(chosen))
+        self.models.view().setMinimumWidth(self.models.view().sizeHintForColumn(0) + 24)
+
+    def _list_protocols(self, chosen: str) -> None:
+        self.protocols.clear()
+        self.protocols.addItem("None: record freely", "")
+        for name, path in protocol_files().items():
+            self.protocols.addItem(title_of(path), name)
+        self.protocols.setCurrentIndex(max(self.protocols.findData(chosen), 0))
+        self.protocols.view().setMinimumWidth(self.protocols.view().sizeHintForColumn(0) + 24)
+
+    def _remember_protocol(self) -> None:
+        self._context.settings.update(protocol=self.protocols.currentData())
+
+    def _protocol(self) -> Protocol | None:
+        name = self.protocols.currentData()
+        return resolve_protocol(name) if name else None
+
+    def _edit_protocol(self) -> None:
+        try:
+            editor = ProtocolEditor(self.protocols.currentData(), self)
+        except EXPECTED_ERRORS as error:
+            show_error(self, "Cannot open the protocol", error)
+            return
+        if editor.exec():
+            self._list_protocols(editor.name)
+            self._remember_protocol()
+        editor.deleteLater()
+
+    def _subject(self) -> Subject:
+        """Return the subject. Another code is another person, who keeps only the bench's set-up."""
+        code, old = self.code.text().strip(), self._details
+        if old and old.code == code:
+            return old
+        fresh = Subject(code)
+        if old is None:
+            return fresh
+        return replace(fresh, cuff_arm=old.cuff_arm, ppg_arm=old.ppg_arm, posture=old.posture)
+
+    def _edit_subject(self) -> bool:
+        dialog = SubjectDialog(self._subject() if self.code.text().strip() else None, self)
+        accepted = bool(dialog.exec())
+        if accepted and dialog.subject:
+            self._details = dialog.subject
+            self.code.setText(dialog.subject.code)
+        dialog.deleteLater()
+        return accepted
+
+
+def _choices(name: str, width: int) -> QComboBox:
+    box = QComboBox()
+    box.setAccessibleName(name)
+    box.setFixedWidth(width)
+    return box
+
+
+def _field(caption: str, *widgets: QWidget) -> QBoxLayout:
+    return column(label(caption, "caption"), row(*widgets, spacing=5), spacing=3)

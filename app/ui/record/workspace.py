@@ -1,0 +1,162 @@
+"""The Record workspace: joins the controller to the widgets that show it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
+from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
+
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.record.controller import Controller, State
+from pulsebench.app.ui.record.entries import Entries
+from pulsebench.app.ui.record.live_view import LiveView
+from pulsebench.app.ui.record.numbers import Numbers
+from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
+from pulsebench.app.ui.record.setup import SetupBar
+from pulsebench.app.ui.widgets.basic import button, card, column, row
+from pulsebench.app.ui.widgets.messages import Banner, EmptyState, show_error
+from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows.live.readout import absent
+
+_FRAME_MS, _REFRESH_MS = 16, 200
+_SIDE_PX = 330
+_ADVICE = (
+    "Choose your devices, press Preview to check the signals, then give a subject code and press "
+    "Record. With no hardware at hand, the simulator shows how it works."
+)
+
+
+class RecordWorkspace(QWidget):
+    """Preview, record, mark events and enter cuff readings."""
+
+    #: Sent several times a second while signals run, and when the state changes.
+    refreshed = Signal()
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._saved: Path | None = None
+        self._alarmed = False
+        self.controller = Controller(context)
+        self.setup = SetupBar(context, self.controller)
+        self.banner, self.protocol = Banner(), ProtocolStrip()
+        self.view = LiveView(with_slope=context.settings.show_slope)
+        self.numbers, self.entries = Numbers(), Entries(self.controller)
+        self.review_button = button("Review it", self._review, "primary")
+        choose = button("Choose devices…", self.setup.choose_devices)
+        self._idle_buttons = (choose, button("Preview", self.setup.toggle_preview))
+        self.empty = EmptyState("", "", row(None, self.review_button, *self._idle_buttons, None))
+        self._lay_out()
+        self._frames = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._frames.timeout.connect(self._draw_frame)
+        self._refreshes = QTimer(self, interval=_REFRESH_MS)
+        self._refreshes.timeout.connect(self.refresh)
+        self.controller.changed.connect(self._follow_state)
+        self.controller.failed.connect(lambda title, error: show_error(self, title, error))
+        self.controller.saved.connect(self._show_saved)
+        context.theme_changed.connect(self._restyle)
+        self._add_shortcuts()
+        self._follow_state()
+
+    def refresh(self) -> None:
+        """Bring everything but the traces up to date."""
+        monitor = self.controller.monitor
+        self._show_trouble(monitor)
+        self.refreshed.emit()
+        if monitor and monitor.ended.is_set() and monitor.take.recorded == bool(monitor.writer):
+            self.controller.stop()
+        self.protocol.refresh(monitor)
+        self.entries.refresh()
+        readout = monitor.readout() if monitor else absent("No signal")
+        self.numbers.show_readout(readout)
+        if monitor:
+            self.view.draw_findings(monitor, readout)
+
+    def shutdown(self) -> None:
+        """Close any recording."""
+        self._frames.stop()
+        self._refreshes.stop()
+        self.controller.shutdown()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.text().isdecimal():
+            self.entries.begin(self.entries.reading, event.text())
+        elif event.text().lower() == "m":
+            self.entries.begin(self.entries.label)
+        elif event.key() == Qt.Key.Key_Escape:
+            self.entries.abandon()
+        else:
+            super().keyPressEvent(event)
+
+    def _lay_out(self) -> None:
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(card(self.empty))
+        self._stack.addWidget(self.view)
+        for panel in (self.numbers, self.entries):
+            panel.setFixedWidth(_SIDE_PX)
+        side = column(self.numbers, self.entries)
+        side.setStretch(1, 1)
+        left = column(self.banner, self.protocol, self._stack)
+        left.setStretch(2, 1)
+        layout = column(self.setup, row(left, side), spacing=10, margin=10)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def _add_shortcuts(self) -> None:
+        actions: dict[str, Callable[[], None]] = {
+            "Ctrl+R": self.setup.toggle_recording,
+            "Ctrl+P": self.setup.toggle_preview,
+            "Ctrl+D": self.setup.choose_devices,
+            "F5": self.entries.measure.click,
+        }
+        for keys, action in actions.items():
+            QShortcut(QKeySequence(keys), self, action, autoRepeat=False)
+
+    def _follow_state(self) -> None:
+        state = self.controller.state
+        running = self.controller.monitor is not None
+        for timer in (self._frames, self._refreshes):
+            timer.start() if running else timer.stop()
+        self._stack.setCurrentIndex(int(running))
+        connecting = state is State.CONNECTING
+        self.empty.title.setText("Connecting…" if connecting else "Ready to record")
+        self.empty.advice.setText(self.controller.rig.summary if connecting else _ADVICE)
+        self.review_button.hide()
+        for widget in self._idle_buttons:
+            widget.setVisible(not connecting)
+        if state is State.RECORDING and self.isVisible():
+            self.setFocus()
+        self.refresh()
+
+    def _draw_frame(self) -> None:
+        if self.controller.monitor:
+            self.view.draw_samples(self.controller.monitor)
+
+    def _show_trouble(self, monitor: Monitor | None) -> None:
+        alarms = monitor.alarms() if monitor else {}
+        if alarms:
+            self.banner.say("  ".join(alarms.values()), "alarm")
+        elif monitor and (warnings := monitor.warnings()):
+            self.banner.say("  ".join(warnings.values()), "warning")
+        else:
+            self.banner.say(" ".join(monitor.sources.warnings) if monitor else "")
+        if alarms and not self._alarmed:
+            QApplication.beep()
+            QApplication.alert(self.window())
+        self._alarmed = bool(alarms)
+
+    def _show_saved(self, path: Path) -> None:
+        self._saved = path
+        self.empty.title.setText("Recording saved")
+        self.empty.advice.setText(f"{path.name}\nin {path.parent}")
+        self.review_button.show()
+        self.review_button.setFocus()
+
+    def _review(self) -> None:
+        self._context.open_session.emit(self._saved)
+
+    def _restyle(self) -> None:
+        self.view.restyle()
+        self.refresh()

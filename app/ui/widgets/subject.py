@@ -1,0 +1,113 @@
+"""The dialog for a volunteer's details."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QFocusEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDoubleSpinBox,
+    QFormLayout,
+    QLineEdit,
+    QPlainTextEdit,
+    QWidget,
+)
+
+from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.records import Subject
+from pulsebench.app.ui.widgets.basic import button, column, label, row
+
+_UNSTATED = "Not given"
+
+
+class SubjectDialog(QDialog):
+    """Once it is accepted, ``subject`` holds what was entered."""
+
+    def __init__(self, subject: Subject | None, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Subject details")
+        self.subject = subject
+        given = subject or Subject("?")
+        self.code = QLineEdit(subject.code if subject else "", placeholderText="S01")
+        self.age = _number(given.age_years, 120, " years", 0)
+        self.height_cm = _number(given.height_cm, 250, " cm", 0)
+        self.weight_kg = _number(given.weight_kg, 400, " kg", 1)
+        self.sex = _choice(given.sex, "female", "male", "other")
+        self.cuff_arm = _choice(given.cuff_arm, "left", "right")
+        self.ppg_arm = _choice(given.ppg_arm, "left", "right")
+        self.posture = _choice(given.posture, "seated", "supine", "standing")
+        self.notes = QPlainTextEdit(given.notes, tabChangesFocus=True)
+        self.notes.setFixedHeight(70)
+        self._remark = label(role="warning", wrap=True)
+        form = QFormLayout(verticalSpacing=8, horizontalSpacing=14)
+        for name, field in {
+            "&Code": self.code,
+            "&Age": self.age,
+            "&Sex": self.sex,
+            "&Height": self.height_cm,
+            "&Weight": self.weight_kg,
+            "C&uff arm": self.cuff_arm,
+            "&PPG arm": self.ppg_arm,
+            "P&osture": self.posture,
+            "&Notes": self.notes,
+        }.items():
+            form.addRow(name, field)
+        for arm in (self.cuff_arm, self.ppg_arm):
+            arm.currentIndexChanged.connect(self._remark_on_arms)
+        keep = button("OK", self.accept, "primary")
+        keep.setDefault(True)
+        privacy = label("Use a code. Keep names and birth dates out of every field.", "muted")
+        buttons = row(None, button("Cancel", self.reject), keep)
+        self.setLayout(column(privacy, form, self._remark, buttons, spacing=12, margin=18))
+        self._remark_on_arms()
+
+    def accept(self) -> None:
+        try:
+            self.subject = Subject(
+                self.code.text().strip(),
+                round(self.age.value()) or None,
+                self.sex.currentData(),
+                self.height_cm.value() or None,
+                self.weight_kg.value() or None,
+                self.cuff_arm.currentData(),
+                self.ppg_arm.currentData(),
+                self.posture.currentData(),
+                self.notes.toPlainText().strip(),
+            )
+        except ImpossibleValueError as error:
+            self._remark.setText(str(error))
+            self.code.setFocus()
+        else:
+            super().accept()
+
+    def _remark_on_arms(self) -> None:
+        arms = Subject(
+            "?", cuff_arm=self.cuff_arm.currentData(), ppg_arm=self.ppg_arm.currentData()
+        )
+        self._remark.setText(
+            "The cuff will stop the pulse at the sensor. Those spans are marked and left out."
+            if arms.shares_arm
+            else ""
+        )
+
+
+class _Number(QDoubleSpinBox):
+    """Selects its text when it gets the focus, so that typing replaces "Not given"."""
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        super().focusInEvent(event)
+        QTimer.singleShot(0, self, self.selectAll)
+
+
+def _number(value: float | None, most: float, unit: str, decimals: int) -> QDoubleSpinBox:
+    field = _Number(minimum=0, maximum=most, decimals=decimals, suffix=unit)
+    field.setSpecialValueText(_UNSTATED)
+    field.setValue(value or 0)
+    return field
+
+
+def _choice(value: str, *choices: str) -> QComboBox:
+    field = QComboBox()
+    for choice in dict.fromkeys(("", *choices, value)):
+        field.addItem(choice.capitalize() or _UNSTATED, choice)
+    field.setCurrentIndex(field.findData(value))
+    return field

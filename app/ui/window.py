@@ -1,0 +1,198 @@
+"""The main window: three workspaces under one header."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import (
+    QCloseEvent,
+    QDragEnterEvent,
+    QDropEvent,
+    QKeySequence,
+    QShortcut,
+)
+from PySide6.QtWidgets import QApplication, QFileDialog, QMainWindow, QStackedWidget, QWidget
+
+from pulsebench.acquisition.session.schema import SUFFIX
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.header import Header
+from pulsebench.app.ui.menus import add_menus
+from pulsebench.app.ui.record.controller import State
+from pulsebench.app.ui.record.workspace import RecordWorkspace
+from pulsebench.app.ui.widgets.basic import button, column
+from pulsebench.app.ui.widgets.messages import Banner, confirm
+from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows.wording import clock_text
+
+if TYPE_CHECKING:
+    from pulsebench.app.ui.review.workspace import ReviewWorkspace
+    from pulsebench.app.ui.study.workspace import StudyWorkspace
+
+_FILE_KINDS = (
+    f"Sessions and recordings (*{SUFFIX} *.hea *.edf *.bdf *.csv *.tsv *.txt *.xlsx *.gz);;"
+    "All files (*)"
+)
+
+
+class MainWindow(QMainWindow):
+    """Review and Study are built when first shown, which keeps the start quick."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self.context = context
+        self.setWindowTitle("PulseBench")
+        self.setWindowIcon(theme.icon())
+        self.setAcceptDrops(True)
+        self._review: ReviewWorkspace | None = None
+        self._study: StudyWorkspace | None = None
+        self._interrupted: Path | None = None
+        self.header = Header(self.show_workspace, self.abort_cuff)
+        self.record = RecordWorkspace(context)
+        self.alarm = Banner()
+        self.open_interrupted = button("Open it", lambda: self._answer_offer(True), "primary")
+        self.offer = Banner(self.open_interrupted, button("Dismiss", self._answer_offer))
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self.record)
+        central = QWidget()
+        layout = column(self.header, self.alarm, self.offer, self._stack, spacing=0)
+        layout.setStretch(3, 1)
+        central.setLayout(layout)
+        self.setCentralWidget(central)
+        add_menus(self)
+        self._add_abort_key(self)
+        if isinstance(application := QApplication.instance(), QApplication):
+            application.focusWindowChanged.connect(self._keep_abort_in_reach)
+        self.record.refreshed.connect(self._show_recording)
+        context.open_session.connect(self.open_file)
+        context.browse_requested.connect(self.browse)
+        context.show_workspace.connect(self.show_workspace)
+        self.show_workspace("record")
+
+    @property
+    def review(self) -> "ReviewWorkspace":
+        """The Review workspace."""
+        if not self._review:
+            from pulsebench.app.ui.review.workspace import ReviewWorkspace
+
+            self._review = ReviewWorkspace(self.context)
+            self._stack.addWidget(self._review)
+        return self._review
+
+    @property
+    def study(self) -> "StudyWorkspace":
+        """The Study workspace."""
+        if not self._study:
+            from pulsebench.app.ui.study.workspace import StudyWorkspace
+
+            self._study = StudyWorkspace(self.context)
+            self._stack.addWidget(self._study)
+        return self._study
+
+    def show_workspace(self, name: str) -> None:
+        """Show ``record``, ``review`` or ``study``."""
+        workspace: QWidget = getattr(self, name)
+        self._stack.setCurrentWidget(workspace)
+        workspace.setFocus()
+        self.header.tabs[name].setChecked(True)
+        self._show_recording()
+
+    def browse(self) -> None:
+        """Ask for a file, and open it."""
+        folder = self.context.settings.study_folder
+        start = str(folder if folder.is_dir() else Path.home())
+        name, _ = QFileDialog.getOpenFileName(self, "Open or import", start, _FILE_KINDS)
+        if name:
+            self.open_file(Path(name))
+
+    def open_file(self, path: Path) -> None:
+        """Review a session, make a folder the study, or offer to import any other file."""
+        from pulsebench.app.workflows.files.inputs import looks_like_cuff_file
+
+        if path.is_dir():
+            self.context.choose_study(path)
+            self.show_workspace("study")
+        elif path.suffix.lower() == SUFFIX:
+            self.show_workspace("review")
+            self.review.open(path)
+        elif self._review and self._review.session and looks_like_cuff_file(path):
+            self.show_workspace("review")
+            self._review.import_cuff(path)
+        else:
+            from pulsebench.app.ui.files.import_dialog import import_recording
+
+            if session := import_recording(self, self.context, path):
+                self.open_file(session)
+
+    def offer_interrupted(self) -> None:
+        """Offer a session whose recording was cut short, if there is one."""
+        found = recovery.interrupted_sessions()
+        self._interrupted, seconds = found[-1] if found else (None, 0.0)
+        self.offer.say(
+            f"The recording {self._interrupted.name} was interrupted. "
+            f"It is kept up to {clock_text(seconds)}."
+            if self._interrupted
+            else ""
+        )
+
+    def abort_cuff(self) -> None:
+        """Deflate the cuff."""
+        if monitor := self.record.controller.monitor:
+            monitor.abort()
+
+    def shutdown(self) -> None:
+        """Close the recording, then everything else."""
+        try:
+            self.record.shutdown()
+        finally:
+            for workspace in filter(None, (self._review, self._study)):
+                workspace.shutdown()
+            self.context.tasks.shutdown()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        controller = self.record.controller
+        if controller.state is State.RECORDING:
+            event.ignore()
+            question = "A recording is under way. Closing stops it; what is recorded is kept."
+            if confirm(self, "Stop and close?", question, "Stop and close", "Keep recording"):
+                controller.stop(then=self._close_unless_failed)
+        else:
+            self.shutdown()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        if paths:
+            self.open_file(next((path for path in paths if path.suffix == ".hea"), paths[0]))
+
+    def _close_unless_failed(self) -> None:
+        if not QApplication.activeModalWidget():
+            self.close()
+
+    def _answer_offer(self, wanted: bool = False) -> None:
+        if path := self._interrupted:
+            recovery.note_end(path)
+            self.context.settings.add_recent(path)
+            self.offer_interrupted()
+            if wanted:
+                self.open_file(path)
+
+    def _show_recording(self) -> None:
+        monitor = self.record.controller.monitor
+        self.header.show_monitor(monitor)
+        elsewhere = self._stack.currentWidget() is not self.record
+        self.alarm.say(
+            "  ".join(monitor.alarms().values()) if monitor and elsewhere else "", "alarm"
+        )
+
+    def _add_abort_key(self, window: QWidget) -> None:
+        window.setProperty("aborts", True)
+        QShortcut(QKeySequence("F12"), window, self.abort_cuff)
+
+    def _keep_abort_in_reach(self) -> None:
+        """A modal dialog blocks the window's shortcuts, so it gets the key as well."""
+        dialog = QApplication.activeModalWidget()
+        if dialog and not dialog.property("aborts") and self.record.controller.monitor:
+            self._add_abort_key(dialog)

@@ -1,0 +1,215 @@
+"""Analyses a live stream on its own thread. It can lag or fail; the recording never notices."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pulsebench.acquisition.capture import Began
+from pulsebench.acquisition.recorders.base import Block
+from pulsebench.acquisition.records import CuffReading, Event
+from pulsebench.acquisition.session.results import LIVE
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.session.writer import SessionWriter
+from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.errors import explain
+from pulsebench.app.workflows.live.track import Track
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import Estimates, blank_estimates
+from pulsebench.models.pipeline import Update
+from pulsebench.models.signal.beats import Beats, Fault, blank_beats
+from pulsebench.models.signal.inputs import SignalSettings
+
+#: How far back the findings go.
+BEATS_KEPT_S, ESTIMATES_KEPT_S = 15.0, 3600.0
+_EVERY_S = 0.2
+_RETRY_AFTER_S = 10.0
+_MOST_WAITING = 200_000
+_BEHIND_AT = 200
+_CATCH_UP_SAMPLES = 200_000
+_FINISH_PATIENCE_S = 60.0
+_log = logging.getLogger(__name__)
+
+#: An event here is a span to leave out, and a model takes over from the one before.
+AnalysisInput = Began | Block | CuffReading | Event | Model
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The recent results. The newest beats are provisional."""
+
+    beats: Beats = field(default_factory=blank_beats)
+    estimates: Estimates = field(default_factory=blank_estimates)
+    fault: Fault = Fault.TOO_FEW_BEATS
+    recognised: SignalSettings = field(default_factory=SignalSettings)
+    problem: str = ""
+
+
+class LiveAnalysis:
+    """Publishes `findings`, and stores what they were in the session being recorded."""
+
+    def __init__(self, model: Model, info: StreamInfo) -> None:
+        self.model = model
+        self._info = info
+        self._inbox: deque[AnalysisInput] = deque()
+        self._finishing = threading.Event()
+        self._begin(None)
+        self._thread = threading.Thread(target=self._run, name="live analysis", daemon=True)
+        self._thread.start()
+
+    def put(self, item: AnalysisInput) -> None:
+        """Queue an input. If the analysis hangs, it misses samples rather than fill the memory."""
+        if len(self._inbox) < _MOST_WAITING or not isinstance(item, Block):
+            self._inbox.append(item)
+
+    def is_behind(self) -> bool:
+        """Whether a hurried source should wait."""
+        return len(self._inbox) > _BEHIND_AT and self._thread.is_alive()
+
+    def finish(self) -> None:
+        """Work through what is queued, and end."""
+        self._finishing.set()
+        self._thread.join(_FINISH_PATIENCE_S)
+
+    def _begin(self, writer: SessionWriter | None) -> None:
+        self.findings = Findings()
+        self._writer = writer
+        self._store = _Store(writer, self.model) if writer else None
+        self._track: Track | None = None
+        self._settled = blank_beats()
+        self._given: list[CuffReading | Event] = []
+        self._position = self._retry_at = 0
+
+    def _run(self) -> None:
+        while not self._finishing.wait(0 if len(self._inbox) > _BEHIND_AT / 2 else _EVERY_S):
+            self._work()
+        self._work()
+        self._guarded(self._finish_track)
+
+    def _work(self) -> None:
+        for item in _joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
+            self._guarded(self._take, item)
+
+    def _guarded(self, step: Callable[..., None], *arguments: AnalysisInput) -> None:
+        try:
+            step(*arguments)
+        except Exception as error:
+            problem = f"The analysis failed; the recording is not affected. {explain(error)}"
+            if problem != self.findings.problem:
+                _log.exception("The live analysis failed")
+            self._track = None
+            self._retry_at = self._position + round(_RETRY_AFTER_S * self._info.rate_hz)
+            self.findings = replace(self.findings, problem=problem)
+
+    def _take(self, item: AnalysisInput) -> None:
+        if isinstance(item, Began):
+            self._begin(item.writer)
+        elif isinstance(item, Model):
+            self._switch(item)
+        elif isinstance(item, Block):
+            origin = item.start if self._position else 0
+            self._position = item.start + len(item.samples)
+            if not self._track and self._position > self._retry_at:
+                self._track = self._new_track(origin)
+            if self._track:
+                self._publish(self._track, self._track.push(item.start, item.samples))
+        else:
+            self._given.append(item)
+            if self._track:
+                self._track.give(item)
+
+    def _new_track(self, origin: int) -> Track:
+        track = Track(self.model, self._info, origin)
+        for item in self._given:
+            track.give(item)
+        return track
+
+    def _switch(self, model: Model) -> None:
+        """Change the model, running it over the recording so far so that it is calibrated."""
+        self.model, self._track = model, None
+        self.findings = replace(self.findings, estimates=blank_estimates())
+        if not self._writer:
+            return
+        self._store = _Store(self._writer, model)
+        session, track = self._writer.session, self._new_track(0)
+        while track.position < self._position:
+            stop = min(track.position + _CATCH_UP_SAMPLES, self._position)
+            samples = session.read(track.position, stop)
+            if self._writer.trouble or self._finishing.is_set():
+                return
+            if len(samples):
+                track.push(track.position, samples)
+            else:
+                time.sleep(_EVERY_S)
+        self._track = track
+
+    def _finish_track(self) -> None:
+        if self._track:
+            self._publish(self._track, [self._track.pipeline.finish()])
+        if self._store:
+            self._store.flush()
+
+    def _publish(self, track: Track, updates: list[Update]) -> None:
+        now_s = self._position / self._info.rate_hz
+        estimates = self.findings.estimates
+        for new_beats, new_estimates in ((u.beats, u.estimates) for u in updates):
+            if self._store:
+                self._store.add(new_beats, new_estimates)
+            if len(new_beats):
+                beats = np.concatenate([self._settled, new_beats])
+                self._settled = beats[beats["time_s"] > now_s - BEATS_KEPT_S]
+            if len(new_estimates):
+                estimates = np.concatenate([estimates, new_estimates])
+                estimates = estimates[estimates["end_s"] > now_s - ESTIMATES_KEPT_S]
+        analyzer = track.pipeline.analyzer
+        beats = np.concatenate([self._settled, analyzer.pending()])
+        self.findings = Findings(beats, estimates, Fault(analyzer.fault_now), analyzer.recognised)
+
+
+class _Store:
+    """Keeps one model's live results in the session, a few seconds at a time."""
+
+    def __init__(self, writer: SessionWriter, model: Model) -> None:
+        self._writer, self._model = writer, model
+        self._beats: list[Beats] = []
+        writer.submit(self._create)
+
+    def add(self, beats: Beats, estimates: Estimates) -> None:
+        if len(beats):
+            self._beats.append(beats)
+        if len(estimates):
+            self.flush()
+            self._writer.submit(lambda s: s.results.append(self._id, "estimates", estimates))
+
+    def flush(self) -> None:
+        if self._beats:
+            beats, self._beats = np.concatenate(self._beats), []
+            self._writer.submit(lambda s: s.results.append(self._id, "beats", beats))
+
+    def _create(self, session: Session) -> None:
+        details = {"digest": self._model.digest, "method": self._model.method.name}
+        self._id = session.results.add(LIVE, self._model.name, VERSION, details)
+
+
+def _joined(items: list[AnalysisInput]) -> list[AnalysisInput]:
+    """Merge runs of adjoining blocks, since each push has a fixed cost."""
+    runs: list[list[Block] | AnalysisInput] = []
+    for item in items:
+        last = runs[-1] if runs else None
+        if not isinstance(item, Block):
+            runs.append(item)
+        elif isinstance(last, list) and last[-1].start + len(last[-1].samples) == item.start:
+            last.append(item)
+        else:
+            runs.append([item])
+    return [
+        Block(run[0].start, np.concatenate([block.samples for block in run]))
+        if isinstance(run, list)
+        else run
+        for run in runs
+    ]

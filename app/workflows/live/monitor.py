@@ -1,0 +1,263 @@
+"""A connected rig: preview, record, and everything that the operator can do meanwhile."""
+
+import threading
+from collections import deque
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from pulsebench.acquisition import references
+from pulsebench.acquisition.capture import Began, Capture, CaptureOutput
+from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState
+from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.protocol import Protocol
+from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState
+from pulsebench.acquisition.records import (
+    USUAL_READING_S,
+    CuffReading,
+    Event,
+    EventKind,
+    Gap,
+    ReadingSource,
+    Subject,
+)
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.session.writer import SessionWriter
+from pulsebench.acquisition.spec import Spec
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.folders import rescue_folders
+from pulsebench.app.workflows.live.analysis import LiveAnalysis
+from pulsebench.app.workflows.live.protocols import ProtocolRun
+from pulsebench.app.workflows.live.readout import Readout, absent, read_out
+from pulsebench.app.workflows.live.rig import Rig, make_sources
+from pulsebench.models.estimators.model import Model
+
+_BLOCKS_FOR_DISPLAY = 2000
+_RENEW_OCCLUSION_S = 5.0
+
+
+@dataclass
+class Take:
+    """What has come since the preview or the recording began. Only the capture thread adds to it.
+
+    Attributes
+    ----------
+    blocks
+        The newest samples, for a display to take out.
+    """
+
+    blocks: deque[Block] = field(default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY))
+    readings: list[CuffReading] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    sample_count: int = 0
+    recorded: bool = False
+
+
+class Monitor:
+    """Connects when it is made, which can take seconds. Then `preview` or `record`, and `stop`.
+
+    Attributes
+    ----------
+    ended
+        Set when a replay or the time limit has run out.
+    cuff_held
+        After Abort, a protocol inflates no more until the operator asks for a reading.
+    """
+
+    def __init__(
+        self, rig: Rig, model: Model, speed: float = 1.0, options: ReadOptions | None = None
+    ) -> None:
+        self.rig = rig
+        self.sources = sources = make_sources(rig, speed, options)
+        with ExitStack() as undo:
+            undo.push(sources.files)
+            if sources.cuff:
+                sources.cuff.open()
+                undo.callback(sources.cuff.close)
+            self.info = sources.recorder.open()
+            undo.pop_all()
+        self.take = Take()
+        self.link = LinkState(True)
+        self.cuff_state: CuffState | None = None
+        self.cuff_held = False
+        self.ended = threading.Event()
+        self.writer: SessionWriter | None = None
+        self.protocol: Protocol | None = None
+        self.analysis = LiveAnalysis(model, self.info)
+        self._run: ProtocolRun | None = None
+        self._inflation: Event | None = None
+        self._capture = Capture(
+            sources.recorder, self.info, sources.cuff, self._hear, self.analysis.is_behind
+        )
+
+    @property
+    def now_s(self) -> float:
+        """The present, in seconds from the start."""
+        return self._capture.now_s
+
+    @property
+    def can_inflate(self) -> bool:
+        """Whether the host can start and abort the cuff."""
+        return bool(self.sources.cuff and self.sources.cuff.can_start)
+
+    @property
+    def has_schedule(self) -> bool:
+        """Whether the cuff, once asked, goes on by itself at fixed intervals."""
+        return "every" in Spec.parse(self.rig.cuff).options
+
+    def readout(self) -> Readout:
+        """Return the numbers that may be shown now."""
+        if not self.link.connected:
+            return absent("The recorder is lost")
+        return read_out(self.analysis.findings, self.now_s, self.analysis.model.method.needs)
+
+    def alarms(self) -> dict[str, str]:
+        """Return, by topic, what puts samples at risk right now."""
+        found = {
+            "recorder": "" if self.link.connected else self.link.message or "The recorder is lost.",
+            "disk": self.writer.trouble if self.writer else "",
+        }
+        return {topic: text for topic, text in found.items() if text}
+
+    def warnings(self) -> dict[str, str]:
+        """Return, by topic, what the operator should see to soon."""
+        cuff = self.cuff_state
+        found = {
+            "disk space": self.writer.space_warning if self.writer else "",
+            "cuff": cuff.message if cuff and cuff.phase is CuffPhase.LOST else "",
+            "analysis": self.analysis.findings.problem,
+        }
+        return {topic: text for topic, text in found.items() if text}
+
+    def preview(self) -> None:
+        """Let the signals run without storing them."""
+        self._capture.start()
+
+    def record(
+        self,
+        path: Path,
+        subject: Subject,
+        protocol: Protocol | None = None,
+        limit_s: float | None = None,
+    ) -> None:
+        """Store everything from now on in a new session. A replay starts again from its start."""
+        details = {
+            "version": VERSION,
+            "recorder": _public(self.rig.recorder),
+            "cuff": self.rig.cuff,
+        }
+        if protocol:
+            details |= {"protocol": protocol.name, "protocol_text": protocol.text}
+        session = Session.create(path, self.info, subject, datetime.now().astimezone(), details)
+        self.writer, self.protocol = SessionWriter(session, rescue_folders()), protocol
+        self.ended.clear()
+        self._capture.record(self.writer, limit_s)
+        self._capture.start()
+
+    def stop(self) -> None:
+        """Deflate, disconnect and close the session.
+
+        Raises
+        ------
+        SessionError
+            If its disk would not take the last samples; the message says where they are.
+        """
+        with self.sources.files:
+            self._capture.stop()
+        self.analysis.finish()
+        if self.writer:
+            self.writer.close()
+
+    def type_reading(self, text: str, end_s: float | None = None) -> CuffReading:
+        """Add a reading such as ``120/80`` that ended at ``end_s``, or just now."""
+        sbp, dbp, pulse = references.parse_typed(text)
+        end_s = self.now_s if end_s is None else end_s
+        start_s = max(end_s - USUAL_READING_S, 0.0)
+        reading = CuffReading(start_s, end_s, sbp, dbp, None, pulse, ReadingSource.TYPED)
+        self._capture.add(reading)
+        return reading
+
+    def mark(self, label: str, time_s: float | None = None) -> Event:
+        """Add an event at ``time_s``, or now."""
+        time_s = self.now_s if time_s is None else time_s
+        event = Event(time_s, time_s, label.strip() or "Mark")
+        self._capture.add(event)
+        return event
+
+    def measure(self) -> None:
+        """Ask the cuff for a reading."""
+        self.cuff_held = False
+        if self.sources.cuff:
+            self.sources.cuff.request()
+
+    def abort(self) -> None:
+        """Deflate the cuff now."""
+        self.cuff_held = True
+        if self.sources.cuff:
+            self.sources.cuff.abort()
+
+    def _measure_for_protocol(self) -> None:
+        if self.sources.cuff and not self.cuff_held:
+            self.sources.cuff.request()
+
+    def _hear(self, output: CaptureOutput) -> None:
+        if isinstance(output, Block):
+            self._hear_block(output)
+        elif isinstance(output, Began):
+            self._begin(output)
+        elif isinstance(output, CuffReading):
+            self.analysis.put(output)
+            self.take.readings.append(output)
+        elif isinstance(output, Event):
+            if output.kind is EventKind.OCCLUSION:
+                self.analysis.put(output)
+            self.take.events.append(output)
+        elif isinstance(output, CuffState):
+            self.cuff_state = output
+        elif isinstance(output, LinkState):
+            self.link = output
+        elif isinstance(output, EndOfStream):
+            self.ended.set()
+
+    def _begin(self, began: Began) -> None:
+        self.ended.clear()
+        self.take, self.cuff_held, self._inflation = Take(recorded=True), False, None
+        self.analysis.put(began)
+        if self.protocol:
+            if self.sources.cuff and self.sources.cuff_is_built_in:
+                self.sources.cuff.abort()  # The protocol's schedule replaces the simulator's.
+            self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)
+
+    def _hear_block(self, block: Block) -> None:
+        take, rate_hz = self.take, self.info.rate_hz
+        if block.start > take.sample_count:
+            take.gaps.append(
+                Gap(take.sample_count / rate_hz, block.start / rate_hz, block.gap_reason)
+            )
+        take.sample_count = block.start + len(block.samples)
+        take.blocks.append(block)
+        self.analysis.put(block)
+        if self._run:
+            self._run.advance(take.sample_count / rate_hz)
+        if self.writer and self.writer.session.subject.shares_arm:
+            self._exclude_inflation(take.sample_count / rate_hz)
+
+    def _exclude_inflation(self, now_s: float) -> None:
+        """Keep estimates off a squeezed arm, before the reading's own span is known."""
+        if not (self.cuff_state and self.cuff_state.phase is CuffPhase.MEASURING):
+            self._inflation = None
+            return
+        span = references.occlusion(self._inflation.start_s if self._inflation else now_s, now_s)
+        if not self._inflation or span.end_s >= self._inflation.end_s + _RENEW_OCCLUSION_S:
+            self._inflation = span
+            self.analysis.put(span)
+
+
+def _public(recorder: str) -> str:
+    """Drop a replayed file's folders, which can hold a person's name."""
+    spec = Spec.parse(recorder)
+    if spec.driver != "replay":
+        return recorder
+    return str(Spec(spec.driver, Path(spec.address).name, spec.options))

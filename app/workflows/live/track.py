@@ -1,0 +1,43 @@
+"""One run of the analysis pipeline over a live stream, from some instant on."""
+
+import numpy as np
+
+from pulsebench.acquisition.records import CuffReading, Event
+from pulsebench.acquisition.stream import Samples, StreamInfo
+from pulsebench.app.workflows.signals import signal_settings, to_signals
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import Reading
+from pulsebench.models.pipeline import Pipeline, Update
+
+_GAP_PIECE_SAMPLES = 100_000
+
+
+class Track:
+    """Feeds a pipeline from sample ``origin`` on, filling gaps as it expects."""
+
+    def __init__(self, model: Model, info: StreamInfo, origin: int = 0) -> None:
+        self.pipeline = Pipeline(model, info.rate_hz, signal_settings(info))
+        self.position = origin
+        self._info, self._origin_s = info, origin / info.rate_hz
+
+    def push(self, start: int, samples: Samples) -> list[Update]:
+        """Take samples, after any gap before them; return what has become final."""
+        updates = []
+        while self.position < start:
+            count = min(start - self.position, _GAP_PIECE_SAMPLES)
+            updates.append(self._push(np.full((count, samples.shape[1]), np.nan)))
+        return [*updates, self._push(samples)]
+
+    def give(self, item: CuffReading | Event) -> None:
+        """Calibrate with a reading, or leave an event's span out."""
+        if item.end_s < self._origin_s:
+            return
+        if isinstance(item, Event):
+            self.pipeline.exclude((item.start_s, item.end_s))
+        else:
+            self.pipeline.add_reading(Reading(item.start_s, item.end_s, item.sbp, item.dbp))
+
+    def _push(self, samples: Samples) -> Update:
+        signals = to_signals(self._info, samples, self.position)
+        self.position += len(samples)
+        return self.pipeline.push(signals)
