@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import logging
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Future
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -181,7 +182,7 @@ class _Visit:
         return True
 
     @staticmethod
-    async def _read_clock(client: "BleakClient", uuid: str, can: list[str]) -> datetime | None:
+    async def _read_clock(client: "BleakClient", uuid: str, can: Sequence[str]) -> datetime | None:
         if "notify" in can:
             # An Omron takes the time only after it has announced its own.
             announced: asyncio.Queue[bytearray] = asyncio.Queue()

@@ -110,6 +110,10 @@ class Line(Generic[Message]):
                 return message
         raise self.no_answer()
 
+    def is_silent_since(self, heard_s: float) -> bool:
+        """Whether a module that was last heard at a host time must be given up."""
+        return host_seconds() - heard_s > (_ATTEMPTS + 2) * ANSWER_WAIT_S
+
     def no_answer(self) -> DeviceError:
         """Return the error for a module that has gone quiet."""
         return DeviceError(

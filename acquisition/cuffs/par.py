@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pulsebench.acquisition.clock import host_seconds
-from pulsebench.acquisition.cuffs.module import ANSWER_WAIT_S, Failure, Line, Module, Pressures
+from pulsebench.acquisition.cuffs.module import Failure, Line, Module, Pressures
 from pulsebench.acquisition.transports.base import Transport
 
 INFLATION_CODES = {"140": 21, "160": 22, "180": 23}
@@ -123,7 +123,7 @@ class Par(Module[ParMessage]):
             list(self.line.listen(_COMMAND_PAUSE_S))
         self.line.send(self._variant.command(_START))
         heard_s = host_seconds()
-        while host_seconds() - heard_s < 5 * ANSWER_WAIT_S:
+        while not self.line.is_silent_since(heard_s):
             for message in self.line.listen(_COMMAND_PAUSE_S):
                 heard_s = host_seconds()
                 if isinstance(message, int):

@@ -51,7 +51,7 @@ class StartedCuff(Cuff):
         self._outbox = Outbox()
         self._thread: threading.Thread | None = None
         self._notice = ""
-        self._aborted_reading = False
+        self._aborted_reading = self._stuck = False
 
     def open(self) -> None:
         self._closing.clear()
@@ -148,9 +148,11 @@ class StartedCuff(Cuff):
             self._aborted_reading &= self._module.is_inflated()
             if self._aborted_reading:
                 self.abort()
-                self._notice = "The cuff has not deflated. Take it off the arm."
+            self._stuck = self._aborted_reading
 
     def _idle_state(self, now_s: float, due_s: float | None) -> CuffState:
+        if self._stuck:
+            return CuffState(CuffPhase.LOST, "The cuff has not deflated. Take it off the arm.")
         phase = CuffPhase.RESTING if now_s < self._plan.rested_s else CuffPhase.READY
         if due_s is not None:
             return CuffState(phase, f"Next reading in {math.ceil(due_s - now_s)} s")

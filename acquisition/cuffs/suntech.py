@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 
 from pulsebench.acquisition.clock import host_seconds
-from pulsebench.acquisition.cuffs.module import ANSWER_WAIT_S, Failure, Line, Module, Pressures
+from pulsebench.acquisition.cuffs.module import Failure, Line, Module, Pressures
 from pulsebench.acquisition.transports.base import Transport
 
 _ACCEPTED, _FINISHED, _ABORTED, _ERROR = b"O", b"K", b"A", b"E"
@@ -87,7 +87,7 @@ class Suntech(Module[bytes]):
             self.line.ask(setting, lambda data: data == _FINISHED)
         self.line.send(START)
         accepted, heard_s = False, host_seconds()
-        while host_seconds() - heard_s < 3 * ANSWER_WAIT_S:
+        while not self.line.is_silent_since(heard_s):
             for data in self.line.listen(_POLL_EVERY_S):
                 accepted |= data == _ACCEPTED
                 if data in (_ERROR, _ABORTED) and (accepted or data == _ERROR):

@@ -103,7 +103,7 @@ async def find(address: str, seconds: float) -> "tuple[BLEDevice, Advertiser] | 
         await scanner.stop()
 
 
-async def connect(device: "BLEDevice", on_disconnect: Callable[[], object]) -> "BleakClient":
+async def connect(device: "BLEDevice", on_disconnect: Callable[[], None]) -> "BleakClient":
     """Connect to a device that `find` gave."""
     import bleak
 
