@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from pulsebench.acquisition.records import Event
+from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.stream import Samples
 
 #: Called with the share done and a few words; it may raise to cancel.
@@ -53,6 +53,7 @@ class Contents(ABC):
     def __init__(self) -> None:
         self.started_at: datetime | None = None
         self.events: list[Event] = []
+        self.readings: list[CuffReading] = []
         self.warnings: list[str] = []
         self.simulated = False
 

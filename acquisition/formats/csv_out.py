@@ -5,6 +5,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,18 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
     None and NaN become empty cells, and numbers read back exactly. Text that a spreadsheet would
     run as a formula gets an apostrophe in front.
     """
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(cell, header))
-    writer.writerows(map(cell, row) for row in rows)
-    data = text.getvalue().encode("utf-8", "replace")
+    data = csv_bytes(chain([header], rows))
     with replacing(path) as draft:
-        # Excel needs the mark to see UTF-8; plain ASCII goes without, for simple readers.
-        draft.write_bytes(data if data.isascii() else codecs.BOM_UTF8 + data)
+        draft.write_bytes(data)
+
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """Return rows as the start of a file."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    data = text.getvalue().encode("utf-8", "replace")
+    # Excel needs the mark to see UTF-8; plain ASCII goes without, for simple readers.
+    return data if data.isascii() else codecs.BOM_UTF8 + data
 
 
 def cell(value: object) -> str:

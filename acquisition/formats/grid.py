@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from pulsebench.acquisition.errors import FormatError
@@ -35,15 +35,8 @@ class Grid:
         self.file = (
             Sheet(path, options.sheet) if is_workbook(path) else TextFile(path, options.encoding)
         )
-        numbered = enumerate(self.lines(), 1)
-        self.head, size = [], 0
-        for number, line in islice(((n, s) for n, s in numbered if s.strip(' \t,;"')), _HEAD_LINES):
-            self.head.append((number, line))
-            size += len(line)
-            if size > limits.MAX_LINE_CHARACTERS:
-                break
-        if not self.head:
-            raise FormatError(f"{path} holds no rows. Check that it is the right file.")
+        self._turned: list[str] | None = None
+        self._read_head()
         self.delimiter: str | None
         if isinstance(self.file, Sheet):
             self.delimiter = "\t"
@@ -53,10 +46,25 @@ class Grid:
         else:
             self.delimiter = _delimiter([line[:2000] for _, line in self.head], options.decimal)
 
+    def blocks(self) -> Iterator[list[str]]:
+        """Yield every line, many at a time."""
+        return self.file.blocks() if self._turned is None else iter([self._turned])
+
     def lines(self) -> Iterator[str]:
         """Yield every line."""
-        for block in self.file.blocks():
+        for block in self.blocks():
             yield from block
+
+    def turn(self, rows: Sequence[Sequence[str]]) -> None:
+        """Become the table that has these rows as its columns."""
+        columns = zip_longest(*rows, fillvalue="")
+        # An empty cell is a missing sample here, and an empty line would be passed over.
+        self._turned = ["\t".join(cell or "nan" for cell in cells) for cells in columns]
+        while self._turned and not self._turned[-1].replace("nan", "").strip():
+            self._turned.pop()
+        self.delimiter = "\t"
+        self.file.ends_in_newline = True
+        self._read_head()
 
     def cells(self, line: str) -> list[str]:
         """Return one line's cells, trimmed."""
@@ -79,6 +87,18 @@ class Grid:
                 f"{self.path} has a quotation mark that is never closed, or a huge cell. "
                 "Save it again as CSV."
             ) from error
+
+    def _read_head(self) -> None:
+        self.head: list[tuple[int, str]] = []
+        filled = ((n, line) for n, line in enumerate(self.lines(), 1) if line.strip(' \t,;"'))
+        size = 0
+        for number, line in islice(filled, _HEAD_LINES):
+            self.head.append((number, line))
+            size += len(line)
+            if size > limits.MAX_LINE_CHARACTERS:
+                break
+        if not self.head:
+            raise FormatError(f"{self.path} holds no rows. Check that it is the right file.")
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str | None:

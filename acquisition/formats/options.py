@@ -1,6 +1,7 @@
 """What the user can say about a file that the file does not say itself."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from pulsebench.acquisition.stream import Role
 
@@ -9,6 +10,16 @@ NONE = "none"
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
+#: What a column of a cuff table can be, in words for people. ``time`` is when the reading ended.
+CUFF_FIELDS = {
+    "date": "Date",
+    "time": "Time",
+    "start": "Start",
+    "sbp": "Systolic",
+    "dbp": "Diastolic",
+    "map": "Mean",
+    "pulse": "Pulse",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +34,15 @@ class TableOptions:
         One of `DECIMAL_MARKS`.
     date_order
         One of `DATE_ORDERS`.
+    time_unit
+        A key of `SECONDS_PER_UNIT`.
     """
 
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +53,6 @@ class ReadOptions(TableOptions):
     ----------
     ecg, ppg, ppg2, abp, time
         A name, a column number from 1, or `NONE`.
-    time_unit
-        A key of `SECONDS_PER_UNIT`.
     """
 
     ecg: str | None = None
@@ -49,9 +61,21 @@ class ReadOptions(TableOptions):
     abp: str | None = None
     rate_hz: float | None = None
     time: str | None = None
-    time_unit: str | None = None
 
     def chosen_channels(self) -> dict[Role, str]:
         """Return the roles that the user has spoken for."""
         given = {Role.ECG: self.ecg, Role.PPG: self.ppg, Role.PPG2: self.ppg2, Role.ABP: self.abp}
         return {role: str(choice) for role, choice in given.items() if choice is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CuffOptions(TableOptions):
+    """How to read a cuff table.
+
+    Attributes
+    ----------
+    columns
+        For keys of `CUFF_FIELDS`: a name, a column number from 1, or ``none``.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)

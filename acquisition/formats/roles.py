@@ -73,7 +73,7 @@ def assign_roles(
         best, *others = (columns[place] for _, place in ranked)
         if others and names.key(others[0].name) == names.key(best.name):
             raise ask_for(path, columns, role, f"two columns are named '{best.name}'")
-        if others:
+        if others and ranked[0][0] != (False, 0):
             notes.append(
                 f"Took '{best.name}' as the {_TITLES[role]}, not '{others[0].name}'. "
                 f"Choose another with --{role}."

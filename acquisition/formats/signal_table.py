@@ -1,33 +1,207 @@
-"""Reads signals from a table."""
+"""Reads signals from a table: CSV, TSV, OpenSignals text, BIDS physio or a workbook."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
-from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats.contents import Column, Contents
+from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
+from pulsebench.acquisition.formats import limits, names
+from pulsebench.acquisition.formats.body import Body, StampReader
+from pulsebench.acquisition.formats.contents import Column, Contents, Report
+from pulsebench.acquisition.formats.described import Description, describe
 from pulsebench.acquisition.formats.grid import Grid
+from pulsebench.acquisition.formats.layout import Field, Kind, find_layout
+from pulsebench.acquisition.formats.numbers import parse_number
+from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.timeline import UNIT_WORDS, Timeline
+from pulsebench.acquisition.formats.timing import Counter
+from pulsebench.acquisition.stream import Samples
+
+_TIME_NAME = re.compile(
+    r"^(t|ts)\b|\b(times?|timestamps?|stamp|datetime|elapsed|epoch|zeit|temps|tiempo|tempo|czas|"
+    r"время|час|时间|時間)\b"
+)
+_COUNTER_NAME = re.compile(
+    r"^(n|i|no|nr|num|id|row|unnamed 0|)$|"
+    r"\b(samples?|index|idx|count|counter|n?seq|sequence|frame)\b"
+)
+_SIMULATED = "simulated"
 
 
-class _Table(Contents):
-    self_describing = False
+class SignalTable(Contents):
+    """A table, parsed once into a temporary file."""
 
-    def fill(self, start, samples):
-        samples[:] = self.values[start : start + len(samples)]
+    def __init__(self, path: Path, options: ReadOptions, progress: Report) -> None:
+        super().__init__()
+        grid = Grid(path, options)
+        layout = find_layout(grid, options)
+        about = describe(path, layout)
+        fields = [_renamed(f, about) for f in layout.fields if f.place not in about.absent]
+        self.self_describing = bool(about.sensors)
+        clock, counter = _time_fields(path, fields, options, about)
+        stamped = next((f for f in (clock, *fields) if f and f.kind is Kind.CLOCK), None)
+        if _is_none(options.time):
+            stamped = None
+        if not (clock or options.rate_hz or about.rate_hz):
+            raise _ask_rate(path, "has no time column and does not give its sampling rate")
+        stamps = StampReader(grid, stamped, layout, options.date_order) if stamped else None
+        parsed = [f for f in fields if f.kind is Kind.NUMBER or f is clock]
+        limits.check_channels(path, len(parsed))
+        body = Body(grid, layout, parsed, stamps)
+        self._spool = body.spool
+        try:
+            body.read(progress)
+            self._pick_signals(path, body, (clock, counter), about)
+            timeline = Timeline(
+                path,
+                body.spool,
+                (parsed.index(clock), clock) if clock else None,
+                parsed.index(counter) if counter else None,
+                options,
+            )
+            self.warnings[:0] = [*grid.file.warnings, *body.warnings, *timeline.warnings]
+            self.rate_hz = self._settle_rate(path, options.rate_hz, about, timeline.rate_hz)
+            self._first_rows = np.append(timeline.first_rows, body.spool.count)
+            self._starts = timeline.first_indices
+            self._stops = self._starts + np.diff(self._first_rows)
+            self.sample_count = int(self._stops[-1])
+            limits.check_length(path, self.sample_count, len(self.columns), self.rate_hz)
+        except BaseException:
+            self.close()
+            raise
+        self.started_at = about.started_at or timeline.absolute_start()
+        if stamped and stamps and stamps.midnight and not self.started_at:
+            self.started_at = stamps.midnight + timedelta(seconds=stamps.one(stamped.head[0]) or 0)
+        if clock and not clock.named:
+            self.warnings.append(f"Took {clock.name} as the time. If it is not, give --time none.")
+
+    def stretches(self) -> list[tuple[int, int]]:
+        return list(zip(self._starts.tolist(), self._stops.tolist(), strict=True))
+
+    def fill(self, start: int, samples: Samples) -> None:
+        indices = np.arange(start, start + len(samples))
+        run = np.searchsorted(self._starts, indices, "right") - 1
+        held = indices < self._stops[run]
+        if held.any():
+            first = int(np.argmax(held))
+            row = int(self._first_rows[run[first]] + indices[first] - self._starts[run[first]])
+            samples[held] = self._spool.read(row, row + int(held.sum()))[:, self._kept]
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _pick_signals(
+        self, path: Path, body: Body, timers: Sequence[Field | None], about: Description
+    ) -> None:
+        self.simulated = about.simulated
+        self._kept, self.columns = [], []
+        for i, field in enumerate(body.fields):
+            if field.name == _SIMULATED and set(field.head) == {"1"}:
+                self.simulated = True
+            elif field not in timers and (body.filled[i] or (field.named and not body.wordy[i])):
+                high = about.highs.get(field.place)
+                sensor = about.sensors.get(field.place, "")
+                low = None if high is None else 0.0
+                self._kept.append(i)
+                self.columns.append(
+                    Column(field.name, field.place + 1, field.unit, low, high, sensor=sensor)
+                )
+                if not body.filled[i]:
+                    self.warnings.append(f"The column '{field.name}' is empty.")
+        if not body.spool.count or not body.filled[self._kept].any():
+            raise FormatError(f"{path} holds no samples. Check that it is the right file.")
+
+    def _settle_rate(
+        self, path: Path, given_hz: float | None, about: Description, measured_hz: float | None
+    ) -> float:
+        rate_hz = given_hz or about.rate_hz
+        if not given_hz and measured_hz and abs((rate_hz or 0) / measured_hz - 1) > 0.001:
+            rate_hz = measured_hz
+        if rate_hz is None:
+            raise _ask_rate(path, "has too few different times to give its sampling rate")
+        own_hz = measured_hz or about.rate_hz
+        if own_hz and abs(rate_hz / own_hz - 1) > 0.01:
+            self.warnings.append(f"Used {rate_hz:g} Hz as told; the file gives {own_hz:g} Hz.")
+        elif about.note and not (given_hz or measured_hz):
+            self.warnings.append(about.note)
+        limits.check_rate(path, rate_hz)
+        return float(rate_hz)
 
 
-def read_signal_table(path, options, progress):
-    """Read a clean table."""
-    grid, table = Grid(path, options), _Table()
-    rows = [grid.cells(line.strip()) for line in grid.lines() if line.strip()]
-    if len(rows) == 1:
-        rows = [["column 1"], *([cell] for cell in rows[0])]
-    header = rows.pop(0)
-    timed = header[0].lower().startswith("time")
-    table.values = np.array([[float(c or "nan") for c in row[timed:]] for row in rows])
-    table.columns = [Column(name, i) for i, name in enumerate(header, 1)][timed:]
-    table.sample_count = len(rows)
-    if not (timed or options.rate_hz):
-        raise AmbiguousInputError(f"{path} has no times. Give --rate.", "rate_hz")
-    table.rate_hz = options.rate_hz or round(
-        (len(rows) - 1) / (float(rows[-1][0]) - float(rows[0][0])), 3
-    )
-    return table
+def _ask_rate(path: Path, problem: str) -> AmbiguousInputError:
+    return AmbiguousInputError(f"{path} {problem}. Give the rate with --rate HZ.", "rate_hz")
+
+
+def _is_none(choice: str | None) -> bool:
+    return choice is not None and choice.strip().casefold() == NONE
+
+
+def _renamed(field: Field, about: Description) -> Field:
+    if field.place >= len(about.names):
+        return field
+    unit = about.units.get(field.place, "")
+    return replace(field, name=about.names[field.place], named=True, unit=unit)
+
+
+def _time_fields(
+    path: Path, fields: Sequence[Field], options: ReadOptions, about: Description
+) -> tuple[Field | None, Field | None]:
+    """Return the column of times and the sample counter."""
+    if _is_none(options.time):
+        return None, None
+    titles, numbers = [f.name for f in fields], [f.place + 1 for f in fields]
+    taken = {
+        place
+        for choice in options.chosen_channels().values()
+        for place in names.matches(choice, titles, numbers)
+    }
+    free = [f for f in fields if f.kind is Kind.NUMBER and f.head]
+    # A flag that points at a column named as time is a slip, and must not cost the times.
+    timers = [f for f in free if f.named and _is_named_time(f)]
+    free = [f for f in free if fields.index(f) not in taken]
+    if options.time is not None:
+        found = [fields[i] for i in names.matches(options.time, titles, numbers)]
+        if len(found) != 1 or found[0].kind not in (Kind.NUMBER, Kind.CLOCK):
+            raise AmbiguousInputError(
+                f"{path} has no column of times called or numbered '{options.time}'. Choose with "
+                f"--time: {names.listed(titles, numbers)}.",
+                "time",
+                tuple(titles),
+            )
+        timers = found
+    timers += [f for f in fields if f.kind is Kind.CLOCK]
+    counters = [
+        f
+        for f in free
+        if f not in timers[:1]
+        and (_COUNTER_NAME.search(" ".join(names.words(f.name))) if f.named else not f.place)
+        and Counter.counts(_values(f))
+    ]
+    if not (timers or counters or about.rate_hz) and free and not free[0].named:
+        timers = [f for f in free[:1] if len(fields) > 1 and _rises_evenly(_values(f))]
+    return next(iter(timers), None), next(iter(counters), None)
+
+
+def _is_named_time(field: Field) -> bool:
+    words = names.words(field.name)
+    if not (_TIME_NAME.search(" ".join(words)) or names.key(field.name) in UNIT_WORDS):
+        return False
+    # "Transit time" and "T" for temperature wander up and down.
+    values = _values(field)
+    return words == ["time"] or bool(np.sum(np.diff(values) < 0) <= len(values) / 10)
+
+
+def _values(field: Field) -> Samples:
+    return np.array([parse_number(cell, field.decimal) for cell in field.head], float)
+
+
+def _rises_evenly(values: Samples) -> bool:
+    steps = np.diff(values)
+    if len(steps) < 20 or not (steps >= 0).all() or not np.isfinite(steps).all():
+        return False
+    halves = [half.sum() / len(half) for half in np.array_split(steps, 2)]
+    return bool(min(halves) > 0.8 * max(halves))

@@ -9,13 +9,17 @@ import numpy as np
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.contents import Contents, Report, no_report
+from pulsebench.acquisition.formats.edf_in import EdfFile
+from pulsebench.acquisition.formats.edf_spec import BDF_START, EDF_START
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.roles import ask_for, assign_roles
+from pulsebench.acquisition.formats.signal_table import SignalTable
 from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
 
 _MILLIVOLTS = {"mv": 1.0, "uv": 1e-3, "μv": 1e-3, "v": 1e3}
 #: Short reads, such as a replay's, are served from a block of this many instants.
 _BLOCK = 32_768
+_EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 _NO_ROLE = "no signal has a usual name of an ECG or a PPG"
 
 
@@ -26,8 +30,8 @@ class SignalFile:
     ----------
     warnings
         What the user should know about how the file was read.
-    events
-        The file's own annotations.
+    events, readings
+        From the file's own annotations.
     """
 
     def __init__(self, path: Path, contents: Contents, options: ReadOptions) -> None:
@@ -52,11 +56,12 @@ class SignalFile:
         self.sample_count = contents.sample_count
         self.started_at = contents.started_at
         self.events = contents.events
+        self.readings = contents.readings
         self.warnings = [*contents.warnings, *notes]
         if set(roles) == {Role.OTHER}:
             if not contents.self_describing:
                 self.require_beats()
-            self.warnings.append(f"{_NO_ROLE.capitalize()}. Choose one with --ecg or --ppg.")
+            self.warnings.append(f"There are no beats to mark: {_NO_ROLE}. Give --ecg or --ppg.")
 
     def require_beats(self) -> None:
         """Raise `AmbiguousInputError` unless there is an ECG or a PPG."""
@@ -125,16 +130,19 @@ def read_contents(path: Path, options: ReadOptions, progress: Report = no_report
     limits.check_file(header or path)
     with (header or path).open("rb") as file:
         start = file.read(16)
-    # Each reader is imported when needed: the wfdb package alone takes a second to load.
     if header:
+        # The wfdb package takes a second to load.
         from pulsebench.acquisition.formats.wfdb_in import WfdbRecord
 
         return WfdbRecord(header, options.rate_hz)
     if start.startswith(b"SQLite format"):
         raise FormatError(f"{path} is a session or a database, not a file to import. Open it.")
-    from pulsebench.acquisition.formats.signal_table import read_signal_table
-
-    return read_signal_table(path, options, progress)
+    # A row of numbers can start as an EDF file does, so that one needs its suffix too.
+    if start.startswith(BDF_START) or path.suffix.lower() in _EDF_SUFFIXES:
+        if not start.startswith((EDF_START, BDF_START)):
+            raise FormatError(f"{path} is no EDF or BDF file, or its start is damaged.")
+        return EdfFile(path, options.rate_hz, progress)
+    return SignalTable(path, options, progress)
 
 
 def _wfdb_header(path: Path) -> Path | None:

@@ -29,6 +29,7 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     lines: tuple[int, ...]
     warnings: tuple[str, ...] = ()
+    ends_in_newline: bool = True
 
     def column(self, *spellings: str) -> int | None:
         """Return the place of the first of these names, whatever its case and punctuation."""
@@ -74,6 +75,7 @@ def read_table(
         tuple((*cells, *[""] * (width - len(cells))) for _, cells in body),
         tuple(line for line, _ in body),
         tuple(grid.file.warnings),
+        grid.file.ends_in_newline,
     )
 
 

@@ -11,6 +11,7 @@ import wfdb
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.contents import Column, Contents, spread
+from pulsebench.acquisition.formats.wfdb_out import SIMULATED
 from pulsebench.acquisition.stream import Samples
 
 _BYTES_PER_SAMPLE = {
@@ -97,6 +98,7 @@ class WfdbRecord(Contents):
         limits.check_length(path, self.sample_count, len(self.columns), self.rate_hz)
         if header.base_date and header.base_time is not None:
             self.started_at = datetime.combine(header.base_date, header.base_time)
+        self.simulated = SIMULATED in (header.comments or ())
         self.warnings += [
             f"{segment.path.name} is cut short: it holds {segment.frames:,} of its "
             f"{segment.promised:,} frames."

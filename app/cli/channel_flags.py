@@ -1,6 +1,8 @@
 """The flags that say how to read a file, shared by the commands that take files."""
 
+import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from dataclasses import fields
 
 from pulsebench.acquisition.formats.options import (
@@ -30,13 +32,13 @@ def add_channel_flags(parser: ArgumentParser) -> None:
     group.add_argument(
         "--rate", dest="rate_hz", type=float, metavar="HZ", help="samples each second"
     )
-    group.add_argument("--time-unit", choices=SECONDS_PER_UNIT, help="the unit of a table's times")
     add_table_flags(parser)
 
 
 def add_table_flags(parser: ArgumentParser) -> None:
     """Add the flags that settle how a table is spelled."""
     group = parser.add_argument_group("tables", "Needed only where a file is ambiguous.")
+    group.add_argument("--time-unit", choices=SECONDS_PER_UNIT, help="the unit of a table's times")
     group.add_argument("--date-order", choices=DATE_ORDERS, help="day, month and year in dates")
     group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
@@ -46,3 +48,9 @@ def add_table_flags(parser: ArgumentParser) -> None:
 def read_options(arguments: Namespace) -> ReadOptions:
     """Return what the flags said."""
     return ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Say on standard error how a file was read or written."""
+    for warning in warnings:
+        print(f"pulsebench: warning: {warning}", file=sys.stderr)

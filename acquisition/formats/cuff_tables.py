@@ -1,0 +1,236 @@
+"""Reads cuff readings from a monitor's table or a Contec ``.awp`` file.
+
+Only times, pressures and pulse rates are taken. Whatever else the file says stays in it.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from pulsebench.acquisition.errors import AmbiguousInputError, FormatError, ImpossibleValueError
+from pulsebench.acquisition.formats import limits, names
+from pulsebench.acquisition.formats.cuff_columns import (
+    BOTH_PRESSURES,
+    is_cuff_header,
+    match_columns,
+)
+from pulsebench.acquisition.formats.cuff_times import TimeColumn, When
+from pulsebench.acquisition.formats.numbers import parse_number
+from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
+from pulsebench.acquisition.formats.stamps import ask_date_order, fitting_orders
+from pulsebench.acquisition.formats.tables import Table, read_table
+from pulsebench.acquisition.formats.text import TextFile
+from pulsebench.acquisition.records import ReadingSource, check_pressures
+
+AWP_SUFFIX = ".awp"
+_MMHG_PER_KPA = 7.50062
+_UNIT_IN_CELL = re.compile(r"\s*(mm ?hg|kpa|bpm|/ ?min)$", re.IGNORECASE)
+#: Hex digits of year, month, day, hour and minute, then of SBP, DBP, mean and pulse.
+_AWP_TIME = ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
+_AWP_VALUES = ((14, 18), (18, 22), (22, 26), (26, 30))
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first"}
+
+
+@dataclass(frozen=True)
+class LoggedReading:
+    """A reading in mmHg, with its times as the file has them; at least one of them is known."""
+
+    line: int
+    start: When | None
+    end: When | None
+    sbp: float
+    dbp: float
+    map: float | None = None
+    pulse_bpm: float | None = None
+    source: ReadingSource = ReadingSource.IMPORTED
+
+
+@dataclass(frozen=True)
+class CuffLog:
+    """What a file holds.
+
+    Attributes
+    ----------
+    skipped
+        The line and the reason for each row that gives no reading.
+    columns
+        The place of each field among the table's columns.
+    """
+
+    readings: tuple[LoggedReading, ...]
+    skipped: tuple[tuple[int, str], ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: Mapping[str, int] = field(default_factory=dict)
+
+
+def read_cuff_log(
+    path: Path,
+    options: CuffOptions | None = None,
+    is_near: Callable[[datetime], bool] = lambda _: False,
+) -> CuffLog:
+    """Read a file of cuff readings.
+
+    Parameters
+    ----------
+    is_near
+        Whether a time is near the recording. It can settle whether day or month comes first.
+
+    Raises
+    ------
+    AmbiguousInputError
+        If the columns or the dates can be read in several ways.
+    """
+    options = options or CuffOptions()
+    if path.suffix.lower() == AWP_SUFFIX:
+        return _read_awp(path, options)
+    table = read_cuff_table(path, options)
+    columns = match_columns(table, options.columns)
+    times = _time_columns(table, columns, options)
+    order, notes = _date_order(path, list(times.values()), options.date_order, is_near)
+    starts, ends = (
+        times[name].resolve(order) if name in times else [None] * len(table.rows)
+        for name in ("start", "time")
+    )
+    readings, skipped = [], []
+    for line, row, start, end in zip(table.lines, table.rows, starts, ends, strict=True):
+        try:
+            readings.append(
+                _reading(line, start, end, *_values(table, row, columns), _source(table, row))
+            )
+        except ImpossibleValueError as error:
+            skipped.append((line, str(error)))
+    if not table.ends_in_newline and len(table.rows) > 1 and table.rows[-1][-1] == "":
+        notes += [f"{path.name} may be cut short in its last row."] * all(
+            r[-1] for r in table.rows[:-1]
+        )
+    return CuffLog(tuple(readings), tuple(skipped), (*table.warnings, *notes), columns)
+
+
+def read_cuff_table(path: Path, options: TableOptions) -> Table:
+    """Return a cuff table's cells, from its header on."""
+    return read_table(path, options=options, is_header=is_cuff_header)
+
+
+def _time_columns(
+    table: Table, columns: Mapping[str, int], options: CuffOptions
+) -> dict[str, TimeColumn]:
+    places = {name: columns[name] for name in ("start", "time") if name in columns}
+    dates = [row[columns["date"]] if places and "date" in columns else "" for row in table.rows]
+    try:
+        return {
+            name: TimeColumn(
+                table.header[place], [row[place] for row in table.rows], dates, options.time_unit
+            )
+            for name, place in (places or {"time": columns["date"]}).items()
+        }
+    except AmbiguousInputError as error:
+        raise AmbiguousInputError(f"{table.path}: {error}", error.option, error.choices) from None
+
+
+def _date_order(
+    path: Path, times: Sequence[TimeColumn], given: str | None, is_near: Callable[[datetime], bool]
+) -> tuple[str, list[str]]:
+    days = set().union(*(column.days for column in times))
+    orders = [given] if given else fitting_orders(days)
+    if len(orders) == 1:
+        return orders[0], []
+    near = [
+        order
+        for order in orders
+        if any(isinstance(when, datetime) and is_near(when) for when in times[0].resolve(order))
+    ]
+    if len(near) != 1:
+        raise ask_date_order(path, days)
+    return near[0], [
+        f"The dates are ambiguous between day and month. They were read {_ORDER_WORDS[near[0]]}, "
+        "as only that fits the recording; --date-order says otherwise."
+    ]
+
+
+def _values(
+    table: Table, row: Sequence[str], columns: Mapping[str, int]
+) -> tuple[float, float, float, float]:
+    """Return SBP, DBP, mean and pulse, with NaN for what is missing."""
+    cells = {name: row[place] for name, place in columns.items()}
+    if "dbp" not in columns:
+        both = BOTH_PRESSURES.fullmatch(cells["sbp"].casefold())
+        cells["sbp"], cells["dbp"] = both.groups() if both else ("", "")
+    sbp, dbp, mean, pulse = (
+        parse_number(_UNIT_IN_CELL.sub("", cells.get(name, "")[:40]).replace(",", ".")) or math.nan
+        for name in ("sbp", "dbp", "map", "pulse")
+    )
+    if "kpa" in names.key(table.header[columns["sbp"]] + row[columns["sbp"]][:40]):
+        sbp, dbp, mean = (round(value * _MMHG_PER_KPA, 1) for value in (sbp, dbp, mean))
+    return sbp, dbp, mean, pulse
+
+
+def _source(table: Table, row: Sequence[str]) -> ReadingSource:
+    """Keep what one of our own exports says about a reading that no cuff took."""
+    said = {ReadingSource.ARTERIAL, ReadingSource.SIMULATED}.intersection(row)
+    return min(said) if said and "source" in table.header else ReadingSource.IMPORTED
+
+
+def _reading(
+    line: int,
+    start: When | None,
+    end: When | None,
+    sbp: float,
+    dbp: float,
+    mean: float,
+    pulse: float,
+    source: ReadingSource = ReadingSource.IMPORTED,
+) -> LoggedReading:
+    if math.isnan(sbp) or math.isnan(dbp):
+        raise ImpossibleValueError("It has no pressures.")
+    check_pressures(sbp, dbp)
+    if start is None and end is None:
+        raise ImpossibleValueError("Its date or time cannot be read.")
+    return LoggedReading(
+        line,
+        start,
+        end,
+        sbp,
+        dbp,
+        mean if dbp < mean < sbp else None,
+        pulse if 20 <= pulse <= 250 else None,
+        source,
+    )
+
+
+def _read_awp(path: Path, options: CuffOptions) -> CuffLog:
+    limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
+    # Only ASCII is read, so a warning about the code page of a name would be beside the point.
+    lines = (line for block in TextFile(path, options.encoding).blocks() for line in block)
+    readings, skipped, warnings, sections = [], [], [], [""]
+    for number, line in enumerate(lines, 1):
+        key, _, value = (part.strip(" \t\"'\u00a0") for part in line.partition("="))
+        if key.startswith("["):
+            sections.append(names.key(key.partition("]")[0]))
+        elif key.casefold() == "fileversion_main" and value != "2":
+            warnings.append("Only version 2 of .awp files is known. Check the readings.")
+        elif sections[-1] == "abpmdata" and key.isdecimal():
+            try:
+                readings.append(_awp_reading(number, value))
+            except ImpossibleValueError as error:
+                skipped.append((number, str(error)))
+    if "abpmdata" not in sections:
+        raise FormatError(
+            f"{path} has no [ABPMDATA] section, so it is no Contec ABPM file. "
+            "Export the readings as CSV instead."
+        )
+    return CuffLog(tuple(readings), tuple(skipped), tuple(warnings[:1]))
+
+
+def _awp_reading(line: int, digits: str) -> LoggedReading:
+    if not re.match(r"[0-9A-Fa-f]{30}", digits):
+        raise ImpossibleValueError("It is cut short or damaged.")
+    year, month, day, hour, minute = (int(digits[a:b], 16) for a, b in _AWP_TIME)
+    sbp, dbp, mean, pulse = (float(int(digits[a:b], 16)) for a, b in _AWP_VALUES)
+    try:
+        end = datetime(year, month, day, hour, minute) if 1900 < year < 2500 else None
+    except ValueError:
+        end = None
+    return _reading(line, None, end, sbp, dbp, mean, pulse)

@@ -1,0 +1,156 @@
+"""Writes EDF+ or BDF+ record by record, so that a long recording need not fit in memory.
+
+The file is continuous, which every reader takes. Filler in gaps and at the end is annotated.
+"""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from pulsebench.acquisition.formats import edf_spec
+from pulsebench.acquisition.formats.contents import Report
+from pulsebench.acquisition.formats.edf_scale import Scale, choose_record, choose_scale
+from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
+from pulsebench.acquisition.formats.survey import Rounding, survey
+from pulsebench.acquisition.records import Event
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_YEARS = range(1985, 2085)
+#: Common readers keep 512 bytes of an annotation, and a character takes up to four.
+_MOST_BYTES = 500
+_TIMEKEEPING_BYTES = 24
+
+
+def write_edf(
+    path: Path, excerpt: Excerpt, events: Sequence[Event], progress: Report, *, bdf: bool = False
+) -> list[str]:
+    """Write signals with annotations, and return warnings about what the format cannot hold."""
+    width, rate_hz = 3 if bdf else 2, excerpt.rate_hz
+    surveys, gaps = survey(excerpt, lambda share, text: progress(share / 2, text))
+    scales = [choose_scale(channel, 8 * width) for channel in surveys]
+    per_record, duration = choose_record(rate_hz, width * len(scales))
+    records = math.ceil(len(excerpt) / per_record)
+    labels = excerpt.labels(16, ascii_only=True)
+    filler = {edf_spec.GAP: gaps, edf_spec.PADDING: [(len(excerpt), records * per_record)]}
+    filler |= {edf_spec.missing(label): s.missing for label, s in zip(labels, surveys, strict=True)}
+    marks = [
+        Event(start / rate_hz, stop / rate_hz, label)
+        for label, runs in filler.items()
+        for start, stop in runs
+        if stop > start
+    ]
+    start = excerpt.started_at
+    offset_s = Decimal(start.microsecond if start else 0) / 10**6
+    lists = _annotation_lists([Event(0, 0, excerpt.credit), *events, *marks], float(offset_s))
+    note_count = math.ceil(_room(lists, records) / width)
+    notes = _note_records(lists, offset_s, Decimal(duration), note_count * width)
+    rounding = Rounding(excerpt)
+    with path.open("wb") as file:
+        file.write(_file_header(excerpt, bdf, records, duration))
+        file.write(_signal_headers(excerpt, scales, per_record, note_count, bdf))
+        for _, samples in excerpt.pieces(lambda s, text: progress(0.5 + s / 2, text), per_record):
+            padded = np.pad(
+                samples, ((0, -len(samples) % per_record), (0, 0)), constant_values=np.nan
+            )
+            counts = _counts(padded, scales, rounding).reshape(-1, per_record, len(scales))
+            for record in edf_spec.encode(counts.transpose(0, 2, 1), width):
+                file.write(record.tobytes() + next(notes))
+    remedy = "CSV keeps every digit." if bdf else "A name ending in .bdf gives 24 bits."
+    warnings = rounding.warnings(f"{8 * width} bits", remedy)
+    if start and start.year not in _YEARS:
+        warnings.append(f"EDF has no year {start.year}, so the file gives no date.")
+    return warnings
+
+
+def _counts(samples: np.ndarray, scales: Sequence[Scale], rounding: Rounding) -> np.ndarray:
+    low, step, first, last = np.array(
+        [(float(s.physical_low), s.step, s.digital_low, s.digital_high) for s in scales]
+    ).T
+    exact = (samples - low) / step + first
+    counts = np.where(np.isfinite(exact), exact.round().clip(first, last), first)
+    rounding.note(exact, counts, step)
+    return counts.astype(np.int64)
+
+
+def _file_header(excerpt: Excerpt, bdf: bool, records: int, duration: str) -> bytes:
+    start = excerpt.started_at
+    day = start if start and start.year in _YEARS else None
+    stated = f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year}" if day else "X"
+    equipment = f"{edf_spec.EQUIPMENT}_{excerpt.provenance.get('version', '')}"
+    simulated = f" {edf_spec.SIMULATED}" if excerpt.simulated else ""
+    fields = {
+        "version": (edf_spec.BDF_START if bdf else edf_spec.EDF_START).decode("latin-1"),
+        "patient": f"{quote(excerpt.subject.replace(' ', '_'))[:70] or 'X'} X X X",
+        "recording": f"Startdate {stated} X X {equipment}{simulated}",
+        "date": f"{day:%d.%m.%y}" if day else "01.01.85",
+        "time": f"{start:%H.%M.%S}" if start else "00.00.00",
+        "header_bytes": 256 * (len(excerpt.channels) + 2),
+        "reserved": "BDF+C" if bdf else "EDF+C",
+        "records": records,
+        "duration": duration,
+        "signals": len(excerpt.channels) + 1,
+    }
+    return edf_spec.pack([fields], edf_spec.FILE_FIELDS)
+
+
+def _signal_headers(
+    excerpt: Excerpt, scales: Sequence[Scale], per_record: int, note_count: int, bdf: bool
+) -> bytes:
+    rows = [
+        {
+            "label": label,
+            "transducer": plain_ascii(channel.name),
+            "unit": plain_ascii(channel.unit),
+            "per_record": per_record,
+            **vars(scale),
+        }
+        for label, channel, scale in zip(
+            excerpt.labels(16, ascii_only=True), excerpt.channels, scales, strict=True
+        )
+    ]
+    half = 2**23 if bdf else 2**15
+    label = "BDF Annotations" if bdf else "EDF Annotations"
+    rows.append(
+        {"label": label, "per_record": note_count, **vars(Scale("-1", "1", -half, half - 1))}
+    )
+    return edf_spec.pack(rows, edf_spec.SIGNAL_FIELDS)
+
+
+def _annotation_lists(events: Sequence[Event], offset_s: float) -> list[bytes]:
+    lists = []
+    for event in sorted(events, key=lambda e: e.start_s):
+        length_s = event.end_s - event.start_s
+        timing = f"+{_seconds(event.start_s + offset_s)}"
+        timing += f"\x15{_seconds(length_s)}" if length_s > 0 else ""
+        text = "".join(c if c >= " " else " " for c in event.label).strip()
+        fits = len(text.encode(errors="replace")) <= _MOST_BYTES
+        parts = [text] if fits else textwrap.wrap(text, _MOST_BYTES // 4)
+        lists += [f"{timing}\x14{part}\x14\0".encode(errors="replace") for part in parts if part]
+    return lists
+
+
+def _seconds(value: float | Decimal) -> str:
+    return f"{value:.7f}".rstrip("0").rstrip(".")
+
+
+def _room(lists: Sequence[bytes], records: int) -> int:
+    """Return the bytes that each record needs, so that filling them in turn leaves none over."""
+    longest = max(map(len, lists), default=0)
+    return _TIMEKEEPING_BYTES + longest + math.ceil(sum(map(len, lists)) / records)
+
+
+def _note_records(
+    lists: Sequence[bytes], offset_s: Decimal, duration_s: Decimal, size: int
+) -> Iterator[bytes]:
+    onset_s, waiting = offset_s, list(reversed(lists))
+    while True:
+        data = f"+{_seconds(onset_s)}\x14\x14\0".encode()
+        while waiting and len(data) + len(waiting[-1]) <= size:
+            data += waiting.pop()
+        yield data.ljust(size, b"\0")
+        onset_s += duration_s

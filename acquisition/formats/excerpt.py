@@ -1,0 +1,93 @@
+"""What every writer of signals is given: a span of a source, with what is to be said about it."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from pulsebench.acquisition.formats.contents import PIECE_VALUES, Report
+from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Instants ``start`` to ``stop`` of a source, with its signals ordered ECG, PPG, others.
+
+    Attributes
+    ----------
+    subject
+        The subject's code.
+    started_at
+        When instant ``start`` was, as the export is to give it.
+    provenance
+        Versions, model and the like, in a form that JSON can hold.
+    credit
+        The same in one line.
+    """
+
+    source: SignalSource
+    start: int
+    stop: int
+    subject: str = ""
+    started_at: datetime | None = None
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    credit: str = ""
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def rate_hz(self) -> float:
+        """Samples each second."""
+        return self.source.info.rate_hz
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the signals come from no person."""
+        return self.source.info.simulated
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        """The channels in the order of the export."""
+        return [self.source.info.channels[column] for column in self._order]
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Return instants counted from the excerpt's start, as far as it goes."""
+        return self.source.read(self.start + start, min(self.start + stop, self.stop))[
+            :, self._order
+        ]
+
+    def pieces(self, progress: Report, multiple: int = 1) -> Iterator[tuple[int, Samples]]:
+        """Yield all samples in pieces of a multiple of some length, each with its first index."""
+        step = max(PIECE_VALUES // 4 // len(self._order) // multiple, 1) * multiple
+        for first in range(0, len(self), step):
+            progress(first / len(self), "Writing signals")
+            yield first, self.read(first, first + step)
+
+    def labels(self, most: int = 80, *, ascii_only: bool = False) -> list[str]:
+        """Return a different name for each channel: its role in capitals, if it has one."""
+        taken = {"time_s", "simulated", *Role}
+        labels = []
+        for number, channel in enumerate(self.channels, 1):
+            label = channel.role.upper()
+            if channel.role is Role.OTHER:
+                name = plain_ascii(channel.name) if ascii_only else " ".join(channel.name.split())
+                label = name[:most].strip() or f"signal {number}"
+                while label.casefold() in taken:
+                    label, number = f"{name[: most - 6].strip()} ({number})", number + 1
+            taken.add(label.casefold())
+            labels.append(label)
+        return labels
+
+    @cached_property
+    def _order(self) -> Sequence[int]:
+        roles = [list(Role).index(channel.role) for channel in self.source.info.channels]
+        return sorted(range(len(roles)), key=roles.__getitem__)
+
+
+def plain_ascii(text: str) -> str:
+    """Return what a header that is limited to ASCII can hold of a text."""
+    spelled = unicodedata.normalize("NFKD", text).replace("μ", "u").replace("°", "deg")
+    return " ".join("".join(c for c in spelled if " " <= c <= "~" or c.isspace()).split())

@@ -1,0 +1,202 @@
+"""Where a table of signals begins, what its columns are called, and what they hold."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
+from pulsebench.acquisition.formats import limits, names
+from pulsebench.acquisition.formats.grid import Grid
+from pulsebench.acquisition.formats.numbers import is_missing, is_number, proven_marks
+from pulsebench.acquisition.formats.options import TableOptions
+from pulsebench.acquisition.formats.stamps import parse_stamp
+from pulsebench.acquisition.formats.workbook import Sheet
+
+_UNIT = re.compile(
+    r"[mµμun]?(v|s|sec|a)|seconds|mmhg|kpa|a\.?u\.?|nu|n\.u\.|counts?|adc|lsb|%|ohm|hh:mm.*|"
+    r"sample interval|bpm|",
+    re.IGNORECASE,
+)
+#: Fewer numbers than this in a row are channels, not a signal written sideways.
+_LEAST_SIDEWAYS = 20
+
+
+class Kind(Enum):
+    """What a column's cells are."""
+
+    NUMBER = auto()
+    CLOCK = auto()
+    DATE = auto()
+    TEXT = auto()
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of the file.
+
+    Attributes
+    ----------
+    place
+        From 0.
+    named
+        False if the name is made up from its place.
+    head
+        Its first cells that hold anything.
+    """
+
+    place: int
+    name: str
+    named: bool
+    unit: str
+    kind: Kind
+    head: tuple[str, ...]
+    decimal: str = "."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's form.
+
+    Attributes
+    ----------
+    first_line
+        Of the samples, from 1.
+    width
+        Cells in a usual row, empty ones included.
+    titles
+        The lines above the header.
+    """
+
+    fields: tuple[Field, ...]
+    first_line: int
+    width: int
+    titles: tuple[str, ...]
+
+
+def find_layout(grid: Grid, options: TableOptions) -> Layout:
+    """Recognise a table from its first lines, turning it first if its signals lie in rows."""
+    rows = [grid.cells(line) for _, line in grid.head]
+    if _lies_sideways(rows):
+        grid.turn([row for row in rows if len(row) >= _LEAST_SIDEWAYS])
+        rows = [grid.cells(line) for _, line in grid.head]
+    limits.check_channels(grid.path, max(map(_filled_width, rows), default=0))
+    first = _first_samples(grid, rows)
+    body = [row for row in rows[first:] if _holds_values(row)]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    header, units = _header(rows[:first], body)
+    fields = [
+        _field(place, header, units, [row[place] for row in body if place < len(row)])
+        for place in range(min(max(width, _filled_width(header)), limits.MAX_CHANNELS))
+    ]
+    return Layout(
+        tuple(_with_decimal_marks(grid, fields, options)),
+        grid.head[first][0],
+        width,
+        tuple(line for _, line in grid.head[:first]),
+    )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or parse_stamp(cell) is not None
+
+
+def _filled_width(row: Sequence[str]) -> int:
+    return next((place for place in range(len(row), 0, -1) if row[place - 1]), 0)
+
+
+def _holds_values(row: Sequence[str]) -> bool:
+    return any(map(is_number, row)) and not row[0].startswith("#")
+
+
+def _lies_sideways(rows: Sequence[Sequence[str]]) -> bool:
+    long = [row for row in rows if _filled_width(row) >= _LEAST_SIDEWAYS]
+    numeric = [row for row in long if sum(map(is_number, row[:_LEAST_SIDEWAYS])) > 10]
+    return 0 < len(numeric) == len(long) <= 8 and len(rows) < _LEAST_SIDEWAYS
+
+
+def _first_samples(grid: Grid, rows: Sequence[Sequence[str]]) -> int:
+    """Return the first row of the first run that is shaped like the table's body."""
+    shapes = [
+        frozenset(p for p, cell in enumerate(row) if not is_missing(cell) and not _is_value(cell))
+        for row in rows
+    ]
+    valued = [place for place, row in enumerate(rows) if _holds_values(row)]
+    if not valued:
+        raise FormatError(
+            f"{grid.path} holds no rows of numbers. Check that it is the right file, with one "
+            "row for each sample."
+        )
+    tail = valued[len(valued) // 2 :]
+    numeric = Counter(p for place in tail for p, cell in enumerate(rows[place]) if _is_value(cell))
+    columns = {p for p, count in numeric.items() if count > len(tail) / 2}
+    width = Counter(_filled_width(rows[place]) for place in tail).most_common(1)[0][0]
+    clean = [place for place in valued if not shapes[place] & columns] or valued
+    # A title may hold a lone number or a date; samples have no header below them.
+    last_header = max(
+        (
+            place
+            for place in range(min(clean[0] + 5, clean[-1]))
+            if columns <= shapes[place] and len(columns) > 1 and _filled_width(rows[place]) >= width
+        ),
+        default=-1,
+    )
+    return next(place for place in clean if place > last_header)
+
+
+def _header(
+    above: Sequence[Sequence[str]], body: Sequence[Sequence[str]]
+) -> tuple[list[str], list[str]]:
+    """Return the names and the units that stand above the samples."""
+    width = Counter(map(_filled_width, body)).most_common(1)[0][0]
+    rows = [
+        [cell.strip("'# ") for cell in (row[1:] if row[0] == "#" and len(row) > width else row)]
+        for row in above
+        if not all(re.fullmatch(r"[-=_ ]*", cell) for cell in row)
+    ]
+    rows = [row for row in rows if _filled_width(row) >= min(width, 2)]
+    if not rows:
+        return [], []
+    units = [cell.strip("()[]") for cell in rows[-1]]
+    if len(rows) > 1 and sum(bool(_UNIT.fullmatch(unit)) for unit in units) > len(units) / 2:
+        return rows[-2], units
+    return rows[-1], []
+
+
+def _field(place: int, header: Sequence[str], units: Sequence[str], cells: Sequence[str]) -> Field:
+    name = " ".join(header[place].split())[:80] if place < len(header) else ""
+    unit = units[place] if place < len(units) else ""
+    head = tuple(cell for cell in cells if not is_missing(cell))
+    kind = Kind.NUMBER
+    if sum(map(is_number, head)) < len(head) / 2:
+        stamps = [stamp for stamp in map(parse_stamp, head) if stamp]
+        timed = any(stamp.clock_s is not None for stamp in stamps)
+        kind = Kind.TEXT if len(stamps) < len(head) / 2 else Kind.CLOCK if timed else Kind.DATE
+    unit = unit or names.split_unit(name)[1]
+    return Field(place, name or f"column {place + 1}", bool(name), unit, kind, head)
+
+
+def _with_decimal_marks(grid: Grid, fields: Sequence[Field], options: TableOptions) -> list[Field]:
+    if isinstance(grid.file, Sheet) or options.decimal:
+        mark = "," if options.decimal == "comma" else "."
+        return [replace(field, decimal=mark) for field in fields]
+    numeric = [field for field in fields if field.kind is Kind.NUMBER]
+    own = {field.place: proven_marks(field.head) for field in numeric}
+    anywhere = set().union(*own.values())
+    usual = {",": ".", ";": ","}.get(grid.delimiter or "")
+    settled = []
+    for field in fields:
+        marks = own.get(field.place) or anywhere
+        doubtful = (c for c in field.head if ("," in c or "." in c) and field.place in own)
+        example = next(doubtful, "")
+        if len(marks) != 1 and "," in example and usual != ",":
+            raise AmbiguousInputError(
+                f"{grid.path}: in '{example}' the comma may be a decimal mark or may part "
+                "thousands. Say which the decimal mark is: --decimal comma or --decimal point.",
+                "decimal",
+                ("comma", "point"),
+            )
+        mark = min(marks) if len(marks) == 1 else "." if "." in example else usual or "."
+        settled.append(replace(field, decimal=mark))
+    return settled

@@ -1,0 +1,85 @@
+"""Writes signals as text that reads back exactly, with a sidecar in the form that BIDS gives it."""
+
+import gzip
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+
+from pulsebench.acquisition.formats.contents import Report
+from pulsebench.acquisition.formats.csv_out import csv_bytes
+from pulsebench.acquisition.formats.described import OWN_KEY
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.stream import Role, Samples
+
+_ALWAYS = (Role.ECG, Role.PPG)
+
+
+def write_signals_csv(path: Path, excerpt: Excerpt, progress: Report) -> None:
+    """Write ``time_s, ecg, ppg`` and any other signals, with empty cells in gaps."""
+    about = _described(excerpt)
+    absent = {str(role): {"Absent": True} for role in _ALWAYS if role not in about}
+    header = ["time_s", *map(str, _ALWAYS), *(name for name in about if name not in _ALWAYS)]
+    header += ["simulated"] * excerpt.simulated
+    with path.open("wb") as file:
+        file.write(csv_bytes([header]))
+        for first, samples in excerpt.pieces(progress):
+            times_s = (np.arange(first, first + len(samples)) / excerpt.rate_hz).round(9)
+            columns = {name: _spelled(samples[:, i], "") for i, name in enumerate(about)}
+            columns["time_s"] = _spelled(times_s, "")
+            others = {name: [""] * len(samples) for name in absent}
+            others["simulated"] = ["1"] * len(samples)
+            _write_rows(file, [(others | columns)[name] for name in header], ",")
+    _write_sidecar(
+        path.with_suffix(".json"), excerpt, header, {"time_s": {"Units": "s"}, **about, **absent}
+    )
+
+
+def write_physio(stem: Path, excerpt: Excerpt, progress: Report) -> None:
+    """Write a BIDS physio pair, ``STEM.tsv.gz`` with no header and ``STEM.json``."""
+    about = _described(excerpt)
+    with (
+        stem.with_suffix(".tsv.gz").open("wb") as raw,
+        gzip.GzipFile("", "wb", 1, raw, mtime=0) as file,
+    ):
+        for _, samples in excerpt.pieces(progress):
+            _write_rows(cast(BinaryIO, file), [_spelled(v, "n/a") for v in samples.T], "\t")
+    _write_sidecar(stem.with_suffix(".json"), excerpt, list(about), about)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Write JSON that is plain ASCII, and so reads alike in any locale."""
+    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", "ascii", newline="\n")
+
+
+def _described(excerpt: Excerpt) -> dict[str, dict[str, Any]]:
+    return {
+        label if channel.role is Role.OTHER else str(channel.role): {
+            "Description": channel.name,
+            "Units": channel.unit,
+        }
+        for label, channel in zip(excerpt.labels(), excerpt.channels, strict=True)
+    }
+
+
+def _write_sidecar(
+    path: Path, excerpt: Excerpt, header: list[str], about: Mapping[str, Any]
+) -> None:
+    fixed = {"SamplingFrequency": excerpt.rate_hz, "StartTime": 0, "Columns": header}
+    write_json(path, {**fixed, **about, **fixed, OWN_KEY: excerpt.provenance})
+
+
+def _spelled(values: Samples, missing: str) -> list[str]:
+    known = np.isfinite(values)
+    filled = np.where(known, values, 0)
+    whole = np.abs(filled).max() < 2**53 and np.array_equal(filled, filled.round())
+    cells = list(map(repr, (filled.astype(np.int64) if whole else filled).tolist()))
+    for row in np.flatnonzero(~known).tolist():
+        cells[row] = missing
+    return cells
+
+
+def _write_rows(file: BinaryIO, columns: list[list[str]], delimiter: str) -> None:
+    file.write(("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n").encode())

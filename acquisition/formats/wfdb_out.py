@@ -1,0 +1,116 @@
+"""Writes a WFDB record piece by piece, and its annotation files."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats.contents import Report
+from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
+from pulsebench.acquisition.formats.survey import ON_STEP, Rounding, Survey, survey
+from pulsebench.acquisition.records import Event
+
+#: A time in seconds, one of WFDB's symbols, a signal's number from 0, and a text.
+Annotation = tuple[float, str, int, str]
+
+#: The header's comment that marks simulated data.
+SIMULATED = "SIMULATED DATA"
+_LARGEST = 2**31 - 1
+_NOTE_BYTES = 250
+
+
+def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Report) -> list[str]:
+    """Write ``NAME.hea`` and ``NAME.dat``; return warnings about what the format cannot hold."""
+    surveys, _ = survey(excerpt, lambda share, text: progress(share / 2, text))
+    gain, baseline = np.array([_scale(channel) for channel in surveys]).T
+    ends = np.array([(s.low, s.high) for s in surveys]).T * gain + baseline
+    bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
+    rounding, initial, checksum = Rounding(excerpt), np.zeros(0), np.zeros(len(gain), np.int64)
+    with (folder / f"{name}.dat").open("wb") as file:
+        for first, samples in excerpt.pieces(lambda share, text: progress(0.5 + share / 2, text)):
+            exact = samples * gain + baseline
+            # The lowest integer is WFDB's mark for a missing sample.
+            counts = np.where(np.isfinite(exact), exact.round(), -(2 ** (bits - 1)))
+            rounding.note(exact, counts, 1 / gain)
+            file.write(counts.astype(f"<i{bits // 8}").tobytes())
+            initial = initial if first else counts[0]
+            checksum = (checksum + counts.astype(np.int64).sum(axis=0) + 2**15) % 2**16 - 2**15
+    lines = [_record_line(name, excerpt)]
+    for i, label in enumerate(excerpt.labels(ascii_only=True)):
+        unit = re.sub(r"[^\w^?%/-]", "", plain_ascii(excerpt.channels[i].unit)) or "NU"
+        lines.append(
+            f"{name}.dat {bits} {np.format_float_positional(gain[i], trim='-')}({baseline[i]:.0f})"
+            f"/{unit} {bits} 0 {initial[i]:.0f} {checksum[i]} 0 {label}"
+        )
+    comments = [
+        *[SIMULATED] * excerpt.simulated,
+        excerpt.credit,
+        f"Subject: {excerpt.subject}",
+        f"Recorded as: {', '.join(channel.name for channel in excerpt.channels)}",
+    ]
+    lines += [f"# {plain_ascii(comment)[:240]}" for comment in comments]
+    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", "ascii", newline="\n")
+    return rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
+
+
+def write_annotations(path: Path, excerpt: Excerpt, annotations: Sequence[Annotation]) -> None:
+    """Write an annotation file, whose suffix names the annotator. None is made for no marks."""
+    import wfdb
+
+    if not annotations:
+        return
+    times_s, symbols, signals, texts = zip(*sorted(annotations, key=lambda a: a[0]), strict=True)
+    wfdb.wrann(
+        path.stem,
+        path.suffix[1:],
+        np.round(np.array(times_s) * excerpt.rate_hz).clip(0, len(excerpt) - 1).astype(np.int64),
+        symbol=list(symbols),
+        chan=np.array(signals),
+        aux_note=[_note(text) for text in texts] if any(texts) else None,
+        write_dir=str(path.parent),
+    )
+
+
+def comments_for(events: Sequence[Event]) -> list[Annotation]:
+    """Return a comment at the start of each event, and one more at the end of a span."""
+    starts = [(e.start_s, '"', 0, e.label) for e in events]
+    return starts + [(e.end_s, '"', 0, f"End: {e.label}") for e in events if e.end_s > e.start_s]
+
+
+def _note(text: str) -> str:
+    """Return a text's UTF-8 bytes as characters, since the library writes one byte for each."""
+    data = " ".join(text.split()).lstrip("#").encode(errors="replace")[:_NOTE_BYTES]
+    return data.decode(errors="ignore").encode().decode("latin-1")
+
+
+def _record_line(name: str, excerpt: Excerpt) -> str:
+    rate = np.format_float_positional(excerpt.rate_hz, trim="-")
+    line = f"{name} {len(excerpt.channels)} {rate} {len(excerpt)}"
+    if start := excerpt.started_at:
+        clock = f"{start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+        line += f" {clock} {start:%d/%m}/{start.year:04}"
+    return line
+
+
+def _scale(channel: Survey) -> tuple[float, int]:
+    """Return the gain and the baseline: a count is a value times the gain, plus the baseline."""
+    middle = channel.low / 2 + channel.high / 2
+    # The baseline is whole, so steps that straddle zero, as EDF's do, must be halved.
+    steps = [step / parts for step in channel.steps() for parts in (1, 2)]
+    gains = [gain for step in steps for gain in (float(f"{1 / step:.9g}"), 1 / step)]
+    exact = (
+        gain
+        for gain in gains
+        if all(abs(v * gain - round(v * gain)) < ON_STEP for v in (channel.low, channel.high))
+    )
+    size = max(abs(channel.low), abs(channel.high), 1e-200)
+    if size > 1e200:
+        raise FormatError(f"WFDB cannot hold the value {size:g}. Export as CSV.")
+    fitting = (gain for gain in exact if size * gain < _LARGEST)
+    # A power of two keeps binary fractions exact.
+    gain = next(fitting, 2.0 ** math.floor(math.log2((_LARGEST - 1) / size)))
+    narrow = (channel.high - channel.low) * gain < 2**16 - 2 and size * gain >= 2**15 - 0.5
+    return gain, -round(middle * gain) if narrow else 0

@@ -1,0 +1,54 @@
+"""``pulsebench export``: a session or a study in another format."""
+
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from pulsebench.app.cli.channel_flags import print_warnings
+from pulsebench.app.cli.main import Commands
+from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    parser = commands.add_parser(
+        "export",
+        help="write a session or a study as CSV, EDF+, WFDB, BIDS, HDF5 or a PDF summary",
+        description="Export with edits and exclusions applied. PATH becomes a file for pdf and for "
+        "one session's edf, and otherwise a folder. Nothing that exists is overwritten.",
+    )
+    parser.add_argument("source", type=Path, metavar="SESSION_OR_STUDY")
+    parser.add_argument("--format", required=True, type=str.lower, choices=FORMATS)
+    parser.add_argument("--out", required=True, type=Path, metavar="PATH", help="where to write")
+    parser.add_argument(
+        "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
+    )
+    for flag, name, edge in (("--from", "start_s", "start"), ("--to", "end_s", "end")):
+        parser.add_argument(flag, dest=name, type=float, metavar="SECONDS", help=f"a span's {edge}")
+    parser.add_argument(
+        "--shift-days", type=int, default=0, metavar="DAYS", help="move every date, for sharing"
+    )
+    parser.add_argument(
+        "--window",
+        dest="window_s",
+        type=float,
+        default=ExportRequest.window_s,
+        metavar="SECONDS",
+        help="the length of hdf5's windows (default: %(default)g)",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: Namespace) -> None:
+    """Export, and say where to."""
+    from pulsebench.app.workflows.files.export.run import export
+    from pulsebench.app.workflows.files.placing import counted
+
+    request = ExportRequest(**{f.name: getattr(arguments, f.name) for f in fields(ExportRequest)})
+    draw = None
+    if request.format == "pdf":
+        from pulsebench.app.ui.files.summary import draw_without_window as draw
+    exported = export(arguments.source, arguments.out, request, draw_summary=draw)
+    print_warnings(exported.warnings)
+    simulated = " (simulated data)" if exported.simulated else ""
+    print(f"Exported {counted(exported.session_count, 'session')} to {arguments.out}{simulated}")

@@ -1,0 +1,66 @@
+"""``pulsebench import-cuff``: readings from a Holter's or home monitor's file."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions
+from pulsebench.app.cli.channel_flags import add_table_flags, print_warnings
+from pulsebench.app.cli.main import Commands
+from pulsebench.app.workflows.errors import WorkflowError
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    parser = commands.add_parser(
+        "import-cuff",
+        help="add cuff readings to a session from a CSV, XLSX or Contec .awp file",
+        description="Add the readings that fall within the recording. Importing a file again adds "
+        "nothing twice; with another --offset it moves the readings.",
+    )
+    parser.add_argument("session", type=Path, metavar="SESSION")
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--offset",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="added to the file's times: 90 if the monitor's clock is 90 s slow",
+    )
+    parser.add_argument("--dry-run", action="store_true", help="list the readings; store nothing")
+    group = parser.add_argument_group(
+        "columns", "A COLUMN is a name, a number from 1, or 'none'. Usual names need no flag."
+    )
+    for name, title in CUFF_FIELDS.items():
+        group.add_argument(f"--{name}", metavar="COLUMN", help=title.lower())
+    add_table_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: Namespace) -> None:
+    """Import, and say how many readings were added and how many lie outside."""
+    from pulsebench.acquisition.session.session import Session
+    from pulsebench.app.workflows.files.cuff_import import import_cuff, plan_cuff_import
+    from pulsebench.app.workflows.files.placing import place_cuff_file
+
+    given = vars(arguments)
+    options = CuffOptions(
+        columns={name: given[name] for name in CUFF_FIELDS if given[name] is not None},
+        **{
+            name: given[name]
+            for name in ("encoding", "sheet", "decimal", "date_order", "time_unit")
+        },
+    )
+    with Session.open(arguments.session, writable=not arguments.dry_run) as session:
+        placement = place_cuff_file(arguments.file, session, options, arguments.offset)
+        if not placement.placed:
+            reason = " ".join(placement.warnings()[-1:]) or "Check that it is the right file."
+            raise WorkflowError(f"{arguments.file} holds no readings. {reason}")
+        plan = (plan_cuff_import if arguments.dry_run else import_cuff)(session, placement)
+    print_warnings(placement.warnings())
+    for placed in placement.placed if arguments.dry_run else ():
+        reading = placed.reading
+        where = "" if placed.inside else "  outside"
+        print(f"{reading.end_s:10.1f} s  {reading.sbp:g}/{reading.dbp:g} mmHg{where}")
+    print(plan.summary(done=not arguments.dry_run))
+    if nearest := placement.nearest_text():
+        print_warnings([f"No reading falls within the recording. {nearest} Check --offset."])

@@ -1,0 +1,1 @@
+"""Sends sessions out, labelled, in the formats of other programs."""

@@ -1,0 +1,116 @@
+"""Writes sessions as a BIDS data set of physiological recordings."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pulsebench.acquisition.formats.csv_out import cell
+from pulsebench.acquisition.formats.table_out import write_json, write_physio
+from pulsebench.acquisition.records import Subject
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.files.export.labelled import RESEARCH_ONLY, Labelled, label_source
+from pulsebench.app.workflows.files.export.tables import write_tables
+from pulsebench.app.workflows.files.export.writers import Writer, unused_name
+from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.models.progress import Progress
+
+_BIDS_VERSION = "1.10.0"
+_TASK = "bp"
+_EVENT_COLUMNS = {
+    "trial_type": {
+        "Description": "cuff or arterial for a reference pressure; else the kind of event"
+    },
+    "label": {"Description": "The text of an event or note, or why a span is excluded"},
+    "sbp": {"Description": "Systolic pressure", "Units": "mmHg"},
+    "dbp": {"Description": "Diastolic pressure", "Units": "mmHg"},
+}
+_PARTICIPANT_COLUMNS = {
+    "age": {"Description": "Age", "Units": "year"},
+    "sex": {"Description": "Sex"},
+    "height": {"Description": "Height", "Units": "cm"},
+    "weight": {"Description": "Weight", "Units": "kg"},
+    "code": {"Description": "The subject's code in the study"},
+}
+
+
+class BidsWriter(Writer):
+    """Raw signals and events under ``sub-*``, and the analysis under ``derivatives``."""
+
+    def __init__(self, folder: Path, *, study: bool) -> None:
+        super().__init__(folder, study=study)
+        self._labels: dict[str, str] = {}
+        self._subjects: dict[str, list[Subject]] = {}
+        self._credits: dict[str, None] = {}
+
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        code, excerpt = labelled.subject.code, labelled.excerpt
+        label = self._labels.setdefault(
+            subject_key(code), unused_name(code, self._labels.values(), joiner="x")
+        )
+        visits = self._subjects.setdefault(label, [])
+        visits.append(labelled.subject)
+        self._credits[excerpt.credit] = None
+        parts = [f"sub-{label}", *[f"ses-{len(visits):02}"] * self.study]
+        folder, stem = self.folder.joinpath(*parts, "beh"), "_".join([*parts, f"task-{_TASK}"])
+        folder.mkdir(parents=True)
+        write_physio(folder / f"{stem}_physio", excerpt, progress)
+        _write_tsv(
+            folder / f"{stem}_events.tsv", ["onset", "duration", *_EVENT_COLUMNS], _events(labelled)
+        )
+        write_json(folder / f"{stem}_events.json", {"TaskName": _TASK, **_EVENT_COLUMNS})
+        started = excerpt.started_at and excerpt.started_at.replace(tzinfo=None).isoformat()
+        _write_tsv(
+            folder.parent / f"{'_'.join(parts)}_scans.tsv",
+            ("filename", "acq_time"),
+            [(f"beh/{stem}_physio.tsv.gz", started)],
+        )
+        write_tables(self._derived.joinpath(*parts, "beh"), f"{stem}_", labelled)
+        return []
+
+    def finish(self) -> None:
+        for folder, kind in ((self.folder, "raw"), (self._derived, "derivative")):
+            description = {
+                "Name": "Cuffless blood-pressure recordings",
+                "BIDSVersion": _BIDS_VERSION,
+                "DatasetType": kind,
+                "GeneratedBy": [
+                    {"Name": "PulseBench", "Version": VERSION, "Description": credit}
+                    for credit in self._credits
+                ],
+            }
+            write_json(folder / "dataset_description.json", description)
+        _write_tsv(
+            self.folder / "participants.tsv",
+            ["participant_id", *_PARTICIPANT_COLUMNS],
+            (
+                (f"sub-{label}", s.age_years, s.sex, s.height_cm, s.weight_kg, s.code)
+                for label, (s, *_) in self._subjects.items()
+            ),
+        )
+        write_json(self.folder / "participants.json", _PARTICIPANT_COLUMNS)
+        lines = [
+            f"ECG, PPG and reference blood pressure. {RESEARCH_ONLY}.",
+            "Beats, estimates and labels are in derivatives/pulsebench.",
+            *self._credits,
+        ]
+        (self.folder / "README").write_text("\n".join(lines) + "\n", "utf-8", newline="\n")
+
+    @property
+    def _derived(self) -> Path:
+        return self.folder / "derivatives" / "pulsebench"
+
+
+def _events(labelled: Labelled) -> list[tuple[object, ...]]:
+    rows = [(r.start_s, r.end_s, r.kind, r.label, math.nan, math.nan) for r in labelled.remarks]
+    readings = (item.reading for item in labelled.readings)
+    rows += [(r.start_s, r.end_s, label_source(r), "", r.sbp, r.dbp) for r in readings]
+    rows.sort(key=lambda row: row[0])
+    return [(round(start_s, 6), round(end_s - start_s, 6), *rest) for start_s, end_s, *rest in rows]
+
+
+def _write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([" ".join(cell(value).split()) or "n/a" for value in row] for row in rows)

@@ -1,0 +1,199 @@
+"""Writes fixed windows of signal with their labels into one HDF5 file, a row for each window."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.formats.contents import PIECE_VALUES
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
+from pulsebench.app.workflows.files.export.writers import Writer
+from pulsebench.app.workflows.files.results import fault_name
+from pulsebench.app.workflows.study.references import line_reference
+from pulsebench.models.estimators.tables import STEP_S, Windows, blank_estimates
+from pulsebench.models.progress import Progress
+from pulsebench.models.signal.beats import Fault
+from pulsebench.models.signal.inputs import Floats
+
+FILE_NAME = "windows.h5"
+_PRESSURES = ("sbp", "dbp", "map")
+_CHUNK_VALUES = 32_768
+#: Rates that differ by less than this need no filter before interpolation.
+_NEARLY_EQUAL = 1.05
+
+Table = dict[str, NDArray[Any]]
+
+
+class Hdf5Writer(Writer):
+    """Every session's windows end to end, all at ``rate_hz``."""
+
+    def __init__(self, folder: Path, *, study: bool, window_s: float, rate_hz: float) -> None:
+        super().__init__(folder, study=study)
+        self._window_s, self._rate_hz = window_s, rate_hz
+        self._length = max(round(window_s * rate_hz), 1)
+        self._count = 0
+        self._sessions: dict[str, Mapping[str, Any]] = {}
+        self._file = h5py.File(folder / FILE_NAME, "w", locking=False)
+
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        excerpt = labelled.excerpt
+        starts_s = self._starts(labelled)
+        table = _labels(labelled, starts_s, starts_s + self._window_s)
+        for key, value in (("subject", excerpt.subject), ("session", name)):
+            table[key] = np.full(len(starts_s), value, object)
+        table["simulated"] = np.full(len(starts_s), excerpt.simulated)
+        held = np.ceil((labelled.duration_s - starts_s) * self._rate_hz - 1e-6)
+        table["padding"] = np.maximum(self._length - held, 0).astype(np.int32)
+        step = max(PIECE_VALUES // len(excerpt.channels) // self._length, 1)
+        for first in range(0, len(starts_s), step):
+            progress(first / len(starts_s), "Writing windows")
+            rows = {key: values[first : first + step] for key, values in table.items()}
+            self._append(rows, self._signals(excerpt, rows["start_s"]))
+        self._sessions[name] = excerpt.provenance
+        self._describe(labelled)
+        warnings = [] if len(starts_s) else ["It has no window outside its excluded spans."]
+        if excerpt.rate_hz != self._rate_hz:
+            warnings.append(
+                f"Resampled from {excerpt.rate_hz:g} Hz to the study's lowest rate, "
+                f"{self._rate_hz:g} Hz, so that all windows have one length."
+            )
+        return warnings
+
+    def close(self) -> None:
+        self._file.close()
+
+    def finish(self) -> None:
+        simulated = any(session["simulated"] for session in self._sessions.values())
+        self._file.attrs["simulated"] = simulated
+        self._file["metadata"] = json.dumps(self._sessions)
+
+    def _starts(self, labelled: Labelled) -> Floats:
+        """Return where windows start: on the estimator's steps, and outside excluded spans."""
+        first_s = -labelled.offset_s % STEP_S
+        starts_s = np.arange(first_s, labelled.duration_s - 1e-9, self._window_s)
+        kept = [not labelled.is_excluded(t, t + self._window_s) for t in starts_s.tolist()]
+        return starts_s[np.array(kept, bool)]
+
+    def _signals(self, excerpt: Excerpt, starts_s: Floats) -> Table:
+        windows = np.stack([self._window(excerpt, start_s) for start_s in starts_s.tolist()])
+        return {
+            str(channel.role): windows[:, :, column]
+            for column, channel in enumerate(excerpt.channels)
+            if channel.role is not Role.OTHER
+        }
+
+    def _window(self, excerpt: Excerpt, start_s: float) -> Floats:
+        start = round(start_s * excerpt.rate_hz)
+        if excerpt.rate_hz == self._rate_hz:
+            samples = excerpt.read(start, start + self._length)
+            return np.pad(
+                samples, ((0, self._length - len(samples)), (0, 0)), constant_values=np.nan
+            )
+        from scipy.ndimage import convolve1d
+        from scipy.signal import firwin
+
+        ratio = excerpt.rate_hz / self._rate_hz
+        reach = round(8 * ratio)
+        first = max(start - reach, 0)
+        samples = excerpt.read(first, start + round(self._length * ratio) + reach)
+        if ratio > _NEARLY_EQUAL:
+            samples = convolve1d(
+                samples, firwin(2 * reach + 1, 0.8 / ratio), axis=0, mode="nearest"
+            )
+        places = start_s * excerpt.rate_hz - first + np.arange(self._length) * ratio
+        known = np.arange(len(samples))
+        return np.column_stack([np.interp(places, known, x, right=np.nan) for x in samples.T])
+
+    def _append(self, rows: Table, signals: Table) -> None:
+        count = len(rows["start_s"])
+        complete = [np.isfinite(signals[r]).all(axis=1) for r in ("ecg", "ppg") if r in signals]
+        good = (rows["fault"] == "") & np.isfinite(rows["sbp"]) & (rows["padding"] == 0)
+        rows["usable"] = np.logical_and.reduce(
+            [good, rows["label_source"] != "estimate", *complete]
+        )
+        for key, values in (rows | signals).items():
+            if key not in self._file:
+                self._create(key, values)
+        self._count += count
+        # A signal that this session lacks grows too, and stays NaN.
+        for dataset in self._file.values():
+            dataset.resize(self._count, axis=0)
+        for key, values in (rows | signals).items():
+            self._file[key][-count:] = values
+
+    def _create(self, key: str, values: NDArray[Any]) -> None:
+        shape = values.shape[1:]
+        dataset = self._file.create_dataset(
+            key,
+            (0, *shape),
+            h5py.string_dtype() if values.dtype == object else values.dtype,
+            maxshape=(None, *shape),
+            chunks=(min(max(_CHUNK_VALUES // int(np.prod(shape)), 1), 1024), *shape),
+            fillvalue=np.nan if values.dtype.kind == "f" else None,
+            compression="gzip" if shape else None,
+            compression_opts=1 if shape else None,
+        )
+        if key.endswith(_PRESSURES) or key.endswith("_s"):
+            dataset.attrs["units"] = "s" if key.endswith("_s") else "mmHg"
+
+    def _describe(self, labelled: Labelled) -> None:
+        provenance, attributes = labelled.excerpt.provenance, self._file.attrs
+        attributes.update({key: provenance[key] for key in ("version", "export_format", "notice")})
+        attributes.update(
+            rate_hz=self._rate_hz,
+            window_s=self._window_s,
+            model=provenance["model"]["name"],
+            model_digest=provenance["model"]["digest"],
+            feature_names=list(labelled.analysis.model.method.feature_names),
+        )
+        for channel in labelled.excerpt.channels:
+            if channel.role in self._file:
+                units = self._file[channel.role].attrs
+                same = units.get("units", channel.unit) == channel.unit
+                units["units"] = channel.unit if same else "differs by session; see metadata"
+
+
+def _labels(labelled: Labelled, starts_s: Floats, ends_s: Floats) -> Table:
+    """Label each window by the arterial line, or else by a reading, or else by the estimate."""
+    analysis, offset_s = labelled.analysis, labelled.offset_s
+    ends_s = np.minimum(ends_s, labelled.duration_s)
+    # Features and quality are those of the estimator's window that ends where this one does.
+    found = np.searchsorted(analysis.windows.end_s, ends_s + offset_s + 1e-6) - 1
+    known = found >= 0
+    known[known] = analysis.windows.end_s[found[known]] > starts_s[known] + offset_s
+    estimates = blank_estimates(len(starts_s))
+    estimates[known] = analysis.estimates[found[known]]
+    features = np.full((len(starts_s), analysis.windows.features.shape[1]), np.nan)
+    features[known] = analysis.windows.features[found[known]]
+    faults = np.full(len(starts_s), Fault.TOO_FEW_BEATS, np.uint8)
+    faults[known] = analysis.windows.fault[found[known]]
+
+    pressures = np.column_stack([estimates[name] for name in _PRESSURES])
+    sources = np.where(np.isfinite(pressures[:, 0]), "estimate", "none").astype(object)
+    for reading in (item.reading for item in labelled.readings):
+        overlap_s = np.minimum(ends_s, reading.end_s) - np.maximum(starts_s, reading.start_s)
+        if len(overlap_s) and overlap_s.max() >= 0:
+            rows = overlap_s >= np.minimum((ends_s - starts_s) / 2, overlap_s.max())
+            pressures[rows] = reading.sbp, reading.dbp, reading.map or np.nan
+            sources[rows] = label_source(reading)
+    spans = Windows(starts_s + offset_s, ends_s + offset_s, features, estimates["quality"], faults)
+    line, _ = line_reference(labelled.session, spans, labelled.corrections.exclusions)
+    measured = np.isfinite(line[:, 0])
+    pressures[measured], sources[measured] = line[measured], "arterial"
+    return {
+        "start_s": starts_s,
+        "end_s": ends_s,
+        **dict(zip(_PRESSURES, pressures.T, strict=True)),
+        "label_source": sources,
+        **{f"estimate_{name}": estimates[name] for name in _PRESSURES},
+        "estimate_status": np.array([status.decode() for status in estimates["status"]], object),
+        "quality": np.nan_to_num(estimates["quality"]),
+        "fault": np.array([fault_name(fault) for fault in faults.tolist()], object),
+        "features": features,
+    }

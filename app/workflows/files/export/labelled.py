@@ -1,0 +1,214 @@
+"""A session, or a span of it, with its edits applied and its labels made."""
+
+import math
+import re
+from dataclasses import asdict, dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.formats import annotations
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource
+from pulsebench.acquisition.session.schema import FORMAT_VERSION as SESSION_FORMAT
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.files.export.request import ExportRequest
+from pulsebench.app.workflows.files.importing import SOURCE_FILE
+from pulsebench.app.workflows.review.analysis import analyse
+from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import Estimates
+from pulsebench.models.progress import Progress
+from pulsebench.models.signal.beats import Beats, Fault
+
+#: Of the layout of exports. Later versions may add to it, and rename nothing.
+EXPORT_FORMAT = 1
+RESEARCH_ONLY = "For research, not for diagnosis"
+_LENGTHS = ("interval_s", "calibration_age_s")
+_ISO_DATE = re.compile(r"\b\d{4}-\d\d-\d\d(?!\d)")
+
+
+@dataclass(frozen=True)
+class Remark:
+    """An event, a note, an excluded span or a gap."""
+
+    start_s: float
+    end_s: float
+    label: str
+    kind: str
+
+
+class Labelled:
+    """What every export is made from. Times count from the span's start, except in ``analysis``."""
+
+    def __init__(
+        self, session: Session, model: Model, request: ExportRequest, progress: Progress
+    ) -> None:
+        self.session = session
+        self._request = request
+        self._start, self._stop = _span(session, request)
+        self.offset_s = self._start / session.info.rate_hz
+        self.duration_s = (self._stop - self._start) / session.info.rate_hz
+        self.corrections = corrections_of(session)
+        self.subject = self.corrections.subject
+        self.analysis = analyse(session, model, progress=progress)
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        """The samples, with where they came from."""
+        started_at = self.session.wall_time(self.offset_s)
+        if started_at:
+            started_at += timedelta(days=self._request.shift_days)
+        model = self.analysis.model
+        credit = (
+            f"{annotations.CREDIT} {VERSION}, model {model.name} ({model.digest[:12]}). "
+            + ("Simulated data. " if self.session.info.simulated else "")
+            + ("Dates are shifted. " if self._request.shift_days else "")
+            + f"{RESEARCH_ONLY}."
+        )
+        provenance = {"started_at": started_at and started_at.isoformat(), **self._provenance()}
+        return Excerpt(
+            self.session, self._start, self._stop, self.subject.code, started_at, provenance, credit
+        )
+
+    @cached_property
+    def beats(self) -> Beats:
+        """The corrected beats. Those in excluded spans have that as their fault."""
+        beats = self.analysis.beats
+        beats = self._moved(beats[self._holds(beats["time_s"], beats["time_s"])])
+        for start_s, end_s in self.analysis.excluded:
+            first, last = np.searchsorted(beats["time_s"] + self.offset_s, [start_s, end_s])
+            beats["fault"][first:last] = Fault.EXCLUDED
+            beats["quality"][first:last] = 0
+        return beats
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        """The estimates whose windows end in the span."""
+        estimates = self.analysis.estimates
+        ends_s = estimates["end_s"] - 1e-6
+        return self._moved(estimates[self._holds(ends_s, ends_s)])
+
+    @cached_property
+    def readings(self) -> list[ScoredReading]:
+        """The readings in force, each with the estimate made without it."""
+        return [
+            replace(item, reading=replace(item.reading, **self._times(item.reading)))
+            for item in self.analysis.readings
+            if self._holds(item.reading.start_s, item.reading.end_s)
+        ]
+
+    @cached_property
+    def remarks(self) -> list[Remark]:
+        """Events, notes, excluded spans and gaps, in time order."""
+        events = [e for e in self.session.events() if e.kind is not EventKind.OCCLUSION]
+        remarks = [
+            *(Remark(e.start_s, e.end_s, e.label, e.kind) for e in events),
+            *(Remark(n.time_s, n.time_s, n.text, "note") for n in self.corrections.notes),
+            *(
+                Remark(e.start_s, e.end_s, e.reason, "excluded")
+                for e in self.corrections.exclusions
+            ),
+            *(Remark(g.start_s, g.end_s, "gap", "gap") for g in self.session.gaps()),
+        ]
+        return [
+            Remark(
+                max(r.start_s - self.offset_s, 0.0),
+                min(r.end_s - self.offset_s, self.duration_s),
+                _ISO_DATE.sub(self._shifted_date, r.label),
+                r.kind,
+            )
+            for r in sorted(remarks, key=lambda r: r.start_s)
+            if self._holds(r.start_s, r.end_s)
+        ]
+
+    def is_excluded(self, start_s: float, end_s: float) -> bool:
+        """Whether a span of the export touches one that is left out of labels."""
+        start_s, end_s = start_s + self.offset_s, end_s + self.offset_s
+        return any(low < end_s and start_s < high for low, high in self.analysis.excluded)
+
+    def remark_events(self, *, gaps: bool) -> list[Event]:
+        """Return the remarks as annotations."""
+        return [
+            Event(r.start_s, r.end_s, f"Excluded: {r.label}" if r.kind == "excluded" else r.label)
+            for r in self.remarks
+            if gaps or r.kind != "gap"
+        ]
+
+    def pressure_events(self) -> list[Event]:
+        """Return the readings and the estimates as annotations that say which they are."""
+        readings = [annotations.reading_event(item.reading) for item in self.readings]
+        return [replace(event, start_s=max(event.start_s, 0.0)) for event in readings] + [
+            annotations.estimate_event(float(e["end_s"]), e["sbp"], e["dbp"], e["status"].decode())
+            for e in self.estimates[np.isfinite(self.estimates["sbp"])]
+        ]
+
+    def _provenance(self) -> dict[str, Any]:
+        info, model = self.session.info, self.analysis.model
+        subject = asdict(self.subject)
+        if self._request.shift_days:
+            del subject["notes"]
+        return {
+            "version": VERSION,
+            "export_format": EXPORT_FORMAT,
+            "session_format": SESSION_FORMAT,
+            "recorded_with_version": self.session.details.get("version"),
+            "notice": RESEARCH_ONLY,
+            "simulated": info.simulated,
+            "model": {"name": model.name, "method": model.method.name, "digest": model.digest},
+            "subject": subject,
+            # A file's name may hold a person's, or a date.
+            "device": "imported file" if SOURCE_FILE in self.session.details else info.device,
+            "dates_shifted": bool(self._request.shift_days),
+            "span_start_s": self.offset_s,
+            "duration_s": self.duration_s,
+            "rate_hz": info.rate_hz,
+            "ppg_delay_s": info.ppg_delay_s,
+            "channels": [asdict(channel) for channel in info.channels],
+            "units": {"time": "s", "pressure": "mmHg", "interval": "90%"},
+            "edits": len(self.session.journal()),
+        }
+
+    def _holds(self, start_s: Any, end_s: Any) -> Any:
+        return (end_s >= self.offset_s) & (start_s <= self.offset_s + self.duration_s)
+
+    def _times(self, reading: CuffReading) -> dict[str, Any]:
+        return {"start_s": reading.start_s - self.offset_s, "end_s": reading.end_s - self.offset_s}
+
+    def _moved(self, rows: NDArray[np.void]) -> NDArray[np.void]:
+        for name in rows.dtype.names or ():
+            if name.endswith("_s") and name not in (*_LENGTHS, "velocity_m_s"):
+                rows[name] -= self.offset_s
+        return rows
+
+    def _shifted_date(self, found: re.Match[str]) -> str:
+        try:
+            return str(date.fromisoformat(found[0]) + timedelta(days=self._request.shift_days))
+        except (OverflowError, ValueError):
+            return found[0]
+
+
+def label_source(reading: CuffReading) -> str:
+    """Return ``arterial`` or ``cuff``, however the reading reached the session."""
+    return "arterial" if reading.source is ReadingSource.ARTERIAL else "cuff"
+
+
+def _span(session: Session, request: ExportRequest) -> tuple[int, int]:
+    count, rate_hz = session.sample_count, session.info.rate_hz
+    if not count:
+        raise WorkflowError(f"{session.path} holds no samples, so there is nothing to export.")
+    start_s = request.start_s or 0.0
+    end_s = math.inf if request.end_s is None else request.end_s
+    start, stop = (np.clip(np.round(t * rate_hz), 0, count) for t in (start_s, end_s))
+    if not start < stop:
+        raise WorkflowError(
+            f"That span holds nothing of {session.path}. Give a start before the end, "
+            f"between 0 and {count / rate_hz:g} s."
+        )
+    return int(start), int(stop)

@@ -1,0 +1,157 @@
+"""Exports a session, a span of it or a study."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulsebench.acquisition.formats.atomic import new_file, new_folder, refuse_taken
+from pulsebench.acquisition.session.schema import SUFFIX
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.files.export.bids import BidsWriter
+from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
+from pulsebench.app.workflows.files.export.writers import (
+    CsvWriter,
+    EdfWriter,
+    WfdbWriter,
+    Writer,
+    unused_name,
+    write_labelled_edf,
+)
+from pulsebench.app.workflows.review.batch import missing_signals
+from pulsebench.app.workflows.study.entries import session_paths
+from pulsebench.models.estimators.tables import STEP_S
+from pulsebench.models.progress import Progress, no_progress, part_of
+
+#: Draws sessions into a PDF file. It needs Qt, so the caller brings it.
+DrawSummary = Callable[[Path, Iterator[Labelled]], None]
+
+_MOST_SHIFT_DAYS = 100_000
+#: Files that only an earlier export leaves, so that a clash is seen before the work is done.
+_TELLTALES = {
+    "csv": "labels.csv",
+    "edf": "manifest.csv",
+    "wfdb": "RECORDS",
+    "bids": "dataset_description.json",
+    "hdf5": "windows.h5",
+}
+_WRITERS = {"csv": CsvWriter, "edf": EdfWriter, "wfdb": WfdbWriter, "bids": BidsWriter}
+
+
+@dataclass(frozen=True)
+class Exported:
+    """How many sessions were written, and what the user should know about them."""
+
+    session_count: int
+    simulated: bool
+    warnings: tuple[str, ...]
+
+
+def export(
+    source: Path,
+    out: Path,
+    request: ExportRequest,
+    progress: Progress = no_progress,
+    draw_summary: DrawSummary | None = None,
+) -> Exported:
+    """Export a session file or a study folder. ``out`` appears whole or not at all.
+
+    A PDF, and the EDF of one session, is a file; anything else is a folder. Nothing that exists
+    is replaced.
+    """
+    study = source.is_dir()
+    _check(out, request, study)
+    batch = _Batch(_sessions(source), request, progress)
+    if request.format == "pdf":
+        if draw_summary is None:
+            raise WorkflowError("A PDF summary is made by the window or the export command.")
+        with new_file(out) as draft, closing(batch.each()) as sessions:
+            draw_summary(draft, (labelled for _, labelled, _ in sessions))
+    elif request.format == "edf" and not study:
+        with new_file(out) as draft, closing(batch.each()) as sessions:
+            for name, labelled, report in sessions:
+                bdf = out.suffix.lower() == ".bdf"
+                batch.warn(name, write_labelled_edf(draft, labelled, report, bdf=bdf))
+    else:
+        refuse_taken(out / _TELLTALES[request.format])
+        with (
+            new_folder(out) as draft,
+            closing(_writer(draft, batch.paths, request, study)) as writer,
+            closing(batch.each()) as sessions,
+        ):
+            for name, labelled, report in sessions:
+                batch.warn(name, writer.add(name, labelled, report))
+            writer.finish()
+    return Exported(len(batch.names), batch.simulated, tuple(batch.warnings))
+
+
+class _Batch:
+    """Opens and labels sessions one at a time."""
+
+    def __init__(self, paths: Sequence[Path], request: ExportRequest, progress: Progress) -> None:
+        self.paths, self._request, self._progress = paths, request, progress
+        self._model = resolve_model(request.model)
+        self.names: list[str] = []
+        self.warnings: list[str] = []
+        self.simulated = False
+
+    def each(self) -> Generator[tuple[str, Labelled, Progress], None, None]:
+        """Yield each session's name in the export, its content, and a reporter for writing it."""
+        for done, path in enumerate(self.paths):
+            report = part_of(self._progress, done / len(self.paths), (done + 1) / len(self.paths))
+            with Session.open(path) as session:
+                if not session.sample_count and len(self.paths) > 1:
+                    self.warn(path.name, ["It holds no samples and was left out."])
+                    continue
+                labelled = Labelled(session, self._model, self._request, part_of(report, 0, 0.5))
+                # A session's own name usually holds its date.
+                wish = labelled.subject.code if self._request.shift_days else path.stem
+                self.names.append(unused_name(wish, self.names))
+                self.simulated |= session.info.simulated
+                self.warn(path.name, [missing_signals(self._model, session.info)])
+                yield self.names[-1], labelled, part_of(report, 0.5, 1)
+        if not self.names:
+            raise WorkflowError("None of these sessions holds any samples.")
+        # The last chance to cancel before the export gets its name.
+        self._progress(1.0, "Finishing")
+
+    def warn(self, name: str, warnings: Sequence[str]) -> None:
+        """Keep warnings, with the session's name if there are several."""
+        prefix = f"{name}: " if len(self.paths) > 1 else ""
+        self.warnings += [prefix + warning for warning in warnings if warning]
+
+
+def _check(out: Path, request: ExportRequest, study: bool) -> None:
+    if request.format not in FORMATS:
+        raise WorkflowError(f"There is no format '{request.format}'. Use {', '.join(FORMATS)}.")
+    if out.suffix.lower() == SUFFIX:
+        raise WorkflowError(f"{out} is a session's name, never an export's. Choose another.")
+    if study and (request.start_s, request.end_s) != (None, None):
+        raise WorkflowError("A span belongs to one session. Export that session, not the study.")
+    if abs(request.shift_days) > _MOST_SHIFT_DAYS:
+        raise WorkflowError(f"Dates can be shifted by at most {_MOST_SHIFT_DAYS:,} days.")
+    if not (0 < request.window_s <= 600 and request.window_s % STEP_S == 0):
+        raise WorkflowError(f"A window must be a multiple of {STEP_S:g} s, up to 600 s.")
+
+
+def _sessions(source: Path) -> list[Path]:
+    if not source.is_dir():
+        return [source]
+    if paths := session_paths(source):
+        return paths
+    raise WorkflowError(f"{source} holds no sessions (*{SUFFIX}). Give a study or one session.")
+
+
+def _writer(folder: Path, paths: Sequence[Path], request: ExportRequest, study: bool) -> Writer:
+    if request.format != "hdf5":
+        return _WRITERS[request.format](folder, study=study)
+    from pulsebench.app.workflows.files.export.hdf5 import Hdf5Writer
+
+    rates_hz = []
+    for path in paths:
+        with Session.open(path) as session:
+            rates_hz.append(session.info.rate_hz)
+    return Hdf5Writer(folder, study=study, window_s=request.window_s, rate_hz=min(rates_hz))

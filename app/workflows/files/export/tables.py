@@ -1,0 +1,82 @@
+"""The CSV tables that go with a session's signals."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
+from pulsebench.app.workflows.files.results import (
+    Columns,
+    fault_name,
+    write_beats,
+    write_columns,
+    write_estimates,
+)
+from pulsebench.models.estimators.tables import blank_estimates
+
+_PRESSURES = ("sbp", "dbp", "map")
+
+
+def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
+    """Write beats, estimates, cuff, events and labels, each as ``PREFIXNAME.csv``."""
+    simulated, model = labelled.excerpt.simulated, labelled.analysis.model
+    write_beats(folder / f"{prefix}beats.csv", labelled.beats, simulated=simulated)
+    write_estimates(
+        folder / f"{prefix}estimates.csv", labelled.estimates, model=model.name, simulated=simulated
+    )
+    tables = {
+        "cuff": _cuff(labelled),
+        "events": _events(labelled),
+        "labels": label_columns(labelled),
+    }
+    for name, columns in tables.items():
+        write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
+
+
+def label_columns(labelled: Labelled) -> Columns:
+    """Return a row for each reading: its window's features, and the estimate made without it."""
+    analysis, items = labelled.analysis, labelled.readings
+    windows, names = analysis.windows, analysis.model.method.feature_names
+    estimates = blank_estimates(len(items))
+    features = np.full((len(items), len(names)), np.nan)
+    faults = [""] * len(items)
+    for row, item in enumerate(items):
+        if item.window is not None and item.estimate is not None:
+            estimates[row], faults[row] = item.estimate, fault_name(windows.fault[item.window])
+            if not windows.fault[item.window]:
+                features[row] = windows.features[item.window]
+    cuff = _cuff(labelled)
+    columns: dict[str, list[object]] = {
+        "subject": [labelled.subject.code] * len(items),
+        **{name: cuff[name] for name in ("start_s", "end_s", *_PRESSURES)},
+        "label_source": [label_source(item.reading) for item in items],
+        "calibrates": cuff["calibrates"],
+        **{
+            f"window_{n}": (estimates[n] - labelled.offset_s).round(6).tolist()
+            for n in ("start_s", "end_s")
+        },
+        "quality": estimates["quality"].round(3).tolist(),
+        "fault": list(faults),
+        **{f"estimate_{name}": estimates[name].round(3).tolist() for name in _PRESSURES},
+        "estimate_status": estimates["status"].tolist(),
+        "model": [analysis.model.name] * len(items),
+    }
+    for name, values in zip(names, features.T.tolist(), strict=True):
+        columns[f"feature_{name}" if name in columns else name] = values
+    return columns
+
+
+def _cuff(labelled: Labelled) -> dict[str, list[object]]:
+    rows = [asdict(item.reading) | {"calibrates": item.calibrates} for item in labelled.readings]
+    names = ("start_s", "end_s", *_PRESSURES, "pulse_bpm", "source", "calibrates", "note")
+    return {name: [_tidy(row[name]) for row in rows] for name in names}
+
+
+def _events(labelled: Labelled) -> Columns:
+    names = ("start_s", "end_s", "label", "kind")
+    return {name: [_tidy(getattr(remark, name)) for remark in labelled.remarks] for name in names}
+
+
+def _tidy(value: object) -> object:
+    return round(value, 6) if isinstance(value, float) else value

@@ -1,0 +1,159 @@
+"""The writers of folders: each takes sessions one at a time and then finishes the folder."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.acquisition.formats import wfdb_out
+from pulsebench.acquisition.formats.annotations import MARK_LABELS
+from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.acquisition.formats.edf_out import write_edf
+from pulsebench.acquisition.formats.excerpt import plain_ascii
+from pulsebench.acquisition.formats.table_out import write_json, write_signals_csv
+from pulsebench.acquisition.records import Event
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.tables import label_columns, write_tables
+from pulsebench.models.progress import Progress
+from pulsebench.models.signal.beats import Beats, Fault
+
+#: WFDB's symbols for the start, the peak and the end of a wave, and a note for the rest.
+_PULSE_SYMBOLS = {
+    "onset": "(",
+    "max_slope": '"',
+    "peak": "N",
+    "notch": '"',
+    "diastolic_peak": '"',
+}
+
+
+class Writer(ABC):
+    """Fills a folder.
+
+    Attributes
+    ----------
+    study
+        Whether the folder is for many sessions.
+    """
+
+    def __init__(self, folder: Path, *, study: bool) -> None:
+        self.folder = folder
+        self.study = study
+
+    @abstractmethod
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        """Write one session under a name that is safe and unused; return warnings."""
+
+    def finish(self) -> None:  # noqa: B027 - not every format has files for the whole
+        """Write what concerns all the sessions."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release open files, also after a failure."""
+
+
+class _Listing(Writer):
+    """A writer that lists a study's recordings in a manifest, and their labels in one table."""
+
+    def __init__(self, folder: Path, *, study: bool) -> None:
+        super().__init__(folder, study=study)
+        self._manifest: list[tuple[str, str]] = []
+        self._header: list[str] = []
+        self._labels: list[tuple[object, ...]] = []
+
+    def _list(self, name: str, path: str, labelled: Labelled) -> None:
+        self._manifest.append((path, labelled.subject.code))
+        columns = label_columns(labelled)
+        self._header = [*columns, "session", "simulated"]
+        rows = zip(*columns.values(), strict=True)
+        self._labels += [(*row, name, labelled.excerpt.simulated) for row in rows]
+
+    def finish(self) -> None:
+        if self.study:
+            write_csv(self.folder / "manifest.csv", ("path", "subject"), self._manifest)
+            write_csv(self.folder / "labels.csv", self._header, self._labels)
+
+
+class CsvWriter(_Listing):
+    """Tables, in a folder for each session of a study."""
+
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        folder = self.folder / name if self.study else self.folder
+        write_tables(folder, "", labelled)
+        write_signals_csv(folder / "signals.csv", labelled.excerpt, progress)
+        write_json(folder / "metadata.json", labelled.excerpt.provenance)
+        self._list(name, f"{name}/signals.csv", labelled)
+        return []
+
+
+class EdfWriter(_Listing):
+    """An EDF+ file for each session of a study."""
+
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        self._list(name, f"{name}.edf", labelled)
+        return write_labelled_edf(self.folder / f"{name}.edf", labelled, progress)
+
+
+class WfdbWriter(_Listing):
+    """A record for each session, with its annotation files and tables."""
+
+    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+        excerpt, beats = labelled.excerpt, _included(labelled.beats)
+        warnings = wfdb_out.write_record(self.folder, name, excerpt, progress)
+        ppg = int(excerpt.channels[0].role is Role.ECG)
+        annotators = {
+            "qrs": [(t, "N", 0, "") for t in _marks(labelled, beats, "r_s")],
+            "ppg": [
+                (time_s, symbol, ppg, "" if symbol == "N" else point)
+                for point, symbol in _PULSE_SYMBOLS.items()
+                for time_s in _marks(labelled, beats, f"{point}_s")
+            ],
+            "bp": wfdb_out.comments_for(labelled.pressure_events()),
+            "evt": wfdb_out.comments_for(labelled.remark_events(gaps=True)),
+        }
+        for suffix, marks in annotators.items():
+            wfdb_out.write_annotations(self.folder / f"{name}.{suffix}", excerpt, marks)
+        write_tables(self.folder, f"{name}.", labelled)
+        write_json(self.folder / f"{name}.metadata.json", excerpt.provenance)
+        self._list(name, f"{name}.hea", labelled)
+        return warnings
+
+    def finish(self) -> None:
+        super().finish()
+        records = "".join(f"{path.removesuffix('.hea')}\n" for path, _ in self._manifest)
+        (self.folder / "RECORDS").write_text(records, "ascii", newline="\n")
+
+
+def write_labelled_edf(
+    path: Path, labelled: Labelled, progress: Progress, *, bdf: bool = False
+) -> list[str]:
+    """Write one file with marks, pressures and remarks as its annotations; return warnings."""
+    beats = _included(labelled.beats)
+    marks = [
+        Event(time_s, time_s, label)
+        for column, label in MARK_LABELS.items()
+        for time_s in _marks(labelled, beats, column)
+    ]
+    events = [*labelled.remark_events(gaps=False), *labelled.pressure_events(), *marks]
+    return write_edf(path, labelled.excerpt, events, progress, bdf=bdf)
+
+
+def unused_name(text: str, taken: Collection[str], joiner: str = "_") -> str:
+    """Return a name that any system and format takes, and that differs from others in any case."""
+    allowed = r"[^A-Za-z0-9_-]+" if joiner == "_" else r"[^A-Za-z0-9]+"
+    base = re.sub(allowed, "_" if joiner == "_" else "", plain_ascii(text)).strip("_-")[:50]
+    used = {name.casefold() for name in taken}
+    names = (f"{base or 'unnamed'}{f'{joiner}{n}' if n > 1 else ''}" for n in count(1))
+    return next(name for name in names if name.casefold() not in used)
+
+
+def _included(beats: Beats) -> Beats:
+    return beats[beats["fault"] != Fault.EXCLUDED]
+
+
+def _marks(labelled: Labelled, beats: Beats, column: str) -> list[float]:
+    times_s = beats[column]
+    return np.round(times_s[(times_s >= 0) & (times_s <= labelled.duration_s)], 5).tolist()

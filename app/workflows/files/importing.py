@@ -1,0 +1,109 @@
+"""Makes a session of a recording in another format."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from pulsebench.acquisition.formats.atomic import new_file
+from pulsebench.acquisition.formats.contents import PIECE_VALUES
+from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.signals import SignalFile, open_signals
+from pulsebench.acquisition.formats.survey import Run, add_runs
+from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session.database import refuse_existing
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.files.cuff_import import import_cuff
+from pulsebench.app.workflows.files.inputs import cuff_file_beside, outside_warnings
+from pulsebench.app.workflows.files.placing import counted, place_cuff_file
+from pulsebench.app.workflows.wording import clock_text
+from pulsebench.models.progress import Progress, no_progress, part_of
+
+#: The key of a session's details that holds the name of the file it was made from.
+SOURCE_FILE = "source_file"
+_GAP_REASON = "missing in the imported file"
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A line that sums up a new session, and what the user should know about it."""
+
+    summary: str
+    warnings: tuple[str, ...]
+
+
+def import_file(
+    path: Path,
+    out: Path,
+    subject: Subject,
+    *,
+    started_at: datetime | None = None,
+    options: ReadOptions | None = None,
+    progress: Progress = no_progress,
+) -> Imported:
+    """Make the session ``out``, which appears whole or not at all and replaces nothing."""
+    refuse_existing(out)
+    with open_signals(path, options, part_of(progress, 0.0, 0.5)) as file:
+        return store_file(file, out, subject, started_at, part_of(progress, 0.5, 1.0))
+
+
+def store_file(
+    file: SignalFile, out: Path, subject: Subject, started_at: datetime | None, progress: Progress
+) -> Imported:
+    """Do `import_file` for a file that is open already."""
+    warnings = list(file.warnings)
+    details = {"version": VERSION, SOURCE_FILE: file.path.name, "import_warnings": file.warnings}
+    start = started_at or file.started_at
+    with (
+        new_file(out) as draft,
+        Session.create(draft, file.info, subject, start, details) as session,
+    ):
+        _copy_samples(file, session, progress)
+        with session.transaction():
+            for event in file.events:
+                if event.end_s >= 0 and event.start_s <= session.duration_s:
+                    session.add_event(replace(event, start_s=max(event.start_s, 0.0)))
+            for reading in file.readings:
+                session.add_reading(reading)
+        if cuff_file := cuff_file_beside(file.path):
+            placement = place_cuff_file(cuff_file, session)
+            import_cuff(session, placement)
+            warnings += outside_warnings(cuff_file, placement)
+        session.finish()
+        return Imported(_summary(session), tuple(warnings))
+
+
+def _copy_samples(file: SignalFile, session: Session, progress: Progress) -> None:
+    step = max(PIECE_VALUES // len(file.info.channels), 1)
+    done = 0
+    for begin, end in file.stretches():
+        # A piece runs on over short gaps, which is quicker than reading each stretch alone.
+        for first in range(max(begin, done), end, step):
+            progress(first / file.sample_count, "Storing samples")
+            samples = file.read(first, first + step)
+            done = first + len(samples)
+            held = ~np.isnan(samples).all(axis=1)
+            # The last instant is stored even if empty, as it gives the session its length.
+            held[-1] |= done == file.sample_count
+            runs: list[Run] = []
+            add_runs(runs, held, 0)
+            with session.transaction():
+                for start, stop in runs:
+                    session.append(first + start, samples[start:stop], _GAP_REASON)
+
+
+def _summary(session: Session) -> str:
+    info = session.info
+    roles = [f"{c.role.upper()} '{c.name}'" for c in info.channels if c.role != "other"]
+    others = len(info.channels) - len(roles)
+    parts = [
+        f"{clock_text(session.duration_s)} at {info.rate_hz:g} Hz",
+        *roles,
+        *[counted(others, "other signal")] * bool(others),
+        counted(len(session.gaps()), "gap"),
+        counted(len(session.readings()), "cuff reading"),
+        *["simulated data"] * info.simulated,
+    ]
+    return ", ".join(parts)
