@@ -1,0 +1,129 @@
+import json
+import os
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from pulsebench.acquisition.recorders.physiology import Volunteer
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.cli.main import main
+from tests.emulators.cuffs import MODULES
+from tests.emulators.recorders import EmulatedRecorder
+from tests.emulators.watching import wait_until
+from tests.kills import PULSEBENCH
+
+
+def record(out, recorder, *more):
+    words = ["--recorder", recorder, "--subject", "S1", "--out", str(out), "--speed", "1000"]
+    return main(["record", *words, *more])
+
+
+def info(path, capsys):
+    capsys.readouterr()
+    assert main(["info", str(path), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_simulator_is_stored_sample_for_sample_with_its_cuff(tmp_path, capsys):
+    path = tmp_path / "a.pulse"
+    assert record(path, "simulator?ppgs=2&seed=3", "--seconds", "75.5") == 0
+    with Session.open(path) as session:
+        np.testing.assert_array_equal(session.read(0, 10**6), Volunteer(3).generate(75_500))
+    facts = info(path, capsys)
+    assert (facts["duration_s"], facts["gaps"], facts["simulated"]) == (75.5, [], True)
+    assert [reading["end_s"] for reading in facts["cuff_readings"]] == [10, 70]
+    assert facts["cuff_readings"][1]["sbp"] == pytest.approx(Volunteer(3).pressure(65)[0], abs=6)
+    assert main(["info", str(path)]) == 0
+    assert "simulated data" in capsys.readouterr().out
+
+
+def test_a_real_recording_is_replayed_exactly_and_its_line_acts_as_a_cuff(data, tmp_path, capsys):
+    import wfdb
+
+    path, source = tmp_path / "a.pulse", data / "uci" / "part1_0001"
+    assert record(path, f"replay:{source}.hea") == 0
+    truth = wfdb.rdrecord(source).p_signal
+    with Session.open(path) as session:
+        np.testing.assert_array_equal(session.read(0, 10**6), truth)
+        assert str(data) not in json.dumps(session.details)
+    readings = info(path, capsys)["cuff_readings"]
+    assert [reading["end_s"] for reading in readings] == list(range(60, 481, 60))
+    assert readings[0]["sbp"] == pytest.approx(np.percentile(truth[3750:7500, 2], 97), abs=4)
+
+
+def test_empty_rows_of_a_replayed_table_stay_a_gap(tmp_path, capsys):
+    rows = [f"{k / 100},{k % 7},{k % 11}" for k in range(1000) if not 300 <= k < 450]
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,ecg,ppg", *rows]) + "\n")
+    assert record(tmp_path / "a.pulse", f"replay:{tmp_path / 'a.csv'}") == 0
+    facts = info(tmp_path / "a.pulse", capsys)
+    assert facts["duration_s"] == pytest.approx(10)
+    assert [(g["start_s"], g["end_s"]) for g in facts["gaps"]] == [pytest.approx((3, 4.5))]
+
+
+def test_a_protocol_stores_its_steps_times_the_cuff_and_ends_the_recording(tmp_path, capsys):
+    assert record(tmp_path / "a.pulse", "simulator", "--protocol", "rest-and-three-readings") == 0
+    facts = info(tmp_path / "a.pulse", capsys)
+    steps = [(e["label"], e["start_s"], e["end_s"]) for e in facts["events"]]
+    assert steps == [("Rest", 0, 300), ("Readings", 300, 600)]
+    starts_s = [reading["start_s"] for reading in facts["cuff_readings"]]
+    assert starts_s == pytest.approx([300, 420, 540], abs=2.1)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["replay:nowhere.hea"], "nowhere.hea"),
+        (["teapot:COM1"], "teapot"),
+        (["simulator?ppgs=3"], "ppgs"),
+        (["simulator", "--model", "nonesuch"], "nonesuch"),
+        (["simulator", "--protocol", "nonesuch"], "nonesuch"),
+        (["bitalino:COM1", "--cuff", "simulator"], "only with its own recorder"),
+    ],
+)
+def test_a_bad_request_prints_one_line_and_makes_no_file(tmp_path, capsys, words, cause):
+    assert record(tmp_path / "a.pulse", *words) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_existing_session_is_left_alone(tmp_path, capsys):
+    (tmp_path / "a.pulse").write_text("precious")
+    assert record(tmp_path / "a.pulse", "simulator", "--seconds", "1") == 1
+    assert "already exists" in capsys.readouterr().err
+    assert (tmp_path / "a.pulse").read_text() == "precious"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
+def test_typed_lines_are_kept_and_a_shutdown_deflates_the_cuff(tmp_path):
+    path = tmp_path / "a.pulse"
+    with EmulatedRecorder("bitalino") as device, MODULES["suntech"](reading_s=600) as cuff:
+        words = ["--recorder", device.spec, "--cuff", cuff.spec, "--subject", "S", "--out", path]
+        pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen([*PULSEBENCH, "record", *words], **pipes) as child:
+            try:
+                wait_until(path.exists)
+                assert not cuff.starts
+                child.stdin.write("80/120\n131/84\ncough\nmeasure\n")
+                child.stdin.flush()
+                wait_until(lambda: cuff.inflated)
+            finally:
+                child.send_signal(signal.SIGTERM)
+            assert "refused" in child.stderr.read()
+        assert (child.returncode, cuff.inflated) == (0, False)
+    with Session.open(path) as session:
+        assert session.finished
+        assert [(r.sbp, r.dbp, r.source) for r in session.readings()] == [(131, 84, "typed")]
+        assert "cough" in [event.label for event in session.events()]
+
+
+def test_with_no_display_the_demo_prints_estimates_and_saves_a_picture(home):
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    environment = {name: value for name, value in os.environ.items() if name not in hidden}
+    command = [*PULSEBENCH, "demo", "--seconds", "1", "--screenshot", home / "a.png"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert " calibrated" in done.stdout
+    assert "Simulated" in done.stdout
+    assert (home / "a.png").stat().st_size > 30_000

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from PySide6.QtGui import QColor, QImage
+
+from pulsebench.acquisition.recorders.base import Block
+from pulsebench.acquisition.recorders.physiology import Volunteer
+from pulsebench.acquisition.recorders.simulator import Simulator
+from pulsebench.acquisition.spec import Spec
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.record.overlays import Kind, Overlay
+from pulsebench.app.ui.record.painting import LEFT_PX
+from pulsebench.app.ui.record.sweep import Sweep
+from pulsebench.app.workflows.live.traces import Traces
+
+SAMPLES = Volunteer().generate(25_000)[:, :2]
+
+
+@pytest.fixture
+def shown(qtbot):
+    theme.apply("dark")
+    sweep, traces = Sweep(), Traces(Simulator(Spec("simulator")).info)
+    qtbot.addWidget(sweep)
+    sweep.resize(700, 450)
+    sweep.show_traces(traces, with_slope=True)
+    sweep.show()
+    qtbot.waitExposed(sweep)
+    return sweep, traces
+
+
+def pixels(pixmap):
+    image = pixmap.toImage().convertToFormat(QImage.Format.Format_RGBX8888)
+    return np.array(image.constBits(), int).reshape(image.height(), image.width(), 4)[..., :3]
+
+
+def columns_with(picture, colour):
+    near = np.abs(picture - QColor(colour).getRgb()[:3]).sum(axis=2) < 90
+    return near[60:].any(axis=0)[LEFT_PX:]
+
+
+def test_each_trace_paints_and_a_gap_stays_empty(shown):
+    sweep, traces = shown
+    traces.push([Block(0, SAMPLES[:4000]), Block(6000, SAMPLES[6000:9900])])
+    sweep.advance()
+    picture = pixels(sweep.grab())
+    for colour in (theme.colours().ecg, theme.colours().ppg, theme.colours().slope):
+        drawn = columns_with(picture, colour)
+        assert drawn[20:240].all()
+        assert not drawn[262:366].any()
+        assert drawn[385:600].all()
+
+
+def test_repainting_only_what_changed_gives_the_same_picture_as_repainting_all(shown, qapp):
+    sweep, traces = shown
+    for start in range(0, 23_500, 47):
+        traces.push([Block(start, SAMPLES[start : start + 47])])
+        sweep.advance()
+        at_s = start // 900 * 0.9 - 0.7
+        sweep.set_overlays(
+            {
+                Overlay(Kind.MARK, at_s, at_s, "peak_s"),
+                Overlay(Kind.BRACKET, at_s, at_s + 0.2, "200 ms"),
+                Overlay(Kind.ESTIMATE, 17.5, 20, "≈ 120/80", True),
+                Overlay(Kind.READING, 21, 21, "Cuff 120/80"),
+            }
+        )
+        qapp.processEvents()
+    on_screen = pixels(sweep.screen().grabWindow(sweep.winId()))
+    different = np.abs(on_screen - pixels(sweep.grab())).max(axis=2) > 60
+    assert columns_with(on_screen, theme.colours().ppg).mean() > 0.9
+    assert different.sum() < 30

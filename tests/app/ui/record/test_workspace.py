@@ -1,0 +1,164 @@
+import os
+import time
+
+import numpy as np
+import pytest
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from pulsebench.acquisition.recorders.physiology import Volunteer
+from pulsebench.acquisition.recorders.simulator import Simulator
+from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.spec import Spec
+from pulsebench.app.ui.errors import ErrorCatcher
+from pulsebench.app.ui.record.controller import State
+from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
+from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows.live.protocols import resolve_protocol
+from pulsebench.app.workflows.live.rig import Rig
+from pulsebench.app.workflows.log import log_file, start_logging
+from tests.app.ui.acting import click, main_window, type_keys, until, when_asked
+from tests.emulators.recorders import EmulatedRecorder
+
+
+@pytest.fixture
+def window(qtbot):
+    with main_window(qtbot) as window:
+        yield window
+
+
+def start(qtbot, window, recorder="simulator", cuff="", speed=1.0):
+    controller = window.record.controller
+    controller.rig, controller.speed = Rig(recorder, cuff), speed
+    window.record.setup.code.setText("S/01")
+    window.record.setup.record.click()
+    until(qtbot, lambda: controller.state is State.RECORDING and controller.monitor.now_s > 0.2)
+    return controller.monitor
+
+
+def stop(qtbot, window):
+    path = window.record.controller.monitor.writer.session.path
+    click(window.record.setup, "Stop")
+    until(qtbot, window.record.review_button.isVisible)
+    return Session.open(path)
+
+
+def test_a_typed_reading_calibrates_and_an_impossible_one_is_refused(qtbot, window):
+    record = window.record
+    start(qtbot, window, cuff="none", speed=8)
+    assert window.header.simulated.isVisible()
+    until(qtbot, lambda: "not calibrated" in record.numbers.status.text())
+    type_keys(window, "70/150")
+    assert "Not saved" in record.entries.cuff_status.text()
+    type_keys(window, "150/95")
+    type_keys(window, "m<b>cough")
+    until(qtbot, lambda: record.numbers.status.text().startswith("Calibrated"))
+    assert int(record.numbers.pressure.text()[1:4]) == pytest.approx(150, abs=12)
+    with stop(qtbot, window) as session:
+        assert session.subject.code == "S/01"
+        assert [(r.sbp, r.dbp) for r in session.readings()] == [(150, 95)]
+        assert [event.label for event in session.events()] == ["<b>cough"]
+    assert "≈" not in record.numbers.pressure.text()
+
+
+def test_a_preview_stores_nothing_and_record_asks_for_the_subject(qtbot, window):
+    controller, study = window.record.controller, window.context.settings.study_folder
+    window.record.setup.preview.click()
+    until(qtbot, lambda: window.record.view.sweep.pen_s > 0.3)
+    assert not study.exists()
+
+    def describe(dialog):
+        dialog.code.setText("S7")
+        dialog.age.setValue(41)
+        click(dialog, "OK")
+
+    when_asked(describe)
+    window.record.setup.record.click()
+    until(qtbot, lambda: controller.monitor.take.recorded and controller.monitor.now_s > 0.2)
+    with stop(qtbot, window) as session:
+        assert session.subject == Subject("S7", age_years=41)
+
+
+def test_closing_during_a_recording_asks_first(qtbot, window):
+    monitor = start(qtbot, window)
+    when_asked(lambda box: click(box, "Keep recording"))
+    window.close()
+    assert window.isVisible()
+    assert window.record.controller.state is State.RECORDING
+    when_asked(lambda box: click(box, "Stop and close"))
+    window.close()
+    until(qtbot, lambda: not window.isVisible())
+    with Session.open(monitor.writer.session.path) as session:
+        assert session.finished
+
+
+def test_a_device_that_is_not_there_gets_a_message(qtbot, window):
+    window.record.controller.rig = Rig("bitalino:no-such-port")
+    window.record.setup.preview.click()
+    until(qtbot, QApplication.activeModalWidget)
+    assert "no-such-port" in QApplication.activeModalWidget().text()
+    until(qtbot, lambda: window.record.controller.state is State.IDLE)
+
+
+@pytest.mark.qt_no_exception_capture
+def test_a_fault_in_drawing_is_shown_once_and_logged_and_the_recording_goes_on(
+    qtbot, window, monkeypatch
+):
+    start_logging()
+    catcher = ErrorCatcher(window)
+    try:
+        monitor = start(qtbot, window, speed=5)
+        monkeypatch.setattr(window.record.view.sweep, "advance", lambda: 1 / 0)
+        until(qtbot, lambda: monitor.now_s > 8 and window.findChildren(QMessageBox))
+        (box,) = window.findChildren(QMessageBox)
+        box.close()
+        with stop(qtbot, window) as session:
+            count = session.sample_count
+            np.testing.assert_array_equal(
+                session.read(0, count), Volunteer().generate(count)[:, :2]
+            )
+    finally:
+        catcher.release()
+    assert log_file().read_text().count("ZeroDivisionError: ") == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
+def test_a_window_frozen_for_ten_seconds_loses_nothing_and_an_alarm_shows_everywhere(qtbot, window):
+    with EmulatedRecorder("pulsebench") as device:
+        monitor = start(qtbot, window, device.spec)
+        time.sleep(10)
+        with Session.open(monitor.writer.session.path) as session:
+            stored = session.read(0, session.sample_count)[:, :2]
+        assert len(stored) > 5000
+        np.testing.assert_array_equal(stored, device.source(0, len(stored))[:, :2])
+        until(qtbot, lambda: window.record.view.sweep.pen_s > 10)
+        device.unplug()
+        until(qtbot, window.record.banner.isVisible)
+        window.show_workspace("study")
+        assert window.alarm.isVisible()
+
+
+def test_the_next_start_offers_an_interrupted_session_once(window, tmp_path):
+    path = tmp_path / "cut.pulse"
+    recovery.note_start(path)
+    with Session.create(path, Simulator(Spec("simulator")).info, Subject("S"), None) as session:
+        session.append(0, Volunteer().generate(12_000)[:, :2])
+        assert recovery.interrupted_sessions() == []
+    window.offer_interrupted()
+    assert "cut.pulse" in window.offer.text()
+    assert "0:12" in window.offer.text()
+    window.open_interrupted.click()
+    assert window.review.session.path == path
+    assert recovery.interrupted_sessions() == []
+
+
+def test_an_edited_protocol_is_checked_and_kept_beside_the_original(qtbot):
+    editor = ProtocolEditor("seated-40-min")
+    qtbot.addWidget(editor)
+    text = editor.text.toPlainText()
+    editor.text.setPlainText(text.replace("= 40 min", "= soon"))
+    assert not editor.save.isEnabled()
+    editor.text.setPlainText(text.replace("40 min", "20 min"))
+    editor.save.click()
+    assert resolve_protocol(editor.name).duration_s == 1200
+    assert resolve_protocol("seated-40-min").duration_s == 2400

@@ -1,0 +1,197 @@
+import os
+import threading
+
+import numpy as np
+import pytest
+
+from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.protocol import parse_protocol
+from pulsebench.acquisition.recorders.physiology import Volunteer
+from pulsebench.acquisition.records import EventKind, Subject
+from pulsebench.acquisition.session import writer
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows.live.rig import Rig
+from pulsebench.app.workflows.review.analysis import analyse
+from pulsebench.models.pipeline import Pipeline
+from tests.emulators.cuffs import MODULES
+from tests.emulators.recorders import EmulatedRecorder
+from tests.emulators.watching import wait_until
+
+on_terminals = pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.pulse"
+
+
+def started(path, rig=None, *, speed=500.0, subject=None, protocol=None, seconds=None):
+    monitor = Monitor(rig or Rig("simulator"), resolve_model("default"), speed)
+    monitor.record(path, subject or Subject("S1"), protocol, seconds)
+    return monitor
+
+
+def finished(monitor):
+    assert monitor.ended.wait(100)
+    monitor.stop()
+    return Session.open(monitor.writer.session.path)
+
+
+def live(session, name, which=0):
+    return session.results.read(session.results.all()[which].id, name)
+
+
+def test_what_was_seen_live_is_stored_and_is_what_offline_analysis_gives(path):
+    with finished(started(path, seconds=130)) as session:
+        offline = analyse(session, resolve_model("default"))
+        assert session.results.all()[0].model == "default"
+        np.testing.assert_allclose(live(session, "beats")["r_s"], offline.beats["r_s"])
+        estimates = live(session, "estimates")
+    assert list(estimates["status"]) == list(offline.estimates["status"])
+    np.testing.assert_allclose(estimates["sbp"], offline.estimates["sbp"], atol=0.01)
+    assert np.mean(estimates["status"] == b"calibrated") > 0.6
+
+
+def test_a_failing_analysis_stops_nothing_and_starts_again(path, monkeypatch):
+    push, failures = Pipeline.push, []
+
+    def failing(self, signals):
+        if signals.start + len(signals) > 5000 and not failures:
+            failures.append(signals.start + len(signals))
+            raise ZeroDivisionError
+        return push(self, signals)
+
+    monkeypatch.setattr(Pipeline, "push", failing)
+    monitor = started(path, speed=50)
+    wait_until(lambda: failures and monitor.now_s > failures[0] / 1000 + 90)
+    monitor.stop()
+    with Session.open(path) as session:
+        count = session.sample_count
+        np.testing.assert_array_equal(session.read(0, count), Volunteer().generate(count)[:, :2])
+        assert np.isfinite(live(session, "estimates")["sbp"][-8:]).any()
+
+
+def test_a_new_model_takes_over_already_calibrated(path):
+    monitor = started(path, speed=20)
+    wait_until(lambda: monitor.now_s > 22)
+    monitor.abort()
+    monitor.analysis.put(resolve_model("viunytskyi"))
+    wait_until(lambda: monitor.analysis.model.name == "viunytskyi")
+    wait_until(lambda: b"calibrated" in monitor.analysis.findings.estimates["status"])
+    monitor.stop()
+    with Session.open(path) as session:
+        assert [result.model for result in session.results.all()] == ["default", "viunytskyi"]
+        assert live(session, "estimates", 1)["end_s"][0] > 10
+
+
+def test_on_a_shared_arm_each_inflation_is_marked_and_gives_no_number(path):
+    subject = Subject("S1", cuff_arm="left", ppg_arm="left")
+    with finished(started(path, subject=subject, seconds=100)) as session:
+        spans = [(e.start_s, e.end_s) for e in session.events() if e.kind is EventKind.OCCLUSION]
+        estimates = live(session, "estimates")
+    assert spans == [(0, 25), (60, 85)]
+    numbered = estimates[np.isfinite(estimates["sbp"])]
+    assert len(numbered)
+    for start_s, end_s in spans:
+        assert not ((numbered["start_s"] < end_s) & (numbered["end_s"] > start_s)).any()
+
+
+def test_after_abort_a_protocol_inflates_no_more_until_asked(path):
+    protocol = parse_protocol("[Sit]\nduration = 9 h\ncuff every = 1 min", "p")
+    monitor = started(path, speed=200, protocol=protocol)
+    wait_until(lambda: monitor.take.readings)
+    monitor.abort()
+    aborted_s = monitor.now_s
+    wait_until(lambda: monitor.now_s > aborted_s + 150)
+    assert monitor.take.readings[-1].start_s <= aborted_s
+    monitor.measure()
+    wait_until(lambda: monitor.take.readings[-1].start_s > aborted_s + 200)
+    monitor.stop()
+
+
+def test_a_stalled_disk_raises_an_alarm_and_loses_nothing(path, monkeypatch):
+    append, free = Session.append, threading.Event()
+    monkeypatch.setattr(Session, "append", lambda *words: free.wait(60) and append(*words))
+    monitor = started(path, speed=1)
+    wait_until(lambda: "not answering" in monitor.alarms().get("disk", ""))
+    free.set()
+    wait_until(lambda: not monitor.alarms())
+    monitor.stop()
+    with Session.open(path) as session:
+        assert (session.sample_count, session.gaps()) == (monitor.take.sample_count, [])
+
+
+def set_room(monitor, pages):
+    monitor.writer.session._database.query(f"PRAGMA max_page_count = {pages}")
+
+
+def test_a_full_disk_raises_an_alarm_and_catches_up_when_there_is_room(path):
+    monitor = started(path, speed=30)
+    set_room(monitor, 1)
+    wait_until(lambda: "disk is full" in monitor.alarms().get("disk", ""))
+    set_room(monitor, 10**6)
+    wait_until(lambda: not monitor.alarms())
+    monitor.stop()
+    with Session.open(path) as session:
+        count = monitor.take.sample_count
+        np.testing.assert_array_equal(session.read(0, 10**9), Volunteer().generate(count)[:, :2])
+
+
+def test_what_a_disk_that_stays_full_would_not_take_is_saved_elsewhere(path, home):
+    monitor = started(path, speed=30)
+    wait_until(lambda: monitor.writer.session.sample_count)
+    set_room(monitor, 1)
+    wait_until(monitor.alarms)
+    with pytest.raises(SessionError, match="is saved in"):
+        monitor.stop()
+    (rescued,) = (home / "rescued").glob("*.pulse")
+    with Session.open(path) as first, Session.open(rescued) as rest:
+        whole = np.vstack([first.read(0, 10**9), rest.read(first.sample_count, 10**9)])
+    np.testing.assert_array_equal(whole, Volunteer().generate(monitor.take.sample_count)[:, :2])
+
+
+def test_there_is_a_warning_before_the_disk_fills(path, monkeypatch):
+    monkeypatch.setattr(writer, "_LOW_SPACE_BYTES", 10**18)
+    monitor = started(path, speed=1)
+    wait_until(lambda: "nearly full" in monitor.warnings().get("disk space", ""))
+    monitor.stop()
+
+
+@on_terminals
+def test_an_unplugged_recorder_alarms_and_goes_on_in_the_same_session(path):
+    with EmulatedRecorder("pulsebench") as device:
+        monitor = started(path, Rig(device.spec))
+        wait_until(lambda: monitor.take.sample_count > 500)
+        device.unplug()
+        wait_until(lambda: "recorder" in monitor.alarms())
+        assert monitor.readout().status == "The recorder is lost"
+        device.plug()
+        wait_until(lambda: monitor.take.gaps and not monitor.alarms())
+        monitor.stop()
+    with Session.open(path) as session:
+        (gap,) = session.gaps()
+        assert 0.5 <= gap.start_s < gap.end_s < session.duration_s
+        assert "Recorder lost" in [event.label for event in session.events()]
+
+
+@on_terminals
+def test_after_a_preview_time_starts_at_record_and_a_cuff_lands_in_it(path):
+    with EmulatedRecorder("pulsebench") as device, MODULES["par"](reading_s=0.5) as cuff:
+        monitor = Monitor(Rig(device.spec, cuff.spec), resolve_model("default"))
+        monitor.preview()
+        wait_until(lambda: monitor.take.sample_count > 1500)
+        monitor.record(path, Subject("S1"))
+        wait_until(lambda: monitor.take.recorded and monitor.take.sample_count)
+        asked_s = monitor.now_s
+        monitor.measure()
+        wait_until(lambda: monitor.take.readings)
+        heard_s = monitor.now_s
+        monitor.stop()
+    with Session.open(path) as session:
+        (reading,) = session.readings()
+        stored = session.read(0, session.sample_count)[:, 0]
+    assert asked_s - 0.5 < reading.start_s < reading.end_s < heard_s + 0.5
+    sent = device.source(0, device.made)[:, 0]
+    assert any(np.array_equal(sent[k : k + len(stored)], stored) for k in range(1500, len(sent)))
