@@ -8,10 +8,11 @@ from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.heldout import training_mean, usable_rows
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model, fit_model
-from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.folds import Fold
+from pulsebench.models.validation.steps import step
 from pulsebench.models.validation.trials import Pairs, Setting, run_trials
 
 
@@ -25,8 +26,7 @@ def cross_validate(
     """
     found = []
     for done, fold in enumerate(folds):
-        report = _named(part_of(progress, done / len(folds), (done + 1) / len(folds)), done, folds)
-        report(0.0, "")
+        report = step(progress, done, len(folds), "Training and scoring fold")
         try:
             mean = _mean(fold.training)
             model = fit_model(method, fold.training, seed=seed, progress=report)
@@ -63,7 +63,3 @@ def _mean(cases: Sequence[StudyCase]) -> Floats:
     if not any(usable_rows(case).any() for case in cases):
         raise ModelError("No window has both a good signal and a reference pressure.")
     return training_mean(cases)
-
-
-def _named(progress: Progress, done: int, folds: Sequence[Fold]) -> Progress:
-    return lambda share, _: progress(share, f"Training and scoring fold {done + 1} of {len(folds)}")

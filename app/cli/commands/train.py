@@ -20,7 +20,6 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: Namespace) -> None:
     from pulsebench.app.workflows.study import training, wording
-    from pulsebench.app.workflows.study.evaluation import SIMULATED_WARNING
     from pulsebench.models.estimators.modelfile import save_model
     from pulsebench.models.estimators.registry import method_named
 
@@ -30,8 +29,7 @@ def _run(arguments: Namespace) -> None:
     with study_flags.terminal_progress() as progress:
         model = training.train(study, seed=arguments.seed, progress=progress)
     save_model(model, arguments.out)
-    if study.simulated:
-        study_flags.warn(SIMULATED_WARNING)
+    study_flags.warn(*study.warnings)
     print(wording.describe_training(model))
     if rows := wording.card_headlines(model):
         print(wording.headline_text(rows))

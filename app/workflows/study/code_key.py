@@ -1,7 +1,7 @@
 """A digest of the code behind a result, so that a cache never outlives a change to it."""
 
-import ast
 import hashlib
+import re
 import sys
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -11,6 +11,8 @@ from pulsebench import models
 from pulsebench.app.version import VERSION
 
 _ROOT = "pulsebench"
+#: A pattern rather than the ast module, which Python 3.11 cannot run on two threads at once.
+_IMPORT = re.compile(rf"(?:from|import) ({_ROOT}[\w.]*)(?: import (\([^)]*\)|.*))?")
 
 
 @cache
@@ -22,30 +24,24 @@ def code_key(*modules: str) -> str:
         status = Path(sys.executable).stat()
         digest.update(f"{status.st_size} {status.st_mtime_ns}".encode())
         return digest.hexdigest()
-    for name, tree in sorted(_imported(modules).items()):
-        # The tree rather than the text, so that comments and layout change nothing.
-        digest.update(f"{name} {ast.dump(tree)}".encode())
+    for name, source in sorted(_imported(modules).items()):
+        digest.update(name.encode() + source)
     for library in ("numpy", "scipy", "PyWavelets"):
         digest.update(_version(library).encode())
     return digest.hexdigest()
 
 
-def _imported(modules: tuple[str, ...]) -> dict[str, ast.Module]:
-    trees: dict[str, ast.Module] = {}
+def _imported(modules: tuple[str, ...]) -> dict[str, bytes]:
+    sources: dict[str, bytes] = {}
     waiting = list(modules)
     while waiting:
         name = waiting.pop()
-        if name in trees or (path := _source_of(name)) is None:
+        if name in sources or (path := _source_of(name)) is None:
             continue
-        trees[name] = ast.parse(path.read_bytes())
-        for node in ast.walk(trees[name]):
-            names: list[str] = []
-            if isinstance(node, ast.Import):
-                names = [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-            waiting += [found for found in names if found.startswith(f"{_ROOT}.")]
-    return trees
+        sources[name] = path.read_bytes()
+        for module, names in _IMPORT.findall(sources[name].decode()):
+            waiting += [module, *(f"{module}.{part}" for part in re.findall(r"\w+", names))]
+    return sources
 
 
 def _source_of(name: str) -> Path | None:

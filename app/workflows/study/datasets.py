@@ -7,17 +7,24 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.study.entries import Entry, find_entries
 from pulsebench.app.workflows.study.extraction import Extracted, extract, trim_cache
 from pulsebench.app.workflows.study.workers import Workers
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.steps import step
 
 Warn = Callable[[str], None]
 _log = logging.getLogger(__name__)
+_MEASURING = "Measuring recording"
+_SIMULATED = (
+    "Simulated data: these figures show that the software works, and say nothing about accuracy."
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,23 @@ class Study:
     def simulated(self) -> bool:
         """Whether any recording is simulated."""
         return any(case.simulated for case in self.cases)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must be said beside any result from these recordings."""
+        count = sum(case.simulated for case in self.cases)
+        if 0 < count < len(self.cases):
+            return [
+                f"Simulated data in {count} of {len(self.cases)} recordings: these figures say "
+                "nothing about accuracy. Move the simulated ones out of the study."
+            ]
+        return [_SIMULATED] if count else []
+
+    @property
+    def share_poor(self) -> float:
+        """The share of all windows, with a reference or not, that are refused for their signal."""
+        faults = np.concatenate([case.windows.fault for case in self.cases])
+        return np.count_nonzero(faults) / max(len(faults), 1)
 
     @property
     def hours(self) -> float:
@@ -112,19 +136,18 @@ def load_cases(
     left_out = []
     with _extracting(entries, method, options, Workers(jobs, scheduler), progress) as results:
         for done, (entry, found) in enumerate(zip(entries, results, strict=True), 1):
-            progress(done / len(entries), _measuring(done, entries))
+            progress(done / len(entries), f"{_MEASURING} {done} of {len(entries)}")
             if found.unreadable and entry.named:
                 raise WorkflowError(found.problem)
             for text in found.warnings:
                 warn(text if entry.path.name in text else f"{entry.path.name}: {text}")
-            if found.case and found.case.digest not in kept:
-                kept[found.case.digest] = found.case, found.started_at
-                continue
-            # A copy under another subject's code would put one person on both sides of a split.
-            twin = found.case and f"it has the same samples as {kept[found.case.digest][0].name}"
-            left_out.append(
-                f"{entry.path.name} is left out: {(twin or found.problem).rstrip('.')}."
-            )
+            problem = found.problem
+            if found.case and (key := identity(found.case)) in kept:
+                problem = f"it has the same samples as {kept[key][0].name}"
+            elif found.case:
+                kept[key] = found.case, found.started_at
+            if problem:
+                left_out.append(f"{entry.path.name} is left out: {problem.rstrip('.')}.")
     trim_cache()
     if not kept:
         raise WorkflowError(f"No recording can be used. {left_out[0]}")
@@ -138,8 +161,12 @@ def subject_key(code: str) -> str:
     return " ".join(code.split()).casefold()
 
 
-def _measuring(number: int, entries: list[Entry]) -> str:
-    return f"Measuring recording {number} of {len(entries)}"
+def identity(case: StudyCase) -> str:
+    """Know a recording by its samples, or a renamed copy could be on both sides of a split.
+
+    The simulator can give different subjects the same samples, and its scores prove nothing anyway.
+    """
+    return case.digest + (subject_key(case.subject) if case.simulated else "")
 
 
 @contextmanager
@@ -155,11 +182,10 @@ def _extracting(
             yield results
         return
 
-    def reporter(done: int) -> Progress:
-        inner = part_of(progress, done / len(entries), (done + 1) / len(entries))
-        return lambda share, _: inner(share, _measuring(done + 1, entries))
-
-    yield (extract(entry, method, options, reporter(k)) for k, entry in enumerate(entries))
+    yield (
+        extract(entry, method, options, step(progress, done, len(entries), _MEASURING))
+        for done, entry in enumerate(entries)
+    )
 
 
 def _by_subject(found: list[tuple[StudyCase, datetime | None]]) -> list[StudyCase]:

@@ -36,7 +36,12 @@ def find_entries(paths: Iterable[Path]) -> list[Entry]:
     entries = []
     for path in map(Path, paths):
         if path.is_dir():
-            entries += _in_folder(path)
+            if not (found := folder_entries(path)):
+                raise WorkflowError(
+                    f"{path} holds no sessions (*{SESSION_SUFFIX}) and no {_MANIFEST}. "
+                    "Record or import some, or give a manifest of path,subject."
+                )
+            entries += found
         elif not path.exists():
             raise WorkflowError(f"{path} does not exist. Give a study folder or a manifest.")
         elif path.suffix.lower() == SESSION_SUFFIX:
@@ -56,15 +61,11 @@ def session_paths(folder: Path) -> list[Path]:
     )
 
 
-def _in_folder(folder: Path) -> list[Entry]:
+def folder_entries(folder: Path) -> list[Entry]:
+    """Return a folder's sessions, or else what its ``manifest.csv`` lists, or else nothing."""
     if sessions := session_paths(folder):
         return [Entry(path.resolve(), named=False) for path in sessions]
-    if (folder / _MANIFEST).is_file():
-        return read_manifest(folder / _MANIFEST)
-    raise WorkflowError(
-        f"{folder} holds no sessions (*{SESSION_SUFFIX}) and no {_MANIFEST}. "
-        "Record or import some, or give a manifest of path,subject."
-    )
+    return read_manifest(folder / _MANIFEST) if (folder / _MANIFEST).is_file() else []
 
 
 def read_manifest(path: Path) -> list[Entry]:

@@ -17,9 +17,6 @@ from pulsebench.models.validation.scores import SettingScores, answered, score_s
 from pulsebench.models.validation.screening import Screening, score_screening
 from pulsebench.models.validation.trials import Pairs, Setting
 
-SIMULATED_WARNING = (
-    "Simulated data: these figures show that the software works, and say nothing about accuracy."
-)
 LEAKY_WARNING = (
     "Leaky split: windows were split at random, so the same people are in training and in the "
     "test. These figures flatter the method and do not hold for new people."
@@ -138,7 +135,7 @@ def _conclude(
         seed=seed,
         folds=folds or {},
         trained_on=list(trained_on),
-        warnings=[SIMULATED_WARNING] * study.simulated + warnings,
+        warnings=study.warnings + warnings,
         settings={setting: score_setting(setting, found) for setting, found in pairs.items()},
         pairs=pairs,
         screening=score_screening(unaided) if unaided is not None and len(unaided) else None,

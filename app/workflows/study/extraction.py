@@ -10,16 +10,16 @@ import joblib
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.acquisition.records import CuffReading, ReadingSource, Subject
+from pulsebench.acquisition.records import CuffReading, ReadingSource
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.workflows import signals
 from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.files.inputs import Input, open_input
+from pulsebench.app.workflows.files.inputs import open_input
 from pulsebench.app.workflows.folders import cache_folder
-from pulsebench.app.workflows.review.analysis import session_windows
-from pulsebench.app.workflows.review.corrections import Corrections, corrections_of
+from pulsebench.app.workflows.review.analysis import corrections_with, session_windows
+from pulsebench.app.workflows.review.corrections import Corrections
 from pulsebench.app.workflows.study.code_key import code_key
 from pulsebench.app.workflows.study.entries import Entry
 from pulsebench.app.workflows.study.references import cuff_reference, line_reference
@@ -54,12 +54,24 @@ class Extracted:
 
 
 def extract(
-    entry: Entry, method: Method, options: ReadOptions | None, progress: Progress = no_progress
+    entry: Entry,
+    method: Method,
+    options: ReadOptions | None = None,
+    progress: Progress = no_progress,
+    *,
+    needs_reference: bool = True,
 ) -> Extracted:
     """Measure a recording's windows, with any edits applied, and give each its reference."""
     try:
         with open_input(entry.path, options) as opened:
-            return _extract(entry, opened, method, progress)
+            info = opened.source.info
+            if lacking := tuple(name for name in method.needs if info.column(Role(name)) is None):
+                return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
+            review = corrections_with(opened.source, opened.readings)
+            if needs_reference and not review.readings and info.column(Role.ABP) is None:
+                return Extracted(None, "it has no cuff readings and no arterial line")
+            case = _case(entry, opened.source, review, method, progress)
+            return Extracted(case, started_at=opened.source.started_at, warnings=opened.warnings)
     except EXPECTED_ERRORS as error:
         return Extracted(None, explain(error), unreadable=True)
 
@@ -69,23 +81,18 @@ def trim_cache() -> None:
     _memory().reduce_size(bytes_limit=_CACHE_BYTES)
 
 
-def _extract(entry: Entry, opened: Input, method: Method, progress: Progress) -> Extracted:
-    source, info = opened.source, opened.source.info
-    if lacking := tuple(name for name in method.needs if info.column(Role(name)) is None):
-        return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
-    review = corrections_of(source) if isinstance(source, Session) else None
+def _case(
+    entry: Entry, source: SignalSource, review: Corrections, method: Method, progress: Progress
+) -> StudyCase:
+    info, subject, start = source.info, review.subject, source.started_at
     duration_s = source.sample_count / info.rate_hz
-    cuff, withheld = _readings(opened, review, duration_s)
-    if not cuff and info.column(Role.ABP) is None:
-        return Extracted(None, "it has no cuff readings and no arterial line")
+    cuff = [r for r in review.readings if r.end_s >= 0 and r.start_s <= duration_s]
     digest = _digest(source)
-    windows = _windows(source, method, digest, progress)
-    reference, minutes = line_reference(source, windows, review.exclusions if review else ())
+    windows = _windows(source, review, method, digest, progress)
+    reference, minutes = line_reference(source, windows, review.exclusions)
     if cuff and not minutes:
         reference = cuff_reference(windows, cuff)
-    subject = review.subject if review else Subject(entry.subject)
-    start = source.started_at
-    case = StudyCase(
+    return StudyCase(
         name=entry.path.stem,
         subject=entry.subject or subject.code,
         windows=windows,
@@ -94,30 +101,17 @@ def _extract(entry: Entry, opened: Input, method: Method, progress: Progress) ->
         fold=entry.fold,
         simulated=info.simulated or any(r.source is ReadingSource.SIMULATED for r in cuff),
         minutes=minutes,
-        withheld=_plain(withheld),
+        withheld=_plain([r.reading for r in review.reviewed if not r.calibrates]),
         person=Person(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg),
         clock_h=start.hour + start.minute / 60 + start.second / 3600 if start else None,
         duration_s=duration_s,
         digest=digest,
     )
-    return Extracted(case, started_at=start, warnings=opened.warnings)
-
-
-def _readings(
-    opened: Input, review: Corrections | None, duration_s: float
-) -> tuple[list[CuffReading], list[CuffReading]]:
-    """Return the readings in force within the recording, and those that may not calibrate."""
-    readings, withheld = list(opened.readings), []
-    if review:
-        # A session's own readings have ids; the others come from a table beside it.
-        readings = [*review.readings, *(r for r in readings if r.id is None)]
-        withheld = [r.reading for r in review.reviewed if not r.calibrates]
-    inside = {_plain([r]): r for r in readings if r.end_s >= 0 and r.start_s <= duration_s}
-    return sorted(inside.values(), key=lambda reading: reading.end_s), withheld
 
 
 def _plain(readings: Sequence[CuffReading]) -> tuple[Reading, ...]:
-    return tuple(Reading(r.start_s, r.end_s, r.sbp, r.dbp) for r in readings)
+    # A reading that was entered twice counts once.
+    return tuple(dict.fromkeys(Reading(r.start_s, r.end_s, r.sbp, r.dbp) for r in readings))
 
 
 def _digest(source: SignalSource) -> str:
@@ -130,12 +124,13 @@ def _digest(source: SignalSource) -> str:
     return digest.hexdigest()[:16]
 
 
-def _windows(source: SignalSource, method: Method, digest: str, progress: Progress) -> Windows:
+def _windows(
+    source: SignalSource, review: Corrections, method: Method, digest: str, progress: Progress
+) -> Windows:
     settings = signals.signal_settings(source.info)
     modules = [type(method).__module__, extract_windows.__module__, signals.__name__]
     key = [digest, method.name, source.info.rate_hz, settings]
     if isinstance(source, Session):
-        review = corrections_of(source)
         key += [review.excluded, review.marks, dict(review.overrides)]
         modules.append(session_windows.__module__)
 

@@ -2,7 +2,6 @@
 
 import zipfile
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 from pulsebench.app.version import VERSION
@@ -31,12 +30,6 @@ def check_model_path(path: Path) -> None:
         raise WorkflowError(f"{path} is a folder. Name a file, such as {path / 'lab'}{SUFFIX}.")
     if path.exists() and path.stat().st_size and not _is_model(path):
         raise WorkflowError(f"{path} exists and is not a model. Choose another name.")
-
-
-def new_model_path(study_folder: Path, method_name: str) -> Path:
-    """Return an unused name among a study's models, so that results can still name older ones."""
-    names = (study_folder / "models" / f"{method_name}-{n}{SUFFIX}" for n in count(1))
-    return next(path for path in names if not path.exists())
 
 
 def _is_model(path: Path) -> bool:

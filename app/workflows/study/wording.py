@@ -92,6 +92,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def title(evaluation: Evaluation) -> str:
+    """Return what was scored on what."""
+    name = evaluation.model.name if evaluation.model else evaluation.method.name
+    return f"Validation of {name} on {evaluation.study.name}"
+
+
 def describe(evaluation: Evaluation) -> str:
     """Return one sentence on what was scored, and how."""
     study = evaluation.study

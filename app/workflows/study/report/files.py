@@ -72,6 +72,7 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
                 "subjects": len(study.subjects),
                 "recordings": len(study.cases),
                 "hours": study.hours,
+                "share_of_windows_refused": study.share_poor,
                 "notes": study.notes,
             },
             "settings": evaluation.settings,

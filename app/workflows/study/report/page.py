@@ -38,8 +38,7 @@ _READING_NOTES = (
 
 def render(evaluation: Evaluation, made_at: datetime) -> str:
     """Return the whole page."""
-    name = evaluation.model.name if evaluation.model else evaluation.method.name
-    title = f"{name} on {evaluation.study.name}"
+    title = wording.title(evaluation)
     style = Markup((resources.FOLDER / "themes" / "report.css").read_text("utf-8"))
     body = tag(
         "main",
@@ -52,7 +51,7 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
         _about(evaluation),
         tag("footer", f"PulseBench {VERSION} · {made_at:%Y-%m-%d %H:%M} · {wording.RESEARCH_ONLY}"),
     )
-    head = tag("head", _HEAD, tag("title", f"Validation of {title}"), tag("style", style))
+    head = tag("head", _HEAD, tag("title", title), tag("style", style))
     return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
 
 
@@ -65,7 +64,7 @@ def _header(evaluation: Evaluation, title: str) -> Markup:
         links.append(tag("a", "Screening", href="#screening"))
     return tag(
         "header",
-        tag("p", f"Validation report · {wording.RESEARCH_ONLY}", class_="eyebrow"),
+        tag("p", f"PulseBench · {wording.RESEARCH_ONLY}", class_="eyebrow"),
         tag("h1", title),
         tag("p", f"{evaluation.method.title}. {wording.describe(evaluation)}", class_="lead"),
         tag(
@@ -83,6 +82,10 @@ def _summary(evaluation: Evaluation) -> Markup:
             "A ratio under 1 beats the baseline."
         ),
         tables.summary_table(wording.headlines(evaluation)),
+        note(
+            "“Answered” counts the windows that have a reference. Of all the study's windows, "
+            f"{percent(evaluation.study.share_poor)} were refused for a poor or excluded signal."
+        ),
     )
 
 

@@ -1,0 +1,1 @@
+"""The Study workspace: sessions, training and validation."""

@@ -1,0 +1,109 @@
+"""Shows the outcome of training or evaluating, with the baselines beside every score."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QUrl, Signal
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QAbstractItemView, QWidget
+
+from pulsebench.app.ui.study.table import Cell, Column, Table
+from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.messages import Banner
+from pulsebench.app.ui.widgets.progress import ProgressStrip
+from pulsebench.app.workflows.study.jobs import Outcome
+from pulsebench.app.workflows.study.wording import Headline
+
+_COLUMNS = (
+    Column("Error in mmHg, SBP / DBP"),
+    Column("Model", numeric=True, tip="Mean absolute error, with subjects weighed equally"),
+    Column("No sensor", numeric=True, tip="The training mean, or the last reading carried forward"),
+    Column("Ratio", numeric=True, tip="Under 1 beats the baseline"),
+    Column("Answered", numeric=True, tip="The share of references that got an estimate"),
+    Column("90% covers", numeric=True, tip="The share of references inside the 90% interval"),
+    Column("Verdict", stretch=True),
+)
+_SOMETIMES_EMPTY = {4: "answered", 5: "coverage"}
+_COLUMN_WIDTH = 104
+_LEVEL_COLOURS = {"good": "good", "bad": "alarm", "": "muted"}
+_ADVICE = (
+    "Evaluate shows whether a method beats using no sensor at all, on people it was not trained "
+    "on. Train makes a model for your next recordings."
+)
+
+
+class ResultsPanel(QWidget):
+    """Progress while work runs, and then its headline scores."""
+
+    #: Use this model file (a str) in the next recording.
+    use_requested = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.outcome: Outcome | None = None
+        self.title, self.detail = label(role="heading"), label(role="muted", wrap=True)
+        self.detail.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.banner, self.progress = Banner(), ProgressStrip()
+        self.table = Table("Headline scores", _COLUMNS, sortable=False)
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.table.horizontalHeader().setMinimumSectionSize(_COLUMN_WIDTH)
+        self.report_button = button("Open report", self._open_report, "primary")
+        self.use_button = button("Use in next recording", self._use, "primary")
+        heading = row(
+            column(self.title, self.detail, spacing=2), self.report_button, self.use_button
+        )
+        heading.setStretch(0, 1)
+        self.setLayout(column(card(heading, self.progress, self.banner, self.table)))
+        self.clear()
+
+    def clear(self, title: str = "Results", detail: str = _ADVICE, problem: str = "") -> None:
+        """Show no scores, so that none can be taken for those of other work."""
+        self.outcome = None
+        self.title.setText(title)
+        self.detail.setText(detail)
+        self.detail.setVisible(bool(detail))
+        self.banner.say(problem, "warning")
+        for widget in (self.table, self.report_button, self.use_button):
+            widget.hide()
+
+    def show_outcome(self, outcome: Outcome) -> None:
+        """Show what a job found."""
+        self.clear(outcome.title, outcome.detail, " ".join(outcome.warnings))
+        self.outcome = outcome
+        self._show_scores(outcome.headlines)
+        self.report_button.setVisible(outcome.report is not None)
+        self.use_button.setVisible(outcome.model is not None)
+
+    def show_chosen(self, name_or_file: str) -> None:
+        """Say whether the new model is the one that the next recording will use."""
+        in_use = self.outcome is not None and self.outcome.model == Path(name_or_file)
+        self.use_button.setText(
+            "Will be used in next recording" if in_use else "Use in next recording"
+        )
+        self.use_button.setEnabled(not in_use)
+
+    def _show_scores(self, rows: Sequence[Headline]) -> None:
+        self.table.show_rows(
+            [
+                [
+                    Cell(line.setting),
+                    Cell(line.model, colour="estimate", bold=True),
+                    *map(Cell, (line.baseline, line.ratio, line.answered, line.coverage)),
+                    Cell(line.verdict, colour=_LEVEL_COLOURS[line.level]),
+                ]
+                for line in rows
+            ]
+        )
+        for place, name in _SOMETIMES_EMPTY.items():
+            self.table.setColumnHidden(place, all(getattr(r, name) == Cell().text for r in rows))
+        self.table.fit_height()
+        self.table.setVisible(bool(rows))
+
+    def _open_report(self) -> None:
+        page = self.outcome.report if self.outcome else None
+        if page and not QDesktopServices.openUrl(QUrl.fromLocalFile(page)):
+            self.banner.say(f"No web browser could be started. The report is {page}", "warning")
+
+    def _use(self) -> None:
+        if self.outcome and self.outcome.model:
+            self.use_requested.emit(str(self.outcome.model))

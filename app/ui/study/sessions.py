@@ -1,0 +1,86 @@
+"""The table of a study's sessions."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QModelIndex, Qt, Signal
+from PySide6.QtGui import QKeyEvent
+
+from pulsebench.app.ui.study.table import Cell, Column, Table
+from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.app.workflows.study.survey import SurveyRow
+from pulsebench.app.workflows.study.wording import counted, percent
+from pulsebench.app.workflows.wording import clock_text
+
+_COLUMNS = (
+    Column("Subject"),
+    Column("Session"),
+    Column("Recorded"),
+    Column("Length", numeric=True),
+    Column(
+        "Usable readings",
+        numeric=True,
+        tip="Readings with a good signal beside them. Each good minute of arterial line is one.",
+    ),
+    Column("Good signal", numeric=True, tip="The share of windows that the method can use"),
+    Column("Remarks", stretch=True),
+)
+_POOR_SHARE = 0.75
+
+
+class SessionsTable(Table):
+    """A row for each recording. A double click or Enter asks for it to be opened."""
+
+    chosen = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__("Sessions", _COLUMNS)
+        self.rows: Sequence[SurveyRow] = ()
+        self.doubleClicked.connect(self._choose)
+
+    def show_survey(self, rows: Sequence[SurveyRow]) -> None:
+        """Show what is known so far."""
+        self.rows = rows
+        self.show_rows([_cells(row) for row in rows])
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._choose(self.currentIndex())
+        else:
+            super().keyPressEvent(event)
+
+    def _choose(self, index: QModelIndex) -> None:
+        if index.isValid():
+            self.chosen.emit(self.rows[self.row_of(index)].path)
+
+
+def totals(rows: Sequence[SurveyRow]) -> str:
+    """Return a study's size in a line."""
+    subjects = {subject_key(row.subject) for row in rows if row.subject}
+    parts = [counted(len(subjects), "subject"), counted(len(rows), "session")]
+    if all(row.problem or row.usable_readings is not None for row in rows):
+        parts.append(counted(sum(row.usable_readings or 0 for row in rows), "usable reading"))
+    return "  ·  ".join(parts)
+
+
+def _cells(row: SurveyRow) -> list[Cell]:
+    unknown = Cell(colour="muted") if row.problem or row.case else Cell("…", colour="muted")
+    started = length = readings = quality = unknown
+    if row.started_at:
+        started = Cell(f"{row.started_at:%Y-%m-%d %H:%M}", colour="muted")
+    if row.duration_s is not None:
+        length = Cell(clock_text(row.duration_s), row.duration_s)
+    if (usable := row.usable_readings) is not None:
+        readings = Cell(f"{usable} of {row.readings}", usable, "text" if usable else "warning")
+    if (share := row.good_share) is not None:
+        colour = "good" if share >= _POOR_SHARE else "warning"
+        quality = Cell(percent(share), share, bar=share, bar_colour=colour)
+    remarks = " · ".join(filter(None, (row.problem, *row.remarks)))
+    return [
+        Cell(row.subject, bold=True) if row.subject else unknown,
+        Cell(row.path.stem),
+        started,
+        length,
+        readings,
+        quality,
+        Cell(remarks, colour="warning" if row.problem else "muted"),
+    ]

@@ -1,0 +1,258 @@
+"""The Study workspace."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QFileDialog, QSizePolicy, QStackedLayout, QWidget
+
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.study.controls import Controls
+from pulsebench.app.ui.study.features import FeaturesPanel
+from pulsebench.app.ui.study.results import ResultsPanel
+from pulsebench.app.ui.study.sessions import SessionsTable, totals
+from pulsebench.app.ui.tasks import Task
+from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.messages import EmptyState
+from pulsebench.app.workflows.catalog import ModelEntry, available_models
+from pulsebench.app.workflows.errors import explain
+from pulsebench.app.workflows.study import jobs
+from pulsebench.app.workflows.study.survey import Survey
+from pulsebench.models.progress import Progress
+from pulsebench.models.validation.correlation import Correlation
+
+_SIDE_WIDTH = 350
+_SHUTDOWN_S = 10.0
+_HINT = "Double-click a session to review it"
+_NO_CORRELATIONS = "Correlations need at least three usable readings."
+_EMPTY_ADVICE = (
+    "A study is a folder of sessions. Record a volunteer with a few cuff readings, or import "
+    "recordings that you already have. With several subjects you can train an estimator here, "
+    "and see whether it beats using no sensor."
+)
+
+
+class StudyWorkspace(QWidget):
+    """A study's sessions, and training and validation on them."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._surveys: dict[str, Survey] = {}
+        self._surveying: Task | None = None
+        self._listing: Task | None = None
+        self._job: Task | None = None
+        self.sessions, self.features = SessionsTable(), FeaturesPanel()
+        self.controls, self.results = Controls(), ResultsPanel()
+        self.title, self.totals = label(role="title"), label(role="muted")
+        self._status = label(_HINT, "muted")
+        self.choose_button = button("Choose study…", self._choose_folder)
+        self.export_button = button("Export study…", self._export)
+        self.empty = EmptyState(
+            "",
+            _EMPTY_ADVICE,
+            row(
+                None,
+                button(
+                    "Record a session", partial(context.show_workspace.emit, "record"), "primary"
+                ),
+                button("Import a recording…", self._import),
+                button("Choose another study…", self._choose_folder),
+                None,
+            ),
+        )
+        self._pages = QStackedLayout(self)
+        self._pages.addWidget(self._full_page())
+        self._pages.addWidget(self.empty)
+        self._connect()
+        self._folder = context.settings.study_folder
+
+    @property
+    def busy(self) -> bool:
+        """Whether any of its work has yet to end."""
+        return any(task and task.running for task in (self._job, self._surveying, self._listing))
+
+    def shutdown(self) -> None:
+        """Cancel its work, and wait for it to stop."""
+        tasks = [task for task in (self._job, self._surveying, self._listing) if task]
+        self._job = self._surveying = self._listing = None
+        for task in tasks:
+            task.cancel()
+        for task in tasks:
+            task.wait(_SHUTDOWN_S)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._follow_study()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        # A recording must not share the processor with a table that nobody is looking at.
+        self._stop_survey()
+        super().hideEvent(event)
+
+    def _full_page(self) -> QWidget:
+        self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        import_button = button("Import…", self._import)
+        names = column(self.title, self.totals, spacing=0)
+        heading = row(names, self.choose_button, import_button, self.export_button)
+        heading.setStretch(0, 1)
+        listing = card(
+            row(label("Sessions", "heading"), None, self._status), self.sessions, spacing=4
+        )
+        main, side = (
+            column(listing, self.results, spacing=10),
+            column(self.controls, self.features, spacing=10),
+        )
+        main.setStretch(0, 1)
+        side.setStretch(1, 1)
+        for panel in (self.controls, self.features):
+            panel.setFixedWidth(_SIDE_WIDTH)
+        page = QWidget()
+        page.setLayout(column(heading, row(main, side, spacing=10), spacing=10, margin=12))
+        return page
+
+    def _connect(self) -> None:
+        context, controls = self._context, self.controls
+        context.study_changed.connect(self._follow_study)
+        context.model_chosen.connect(self._show_chosen)
+        self.sessions.chosen.connect(context.open_session)
+        self.results.use_requested.connect(context.choose_model)
+        controls.use_requested.connect(context.choose_model)
+        controls.method_changed.connect(self._survey)
+        controls.train_requested.connect(
+            lambda: self._run("Training", partial(jobs.train, self._folder, controls.method))
+        )
+        controls.evaluate_requested.connect(
+            lambda: self._run("Evaluation", partial(jobs.evaluate, self._folder, controls.method))
+        )
+        controls.score_requested.connect(
+            lambda name: self._run("Scoring", partial(jobs.score, self._folder, name))
+        )
+
+    def _follow_study(self) -> None:
+        if self._folder != self._context.settings.study_folder:
+            self._folder = self._context.settings.study_folder
+            self._surveys.clear()
+            self.results.clear()
+            self.sessions.show_survey(())
+            self.totals.clear()
+        self.title.setText(self._folder.name or str(self._folder))
+        if self.isVisible():
+            self._list_models(self.controls.models.currentData() or self._context.settings.model)
+            self._survey()
+
+    def _list_models(self, picked: str) -> None:
+        def show(entries: list[ModelEntry]) -> None:
+            if task is self._listing:
+                self.controls.show_models(entries, picked)
+                self._show_chosen(self._context.settings.model)
+
+        folder = self._folder
+        task = self._listing = self._context.tasks.start(lambda _: available_models(folder))
+        task.succeeded.connect(show)
+
+    def _show_chosen(self, name_or_file: str) -> None:
+        self.controls.show_chosen(name_or_file)
+        self.results.show_chosen(name_or_file)
+
+    def _survey(self) -> None:
+        self._stop_survey()
+        if self._job or not self.isVisible():
+            return
+        method = self.controls.method
+        survey = self._surveys.setdefault(method.name, Survey(self._folder, method))
+
+        def advance(_: float, text: str) -> None:
+            if task is self._surveying:
+                self._status.setText(text)
+                self._show_survey(survey)
+
+        def finish(correlations: list[Correlation]) -> None:
+            if task is self._surveying:
+                advance(1.0, _HINT)
+                simulated = any(row.case and row.case.simulated for row in survey.rows or ())
+                self.features.show_correlations(correlations, _NO_CORRELATIONS, simulated=simulated)
+
+        def fail(error: Exception) -> None:
+            if task is self._surveying:
+                self._show_empty("This study cannot be read", explain(error))
+
+        self.features.show_correlations((), "Measuring the sessions…")
+        task = self._surveying = self._context.tasks.start(survey.update)
+        task.progressed.connect(advance)
+        task.succeeded.connect(finish)
+        task.failed.connect(fail)
+
+    def _stop_survey(self) -> None:
+        if self._surveying:
+            self._surveying.cancel()
+        self._surveying = None
+        self._status.setText(_HINT)
+
+    def _show_survey(self, survey: Survey) -> None:
+        rows = survey.rows
+        if rows == ():
+            self._show_empty("No sessions in this study yet", f"{_EMPTY_ADVICE}\n\n{self._folder}")
+        elif rows is not None:
+            self._pages.setCurrentIndex(0)
+            if rows is not self.sessions.rows:
+                self.sessions.show_survey(rows)
+                self.totals.setText(totals(rows))
+
+    def _show_empty(self, title: str, advice: str) -> None:
+        self.empty.title.setText(title)
+        self.empty.advice.setText(advice)
+        self._pages.setCurrentWidget(self.empty)
+
+    def _run(self, name: str, work: Callable[[Progress], jobs.Outcome]) -> None:
+        self._stop_survey()
+        self._set_busy(True)
+        self.results.clear(name, "")
+        task = self._job = self._context.tasks.start(work)
+        self.results.progress.follow(task, "Starting…")
+        task.succeeded.connect(self._show_outcome)
+        task.failed.connect(lambda error: self.results.clear(f"{name} failed", "", explain(error)))
+        task.cancelled.connect(
+            lambda: self.results.clear(f"{name} cancelled", "Nothing was saved.")
+        )
+        task.ended.connect(self._end_job)
+
+    def _show_outcome(self, outcome: jobs.Outcome) -> None:
+        self.results.show_outcome(outcome)
+        self._show_chosen(self._context.settings.model)
+
+    def _end_job(self) -> None:
+        if self._job is None:
+            return
+        self._job = None
+        self._set_busy(False)
+        outcome = self.results.outcome
+        if outcome and outcome.model:
+            # The other workspaces list the study's models too.
+            self._context.study_changed.emit()
+            self._list_models(str(outcome.model))
+        else:
+            self._survey()
+
+    def _set_busy(self, busy: bool) -> None:
+        self.controls.set_busy(busy)
+        self.choose_button.setEnabled(not busy)
+
+    def _choose_folder(self) -> None:
+        start = self._folder if self._folder.is_dir() else Path.home()
+        if chosen := QFileDialog.getExistingDirectory(
+            self, "Choose the study's folder", str(start)
+        ):
+            self._context.choose_study(Path(chosen))
+
+    def _import(self) -> None:
+        from pulsebench.app.ui.files.import_dialog import import_recording
+
+        if import_recording(self, self._context):
+            self._follow_study()
+
+    def _export(self) -> None:
+        from pulsebench.app.ui.files.export_dialog import export_sessions
+
+        export_sessions(self, self._context, self._folder, self._context.settings.model)
