@@ -34,7 +34,7 @@ from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.inputs import Signals, SignalSettings, Span
 
-_RECOGNISED = ("ecg_inverted", "ppg_inverted", "mains_hz")
+_RECOGNISED = ("ecg_inverted", "ppg_inverted", "ppg2_inverted", "mains_hz")
 
 #: The edited marks and the excluded spans that some windows were made with.
 _Basis = tuple[tuple[MarkEdit, ...], tuple[Span, ...]]

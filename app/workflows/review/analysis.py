@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import SignalSource
+from pulsebench.acquisition.stream import Role, SignalSource, StreamInfo
+from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.review.analyser import Analyser
 from pulsebench.app.workflows.review.corrections import (
     Corrections,
@@ -98,6 +99,14 @@ def corrections_with(source: SignalSource, readings: Sequence[CuffReading]) -> C
     added = [ReviewedReading(r, r) for r in readings if _identity(r) not in held]
     reviewed = sorted((*corrections.reviewed, *added), key=lambda item: item.reading.end_s)
     return replace(corrections, reviewed=tuple(reviewed))
+
+
+def missing_signals(model: Model, info: StreamInfo) -> str:
+    """Say which signals a model needs and a recording lacks; empty if there are none."""
+    missing = tuple(name for name in model.method.needs if info.channel(Role(name)) is None)
+    if not missing:
+        return ""
+    return f"There are no estimates: the estimator '{model.name}' needs {needs_text(missing)}."
 
 
 def _identity(reading: CuffReading) -> tuple[int, ...]:

@@ -28,6 +28,7 @@ _FIELDS = {
     "mains_hz": "mains {} Hz",
     "ecg_inverted": "ECG inverted: {}",
     "ppg_inverted": "PPG inverted: {}",
+    "ppg2_inverted": "PPG 2 inverted: {}",
     "age_years": "age {} years",
     "height_cm": "height {} cm",
     "weight_kg": "weight {} kg",

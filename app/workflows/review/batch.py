@@ -10,12 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.acquisition.stream import Role, StreamInfo
-from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.files.inputs import open_input
 from pulsebench.app.workflows.files.results import write_beats, write_estimates
-from pulsebench.app.workflows.review.analysis import Analysis, analyse
+from pulsebench.app.workflows.review.analysis import Analysis, analyse, missing_signals
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED
 
@@ -74,14 +72,6 @@ def run(job: Job, model: Model, options: ReadOptions) -> Outcome:
     )
     summary = _summary(analysis) + (", simulated data" if info.simulated else "")
     return Outcome(summary, (*opened.warnings, *filter(None, [missing_signals(model, info)])))
-
-
-def missing_signals(model: Model, info: StreamInfo) -> str:
-    """Say which signals a model needs and a recording lacks; empty if there are none."""
-    missing = tuple(name for name in model.method.needs if info.channel(Role(name)) is None)
-    if not missing:
-        return ""
-    return f"There are no estimates: the estimator '{model.name}' needs {needs_text(missing)}."
 
 
 def _summary(analysis: Analysis) -> str:

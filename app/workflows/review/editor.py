@@ -16,6 +16,7 @@ _POINTS = ("r", "pulse", *PULSE_POINTS)
 _OVERRIDES: dict[str, tuple[Any, ...]] = {
     "ecg_inverted": (None, False, True),
     "ppg_inverted": (None, False, True),
+    "ppg2_inverted": (None, False, True),
     "mains_hz": (None, 0, 50, 60),
 }
 
@@ -100,7 +101,7 @@ class Editor:
         self._edit(EditKind.READING, changes)
 
     def override(self, **settings: bool | float | None) -> None:
-        """Set ``ecg_inverted``, ``ppg_inverted`` or ``mains_hz``; None withdraws an override."""
+        """Set a polarity of `SignalSettings`, or ``mains_hz``; None withdraws an override."""
         for name, value in settings.items():
             if value not in _OVERRIDES.get(name, ()):
                 raise WorkflowError(f"{name} cannot be set to {value}.")

@@ -12,7 +12,7 @@ from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.workflows.review.corrections import Corrections
 from pulsebench.models.estimators.calibration import SCORING_REACH_S
-from pulsebench.models.estimators.tables import Estimates, blank_estimates
+from pulsebench.models.estimators.tables import CALIBRATED, Estimates, blank_estimates
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class ScoredReading:
     calibrates: bool
     window: int | None
     estimate: np.void | None
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether an earlier reading stands behind the estimate."""
+        return self.estimate is not None and self.estimate["status"].decode() == CALIBRATED
 
     @property
     def error(self) -> tuple[float, float] | None:
@@ -55,12 +60,14 @@ class Agreement:
 
     Attributes
     ----------
+    errors
+        For each estimator.
     baseline
         The error with no sensor: the last calibrating reading, carried forward.
     """
 
     count: int
-    error: tuple[float, float]
+    errors: tuple[tuple[float, float], ...]
     baseline: tuple[float, float]
 
 
@@ -79,21 +86,22 @@ def scored(
     )
 
 
-def agreement(readings: Sequence[ScoredReading]) -> Agreement | None:
-    """Score the readings that have both an estimate and a calibrating reading before them."""
+def agreement(*estimators: Sequence[ScoredReading]) -> Agreement | None:
+    """Score the readings that every estimator answered and that follow a calibrating one."""
     rows = []
     earlier: list[CuffReading] = []
-    for item in readings:
-        now = item.reading
+    for items in zip(*estimators, strict=True):
+        now = items[0].reading
         last = next((r for r in reversed(earlier) if r.end_s <= now.start_s), None)
-        if last and (error := item.error):
-            rows.append((*error, last.sbp - now.sbp, last.dbp - now.dbp))
-        if item.calibrates:
+        errors = [error for item in items if (error := item.error)]
+        if last and len(errors) == len(items):
+            rows.append([*errors, (last.sbp - now.sbp, last.dbp - now.dbp)])
+        if items[0].calibrates:
             earlier.append(now)
     if not rows:
         return None
-    means = np.abs(rows).mean(axis=0).tolist()
-    return Agreement(len(rows), (means[0], means[1]), (means[2], means[3]))
+    *means, baseline = ((sbp, dbp) for sbp, dbp in np.abs(rows).mean(axis=0).tolist())
+    return Agreement(len(rows), tuple(means), baseline)
 
 
 def was_seen_live(session: Session) -> bool:

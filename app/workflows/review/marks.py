@@ -15,6 +15,7 @@ REACH_S = 4.0
 PULSE_FIELDS = tuple(f"{point}_s" for point in PULSE_POINTS)
 MARK_FIELDS = ("r_s", *PULSE_FIELDS)
 _LONGEST_PULSE_S = 2.0
+_SLOPE_POINTS = ("a2", "a3", "a4", "a5")
 
 
 def reach_of(edit: MarkEdit) -> Span:
@@ -63,6 +64,33 @@ def pulse_at(beats: Beats, time_s: float) -> int | None:
     return int(rows[since_s[rows].argmin()]) if len(rows) else None
 
 
+def misplacement(beats: Beats, point: str, old_s: float | None, new_s: float) -> str:
+    """Say why a mark cannot be added or moved to a time among these beats; empty if it can."""
+    if point in ("r", "pulse"):
+        there = nearest_mark(beats, "r_s" if point == "r" else "peak_s", new_s)
+        return "there is one already." if old_s is None and there is not None else ""
+    field = f"{point}_s"
+    row = _host(beats, point, new_s) if old_s is None else nearest_mark(beats, field, old_s)
+    if row is None:
+        return "there is no pulse here. Add the pulse first."
+    times_s = np.array([beats[name][row] for name in PULSE_FIELDS])
+    place = PULSE_POINTS.index(point)
+    # The points of the slope may be passed, since they are not drawn at every zoom.
+    firm = np.array([name not in _SLOPE_POINTS for name in PULSE_POINTS])
+    if np.any(firm[:place] & (times_s[:place] >= new_s)) or np.any(
+        firm[place + 1 :] & (times_s[place + 1 :] <= new_s)
+    ):
+        return "the points of a pulse must stay in order."
+    if np.nanmax(np.abs(times_s - new_s)) > _LONGEST_PULSE_S or new_s >= beats["end_s"][row]:
+        return "it would leave its pulse."
+    return ""
+
+
+def _host(beats: Beats, point: str, time_s: float) -> int | None:
+    # An onset or a steepest rise can precede every point that its pulse has.
+    return pulse_at(beats, time_s + (2.5 * SAME_MARK_S if point in PULSE_POINTS[:2] else 0.0))
+
+
 def _edit_point(beats: Beats, edit: MarkEdit) -> Beats:
     field = f"{edit.point}_s"
     row = nearest_mark(beats, field, edit.old_s)
@@ -74,9 +102,7 @@ def _edit_point(beats: Beats, edit: MarkEdit) -> Beats:
     if row is None and edit.new_s is not None:
         if edit.point == "r":
             return _with_row(beats, field, edit.new_s)
-        # An onset or a steepest rise can precede every point that its pulse still has.
-        early_s = 2.5 * SAME_MARK_S if edit.point in PULSE_POINTS[:2] else 0.0
-        row = pulse_at(beats, edit.new_s + early_s)
+        row = _host(beats, edit.point, edit.new_s)
     if row is not None:
         _set(beats, row, field, edit.new_s)
     return beats

@@ -8,7 +8,7 @@ import numpy as np
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.wording import age_text, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
-from pulsebench.models.signal.beats import Fault
+from pulsebench.models.signal.beats import GOOD_QUALITY, Fault
 
 POINT_NAMES = {
     "r": "R peak",
@@ -76,3 +76,29 @@ def standing_text(row: np.void) -> str:
     name = status.upper()
     text = fault_text(Fault[name]) if name in Fault.__members__ else status_text(status)
     return text if text[:2].isupper() else text[:1].lower() + text[1:]
+
+
+def estimate_text(row: np.void, *, brief: bool = False) -> str:
+    """Return an estimate with its standing and, unless ``brief``, its 90% intervals."""
+    if math.isnan(row["sbp"]):
+        return f"No estimate: {standing_text(row)}"
+    interval = "{:.0f}–{:.0f}/{:.0f}–{:.0f}".format(
+        *row[["sbp_low", "sbp_high", "dbp_low", "dbp_high"]].item()
+    )
+    screening = f", screened as {row['screening'].decode()}" if row["screening"] else ""
+    detail = "" if brief else f" (90%: {interval})"
+    return f"{pressure_text(row)} mmHg{detail}, {standing_text(row)}{screening}"
+
+
+def error_text(error: tuple[float, float] | None) -> str:
+    """Return ``+3 / −1``, or a dash."""
+    if error is None:
+        return "—"
+    return " / ".join(f"{round(e):+}" if round(e) else "0" for e in error).replace("-", "−")
+
+
+def doubt_text(beat: np.void) -> str:
+    """Return why a beat is doubtful; empty if it is not."""
+    if beat["fault"] != Fault.NONE:
+        return fault_text(beat["fault"])
+    return "Low quality" if beat["quality"] < GOOD_QUALITY else ""

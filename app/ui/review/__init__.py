@@ -1,0 +1,1 @@
+"""The Review workspace: look through a recording, and correct it."""

@@ -1,0 +1,173 @@
+"""The rows around the chart: what is open, the tools, and the read-out."""
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QAction, QPainter, QPaintEvent
+from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
+
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.review.commands import TOOLS, Commands
+from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
+from pulsebench.app.ui.review.lanes import MARKS_FROM
+from pulsebench.app.ui.review.scales import number_text
+from pulsebench.app.ui.review.scene import Scene
+from pulsebench.app.ui.review.viewport import Tool, Viewport
+from pulsebench.app.ui.widgets.basic import label, row
+from pulsebench.app.workflows.review.wording import estimate_text, length_text, precise_clock
+
+_REMARK_MS = 6000
+
+
+def _tool_button() -> QToolButton:
+    made = QToolButton()
+    # A click leaves the focus where it is, so that the chart's keys go on working.
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    made.setStyleSheet("QToolButton { padding: 3px 6px; }")
+    return made
+
+
+def action_button(action: QAction, text: str = "") -> QToolButton:
+    """Return a button for an action."""
+    if text:
+        action.setIconText(text)
+    made = _tool_button()
+    made.setDefaultAction(action)
+    made.setAccessibleName(action.text())
+    return made
+
+
+def menu_button(text: str, menu: QMenu) -> QToolButton:
+    """Return a button that opens a menu."""
+    made = _tool_button()
+    made.setText(f"{text} ▾")
+    made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    made.setMenu(menu)
+    return made
+
+
+def description(review: Review) -> str:
+    """Return the file's name, its date, its length and its rate."""
+    session = review.session
+    started = f"{session.started_at:%Y-%m-%d %H:%M}" if session.started_at else ""
+    rate = f"{session.info.rate_hz:.5g} Hz"
+    return " · ".join(
+        filter(None, (session.path.name, started, length_text(review.duration_s), rate))
+    )
+
+
+class TitleBar(QWidget):
+    """The subject, the file and its badges, with further widgets on the right."""
+
+    def __init__(self, review: Review, *right: QWidget) -> None:
+        super().__init__()
+        self._review = review
+        self.subject = label(role="heading")
+        self.subject.setMaximumWidth(260)
+        facts = label(description(review), "muted")
+        facts.setMinimumWidth(60)
+        self.simulated, self.read_only = (
+            label("SIMULATED DATA", "badge"),
+            label("READ-ONLY", "badge"),
+        )
+        for badge in (self.simulated, self.read_only):
+            badge.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        badges = self.simulated, self.read_only
+        self.setLayout(
+            row(2, self.subject, facts, *badges, None, row(*right, spacing=6), spacing=10)
+        )
+        self.simulated.setVisible(review.session.info.simulated)
+        self.read_only.setVisible(not review.session.writable)
+        review.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        self.subject.setText(self._review.corrections.subject.code)
+
+
+def tool_row(commands: Commands, view: Viewport) -> QLayout:
+    """Return the tools, the menus, and the controls of filter, gain and zoom."""
+    span = label()
+    span.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    span.setFixedWidth(74)
+    span.setFont(theme.font(12))
+    span.setText(length_text(view.span_s))
+    view.moved.connect(lambda: span.setText(length_text(view.span_s)))
+    menus = {"Go to": commands.go, "Correct": commands.correct, "Show": commands.look}
+    gain = action_button(commands.softer, "−"), action_button(commands.louder, "+")
+    zoom = action_button(commands.zoom_out, "−"), span, action_button(commands.zoom_in, "+")
+    return row(
+        row(*map(action_button, commands.tools.values()), spacing=3),
+        row(*(menu_button(text, menu) for text, menu in menus.items()), spacing=3),
+        None,
+        action_button(commands.raw, "Raw"),
+        row(label("Gain ", "muted"), *gain, spacing=3),
+        row(label("Zoom ", "muted"), *zoom, spacing=3),
+        spacing=12,
+    )
+
+
+class Readout(QWidget):
+    """The time, the signals and the estimates under the mouse, or else at the cursor.
+
+    Attributes
+    ----------
+    remark
+        What was just done or found; it gives way to the tool's advice after a while.
+    """
+
+    def __init__(self, review: Review, view: Viewport, scene: Scene) -> None:
+        super().__init__()
+        self.setFixedHeight(20)
+        self._review, self._view, self._scene = review, view, scene
+        self._hover_s: float | None = None
+        self.remark = ""
+        self._timer = QTimer(self, singleShot=True, interval=_REMARK_MS)
+        self._timer.timeout.connect(lambda: self.say(""))
+        view.said.connect(self.say)
+        for signal in (view.pointed, view.moved, review.changed):
+            signal.connect(self.update)
+
+    def hover(self, time_s: float | None) -> None:
+        """Read out another time than the cursor's, or go back to that."""
+        self._hover_s = time_s
+        self.update()
+
+    def say(self, text: str) -> None:
+        """Show a remark for a while."""
+        self.remark = text
+        if text:
+            self._timer.start()
+        self.update()
+
+    def parts(self) -> list[tuple[str, str]]:
+        """Return the read-out's texts with their colours."""
+        review, colours = self._review, theme.colours()
+        time_s = self._view.cursor_s if self._hover_s is None else self._hover_s
+        parts = [(precise_clock(time_s), colours.text)]
+        if moment := review.session.wall_time(time_s):
+            parts.append((f"clock {moment:%H:%M:%S}", colours.muted))
+        # Further out, a pixel holds whole waves and has no one value.
+        for lane in self._scene.lanes if self._scene.time.px_per_s >= MARKS_FROM else ():
+            trace = lane.trace
+            text = f"{trace.name} {number_text(trace.at(time_s), 3)} {trace.unit}"
+            parts.append((text, colours.of_signal(trace.role)))
+        for shown in [] if review.outdated else review.shown:
+            if (estimate := shown.at(time_s)) is not None:
+                text = estimate_text(estimate, brief=len(review.shown) > 1)
+                parts.append((text, colours.second_estimate if shown.slot else colours.estimate))
+        return parts
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            ink, y, right = Ink(painter), self.height() / 2, self.width() - 2.0
+            if self.remark:
+                right -= min(ink.width_of(self.remark, STRONG), right * 0.6)
+                ink.write(
+                    right, y, self.remark, ink.colours.accent, STRONG, room=self.width() - right
+                )
+            x = 2.0
+            for text, colour in self.parts():
+                x = ink.write(x, y, text, colour, NORMAL, room=right - x - 16) + 16
+            advice, tool = TOOLS[self._view.tool][2], self._view.tool
+            if not self.remark and ink.width_of(advice, NORMAL) < right - x:
+                colour = ink.colours.muted if tool is Tool.BROWSE else ink.colours.accent
+                ink.write(right, y, advice, colour, NORMAL, anchor=1)

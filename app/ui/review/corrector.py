@@ -1,0 +1,247 @@
+"""Turns what the user asks for into edits, through a form where one is needed."""
+
+from collections.abc import Callable, Sequence
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
+
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.ui.review import dialogs
+from pulsebench.app.ui.review.dialogs import Form, TimeField
+from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.viewport import Mark, Viewport
+from pulsebench.app.ui.widgets.messages import show_error
+from pulsebench.app.ui.widgets.subject import SubjectDialog
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS
+from pulsebench.app.workflows.review.audit import title_of
+from pulsebench.app.workflows.review.corrections import ReviewedReading
+from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
+from pulsebench.app.workflows.review.marks import misplacement
+from pulsebench.app.workflows.review.traces import channel_name, nearest_crest
+from pulsebench.app.workflows.review.wording import POINT_NAMES, precise_clock
+
+_REASONS = (
+    "Movement",
+    "Talking or coughing",
+    "Sensor adjusted",
+    "Electrode loose",
+    "Ectopic beats",
+)
+#: How far from where the user pointed a new R peak or pulse looks for its wave.
+_SNAP_S = {"r": 0.05, "pulse": 0.15}
+_AROUND_S = 6.0
+
+
+class Corrector:
+    """Every way in which the window edits a session."""
+
+    def __init__(self, parent: QWidget, review: Review, view: Viewport) -> None:
+        self._parent, self._review, self._view = parent, review, view
+
+    def undo(self) -> None:
+        """Withdraw the latest edit."""
+        if done := self._review.editor.history.done:
+            self._step(f"Undone: {title_of(done[-1])}", Editor.undo)
+
+    def redo(self) -> None:
+        """Restore the edit undone last."""
+        if undone := self._review.editor.history.undone:
+            self._step(f"Redone: {title_of(undone[-1])}", Editor.redo)
+
+    def add_mark(self, point: str, time_s: float | None = None) -> None:
+        """Add a mark, by default at the cursor. An R peak or a pulse goes onto the nearest wave."""
+        at_s = self._view.cursor_s if time_s is None else time_s
+        if point in _SNAP_S:
+            role = Role.ECG if point == "r" else Role.PPG
+            at_s = nearest_crest(
+                self._review.session, role, at_s, _SNAP_S[point], self._review.settings
+            )
+        self._place(point, None, at_s)
+
+    def move_mark(self, mark: Mark, time_s: float) -> None:
+        """Move a mark to exactly a time."""
+        self._place(mark.point, mark.time_s, time_s)
+
+    def nudge_mark(self, step: int) -> None:
+        """Move the selected mark by a thousandth of the view, and at least a millisecond."""
+        if mark := self._view.mark:
+            self.move_mark(mark, mark.time_s + step * max(round(self._view.span_s) / 2000, 0.001))
+
+    def delete_mark(self, *, whole_pulse: bool = False) -> None:
+        """Delete the selected mark, or all nine points of its pulse."""
+        if mark := self._view.mark:
+            point = "pulse" if whole_pulse else mark.point
+            if self._edit(lambda editor: editor.edit_mark(point, mark.time_s, None)):
+                self._view.point(mark.time_s)
+
+    def exclude(self, old: Landmark | None = None) -> None:
+        """Ask why to leave out the span between the calipers, or else the visible one."""
+        view = self._view
+        span = (old.start_s, old.end_s) if old else view.calipers or (view.start_s, view.end_s)
+        start, end = map(TimeField, sorted(span))
+        reason = dialogs.suggesting_field(old.text if old else "", _REASONS)
+
+        def apply(editor: Editor) -> None:
+            editor.exclude(
+                start.seconds(), end.seconds(), reason.currentText(), old.id if old else None
+            )
+            view.measure(None)
+
+        advice = "It gives no estimates and no labels. Its samples are kept."
+        fields = {"Reason": reason, "From": start, "To": end}
+        self._ask("Exclude a span", advice, fields, apply, "Save" if old else "Exclude")
+
+    def note(self, old: Landmark | None = None) -> None:
+        """Ask for a note at the cursor, or alter one."""
+        text, at = (
+            QLineEdit(old.text if old else ""),
+            TimeField(old.start_s if old else self._view.cursor_s),
+        )
+        self._ask(
+            "Change the note" if old else "Add a note",
+            "Notes go into exports, so keep names out of them.",
+            {"Note": text, "At": at},
+            lambda editor: editor.note(at.seconds(), text.text(), old.id if old else None),
+        )
+
+    def alter(self, landmark: Landmark) -> None:
+        """Change a note or an excluded span."""
+        (self.note if landmark.kind is LandmarkKind.NOTE else self.exclude)(landmark)
+
+    def remove(self, landmark: Landmark) -> None:
+        """Remove a note, or take an excluded span back in."""
+        if (id_ := landmark.id) is not None:
+            is_note = landmark.kind is LandmarkKind.NOTE
+            self._edit(lambda e: e.remove_note(id_) if is_note else e.remove_exclusion(id_))
+
+    def correct_reading(self, item: ReviewedReading) -> None:
+        """Ask for a reading's true pressures and time."""
+        now, taken = item.reading, item.original
+        sbp, dbp = dialogs.pressure_field(now.sbp), dialogs.pressure_field(now.dbp)
+        end = TimeField(now.end_s)
+        self._ask(
+            "Correct a cuff reading",
+            f"It was taken as {taken.sbp:g}/{taken.dbp:g} mmHg, ending at "
+            f"{precise_clock(taken.end_s, 0)}. That stays on record.",
+            {"Systolic": sbp, "Diastolic": dbp, "Ended at": end},
+            lambda e: e.correct_reading(
+                _ids([item])[0], sbp.value(), dbp.value(), end.seconds() - now.end_s
+            ),
+        )
+
+    def shift_readings(self, selected: Sequence[ReviewedReading]) -> None:
+        """Ask how far to move the selected readings, or all."""
+        shift, every = dialogs.shift_field(), self._review.corrections.reviewed
+        scopes = [
+            (f"All {len(every)}", False),
+            *[(f"The {len(selected)} selected", True)] * bool(selected),
+        ]
+        which = dialogs.choice_field(scopes, bool(selected))
+        self._ask(
+            "Shift cuff readings in time",
+            "For a cuff whose clock was off. A negative number moves them earlier.",
+            {"Later by": shift, "Readings": which},
+            lambda e: e.shift_readings(
+                _ids(selected if which.currentData() else every), shift.value()
+            ),
+            "Shift",
+        )
+
+    def reject_readings(self, selected: Sequence[ReviewedReading]) -> None:
+        """Reject readings, or restore them if all are rejected."""
+        rejected = not all(item.rejected for item in selected)
+        self._edit(lambda editor: editor.reject_readings(_ids(selected), rejected))
+
+    def calibrate_with(self, chosen: Sequence[ReviewedReading]) -> None:
+        """Let these readings calibrate, and no others."""
+        wanted = set(_ids(chosen))
+        flags = {id_: id_ in wanted for id_ in _ids(self._review.corrections.reviewed)}
+        self._edit(lambda editor: editor.choose_calibrating(flags))
+
+    def toggle_calibrating(self, item: ReviewedReading) -> None:
+        """Let one reading calibrate, or stop it."""
+        self._edit(lambda e: e.choose_calibrating({_ids([item])[0]: not item.calibrates}))
+
+    def override_signals(self) -> None:
+        """Ask for polarity and mains frequency."""
+        review = self._review
+        given, now = review.corrections.overrides, review.settings
+        fields: dict[str, QComboBox] = {}
+        names = []
+        for role in (Role.ECG, Role.PPG, Role.PPG2):
+            if channel := review.session.info.channel(role):
+                names.append(name := f"{role}_inverted")
+                found = " (inverted)" if getattr(now, name) else " (upright)"
+                automatic = "Automatic" + found * (name not in given and review.track is not None)
+                choices = [(automatic, None), ("Upright", False), ("Inverted", True)]
+                fields[channel_name(channel)] = dialogs.choice_field(choices, given.get(name))
+        found = f" ({now.mains_hz:g} Hz)" if now.mains_hz and "mains_hz" not in given else ""
+        hums = [(f"Automatic{found}", None), ("50 Hz", 50), ("60 Hz", 60), ("No hum", 0)]
+        fields["Mains hum"] = dialogs.choice_field(hums, given.get("mains_hz"))
+        named = dict(zip([*names, "mains_hz"], fields.values(), strict=True))
+        self._ask(
+            "Polarity and mains hum",
+            "Set these only if they were recognised wrongly. Beats are then found again.",
+            dict(fields),
+            lambda editor: editor.override(
+                **{n: field.currentData() for n, field in named.items()}
+            ),
+        )
+
+    def describe_subject(self) -> None:
+        """Ask for the subject's code and details."""
+        dialog = SubjectDialog(self._review.corrections.subject, self._parent)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+
+        def apply(editor: Editor) -> None:
+            if dialog.subject:
+                editor.describe_subject(dialog.subject)
+
+        dialog.accepted.connect(lambda: self._edit(apply))
+        dialog.open()
+
+    def _place(self, point: str, old_s: float | None, new_s: float) -> None:
+        beats = self._review.beats(
+            min(new_s, old_s or new_s) - _AROUND_S, max(new_s, old_s or 0) + _AROUND_S
+        )
+        if problem := misplacement(beats, point, old_s, new_s):
+            self._view.said.emit(f"The {POINT_NAMES[point]} was not placed: {problem}")
+        elif self._edit(lambda editor: editor.edit_mark(point, old_s, new_s)):
+            self._view.go_to(
+                new_s, Mark("peak" if point == "pulse" else point, new_s), centre=False
+            )
+
+    def _step(self, text: str, make: Callable[[Editor], None]) -> None:
+        if self._edit(make):
+            self._view.point(self._view.cursor_s)
+            self._view.said.emit(text)
+
+    def _ask(
+        self,
+        title: str,
+        advice: str,
+        fields: dict[str, QWidget],
+        make: Callable[[Editor], None],
+        verb: str = "Save",
+    ) -> None:
+        Form(self._parent, title, advice, fields, lambda: self._store(make), verb)
+
+    def _edit(self, make: Callable[[Editor], None]) -> bool:
+        try:
+            self._store(make)
+        except EXPECTED_ERRORS as error:
+            show_error(self._parent, "The edit was not made", error)
+            return False
+        return True
+
+    def _store(self, make: Callable[[Editor], None]) -> None:
+        history = self._review.editor.history
+        count = len(history.entries)
+        self._review.edit(make)
+        if history.done and history.entries[count:] == history.done[-1:]:
+            self._view.said.emit(f"Saved: {title_of(history.done[-1])}")
+
+
+def _ids(items: Sequence[ReviewedReading]) -> list[int]:
+    return [item.reading.id for item in items if item.reading.id is not None]

@@ -1,0 +1,225 @@
+"""An open session with its edits and its analysis, which follows them in the background."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.ui.tasks import Task, Tasks
+from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.workflows.review.analyser import Analyser
+from pulsebench.app.workflows.review.analysis import missing_signals
+from pulsebench.app.workflows.review.corrections import Corrections
+from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.workflows.review.estimation import Estimation, live_estimation
+from pulsebench.app.workflows.review.landmarks import landmarks_of
+from pulsebench.app.workflows.review.track import BeatTrack
+from pulsebench.app.workflows.signals import signal_settings
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import STEP_S
+from pulsebench.models.progress import Progress, part_of
+from pulsebench.models.signal.beats import Beats, blank_beats
+from pulsebench.models.signal.inputs import SignalSettings
+
+#: Chosen in place of a model, to see what the operator saw. No file can have this name.
+LIVE_CHOICE = "\0live"
+#: Work that ends sooner is not announced, so that nothing flickers after an edit.
+_PATIENCE_MS = 400
+_CLOSING_S = 10.0
+
+
+def choice_title(choice: str) -> str:
+    """Return the short name of an estimator."""
+    return "As seen live" if choice == LIVE_CHOICE else Path(choice).stem
+
+
+@dataclass(frozen=True)
+class Shown:
+    """An estimator on screen. ``slot`` is 0 for the first and 1 for the one it is compared with."""
+
+    slot: int
+    title: str
+    estimation: Estimation
+
+    def at(self, time_s: float) -> np.void | None:
+        """Return the estimate whose newest step holds a time."""
+        rows = self.estimation.estimates
+        index = int(np.searchsorted(rows["end_s"], time_s))
+        return (
+            rows[index] if index < len(rows) and rows["end_s"][index] - time_s <= STEP_S else None
+        )
+
+
+class Review(QObject):
+    """What the widgets show. They send it edits and choices, and redraw when it has changed.
+
+    Attributes
+    ----------
+    track
+        None until the beats have been found.
+    choices
+        The names or files of the two estimators; an empty one is none.
+    outdated
+        Whether `shown` has been behind the edits for long enough to be misread.
+    edited
+        Set by every edit, for whoever wants to know and clears it.
+    problem
+        Why something could not be analysed.
+    """
+
+    changed = Signal()
+    #: Sent with a `Task` that is taking a while.
+    busy = Signal(object)
+    _tracked = Signal(object, object)
+
+    def __init__(self, session: Session, tasks: Tasks, choices: tuple[str, str]) -> None:
+        super().__init__()
+        self.session = session
+        self.duration_s = session.duration_s
+        self.editor = Editor(session)
+        self.choices = choices
+        self.track: BeatTrack | None = None
+        self.shown: list[Shown] = []
+        self.outdated = self.edited = False
+        self.problem = ""
+        self._tasks = tasks
+        self._task: Task | None = None
+        self._again = self._closed = False
+        self._analyser = Analyser(session)
+        self._models: dict[str, Model] = {}
+        self._events, self._gaps = session.events(), session.gaps()
+        self.landmarks = landmarks_of(self._events, self._gaps, self.corrections)
+        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
+        self._patience.timeout.connect(self._announce)
+        self._tracked.connect(self._take_track)
+
+    @property
+    def corrections(self) -> Corrections:
+        """The edits in force."""
+        return self.editor.corrections
+
+    @property
+    def settled(self) -> bool:
+        """Whether no analysis is running."""
+        return self._task is None
+
+    @property
+    def settings(self) -> SignalSettings:
+        """Polarity and mains as recognised; until then, as the rig and the overrides say."""
+        if self.track:
+            return self.track.settings
+        known = {**vars(signal_settings(self.session.info)), **self.corrections.overrides}
+        upright = {name: bool(value) for name, value in known.items() if name.endswith("inverted")}
+        return SignalSettings(**{**known, **upright})
+
+    def beats(self, start_s: float, end_s: float) -> Beats:
+        """Return the corrected beats of a span; none while they are being found."""
+        if self.track is None:
+            return blank_beats()
+        return self.track.between(self.corrections.marks, start_s, end_s)
+
+    def edit(self, make: Callable[[Editor], None]) -> None:
+        """Make and store an edit, and have the analysis follow it."""
+        before = self.corrections
+        make(self.editor)
+        self.edited = True
+        self.landmarks = landmarks_of(self._events, self._gaps, self.corrections)
+        if self.corrections.overrides != before.overrides:
+            self.track, self.shown = None, []
+            self._interrupt()
+        self.analyse()
+
+    def choose(self, slot: int, choice: str) -> None:
+        """Show another estimator in a slot."""
+        self.choices = (choice, self.choices[1]) if slot == 0 else (self.choices[0], choice)
+        self.shown = [shown for shown in self.shown if shown.slot != slot]
+        # Its file may have been trained again since it was last read.
+        self._models.pop(choice, None)
+        if self.track:
+            self._interrupt()
+        self.analyse()
+
+    def analyse(self) -> None:
+        """Bring the analysis up to date, after the one that is running."""
+        self._again = self._task is not None
+        if not self._again:
+            self.problem = ""
+            self._task = self._tasks.start(partial(self._work, self.corrections, self.choices))
+            self._task.succeeded.connect(self._take_results)
+            self._task.failed.connect(self._fail)
+            self._task.cancelled.connect(self._note_cancelled)
+            self._task.ended.connect(self._carry_on)
+            self._patience.start()
+        self.changed.emit()
+
+    def close(self) -> None:
+        """Stop the analysis and close the session."""
+        self._closed = True
+        self._patience.stop()
+        self.blockSignals(True)
+        if self._task:
+            self._task.cancel()
+            self._task.wait(_CLOSING_S)
+        self.session.close()
+
+    def _work(
+        self, corrections: Corrections, choices: tuple[str, str], progress: Progress
+    ) -> tuple[list[Shown], list[str]]:
+        track = self._analyser.track(corrections, part_of(progress, 0.0, 0.6))
+        self._tracked.emit(track, corrections)
+        shown, problems = [], []
+        wanted = [(slot, choice) for slot, choice in enumerate(choices) if choice]
+        for done, (slot, choice) in enumerate(wanted):
+            part = part_of(progress, *(0.6 + 0.4 * (done + k) / len(wanted) for k in (0, 1)))
+            try:
+                if choice == LIVE_CHOICE:
+                    estimation = live_estimation(self.session, corrections)
+                else:
+                    model = self._models[choice] = self._models.get(choice) or resolve_model(choice)
+                    if missing := missing_signals(model, self.session.info):
+                        problems.append(missing)
+                        continue
+                    estimation = self._analyser.estimation(model, corrections, part)
+                shown.append(Shown(slot, choice_title(choice), estimation))
+            except EXPECTED_ERRORS as error:
+                problems.append(explain(error))
+        return shown, problems
+
+    def _interrupt(self) -> None:
+        if self._task:
+            self._task.cancel()
+
+    def _announce(self) -> None:
+        self.outdated = True
+        self.busy.emit(self._task)
+        self.changed.emit()
+
+    def _take_track(self, track: BeatTrack, corrections: Corrections) -> None:
+        if track is not self.track and corrections.overrides == self.corrections.overrides:
+            self.track = track
+            self.changed.emit()
+
+    def _take_results(self, results: tuple[list[Shown], list[str]]) -> None:
+        if not self._again:
+            self.shown, self.problem = results[0], " ".join(dict.fromkeys(results[1]))
+
+    def _fail(self, error: Exception) -> None:
+        self.shown, self.problem = [], explain(error)
+
+    def _note_cancelled(self) -> None:
+        if not self._again:
+            self.shown, self.problem = [], "The analysis was cancelled. Refresh to run it again."
+
+    def _carry_on(self) -> None:
+        self._task = None
+        self._patience.stop()
+        if self._again and not self._closed:
+            self.analyse()
+        else:
+            self.outdated = False
+            self.changed.emit()

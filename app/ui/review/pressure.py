@@ -1,0 +1,185 @@
+"""Draws estimates and cuff readings: as a trend with its band, and in figures along the traces."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor
+
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.review.document import Shown
+from pulsebench.app.ui.review.ink import LARGE, RIGHT_PX, STRONG, Ink
+from pulsebench.app.ui.review.scales import TimeScale, ValueScale
+from pulsebench.app.workflows.review.corrections import ReviewedReading
+from pulsebench.app.workflows.review.wording import pressure_text, standing_text
+from pulsebench.models.estimators.tables import STEP_S, Estimates
+
+#: The height of one estimator's row of figures.
+FIGURES_PX = 30
+_FIGURE_ROOM_PX = 210
+_BIN_PX = 3
+_CUFF_LABEL_PX = 125
+_USUAL_RANGE_MMHG = (40.0, 160.0)
+
+
+def pressure_range(
+    shown: Sequence[Shown], readings: Sequence[ReviewedReading]
+) -> tuple[float, float]:
+    """Return one range for the whole recording, so that the trend holds still in a pan."""
+    kept = [item.reading for item in readings if not item.rejected]
+    values = [value for reading in kept for value in (reading.dbp, reading.sbp)]
+    for rows in (each.estimation.estimates for each in shown):
+        # A sample of a long recording sets the scale as well as all of it.
+        rows = rows[:: len(rows) // 1500 + 1]
+        if len(rows := rows[["sbp", "dbp", "sbp_high", "dbp_low"]][np.isfinite(rows["sbp"])]):
+            values += [rows["dbp"].min(), rows["sbp"].max()]
+            values += [np.median(rows["dbp_low"]), np.median(rows["sbp_high"])]
+    if not values:
+        return _USUAL_RANGE_MMHG
+    return float(np.nanmin(values)) - 8, float(np.nanmax(values)) + 8
+
+
+def paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) -> None:
+    """Draw SBP and DBP within their 90% bands; faint where they are not calibrated."""
+    rows = _visible(shown.estimation.estimates, time)
+    if not len(rows):
+        return
+    ends_s = rows["end_s"]
+    first = np.flatnonzero(np.diff(np.floor(time.x(ends_s) / _BIN_PX), prepend=-np.inf))
+    left = np.maximum(time.x(_step_starts(ends_s[first])), time.left)
+    right = np.minimum(time.x(ends_s[np.append(first[1:], len(rows)) - 1]), time.right)
+    counts = np.add.reduceat(np.isfinite(rows["sbp"]), first)
+    calibrated = np.isfinite(np.fmax.reduceat(rows["calibration_age_s"], first))
+    colour = ink.estimate_colour(shown.slot)
+    for name in ("sbp", "dbp"):
+        top = values.y(np.fmax.reduceat(rows[f"{name}_high"], first))
+        bottom = values.y(np.fmin.reduceat(rows[f"{name}_low"], first))
+        sums = np.add.reduceat(np.nan_to_num(rows[name]), first)
+        y = values.y(np.where(counts > 0, sums / np.maximum(counts, 1), np.nan))
+        for chosen, strength in ((calibrated, 1.0), (~calibrated, 0.5)):
+            band = theme.tint(colour, 0.17 * strength)
+            ink.columns(left[chosen], right[chosen], top[chosen], bottom[chosen], band)
+            line = _line(left, right, np.where(chosen, y, np.nan))
+            ink.curve(*line, _mixed(colour, ink.colours.plot, strength), 1 + 0.8 * strength)
+
+
+def paint_readings(
+    ink: Ink,
+    time: TimeScale,
+    values: ValueScale,
+    readings: Sequence[ReviewedReading],
+    *,
+    labels: bool,
+) -> None:
+    """Draw each reading as a bar from DBP to SBP, with caps that reach back to its start."""
+    seen = [
+        r for r in readings if r.reading.end_s >= time.start_s and r.reading.start_s <= time.end_s
+    ]
+    room_px = time.width / max(len(seen), 1)
+    cap = min(room_px / 3, 4.0)
+    for rejected, colour in ((True, ink.colours.disabled), (False, ink.colours.cuff)):
+        spans = [r.reading for r in seen if r.rejected is rejected]
+        table = np.array([(r.start_s, r.end_s, r.sbp, r.dbp) for r in spans]).reshape(-1, 4).T
+        x, top, bottom = np.rint(time.x(table[1])), values.y(table[2]), values.y(table[3])
+        left = np.maximum(np.minimum(time.x(table[0]), x - cap) if labels else x - cap, time.left)
+        right, thick = np.minimum(x, time.right) + cap, 1.0 if room_px >= 12 else 0.5
+        if room_px >= 5:
+            inside = np.where(x <= time.right, top, np.nan)
+            ink.columns(x - thick, x + thick, inside, bottom, QColor(colour))
+        for y in (top, bottom):
+            ink.columns(left, right, y - thick, y + thick, QColor(colour))
+    if labels and room_px >= _CUFF_LABEL_PX:
+        _label_readings(ink, time, values, seen)
+
+
+def paint_figures(ink: Ink, time: TimeScale, y: float, shown: Shown) -> None:
+    """Write estimates over the seconds they are of, as many as there is room for."""
+    step_px = STEP_S * time.px_per_s
+    stride = max(math.ceil(_FIGURE_ROOM_PX / step_px), 1)
+    rows = shown.estimation.estimates
+    first, last = np.searchsorted(rows["end_s"], (time.start_s, time.end_s + STEP_S), "right")
+    # Always the same rows at one zoom, so that the figures move with the traces.
+    for row in rows[first + (stride // 2 - first) % stride : last : stride]:
+        left = time.held_x(float(_step_starts(row["end_s"])))
+        right, answered = time.held_x(float(row["end_s"])), not math.isnan(row["sbp"])
+        colour = ink.estimate_colour(shown.slot) if answered else ink.colours.muted
+        figures, words = pressure_text(row), standing_text(row)
+        if answered:
+            brief = step_px < 260 and " ago" in words
+            words = "mmHg, " + (words.replace("calibrated", "cal.") if brief else words)
+        font = LARGE if math.isfinite(row["calibration_age_s"]) else STRONG
+        width = ink.width_of(figures, font) + 5 + ink.width_of(words)
+        x = (left + right - width) / 2
+        if stride > 1 and (x < time.left - 4 or x + width > time.right + RIGHT_PX - 4):
+            continue
+        bar = QRectF(left + 2, y + 12, max(right - left - 4, 3), 1 if stride == 1 else 2)
+        ink.fill([bar], theme.tint(colour, 0.5 if stride == 1 else 1.0))
+        if stride > 1 or right - left > width - 8:
+            x = ink.write(x, y, figures, colour, font)
+            ink.write(x + 5, y + 1, words, ink.colours.muted)
+
+
+def paint_key(ink: Ink, right: float, y: float, shown: Sequence[Shown]) -> None:
+    """Say which line is which, ending at a column."""
+    x = right - ink.width_of("Cuff")
+    ink.write(x, y, "Cuff", ink.colours.muted)
+    caps = [QRectF(x - 13, y + offset, 8, 2) for offset in (-6, 4)]
+    ink.fill([QRectF(x - 10, y - 5, 2, 10), *caps], QColor(ink.colours.cuff))
+    x -= 28
+    for each in reversed(shown):
+        text = f"{each.title[:28]}: estimate and 90% interval"
+        x -= ink.width_of(text)
+        ink.write(x, y, text, ink.colours.muted)
+        colour = ink.estimate_colour(each.slot)
+        ink.fill([QRectF(x - 21, y - 5, 16, 10)], theme.tint(colour, 0.22))
+        ink.fill([QRectF(x - 21, y - 1, 16, 2)], QColor(colour))
+        x -= 35
+
+
+def _label_readings(
+    ink: Ink, time: TimeScale, values: ValueScale, seen: Sequence[ReviewedReading]
+) -> None:
+    free_from = -math.inf
+    for item in seen:
+        reading = item.reading
+        x = min(time.x(reading.end_s), time.right)
+        if x >= free_from:
+            text = f"{'Rejected' if item.rejected else 'Cuff'} {reading.sbp:.0f}/{reading.dbp:.0f}"
+            fill = ink.colours.muted if item.rejected else ink.colours.cuff
+            ink.tag(
+                x - 8 - ink.width_of(text, STRONG) / 2 - 6,
+                values.y((reading.sbp + reading.dbp) / 2),
+                text,
+                fill,
+                time,
+            )
+            free_from = x + _CUFF_LABEL_PX
+
+
+def _visible(rows: Estimates, time: TimeScale) -> Estimates:
+    last_s = math.ceil(time.end_s / STEP_S) * STEP_S
+    first, last = np.searchsorted(rows["end_s"], (time.start_s, last_s), "right")
+    return rows[first:last]
+
+
+def _step_starts(ends_s: np.ndarray) -> np.ndarray:
+    return (np.ceil(ends_s / STEP_S - 1e-9) - 1) * STEP_S
+
+
+def _line(left: np.ndarray, right: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a line that is level across wide bins, and breaks where bins do not meet."""
+    joined = np.append(left[1:] - right[:-1] < 1, False) & np.isfinite(np.append(y[1:], np.nan))
+    slant = np.minimum((right - left) / 2, 4.0)
+    start = left + np.where(np.roll(joined & np.isfinite(y), 1), slant, 0.0)
+    end = np.maximum(right - np.where(joined, slant, 0.0), start)
+    xs = np.column_stack([start, end, end])
+    ys = np.column_stack([y, y, np.full(len(y), np.nan)])
+    needed = np.column_stack([np.ones(len(y), bool), end > start, ~joined])
+    return xs[needed], ys[needed]
+
+
+def _mixed(colour: str, paper: str, share: float) -> QColor:
+    front, back = QColor(colour), QColor(paper)
+    parts = ((front.red(), back.red()), (front.green(), back.green()), (front.blue(), back.blue()))
+    return QColor(*(round(a * share + b * (1 - share)) for a, b in parts))

@@ -1,0 +1,158 @@
+"""The table of cuff readings with each one's error, and what can be done to them."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.review.corrector import Corrector
+from pulsebench.app.ui.review.document import Review, Shown
+from pulsebench.app.ui.review.table import Cell, Column, Table
+from pulsebench.app.ui.review.viewport import Viewport
+from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.workflows.review.corrections import ReviewedReading
+from pulsebench.app.workflows.review.estimation import ScoredReading, agreement
+from pulsebench.app.workflows.review.wording import error_text, estimate_text, pressure_text
+from pulsebench.app.workflows.wording import clock_text
+
+_NONE_YET = "There are no cuff readings to calibrate with. Import the cuff's file to add some."
+_ERROR_TIP = "The estimate made without this reading, minus the reading"
+
+
+class ReadingsPanel(QWidget):
+    """A click on a reading goes there; its box says whether it calibrates."""
+
+    def __init__(self, review: Review, view: Viewport, corrector: Corrector) -> None:
+        super().__init__()
+        self._review, self._view, self._corrector = review, view, corrector
+        self._scores: dict[int, dict[int | None, ScoredReading]] = {}
+        self.table = table = Table("Cuff readings", several=True)
+        self.summary = label(role="muted", wrap=True)
+        self.summary.setFont(theme.font(12))
+        self.correct = button("Correct…", lambda: self._correct(table.selected()[0]))
+        self.reject = button("Reject", lambda: corrector.reject_readings(table.selected()))
+        self.shift = button("Shift…", lambda: corrector.shift_readings(table.selected()))
+        self.calibrate = QPushButton("Calibrate ▾")
+        self.calibrate.setMenu(self._calibration_menu())
+        buttons = self.correct, self.reject, self.shift, self.calibrate
+        for each in buttons:
+            each.setStyleSheet("padding: 5px 6px;")
+        self.setLayout(column(table, self.summary, row(*buttons, spacing=6)))
+        table.visited.connect(lambda item: view.go_to(item.reading.end_s))
+        table.opened.connect(self._correct)
+        table.ticked.connect(corrector.toggle_calibrating)
+        table.reselected.connect(self._enable)
+        view.pointed.connect(self._follow_cursor)
+
+    def refresh(self) -> None:
+        """Show the readings and errors as they stand."""
+        review = self._review
+        shown = [] if review.outdated else review.shown
+        self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
+        columns = [
+            Column("Cal.", 38, self._tick, "Whether the reading calibrates the later estimates"),
+            Column("Time", 62, self._time),
+            Column("Cuff\nmmHg", 0, self._cuff, centred=True),
+        ]
+        if review.choices[1]:
+            errors = (partial(self._error, slot) for slot in (0, 1))
+            titles = "Error, 1st\nmmHg", "Error, 2nd\nmmHg"
+            columns += [
+                Column(t, 0, e, _ERROR_TIP, True) for t, e in zip(titles, errors, strict=True)
+            ]
+        else:
+            columns.append(
+                Column("Estimate\nmmHg", 0, self._estimate, "Made without this reading", True)
+            )
+            columns.append(Column("Error\nmmHg", 0, partial(self._error, 0), _ERROR_TIP, True))
+        reviewed = review.corrections.reviewed
+        self.table.fill(columns, reviewed, tickable=review.session.writable)
+        self.summary.setText(_summary(shown) if reviewed else _NONE_YET)
+        self.summary.setVisible(bool(self.summary.text()))
+        self._enable()
+
+    def _calibration_menu(self) -> QMenu:
+        menu, choose = QMenu(self), self._corrector.calibrate_with
+        menu.addAction("With every reading", lambda: choose(self.table.items))
+        menu.addAction(
+            "With the first only",
+            lambda: choose([r for r in self.table.items if not r.rejected][:1]),
+        )
+        self._with_selected = menu.addAction(
+            "With the selected only", lambda: choose(self.table.selected())
+        )
+        menu.addAction("With none", lambda: choose([]))
+        return menu
+
+    def _enable(self) -> None:
+        editable = self._review.session.writable and bool(self.table.items)
+        selected = self.table.selected()
+        self.correct.setEnabled(editable and len(selected) == 1)
+        self.reject.setEnabled(editable and bool(selected))
+        self.reject.setText(
+            "Restore" if selected and all(r.rejected for r in selected) else "Reject"
+        )
+        self.shift.setEnabled(editable)
+        self.calibrate.setEnabled(editable)
+        self._with_selected.setEnabled(bool(selected))
+
+    def _correct(self, item: ReviewedReading) -> None:
+        if self._review.session.writable:
+            self._corrector.correct_reading(item)
+
+    def _follow_cursor(self) -> None:
+        cursor_s = self._view.cursor_s
+        ends_s = [item.reading.end_s for item in self.table.items]
+        if cursor_s in ends_s and not self.table.hasFocus():
+            self.table.reveal(ends_s.index(cursor_s))
+
+    def _tick(self, item: ReviewedReading) -> Cell:
+        return Cell(checked=None if item.rejected else item.calibrates)
+
+    def _time(self, item: ReviewedReading) -> Cell:
+        moment = self._review.session.wall_time(item.reading.end_s)
+        tip = f"Ended at {moment:%H:%M:%S} by the clock" if moment else ""
+        return Cell(
+            clock_text(item.reading.end_s), theme.colours().muted, tip, struck=item.rejected
+        )
+
+    def _cuff(self, item: ReviewedReading) -> Cell:
+        now, taken = item.reading, item.original
+        remarks = [f"Source: {now.source}", now.note]
+        if now != taken:
+            remarks.append(
+                f"Corrected; taken as {taken.sbp:g}/{taken.dbp:g} at {clock_text(taken.end_s)}"
+            )
+        text = f"{now.sbp:.0f}/{now.dbp:.0f}" + "*" * (now != taken) + " !" * bool(now.note)
+        colour = theme.colours().muted if item.rejected else None
+        return Cell(text, colour, "\n".join(filter(None, remarks)), struck=item.rejected)
+
+    def _estimate(self, item: ReviewedReading) -> Cell:
+        score = self._scores.get(0, {}).get(item.reading.id)
+        return self._scored(0, item, pressure_text(score.estimate if score else None))
+
+    def _error(self, slot: int, item: ReviewedReading) -> Cell:
+        score = self._scores.get(slot, {}).get(item.reading.id)
+        return self._scored(
+            slot, item, "rejected" if item.rejected else error_text(score.error if score else None)
+        )
+
+    def _scored(self, slot: int, item: ReviewedReading, text: str) -> Cell:
+        colours, score = theme.colours(), self._scores.get(slot, {}).get(item.reading.id)
+        if score is None or score.estimate is None:
+            return Cell(text, colours.muted, "Outside the recording" if score else "")
+        colour = colours.second_estimate if slot else colours.estimate
+        return Cell(
+            text, colour if score.calibrated else colours.muted, estimate_text(score.estimate)
+        )
+
+
+def _summary(shown: list[Shown]) -> str:
+    scores = agreement(*(each.estimation.readings for each in shown)) if shown else None
+    if scores is None:
+        return "Errors are averaged once a reading follows a calibrating one." if shown else ""
+    rows = [*zip((each.title for each in shown), scores.errors, strict=True)]
+    rows.append(("No sensor (last calibrating reading)", scores.baseline))
+    lines = [f"{name}: {sbp:.1f} / {dbp:.1f} mmHg" for name, (sbp, dbp) in rows]
+    counted = f"{scores.count} reading{'s' * (scores.count > 1)}"
+    return "\n".join([f"Mean absolute error, SBP / DBP, over {counted}", *lines])

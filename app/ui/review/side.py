@@ -1,0 +1,118 @@
+"""The panel beside the traces: the choice of estimators, and four tabs."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QIcon, QPixmap
+from PySide6.QtWidgets import QFileDialog, QFrame, QGridLayout, QMenu, QPushButton, QTabWidget
+
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.review.corrector import Corrector
+from pulsebench.app.ui.review.document import LIVE_CHOICE, Review, choice_title
+from pulsebench.app.ui.review.inspector import Inspector
+from pulsebench.app.ui.review.readings_panel import ReadingsPanel
+from pulsebench.app.ui.review.record_panels import AuditPanel, EventsPanel
+from pulsebench.app.ui.review.viewport import Viewport
+from pulsebench.app.ui.widgets.basic import column, label
+from pulsebench.app.workflows.catalog import available_models, needs_text
+from pulsebench.app.workflows.review.estimation import was_seen_live
+from pulsebench.models.estimators.modelfile import SUFFIX
+
+_WIDTH_PX = 372
+
+
+class EstimatorButton(QPushButton):
+    """Chooses the estimator of one slot. The list is made when it is opened."""
+
+    def __init__(self, context: Context, review: Review, slot: int) -> None:
+        super().__init__()
+        self._context, self._review, self._slot = context, review, slot
+        self.setStyleSheet("text-align: left; padding: 5px 9px 5px 18px;")
+        self.setMenu(QMenu(self))
+        self.menu().aboutToShow.connect(self.list_choices)
+
+    def refresh(self) -> None:
+        """Show the choice, with the colour that it is drawn in."""
+        choice, colours = self._review.choices[self._slot], theme.colours()
+        swatch = QPixmap(10, 10)
+        swatch.fill(QColor(colours.second_estimate if self._slot else colours.estimate))
+        self.setIcon(QIcon(swatch) if choice else QIcon())
+        title = f" {choice_title(choice)}" if choice else "Nothing"
+        short = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, 110)
+        self.setText(f"{short.replace('&', '&&')}  ▾")
+
+    def list_choices(self) -> None:
+        """Fill the menu; an estimator that cannot be used says what it needs."""
+        menu, session = self.menu(), self._review.session
+        menu.clear()
+        if self._slot:
+            self._offer("Nothing", "")
+        if was_seen_live(session):
+            self._offer("As seen live during the recording", LIVE_CHOICE)
+        menu.addSeparator()
+        for entry in available_models(self._context.settings.study_folder):
+            missing = tuple(n for n in entry.needs if session.info.channel(Role(n)) is None)
+            lack = f"needs {needs_text(missing)}" if missing else ""
+            if not entry.usable:
+                lack = lack or ("train it in Study first" if entry.needs else "cannot be read")
+            self._offer(
+                f"{entry.title} — {lack}" if lack else entry.title, entry.name, usable=not lack
+            )
+        menu.addSeparator()
+        menu.addAction("A model file…", self._browse)
+
+    def _offer(self, text: str, choice: str, *, usable: bool = True) -> None:
+        choose = partial(self._review.choose, self._slot, choice)
+        action = self.menu().addAction(text.replace("&", "&&"), choose)
+        action.setCheckable(True)
+        action.setChecked(choice == self._review.choices[self._slot])
+        action.setEnabled(usable)
+
+    def _browse(self) -> None:
+        folder = str(self._context.settings.study_folder)
+        name, _ = QFileDialog.getOpenFileName(self, "Choose a model", folder, f"Models (*{SUFFIX})")
+        if name:
+            self._review.choose(self._slot, str(Path(name)))
+
+
+class SidePanel(QFrame):
+    """Keeps only the tab that is on screen up to date."""
+
+    def __init__(
+        self, context: Context, review: Review, view: Viewport, corrector: Corrector
+    ) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.setFixedWidth(_WIDTH_PX)
+        self.estimators = [EstimatorButton(context, review, slot) for slot in (0, 1)]
+        grid = QGridLayout()
+        grid.setVerticalSpacing(3)
+        for place, text in enumerate(("Estimator", "Compare with")):
+            grid.addWidget(label(text, "caption"), 0, place)
+            grid.addWidget(self.estimators[place], 1, place)
+            grid.setColumnStretch(place, 1)
+            self.estimators[place].setAccessibleName(text)
+        self.readings = ReadingsPanel(review, view, corrector)
+        self.inspector = Inspector(review, view)
+        self.events = EventsPanel(review, view, corrector)
+        self.audit = AuditPanel(review, view)
+        self._pages = self.readings, self.inspector, self.events, self.audit
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.tabBar().setDrawBase(False)
+        self.tabs.setStyleSheet("QTabWidget::pane { margin-top: 6px; }")
+        for page, title in zip(
+            self._pages, ("Readings", "Beat", "Events", "Audit trail"), strict=True
+        ):
+            self.tabs.addTab(page, title)
+        self.tabs.currentChanged.connect(self.refresh)
+        self.setLayout(column(grid, self.tabs, spacing=6, margin=10))
+        review.changed.connect(self.refresh)
+
+    def refresh(self) -> None:
+        """Show the review as it stands."""
+        for each in self.estimators:
+            each.refresh()
+        self._pages[self.tabs.currentIndex()].refresh()

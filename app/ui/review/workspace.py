@@ -1,0 +1,144 @@
+"""The Review workspace: an open session, or advice on how to open one."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QStackedLayout, QWidget
+
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.page import Page
+from pulsebench.app.ui.widgets.basic import Part, button, card, label, row
+from pulsebench.app.ui.widgets.messages import EmptyState, show_error
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS
+from pulsebench.app.workflows.review.opening import open_for_review
+
+_ADVICE = (
+    "Open a session, or import a recording from another device: WFDB, EDF, OpenSignals, CSV or "
+    "Excel. You can also drop a file on this window."
+)
+_RECENT_SHOWN = 7
+
+
+class ReviewWorkspace(QWidget):
+    """Holds at most one session, and its right to write, until it is closed."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self._context = context
+        self._stack = QStackedLayout(self)
+        self.page: Page | None = None
+        self.welcome: QWidget | None = None
+
+    @property
+    def session(self) -> Session | None:
+        """The open session."""
+        return self.page.review.session if self.page else None
+
+    def open(self, path: Path) -> bool:
+        """Show a session and return True, or say why not. One that is open is read afresh."""
+        old = self.page
+        again = old is not None and old.review.session.path.resolve() == path.resolve()
+        choices = old.review.choices if old and again else (self._context.settings.model, "")
+        place = (old.view.start_s, old.view.span_s) if old and again else None
+        if again:
+            self._drop_page()
+        try:
+            review, read_only = self._review_of(path, choices)
+        except EXPECTED_ERRORS as error:
+            if not self.page:
+                self._greet()
+            show_error(self, "The session cannot be opened", error)
+            return False
+        self._drop_page()
+        self.page = Page(
+            self._context, review, read_only, partial(self.open, path), self.close_session
+        )
+        review.setParent(self.page)
+        if place:
+            self.page.view.show(*place)
+        self._present(self.page)
+        review.analyse()
+        self._context.settings.add_recent(path)
+        return True
+
+    def import_cuff(self, path: Path | None = None) -> None:
+        """Add readings from a cuff's file to the open session."""
+        if self.page:
+            self.page.import_cuff(path)
+
+    def close_session(self) -> None:
+        """Close the session. Its edits are saved already."""
+        self._drop_page()
+        self._greet()
+
+    def shutdown(self) -> None:
+        """Close the session as the application ends."""
+        if self.page:
+            self.page.review.edited = False
+        self._drop_page()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if not self.page:
+            self._greet()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._tell_study()
+
+    def _review_of(self, path: Path, choices: tuple[str, str]) -> tuple[Review, str]:
+        session, read_only = open_for_review(path)
+        try:
+            return Review(session, self._context.tasks, choices), read_only
+        except BaseException:
+            session.close()
+            raise
+
+    def _tell_study(self) -> None:
+        """Have the Study workspace look again, if there were edits since it was last told."""
+        if self.page and self.page.review.edited:
+            self.page.review.edited = False
+            self._context.study_changed.emit()
+
+    def _drop_page(self) -> None:
+        if self.page:
+            self.page.review.close()
+            self._tell_study()
+            self._discard(self.page)
+            self.page = None
+
+    def _discard(self, widget: QWidget) -> None:
+        self._stack.removeWidget(widget)
+        widget.hide()
+        widget.deleteLater()
+
+    def _present(self, widget: QWidget) -> None:
+        self._stack.addWidget(widget)
+        self._stack.setCurrentWidget(widget)
+        self.setFocusProxy(widget)
+        if self.isVisible():
+            widget.setFocus()
+
+    def _greet(self) -> None:
+        context = self._context
+        if self.welcome:
+            self._discard(self.welcome)
+        browse = button("Open or import…", context.browse_requested.emit, "primary", "Ctrl+O")
+        record = button("Make a recording", partial(context.show_workspace.emit, "record"))
+        parts: list[Part] = [row(None, browse, record, None)]
+        if recent := context.settings.recent_files()[:_RECENT_SHOWN]:
+            parts += [
+                14,
+                card(label("Recent", "caption"), *map(self._recent_row, recent), spacing=2),
+            ]
+        self.welcome = EmptyState("Review a recording", _ADVICE, *parts)
+        self.welcome.setFocusProxy(browse)
+        self._present(self.welcome)
+
+    def _recent_row(self, path: Path) -> Part:
+        shorten, middle = self.fontMetrics().elidedText, Qt.TextElideMode.ElideMiddle
+        name = shorten(path.name, middle, 280).replace("&", "&&")
+        link = button(name, partial(self._context.open_session.emit, path), "link")
+        return row(link, None, label(shorten(path.parent.name, middle, 170), "muted"))
