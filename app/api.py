@@ -1,0 +1,242 @@
+"""PulseBench for notebooks and scripts: open a recording, get arrays and tables, analyse.
+
+What is in ``__all__`` keeps working in later versions; the other modules may change. Nothing here
+writes to a recording. Times are seconds from the first sample, and pressures are in mmHg.
+
+>>> with open_recording("S01.pulse") as recording:  # doctest: +SKIP
+...     ecg = recording.signals(60, 70)["ecg"]
+...     estimates = pandas.DataFrame(recording.analyze().estimates)
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import Channel, Role
+from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.workflows.files.inputs import Input, open_input
+from pulsebench.app.workflows.review.analysis import (
+    Analysis,
+    analyse,
+    corrections_with,
+    missing_signals,
+)
+from pulsebench.app.workflows.review.landmarks import landmarks_of
+from pulsebench.models.signal.beats import Fault
+
+__all__ = ["PulseBenchError", "Recording", "Results", "Table", "open_recording"]
+
+#: Columns of equal length by name; ``pandas.DataFrame`` takes it as it is. Unknown numbers are NaN.
+Table = dict[str, NDArray[Any]]
+
+_BEAT_COLUMNS = (
+    *("r_s", "onset_s", "max_slope_s", "peak_s", "notch_s", "diastolic_peak_s", "quality"),
+    *("heart_rate_bpm", "pat_foot_ms", "pat_slope_ms", "pat_peak_ms", "perfusion_pct"),
+    *("transit_ms", "velocity_m_s", "edited"),
+)
+_ESTIMATE_COLUMNS = (
+    *("start_s", "end_s", "sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high"),
+    *("calibration_age_s", "quality"),
+)
+
+
+class PulseBenchError(Exception):
+    """A file or a model cannot be used. The message says why, and what to do."""
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `Recording.analyze` found.
+
+    Attributes
+    ----------
+    beats
+        A row for every R peak or pulse.
+    estimates, features
+        A row for every window, in the same order.
+    readings
+        `Recording.readings`, each with the estimate made without it.
+    model
+        The estimator's name.
+    """
+
+    beats: Table
+    estimates: Table
+    features: Table
+    readings: Table
+    model: str
+
+
+class Recording:
+    """A session with its corrections applied, or an importable file. See `open_recording`.
+
+    Attributes
+    ----------
+    subject
+        The subject's code; None for a file that is no session.
+    units
+        The unit of each signal, under its key in `signals`.
+    """
+
+    def __init__(self, opened: Input, closer: ExitStack) -> None:
+        source = self._source = opened.source
+        self._opened, self._closer = opened, closer
+        self._corrections = corrections_with(source, opened.readings)
+        self.subject = self._corrections.subject.code if isinstance(source, Session) else None
+        self.rate_hz = source.info.rate_hz
+        self.duration_s = source.sample_count / self.rate_hz
+        self.started_at = source.started_at
+        self.simulated = source.info.simulated
+        self.units = _units(source.info.channels)
+        self._closed = False
+
+    def signals(self, start_s: float = 0.0, end_s: float | None = None) -> Table:
+        """Return ``time_s`` and each signal as recorded, up to but not including ``end_s``.
+
+        Lost samples are NaN. The span is clipped to the recording.
+        """
+        start, stop = (
+            math.ceil(min(max(time_s, 0.0), self.duration_s) * self.rate_hz - 1e-6)
+            for time_s in (start_s, self.duration_s if end_s is None else end_s)
+        )
+        with self._reading():
+            samples = self._source.read(start, stop)
+        times_s = (start + np.arange(len(samples))) / self.rate_hz
+        return {"time_s": times_s, **dict(zip(self.units, samples.T, strict=True))}
+
+    def readings(self) -> Table:
+        """Return the cuff readings in force: corrected, and without the rejected ones."""
+        readings = self._corrections.readings
+        table = _columns(readings, dict.fromkeys(("start_s", "end_s", "sbp", "dbp"), float))
+        table |= _columns(readings, {"source": str})
+        return table | {"calibrates": np.array(self._corrections.calibrating, bool)}
+
+    def events(self) -> Table:
+        """Return events, protocol steps, notes, gaps and excluded spans in time order."""
+        source = self._source
+        with self._reading():
+            if isinstance(source, Session):
+                found = landmarks_of(source.events(), source.gaps(), self._corrections)
+            else:
+                found = landmarks_of(getattr(source, "events", ()), (), self._corrections)
+        return {
+            **_columns(found, {"start_s": float, "end_s": float}),
+            "kind": np.array([landmark.kind.name.lower() for landmark in found], str),
+            "label": np.array([landmark.text for landmark in found], str),
+        }
+
+    def analyze(self, model: str | os.PathLike[str] = "default") -> Results:
+        """Mark the beats and estimate pressure with a shipped estimator or a model file."""
+        with self._reading():
+            analysis = analyse(self._source, resolve_model(os.fspath(model)), self._opened.readings)
+        if missing := missing_signals(analysis.model, self._source.info):
+            warnings.warn(missing, stacklevel=2)
+        beats, estimates = analysis.beats, analysis.estimates
+        faults = np.array([fault.name.lower() if fault else "" for fault in Fault])
+        names = analysis.model.method.feature_names
+        return Results(
+            {name: beats[name].copy() for name in _BEAT_COLUMNS}
+            | {"fault": faults[beats["fault"]]},
+            {name: estimates[name].copy() for name in _ESTIMATE_COLUMNS}
+            | {"status": estimates["status"].astype(str)},
+            dict(zip(names, analysis.windows.features.T, strict=True)),
+            self.readings() | _estimates_of_readings(analysis),
+            analysis.model.name,
+        )
+
+    def close(self) -> None:
+        """Release the file. Tables that were returned stay valid."""
+        self._closed = True
+        self._closer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        signals = ", ".join(self.units)
+        return f"<Recording {self._opened.path.name}: {self.duration_s:g} s of {signals}>"
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        if self._closed:
+            raise PulseBenchError(f"{self._opened.path} has been closed. Open it again.")
+        with _one_error():
+            yield
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    ecg: str | int | None = None,
+    ppg: str | int | None = None,
+    ppg2: str | int | None = None,
+    abp: str | int | None = None,
+    rate_hz: float | None = None,
+) -> Recording:
+    """Open a session or any importable file, with the readings of a ``STEM.cuff.csv`` beside it.
+
+    Parameters
+    ----------
+    ecg, ppg, ppg2, abp
+        For a file whose channels have unusual names: a name, or a column number from 1.
+    rate_hz
+        For a table without times.
+    """
+    given = {"ecg": ecg, "ppg": ppg, "ppg2": ppg2, "abp": abp}
+    chosen = {role: str(choice) for role, choice in given.items() if choice is not None}
+    with _one_error(), ExitStack() as stack:
+        options = ReadOptions(**chosen, rate_hz=rate_hz)
+        opened = stack.enter_context(open_input(Path(path).expanduser(), options))
+        closer = ExitStack()
+        recording = Recording(opened, closer)
+        for warning in opened.warnings:
+            warnings.warn(warning, stacklevel=2)
+        closer.enter_context(stack.pop_all())
+        return recording
+
+
+@contextmanager
+def _one_error() -> Iterator[None]:
+    try:
+        yield
+    except EXPECTED_ERRORS as error:
+        raise PulseBenchError(explain(error)) from error
+
+
+def _units(channels: Sequence[Channel]) -> dict[str, str]:
+    units: dict[str, str] = {}
+    reserved = {"time_s", *Role} - {Role.OTHER}
+    for number, channel in enumerate(channels, 1):
+        key = channel.name if channel.role is Role.OTHER else channel.role.value
+        while channel.role is Role.OTHER and (key in reserved or key in units):
+            key = f"{key}_{number}"
+        units[key] = channel.unit
+    return units
+
+
+def _columns(rows: Sequence[Any], types: Mapping[str, type]) -> Table:
+    return {name: np.array([getattr(row, name) for row in rows], t) for name, t in types.items()}
+
+
+def _estimates_of_readings(analysis: Analysis) -> Table:
+    rows = [item.estimate for item in analysis.readings]
+    table: Table = {
+        f"estimate_{name}": np.array([math.nan if row is None else row[name] for row in rows])
+        for name in ("sbp", "dbp")
+    }
+    statuses = ["" if row is None else row["status"].decode() for row in rows]
+    return table | {"estimate_status": np.array(statuses, str)}
