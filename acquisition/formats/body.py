@@ -106,7 +106,8 @@ class Body:
 
     def read(self, progress: Report) -> None:
         """Parse the whole table into the spool."""
-        line, recent = 1, []
+        line = 1
+        recent: list[str] = []
         for block in self._grid.blocks():
             progress(self._grid.file.share, f"Reading {self._grid.path.name}")
             skip = max(self._layout.first_line - line, 0)

@@ -61,6 +61,13 @@ class Contents(ABC):
     def fill(self, start: int, samples: Samples) -> None:
         """Copy what the file has from instant ``start`` on into ``samples``, which is all NaN."""
 
+    def read(self, start: int, stop: int) -> Samples:
+        """Return instants ``start`` to ``stop``, as far as the file goes, with NaN in gaps."""
+        samples = np.full((max(min(stop, self.sample_count) - start, 0), len(self.columns)), np.nan)
+        if len(samples):
+            self.fill(start, samples)
+        return samples
+
     def stretches(self) -> list[tuple[int, int]]:
         """Return the start and stop of spans outside which there are no samples."""
         return [(0, self.sample_count)]

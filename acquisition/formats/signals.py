@@ -78,10 +78,10 @@ class SignalFile:
         stop = max(min(int(stop), self.sample_count), start)
         with self._mutex:
             if stop - start >= _BLOCK:
-                return self._read(start, stop)
+                return self._contents.read(start, stop)
             first, block = self._block
             if start < first or stop > first + len(block):
-                first, block = self._block = start, self._read(start, start + _BLOCK)
+                first, block = self._block = start, self._contents.read(start, start + _BLOCK)
             return block[start - first : stop - first].copy()
 
     def close(self) -> None:
@@ -93,12 +93,6 @@ class SignalFile:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _read(self, start: int, stop: int) -> Samples:
-        samples = np.full((min(stop, self.sample_count) - start, len(self.info.channels)), np.nan)
-        if len(samples):
-            self._contents.fill(start, samples)
-        return samples
 
 
 def open_signals(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pulsebench.acquisition.formats.contents import Report
 from pulsebench.acquisition.formats.excerpt import Excerpt
@@ -63,21 +64,27 @@ def survey(excerpt: Excerpt, progress: Report) -> tuple[list[Survey], list[Run]]
     for first, samples in excerpt.pieces(progress):
         known = np.isfinite(samples)
         gap = ~known.any(axis=1)
-        add_runs(gaps, gap, first)
+        _add_runs(gaps, gap, first)
         for column, channel in enumerate(surveys):
             channel.add(samples[known[:, column], column])
-            add_runs(channel.missing, ~known[:, column] & ~gap, first)
+            _add_runs(channel.missing, ~known[:, column] & ~gap, first)
     for channel in surveys:
         if channel.low > channel.high:
             channel.low = channel.high = 0.0
     return surveys, gaps
 
 
-def add_runs(runs: list[Run], mask: np.ndarray, first: int) -> None:
-    """Append the runs of True in a piece that begins at index ``first``, joining at the seam."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)) + first
-    for start, stop in edges.reshape(-1, 2).tolist():
-        runs.append((runs.pop()[0] if runs and runs[-1][1] == start else start, stop))
+def runs_of(mask: ArrayLike) -> list[Run]:
+    """Return where each run of True starts and stops."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[0::2], edges[1::2], strict=True))
+
+
+def _add_runs(runs: list[Run], mask: ArrayLike, first: int) -> None:
+    """Append the runs of a piece that begins at index ``first``, joining at the seam."""
+    for start, stop in runs_of(mask):
+        joined = runs and runs[-1][1] == first + start
+        runs.append((runs.pop()[0] if joined else first + start, first + stop))
 
 
 def _refined(above: Samples, step: float) -> float:

@@ -69,8 +69,8 @@ class Timeline:
             at, sizes = np.array(steps).T
             run = np.searchsorted(indices, at, "right") - 1
             rows, lost = np.append(rows, rows[run] + at - indices[run]), np.append(lost, sizes)
-        rows, run = np.unique(rows, return_inverse=True)
-        missing = np.cumsum(np.bincount(run, lost))
+        rows, merged = np.unique(rows, return_inverse=True)
+        missing = np.cumsum(np.bincount(merged, lost))
         limits.check_length(path, spool.count + missing[-1], 1, limits.RATE_LIMITS_HZ[1])
         self.first_rows = rows.astype(np.int64)
         self.first_indices = self.first_rows + missing.astype(np.int64)

@@ -10,7 +10,7 @@ from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.formats.contents import PIECE_VALUES
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
-from pulsebench.acquisition.formats.survey import Run, add_runs
+from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.database import refuse_existing
 from pulsebench.acquisition.session.session import Session
@@ -84,13 +84,11 @@ def _copy_samples(file: SignalFile, session: Session, progress: Progress) -> Non
             progress(first / file.sample_count, "Storing samples")
             samples = file.read(first, first + step)
             done = first + len(samples)
-            held = ~np.isnan(samples).all(axis=1)
+            held = np.isfinite(samples).sum(axis=1) > 0
             # The last instant is stored even if empty, as it gives the session its length.
             held[-1] |= done == file.sample_count
-            runs: list[Run] = []
-            add_runs(runs, held, 0)
             with session.transaction():
-                for start, stop in runs:
+                for start, stop in runs_of(held):
                     session.append(first + start, samples[start:stop], _GAP_REASON)
 
 

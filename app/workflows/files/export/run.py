@@ -38,7 +38,12 @@ _TELLTALES = {
     "bids": "dataset_description.json",
     "hdf5": "windows.h5",
 }
-_WRITERS = {"csv": CsvWriter, "edf": EdfWriter, "wfdb": WfdbWriter, "bids": BidsWriter}
+_WRITERS: dict[str, type[Writer]] = {
+    "csv": CsvWriter,
+    "edf": EdfWriter,
+    "wfdb": WfdbWriter,
+    "bids": BidsWriter,
+}
 
 
 @dataclass(frozen=True)

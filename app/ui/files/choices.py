@@ -1,0 +1,82 @@
+"""Fields for how a table is spelled. Each stays hidden until it is asked about or asked for."""
+
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from pulsebench.acquisition.errors import AmbiguousInputError
+from pulsebench.acquisition.formats.text import CODE_PAGES
+from pulsebench.app.ui.files.work_dialog import form
+from pulsebench.app.ui.widgets.basic import button, column
+
+_FIELDS = {
+    "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
+    "time_unit": (
+        "Time unit",
+        {
+            "s": "Seconds",
+            "ms": "Milliseconds",
+            "us": "Microseconds",
+            "ns": "Nanoseconds",
+            "min": "Minutes",
+        },
+    ),
+    "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
+    "encoding": ("Code page", {name: name for name in ("utf-8", *CODE_PAGES)}),
+    "sheet": ("Sheet", {str(number): f"Sheet {number}" for number in range(1, 10)}),
+}
+
+
+def combo(choices: dict[str | None, str]) -> QComboBox:
+    """Return a drop-down list of values and their titles, which long titles do not widen."""
+    box = QComboBox()
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(12)
+    fill(box, choices)
+    return box
+
+
+def fill(box: QComboBox, choices: dict[str | None, str], chosen: str | None = None) -> None:
+    """Replace a list's choices."""
+    box.clear()
+    for value, title in choices.items():
+        box.addItem(title, value)
+    box.setCurrentIndex(max(box.findData(chosen), 0))
+
+
+class TableChoices(QWidget):
+    """The fields of `TableOptions`."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.boxes = {
+            name: combo({None: "Automatic", **choices})  # type: ignore[dict-item]
+            for name, (_, choices) in _FIELDS.items()
+        }
+        self._form = form(*((_FIELDS[name][0], box) for name, box in self.boxes.items()))
+        for box in self.boxes.values():
+            self._form.setRowVisible(box, False)
+            box.activated.connect(self.changed)
+        self._more = button("More options", self._show_all, "link")
+        self.setLayout(column(self._form, self._more, spacing=4))
+
+    def values(self) -> dict[str, Any]:
+        """Return what was chosen, as keywords of `TableOptions`."""
+        return {name: box.currentData() for name, box in self.boxes.items()}
+
+    def ask(self, error: AmbiguousInputError) -> str:
+        """Bring up the field that settles a question, if it is here, and return advice."""
+        box = self.boxes.get(error.option)
+        if box is None:
+            return ""
+        self._form.setRowVisible(box, True)
+        box.setFocus()
+        return f"Choose under “{_FIELDS[error.option][0]}”."
+
+    def _show_all(self) -> None:
+        for box in self.boxes.values():
+            self._form.setRowVisible(box, True)
+        self._more.hide()

@@ -1,0 +1,267 @@
+"""Imports a recording, with a preview and a choice of channels."""
+
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QDateTime, Qt
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QDateTimeEdit,
+    QDoubleSpinBox,
+    QFileDialog,
+    QLineEdit,
+    QSlider,
+    QWidget,
+)
+
+from pulsebench.acquisition.errors import AmbiguousInputError
+from pulsebench.acquisition.formats.contents import Contents
+from pulsebench.acquisition.formats.limits import RATE_LIMITS_HZ
+from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.roles import assign_roles
+from pulsebench.acquisition.formats.signals import SignalFile, read_contents
+from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.files.choices import TableChoices, combo, fill
+from pulsebench.app.ui.files.previews import Lane, SignalPreview
+from pulsebench.app.ui.files.work_dialog import (
+    WorkDialog,
+    form,
+    run_dialog,
+    side_panel,
+    without_flags,
+)
+from pulsebench.app.ui.widgets.basic import column, label, row
+from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.workflows.files.importing import Imported, store_file
+from pulsebench.app.workflows.files.placing import counted
+from pulsebench.app.workflows.live.naming import new_session_path
+from pulsebench.app.workflows.wording import clock_text
+
+_FILTER = "Recordings (*.hea *.edf *.bdf *.rec *.csv *.tsv *.txt *.gz *.xlsx *.xls);;All files (*)"
+_ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}
+_PREVIEW_S = 8
+_MOST_LANES = 4
+
+
+def import_recording(
+    parent: QWidget | None, context: Context, path: Path | None = None
+) -> Path | None:
+    """Import a file, asking for it if need be, and return the new session in the study."""
+    name = path or QFileDialog.getOpenFileName(parent, "Import a recording", "", _FILTER)[0]
+    if not name:
+        return None
+    dialog = ImportDialog(parent, context, Path(name))
+    run_dialog(dialog)
+    return dialog.session_path
+
+
+class ImportDialog(WorkDialog):
+    """Reads a file, asks what it leaves open, and stores it.
+
+    Attributes
+    ----------
+    session_path
+        The new session, once it is made.
+    """
+
+    def __init__(self, parent: QWidget | None, context: Context, path: Path) -> None:
+        super().__init__(parent, context, "Import a recording", "Import")
+        self.session_path: Path | None = None
+        self._path = path
+        self._contents: Contents | None = None
+        self._read_with: ReadOptions | None = None
+        self._notes: list[str] = []
+        self._make_fields()
+        self._lay_out()
+        self.finished.connect(self._release)
+        self.subject.setFocus()
+        self._read()
+
+    def is_ready(self) -> bool:
+        if self.session_path:
+            return True
+        return bool(self._contents and self.subject.text().strip() and not self._role_problem())
+
+    def go(self) -> None:
+        if self.session_path:
+            self.accept()
+            return
+        if not (self._contents and self.is_ready()):
+            return
+        chosen = {str(role): box.currentData() for role, box in self.roles.items()}
+        file = SignalFile(self._path, self._contents, ReadOptions(**chosen))
+        subject, start = Subject(self.subject.text().strip()), self._chosen_start()
+        out = new_session_path(self.context.settings.study_folder, subject.code)
+        self.work(
+            lambda progress: store_file(file, out, subject, start, progress),
+            "Importing",
+            lambda imported: self._imported(out, imported, len(file.warnings)),
+        )
+
+    def fail(self, error: Exception) -> None:
+        advice = ""
+        if isinstance(error, AmbiguousInputError):
+            advice = self.choices.ask(error)
+            if error.option in ("rate_hz", "time"):
+                advice = (
+                    "Enter the sampling rate"
+                    + ", and untick the times" * (error.option == "time")
+                    + "."
+                )
+                self.rate.setFocus()
+                self.rate.selectAll()
+        self.banner.say(f"{without_flags(explain(error), self._path)} {advice}".strip(), "warning")
+
+    def _make_fields(self) -> None:
+        self.subject = QLineEdit(placeholderText="A code such as S01, never a name")
+        self.subject.textChanged.connect(self.refresh)
+        self.start = QDateTimeEdit(QDateTime.currentDateTime())
+        self.start.setDisplayFormat("yyyy-MM-dd HH:mm:ss")
+        self.start.setEnabled(False)
+        self.start_known = QCheckBox()
+        self.start_known.setToolTip("The start places cuff readings that have clock times")
+        self.start_known.setAccessibleName("The start time is known")
+        self.start_known.toggled.connect(self.start.setEnabled)
+        self.roles = {role: combo({NONE: "None"}) for role in _ROLES}
+        for box in self.roles.values():
+            box.activated.connect(self._roles_changed)
+        self.rate = QDoubleSpinBox(suffix=" Hz", decimals=3, maximum=RATE_LIMITS_HZ[1])
+        self.rate.setSpecialValueText("From the file")
+        self.rate.setKeyboardTracking(False)
+        self.rate.valueChanged.connect(self._read)
+        self.use_times = QCheckBox("Use the file's times to find gaps")
+        self.use_times.setChecked(True)
+        self.use_times.toggled.connect(self._read)
+        self.choices = TableChoices()
+        self.choices.changed.connect(self._read)
+        self.preview = SignalPreview()
+        self.position = QSlider(Qt.Orientation.Horizontal)
+        self.position.setPageStep(_PREVIEW_S)
+        self.position.setMaximum(0)
+        self.position.setAccessibleName("Place of the preview in the recording")
+        self.position.valueChanged.connect(self._show_preview)
+
+    def _lay_out(self) -> None:
+        start = row(self.start_known, self.start, spacing=4)
+        start.setStretch(1, 1)
+        side = side_panel(
+            label("SESSION", "caption"),
+            form(("Subject", self.subject), ("Start", start)),
+            6,
+            label("CHANNELS", "caption"),
+            form(*((title, self.roles[role]) for role, title in _ROLES.items())),
+            6,
+            label("READING THE FILE", "caption"),
+            form(("Rate", self.rate)),
+            self.use_times,
+            self.choices,
+        )
+        picture = column(self.preview, self.position)
+        picture.setStretch(0, 1)
+        self.body.setLayout(row(side, picture, spacing=16))
+        self.resize(1020, 640)
+
+    def _read(self) -> None:
+        time = None if self.use_times.isChecked() else NONE
+        options = ReadOptions(rate_hz=self.rate.value() or None, time=time, **self.choices.values())
+        if options == self._read_with or self.busy:
+            return
+        self._read_with = options
+        self._release()
+        self.subtitle.setText(self._path.name)
+        self.banner.say("")
+        self._show_preview()
+        self.work(
+            lambda progress: read_contents(self._path, options, progress), "Reading", self._loaded
+        )
+
+    def _loaded(self, contents: Contents) -> None:
+        self._contents = contents
+        duration_s = contents.sample_count / contents.rate_hz
+        facts = [
+            self._path.name,
+            f"{clock_text(duration_s)} at {contents.rate_hz:g} Hz",
+            counted(len(contents.columns), "signal"),
+            *["simulated data"] * contents.simulated,
+        ]
+        self.subtitle.setText("  ·  ".join(facts))
+        try:
+            roles, notes = assign_roles(self._path, contents.columns, {})
+        except AmbiguousInputError as error:
+            roles, notes = [Role.OTHER] * len(contents.columns), [explain(error)]
+        self._notes = [without_flags(note, self._path) for note in (*contents.warnings, *notes)]
+        titles: dict[str | None, str] = {str(c.number): c.name for c in contents.columns}
+        usual = {role: str(c.number) for role, c in zip(roles, contents.columns, strict=True)}
+        for role, box in self.roles.items():
+            # What the user chose outlasts reading the file again.
+            chosen = box.currentData() if box.count() > 1 else usual.get(role)
+            fill(box, {NONE: "None", **titles}, chosen)
+        if contents.started_at:
+            self.start.setDateTime(self._shown(contents.started_at))
+            self.start_known.setChecked(True)
+        self.position.setMaximum(max(int(duration_s) - _PREVIEW_S, 0))
+        self._roles_changed()
+
+    def _role_problem(self) -> str:
+        chosen = {role: box.currentData() for role, box in self.roles.items()}
+        numbers = [number for number in chosen.values() if number != NONE]
+        if len(set(numbers)) < len(numbers):
+            return "One signal is chosen twice. Give each channel its own."
+        if chosen[Role.ECG] == chosen[Role.PPG] == NONE:
+            return "Which signal is the ECG, and which the PPG? Choose at least one under Channels."
+        return ""
+
+    def _roles_changed(self) -> None:
+        problem = self._role_problem()
+        self.banner.say(problem or " ".join(self._notes[:4]), "warning" if problem else "info")
+        self._show_preview()
+        self.refresh()
+
+    def _show_preview(self) -> None:
+        contents = self._contents
+        if contents is None:
+            self.preview.show_lanes(np.empty(0), ())
+            return
+        start = round(self.position.value() * contents.rate_hz)
+        try:
+            samples = contents.read(start, start + round(_PREVIEW_S * contents.rate_hz) + 1)
+        except EXPECTED_ERRORS as error:
+            self.fail(error)
+            return
+        roles = {box.currentData(): role for role, box in self.roles.items()}
+        lanes = []
+        for values, signal in zip(samples.T, contents.columns, strict=True):
+            role = roles.get(str(signal.number), Role.OTHER)
+            unit = f" ({signal.unit})" if signal.unit and signal.unit not in signal.name else ""
+            prefix = f"{_ROLES[role]}  ·  " if role in _ROLES else ""
+            lanes.append(Lane(f"{prefix}{signal.name}{unit}", role, values))
+        lanes.sort(key=lambda lane: list(Role).index(Role(lane.role)))
+        times_s = (start + np.arange(len(samples))) / contents.rate_hz
+        self.preview.show_lanes(times_s, lanes[:_MOST_LANES] if len(samples) else ())
+
+    def _chosen_start(self) -> datetime | None:
+        """Return a start that the user typed; None leaves the file's own, to its last digit."""
+        own = self._contents and self._contents.started_at
+        if not self.start_known.isChecked() or (own and self._shown(own) == self.start.dateTime()):
+            return None
+        return datetime.fromisoformat(self.start.dateTime().toString("yyyy-MM-ddTHH:mm:ss"))
+
+    @staticmethod
+    def _shown(moment: datetime) -> QDateTime:
+        return QDateTime(*moment.timetuple()[:6])
+
+    def _imported(self, out: Path, imported: Imported, seen: int) -> None:
+        self.session_path = out
+        self.context.study_changed.emit()
+        if news := imported.warnings[seen:]:
+            self.conclude(f"Imported. {' '.join(map(without_flags, news))}", "Open")
+        else:
+            self.accept()
+
+    def _release(self) -> None:
+        if self._contents:
+            self._contents.close()
+        self._contents = None

@@ -1,0 +1,161 @@
+"""The words and numbers of a session's printable summary."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulsebench.acquisition.formats.survey import runs_of
+from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.placing import counted
+from pulsebench.app.workflows.review.estimation import ScoredReading, agreement
+from pulsebench.app.workflows.signals import read_signals
+from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.app.workflows.wording import clock_text
+from pulsebench.models.estimators.tables import CALIBRATED, status_text
+from pulsebench.models.signal.display import clean
+from pulsebench.models.signal.inputs import Floats, Span
+
+EXAMPLE_COUNT = 3
+_DASH = "—"
+_MARKS = ("r_s", "onset_s", "max_slope_s", "peak_s", "notch_s")
+#: Signal on each side of an example, in which the filters settle.
+_CONTEXT_S = 4.0
+
+
+@dataclass(frozen=True)
+class Example:
+    """One beat, with times from its first mark."""
+
+    title: str
+    times_s: Floats
+    waves: dict[str, Floats]
+    marks_s: dict[str, float]
+
+
+def facts(labelled: Labelled) -> dict[str, str]:
+    """Return the lines under the title."""
+    excerpt, subject, model = labelled.excerpt, labelled.subject, labelled.analysis.model
+    start = f"{excerpt.started_at:%Y-%m-%d %H:%M}" if excerpt.started_at else "Start unknown"
+    start += " (date shifted)" * excerpt.provenance["dates_shifted"]
+    span = f", from {clock_text(labelled.offset_s)} of the session" * bool(labelled.offset_s)
+    person = (
+        subject.age_years and f"{subject.age_years} years",
+        subject.sex,
+        subject.height_cm and f"{subject.height_cm:g} cm",
+        subject.weight_kg and f"{subject.weight_kg:g} kg",
+        subject.posture,
+        subject.cuff_arm and f"cuff on the {subject.cuff_arm} arm",
+        subject.ppg_arm and f"PPG on the {subject.ppg_arm} arm",
+    )
+    signals = ", ".join(excerpt.labels())
+    lines = {
+        "Recording": f"{start}, {clock_text(labelled.duration_s)} long{span}",
+        "Subject": ", ".join(str(part) for part in person if part),
+        "Signals": f"{excerpt.provenance['device']}, {excerpt.rate_hz:g} Hz: {signals}",
+        "Estimator": f"{model.name}: {model.method.title}",
+    }
+    return {name: text for name, text in lines.items() if text}
+
+
+def error_rows(labelled: Labelled) -> tuple[list[tuple[str, ...]], str]:
+    """Return the estimator's error beside the baseline's, and what must be said of them."""
+    score = agreement(labelled.readings)
+    if score is None:
+        return [], "Nothing can be scored: no reading has both an estimate and a reading before it."
+    rows = [
+        (name, *(f"{error:.1f}" for error in errors), str(score.count))
+        for name, errors in (
+            ("Estimator", score.errors[0]),
+            ("No sensor: the last calibrating reading", score.baseline),
+        )
+    ]
+    trained_on = labelled.analysis.model.card.get("training_subjects", ())
+    if labelled.excerpt.simulated:
+        return rows, "Simulated data tests the program. It says nothing about accuracy."
+    if subject_key(labelled.subject.code) in map(subject_key, trained_on):
+        return rows, "The estimator was trained on this subject, so its error here flatters it."
+    return rows, "One session of one person is no validation."
+
+
+def answered_spans(labelled: Labelled) -> list[Span]:
+    """Return the spans for which there is an estimate."""
+    edges_s = np.append(0.0, labelled.estimates["end_s"])
+    return [(edges_s[a], edges_s[b]) for a, b in runs_of(np.isfinite(labelled.estimates["sbp"]))]
+
+
+def quality_lines(labelled: Labelled) -> list[str]:
+    """Return counts of beats, windows and gaps, and why windows have no estimate."""
+    beats, estimates = labelled.beats, labelled.estimates
+    good = beats[beats["fault"] == 0]
+    refused = Counter(estimates["status"][np.isnan(estimates["sbp"])].tolist())
+    gaps_s = [r.end_s - r.start_s for r in labelled.remarks if r.kind == "gap"]
+    reasons = [f"{status_text(s).partition(':')[0]} ({n})" for s, n in refused.most_common(4)]
+    return [
+        f"{counted(len(beats), 'beat')}, {len(good):,} of them clean. Medians: heart rate "
+        f"{_median(good['heart_rate_bpm'], '/min')}, arrival time at the steepest rise "
+        f"{_median(good['pat_slope_ms'], 'ms')}.",
+        f"{len(estimates) - refused.total():,} of {counted(len(estimates), 'window')} estimated. "
+        f"{counted(len(gaps_s), 'gap')}" + f", {sum(gaps_s):.1f} s in all" * bool(gaps_s) + ".",
+        *[f"Without an estimate: {'; '.join(reasons)}."] * bool(reasons),
+    ]
+
+
+def reading_rows(labelled: Labelled) -> list[tuple[str, ...]]:
+    """Return time, pressures, source, estimate, error and remark for each reading."""
+    return [
+        (
+            clock_text(item.reading.end_s),
+            f"{item.reading.sbp:g}/{item.reading.dbp:g}",
+            item.reading.source,
+            *_scores(item),
+        )
+        for item in labelled.readings
+    ]
+
+
+def example_beats(labelled: Labelled) -> list[Example]:
+    """Return a clean beat of median quality from each third of the recording."""
+    beats = labelled.beats[labelled.beats["fault"] == 0]
+    paired = np.isfinite(beats["r_s"] + beats["peak_s"])
+    beats = beats[paired] if paired.any() else beats
+    return [
+        _example(labelled, part[np.argsort(part["quality"], kind="stable")[len(part) // 2]])
+        for part in np.array_split(beats, EXAMPLE_COUNT)
+        if len(part)
+    ]
+
+
+def _example(labelled: Labelled, beat: np.void) -> Example:
+    rate_hz, zero_s = labelled.excerpt.rate_hz, float(beat["time_s"])
+    length_s = float(np.fmax(beat["end_s"] - zero_s + 0.1, 0.7))
+    at_s = zero_s + labelled.offset_s
+    start, stop = (round(t * rate_hz) for t in (at_s - _CONTEXT_S, at_s + length_s + _CONTEXT_S))
+    signals = clean(read_signals(labelled.session, start, stop), labelled.analysis.settings)
+    signals = signals.between(round((at_s - 0.2) * rate_hz), round((at_s + length_s) * rate_hz))
+    arrival = f", arrival {beat['pat_slope_ms']:.0f} ms" * bool(np.isfinite(beat["pat_slope_ms"]))
+    waves = {"ecg": signals.ecg, "ppg": signals.ppg}
+    return Example(
+        f"At {clock_text(zero_s)}{arrival}",
+        (signals.start + np.arange(len(signals))) / rate_hz - at_s,
+        {name: wave for name, wave in waves.items() if wave is not None},
+        {name: float(beat[name]) - zero_s for name in _MARKS},
+    )
+
+
+def _scores(item: ScoredReading) -> tuple[str, str, str]:
+    remarks = ["Does not calibrate"] * (not item.calibrates)
+    if item.estimate is None:
+        return _DASH, _DASH, "No window near it"
+    if item.estimate["status"] != CALIBRATED.encode():
+        remarks.insert(0, status_text(item.estimate["status"]))
+    if item.error is None:
+        return _DASH, _DASH, ". ".join(remarks)
+    estimate = f"≈ {item.estimate['sbp']:.0f}/{item.estimate['dbp']:.0f}"
+    error = " / ".join(f"{error:+.1f}".replace("-", "−") for error in item.error)
+    return estimate, error, ". ".join(remarks)
+
+
+def _median(values: Floats, unit: str) -> str:
+    known = values[np.isfinite(values)]
+    return f"{np.median(known):.0f} {unit}" if len(known) else _DASH
