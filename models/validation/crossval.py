@@ -33,8 +33,7 @@ def cross_validate(
         except ModelError as error:
             kept = len({case.subject for case in fold.training})
             raise ModelError(
-                f"With fold {fold.name} held out, the subjects left to train on are too few "
-                f"({kept}). {error}"
+                f"Fold {fold.name} could not be trained on its {kept} subject(s). {error}"
             ) from error
         found.append(run_trials(model, fold.testing, mean))
     return {setting: np.concatenate([pairs[setting] for pairs in found]) for setting in Setting}

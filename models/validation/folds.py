@@ -35,7 +35,8 @@ def subject_folds(
     if len(subjects) < 2:
         raise ModelError(
             "A method is scored on people it was not trained on, so at least 2 subjects are "
-            f"needed, and there is {len(subjects)}. Record more, or evaluate a trained model."
+            f"needed, and there is {len(subjects)}. "
+            "Record more, or score a trained model (--model)."
         )
     fold_of = {case.subject: case.fold for case in reversed(cases) if case.fold}
     names = sorted(set(fold_of.values()))

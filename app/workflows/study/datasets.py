@@ -1,7 +1,7 @@
 """Loads studies, sessions and manifests as cases, ready for training or scoring."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -11,7 +11,7 @@ import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.study.entries import Entry, find_entries
+from pulsebench.app.workflows.study.entries import Entry, Warn, find_entries, log_warning
 from pulsebench.app.workflows.study.extraction import Extracted, extract, trim_cache
 from pulsebench.app.workflows.study.workers import Workers
 from pulsebench.models.estimators.method import Method
@@ -19,8 +19,6 @@ from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.steps import step
 
-Warn = Callable[[str], None]
-_log = logging.getLogger(__name__)
 _MEASURING = "Measuring recording"
 _SIMULATED = (
     "Simulated data: these figures show that the software works, and say nothing about accuracy."
@@ -111,7 +109,7 @@ def load_cases(
     scheduler: str | None = None,
     jobs: int | None = None,
     options: ReadOptions | None = None,
-    warn: Warn = _log.warning,
+    warn: Warn = log_warning,
 ) -> list[StudyCase]:
     """Measure a method's windows in every recording that has a reference.
 
@@ -131,7 +129,7 @@ def load_cases(
     WorkflowError
         If a file that was named cannot be read, or no recording can be used.
     """
-    entries = find_entries(paths)
+    entries = find_entries(paths, warn)
     kept: dict[str, tuple[StudyCase, datetime | None]] = {}
     left_out = []
     with _extracting(entries, method, options, Workers(jobs, scheduler), progress) as results:
@@ -158,7 +156,7 @@ def load_cases(
 
 def subject_key(code: str) -> str:
     """Return what spellings of one subject's code share: ``S01`` and ``s01`` are one person."""
-    return " ".join(code.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", code).split()).casefold()
 
 
 def identity(case: StudyCase) -> str:

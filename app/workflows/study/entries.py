@@ -1,13 +1,17 @@
 """Finds the recordings that study folders, session files and manifests name."""
 
-import re
-from collections.abc import Iterable
+import logging
+import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pulsebench.acquisition.formats.tables import read_table
 from pulsebench.acquisition.session.schema import SUFFIX as SESSION_SUFFIX
 from pulsebench.app.workflows.errors import WorkflowError
+
+Warn = Callable[[str], None]
+log_warning: Warn = logging.getLogger(__name__).warning
 
 _MANIFEST = "manifest.csv"
 _COLUMNS = ("path", "subject")
@@ -31,12 +35,12 @@ class Entry:
     named: bool = True
 
 
-def find_entries(paths: Iterable[Path]) -> list[Entry]:
+def find_entries(paths: Iterable[Path], warn: Warn = log_warning) -> list[Entry]:
     """Return the recordings of each path in turn."""
     entries = []
     for path in map(Path, paths):
         if path.is_dir():
-            if not (found := folder_entries(path)):
+            if not (found := folder_entries(path, warn)):
                 raise WorkflowError(
                     f"{path} holds no sessions (*{SESSION_SUFFIX}) and no {_MANIFEST}. "
                     "Record or import some, or give a manifest of path,subject."
@@ -47,7 +51,7 @@ def find_entries(paths: Iterable[Path]) -> list[Entry]:
         elif path.suffix.lower() == SESSION_SUFFIX:
             entries.append(Entry(path.resolve()))
         else:
-            entries += read_manifest(path)
+            entries += read_manifest(path, warn)
     return entries
 
 
@@ -61,16 +65,18 @@ def session_paths(folder: Path) -> list[Path]:
     )
 
 
-def folder_entries(folder: Path) -> list[Entry]:
+def folder_entries(folder: Path, warn: Warn = log_warning) -> list[Entry]:
     """Return a folder's sessions, or else what its ``manifest.csv`` lists, or else nothing."""
     if sessions := session_paths(folder):
         return [Entry(path.resolve(), named=False) for path in sessions]
-    return read_manifest(folder / _MANIFEST) if (folder / _MANIFEST).is_file() else []
+    return read_manifest(folder / _MANIFEST, warn) if (folder / _MANIFEST).is_file() else []
 
 
-def read_manifest(path: Path) -> list[Entry]:
+def read_manifest(path: Path, warn: Warn = log_warning) -> list[Entry]:
     """Read a table of ``path,subject`` and optionally ``fold``; paths are relative to it."""
     table = read_table(path, _COLUMNS)
+    for text in table.warnings:
+        warn(text)
     columns = [table.column(name) for name in (*_COLUMNS, "fold")]
     entries = []
     for line, cells in zip(table.lines, table.rows, strict=True):
@@ -86,11 +92,19 @@ def read_manifest(path: Path) -> list[Entry]:
                 f"{path}, line {line}: there is no file {name}. "
                 "Give paths relative to the manifest's folder."
             )
-        # A spreadsheet may have turned fold 1 into 1.0 in some rows.
-        entries.append(Entry(file, subject, re.sub(r"^(\d+)[.,]0+$", r"\1", fold) or None))
+        entries.append(Entry(file, " ".join(subject.split()), _fold_name(fold)))
     if not entries:
         raise WorkflowError(f"{path} lists no recordings. Add a row of path,subject for each.")
     return entries
+
+
+def _fold_name(text: str) -> str | None:
+    """Give 1, 01 and 1.0 one name, as a spreadsheet may have changed some of them."""
+    text = unicodedata.normalize("NFKC", text)
+    try:
+        return f"{float(text.replace(',', '.')):g}"
+    except ValueError:
+        return text.casefold() or None
 
 
 def _locate(folder: Path, name: str) -> Path | None:
