@@ -1,0 +1,1 @@
+"""The dialog that finds, sets up and tests the rig."""
