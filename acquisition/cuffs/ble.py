@@ -107,9 +107,11 @@ class BleCuff(Cuff):
         try:
             await visit.run(client)
         finally:
-            visit.finish()
-            with contextlib.suppress(Exception):
-                await asyncio.wait_for(client.disconnect(), _STEP_WAIT_S)
+            try:
+                with contextlib.suppress(Exception):
+                    await asyncio.wait_for(client.disconnect(), _STEP_WAIT_S)
+            finally:
+                visit.finish()
         await asyncio.sleep(RETRY_EVERY_S)
 
 

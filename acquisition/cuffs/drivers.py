@@ -10,7 +10,7 @@ from pulsebench.acquisition.options import Driver, Option, Settings, baud_option
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.transports.serial_port import SerialTransport
 
-_STARTED_HELP = "PulseBench starts it, and only when you ask. Read the module's manual first."
+_STARTED_HELP = "It inflates only when you ask. Read the module's manual first."
 _INFLATE_LABEL, _INFLATE_HELP = "Inflate to", "The pressure of the first inflation."
 _RULE_OPTIONS = (
     Option(

@@ -58,6 +58,7 @@ class Ledger:
         self._waiting: list[Record] = []
         #: When the cuff had last handed over all that it held.
         self._emptied_s: float | None = None
+        self._stamps_seconds = False
         self._delivered = False
 
     def right_time(self, now_s: float) -> datetime:
@@ -84,6 +85,7 @@ class Ledger:
     def take(self, batch: Batch) -> list[CuffOutput]:
         """Return an output for each record that has not been seen before."""
         self._delivered = True
+        self._stamps_seconds |= any(r.stamp.second for r in batch.records if r.stamp)
         records = [record for record in batch.records if self._is_new(record, batch.arrived_s)]
         fresh = self._fresh_one(records, batch) if records else None
         earlier = self._waiting if self._clock is not None else []
@@ -121,7 +123,7 @@ class Ledger:
         if not (batch.witnessed or self._is_news(newest, batch.arrived_s)):
             return None
         if newest.stamp is not None and newest.stamp.year > 1 and not self._clock_was_read:
-            self._clock = _middle(newest.stamp) - timedelta(seconds=batch.arrived_s)
+            self._clock = self._middle(newest.stamp) - timedelta(seconds=batch.arrived_s)
         return newest
 
     def _is_news(self, record: Record, arrived_s: float) -> bool:
@@ -136,21 +138,19 @@ class Ledger:
 
     def _is_recent(self, record: Record, clock: datetime | None, arrived_s: float) -> bool:
         stamped_s = self._stamped_s(record, clock)
-        if stamped_s is None or record.stamp is None:
+        if stamped_s is None:
             return False
-        coarse_s = 0 if record.stamp.second else 30
+        coarse_s = 0 if self._stamps_seconds else 30
         return -_SLACK_S - coarse_s <= arrived_s - stamped_s <= _FRESH_S + coarse_s
 
-    @staticmethod
-    def _stamped_s(record: Record, clock: datetime | None) -> float | None:
+    def _stamped_s(self, record: Record, clock: datetime | None) -> float | None:
         if record.stamp is None or clock is None:
             return None
-        return (_middle(record.stamp) - clock).total_seconds()
+        return (self._middle(record.stamp) - clock).total_seconds()
 
-
-def _middle(stamp: datetime) -> datetime:
-    """Some cuffs stamp whole minutes, of which the middle is the best guess."""
-    return stamp if stamp.second else stamp.replace(second=30)
+    def _middle(self, stamp: datetime) -> datetime:
+        """Some cuffs stamp whole minutes, of which the middle is the best guess."""
+        return stamp if self._stamps_seconds else stamp.replace(second=30)
 
 
 def _output(record: Record, ended_s: float, started_s: float | None = None) -> CuffOutput:

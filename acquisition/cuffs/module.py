@@ -31,10 +31,19 @@ class Pressures:
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a reading failed. Only a harmless cause, such as movement, is worth another try."""
+    """Why a reading failed.
+
+    Attributes
+    ----------
+    harmless
+        The cause, such as movement, may well pass, so another try is worth it.
+    dangerous
+        The next inflation must wait for a person to ask, even on a schedule.
+    """
 
     reason: str
     harmless: bool = False
+    dangerous: bool = False
 
 
 class AbortedError(Exception):

@@ -19,14 +19,14 @@ _FAILURES = {
     2: Failure("The module refused a command."),
     6: Failure("The cuff is loose. Check the cuff and its hose."),
     7: Failure("The cuff leaks. Check the cuff and its hose."),
-    8: Failure("The module reports a pneumatic fault."),
+    8: Failure("The module reports a pneumatic fault.", dangerous=True),
     9: Failure("The pulse was too weak, or the reading took too long."),
     10: Failure("The pressure is out of the cuff's range.", harmless=True),
     11: Failure("The arm moved. Ask the volunteer to keep still.", harmless=True),
-    12: Failure("The cuff was over-pressured. Check its hose for kinks."),
+    12: Failure("The cuff was over-pressured. Check its hose for kinks.", dangerous=True),
     13: Failure("The pulse signal was saturated.", harmless=True),
-    14: Failure("The module failed its leak test."),
-    15: Failure("The module reports a system fault."),
+    14: Failure("The module failed its leak test.", dangerous=True),
+    15: Failure("The module reports a system fault.", dangerous=True),
 }
 
 

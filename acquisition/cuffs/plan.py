@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pulsebench.acquisition.cuffs.module import Failure
 
 #: A schedule ends after this many failed inflations in a row.
-MOST_FAILURES = 3
+_MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Plan:
         """Note that the cuff is empty again; return whether failures have ended the schedule."""
         self._measuring, self.rested_s = False, now_s + self._rules.rest_s
         self._failures = 0 if failure is None else self._failures + 1
-        if self._failures >= MOST_FAILURES:
+        if failure is not None and (failure.dangerous or self._failures >= _MOST_FAILURES):
             scheduled = self._scheduled_s is not None
             self.cancel()
             return scheduled

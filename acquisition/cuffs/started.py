@@ -18,7 +18,7 @@ from pulsebench.acquisition.cuffs.base import (
 )
 from pulsebench.acquisition.cuffs.module import AbortedError, Failure, Module, Pressures
 from pulsebench.acquisition.cuffs.outbox import Outbox
-from pulsebench.acquisition.cuffs.plan import MOST_FAILURES, Plan, Rules
+from pulsebench.acquisition.cuffs.plan import Plan, Rules
 from pulsebench.acquisition.errors import DeviceError, ImpossibleValueError
 from pulsebench.acquisition.records import check_pressures
 
@@ -177,8 +177,7 @@ class StartedCuff(Cuff):
             with self._lock:
                 if self._plan.end(ended_s, failure):
                     self._notice = (
-                        f"The schedule stopped after {MOST_FAILURES} failed readings. "
-                        "Check the cuff, then start it again."
+                        "Failures stopped the schedule. Check the cuff, then start again."
                     )
 
     def _measure(self, started_s: float) -> Pressures | Failure:
@@ -196,7 +195,10 @@ class StartedCuff(Cuff):
         except AbortedError:
             return Failure("The reading was aborted.")
         except TimeoutError:
-            return Failure(f"The reading took over {self.rules.longest_s:g} s and was aborted.")
-        except (_UnsafeError, ImpossibleValueError) as error:
+            reason = f"The reading took over {self.rules.longest_s:g} s and was aborted."
+            return Failure(reason, dangerous=True)
+        except _UnsafeError as error:
+            return Failure(str(error), dangerous=True)
+        except ImpossibleValueError as error:
             return Failure(str(error))
         return outcome

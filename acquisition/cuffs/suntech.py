@@ -16,12 +16,12 @@ _FAILURES = {
     3: Failure("The pressure is out of the cuff's range.", harmless=True),
     86: Failure("The reading was aborted."),
     87: Failure("The cuff is loose or leaks. Check the cuff and its hose."),
-    88: Failure("The module's safety timer ran out."),
-    89: Failure("The cuff was over-pressured. Check its hose for kinks."),
-    90: Failure("The module reports a power or hardware fault."),
-    91: Failure("The module reports a zeroing or safety-link fault."),
-    97: Failure("The module reports a transducer fault."),
-    99: Failure("The module reports a fault in its calibration data."),
+    88: Failure("The module's safety timer ran out.", dangerous=True),
+    89: Failure("The cuff was over-pressured. Check its hose for kinks.", dangerous=True),
+    90: Failure("The module reports a power or hardware fault.", dangerous=True),
+    91: Failure("The module reports a zeroing or safety-link fault.", dangerous=True),
+    97: Failure("The module reports a transducer fault.", dangerous=True),
+    99: Failure("The module reports a fault in its calibration data.", dangerous=True),
 }
 
 

@@ -26,7 +26,10 @@ RETRY_EVERY_S = 0.25
 _READ_EVERY_S = 0.007
 #: Instants kept for a caller that has stalled: 10 minutes at 1000 Hz. Later ones become a gap.
 _MOST_WAITING = 600_000
-_CLOSE_WAIT_S = 3.0
+_CLOSE_WAIT_S = 4.0
+_BACK = LinkState(True, "The recorder is back.")
+#: Met while reconnecting, these call for other advice than the loss itself did.
+_NEW_PROBLEMS = (DeviceProblem.BUSY, DeviceProblem.NO_ADAPTER, DeviceProblem.UNREADABLE)
 
 
 class HardwareRecorder(Recorder):
@@ -104,30 +107,28 @@ class HardwareRecorder(Recorder):
                     connection = Connection(self._transport, self._board)
                     arrival = connection.first_samples(self._stopping)
                     self._check_layout(connection, layout)
-                    self._report(LinkState(True, "The recorder is back."))
+                    self._report(_BACK)
                     self._emit(timeline.add(*arrival))
-                self._stream(connection, layout, timeline)
+                self._stream(connection, timeline)
             except Exception as error:  # Whatever happens, the operator hears of it.
                 if not isinstance(error, DeviceError):
                     logging.getLogger(__name__).exception("The recorder's thread failed")
                 self._emit(timeline.flush())
-                self._alarm(str(error))
+                self._alarm(str(error), getattr(error, "problem", None))
             self._emit(timeline.interrupt())
             if connection is not None:
                 connection.close()
             connection = None
 
-    def _stream(self, connection: Connection, layout: Layout, timeline: Timeline) -> None:
+    def _stream(self, connection: Connection, timeline: Timeline) -> None:
         """Pass samples on until told to stop, or until the device has stalled for too long."""
         heard_s, last_read = host_seconds(), False
         try:
             while not last_read:
                 last_read = self._stopping.is_set()
                 runs, asked_s, arrived_s = connection.read()
-                if runs:
-                    self._check_layout(connection, layout)
-                    if not self._state.connected:
-                        self._report(LinkState(True, "The recorder is back."))
+                if runs and not self._state.connected:
+                    self._report(_BACK)
                 self._emit(timeline.add(runs, asked_s, arrived_s))
                 if runs:
                     heard_s = host_seconds()
@@ -153,10 +154,11 @@ class HardwareRecorder(Recorder):
                 DeviceProblem.UNREADABLE,
             )
 
-    def _alarm(self, message: str) -> None:
-        # One alarm for each loss: the attempts to reconnect would only reword it.
-        if self._state.connected and not self._stopping.is_set():
-            self._report(LinkState(False, f"{message} PulseBench reconnects by itself."))
+    def _alarm(self, message: str, problem: DeviceProblem | None = None) -> None:
+        state = LinkState(False, f"{message} PulseBench reconnects by itself.")
+        is_news = self._state.connected or (problem in _NEW_PROBLEMS and state != self._state)
+        if is_news and not self._stopping.is_set():
+            self._report(state)
 
     def _report(self, state: LinkState) -> None:
         with self._changed:

@@ -100,6 +100,8 @@ class OpenFrameDecoder(Decoder):
         for kind, payload in self._frames():
             if kind == _DESCRIPTION:
                 runs += self._describe(payload)
+            elif self._description is None and self.layout is not None:
+                continue  # The stream has changed, and these must not pass for the old one's.
             elif kind == _SAMPLES and payload != self._previous:
                 self._payloads.append(payload)
                 self._previous = payload
@@ -132,7 +134,6 @@ class OpenFrameDecoder(Decoder):
             self.complaint = f"Mend the recorder's description: {error}."
             description = None
         if self._description is not None and description != self._description:
-            # Another stream from here on. Its samples must not pass for the old one's.
             runs = self._decode()
             self._description = None
             return runs

@@ -14,8 +14,8 @@ _STRETCHES_TO_TRUST = 4
 #: Assumed until the link has shown how steady it is.
 _UNKNOWN_JITTER_S = 0.05
 _LEAST_JITTER_S = 0.002
-#: No crystal or resonator is off by this much.
-_MOST_DRIFT = 0.05
+#: No crystal or resonator is this fast.
+_HURRIED_DRIFT = -0.05
 
 
 class Pace:
@@ -77,7 +77,7 @@ class Pace:
 
     def _fit(self, times: np.ndarray, lags: np.ndarray) -> None:
         steps, intervals = np.diff(lags), np.maximum(np.diff(times), 1e-6)
-        self.hurried = bool(np.median((steps / intervals)[-9:]) < -_MOST_DRIFT)
+        self.hurried = bool(np.median((steps / intervals)[-9:]) < _HURRIED_DRIFT)
         # Medians over a third of the history, so that one step in the lag is not taken for drift.
         apart = len(times) // 3
         spans = np.maximum(times[apart:] - times[:-apart], 1e-6)
@@ -85,4 +85,4 @@ class Pace:
         strays = np.abs(steps - drift * intervals)[-20:]
         self.jitter_s = max(float(np.quantile(strays, 0.8, method="lower")), _LEAST_JITTER_S)
         shows = abs(drift) * float(np.median(spans)) > self.jitter_s
-        self._drift = drift if shows and abs(drift) <= _MOST_DRIFT else 0.0
+        self._drift = drift if shows and drift >= _HURRIED_DRIFT else 0.0

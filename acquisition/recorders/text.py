@@ -43,7 +43,7 @@ DRIVER = Driver(
     "text",
     "Text lines (Arduino)",
     "A board that prints a line of numbers for each sample, such as 512,600 for ECG and PPG.",
-    (*_COLUMN_OPTIONS, rate_option(), *common_options(115200)),
+    (*_COLUMN_OPTIONS, *common_options(115200), rate_option()),
     _build,
     bluetooth=True,
 )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:e[-+]?\d{1,2})?|nan|-?
 _SEPARATOR = r"(?:[ \t]*+[,;|][ \t]*+|[ \t]++)"
 _FIELD = re.compile(rf"(?:([a-z_][a-z0-9_ ]{{0,30}}?) *[:=][ \t]*)?({_NUMBER})(?:{_SEPARATOR}|$)")
 _UNPRINTABLE = re.compile(r"[^\t -~]")
+_WORD = re.compile(r"\b[a-z]{2}[a-z0-9]*(?=[ :=]|$)")
 _USUAL_NAMES = {
     "ecg": ("ecg", "ekg"),
     "ppg": ("ppg", "ppg1", "pleth", "pulse", "ir"),
@@ -56,6 +57,8 @@ class TextDecoder(Decoder):
         self._shape: Shape = ()
         self._columns: list[int] = []
         self._last_line = ""
+        #: Spelt just like an earlier line, and so much quicker to read.
+        self._usual_line = re.compile("")
         self._lost = 0
         self._broken = False
 
@@ -66,7 +69,8 @@ class TextDecoder(Decoder):
         lines = [line[-_LONGEST_LINE - 1 :] for line in lines if line]
         if not self._shape:
             lines = self._learn(lines)
-        runs, rows = [], []
+        runs: list[Run] = []
+        rows: list[Sequence[str]] = []
         for line in lines:
             numbers = self._numbers(line)
             if numbers:
@@ -92,10 +96,14 @@ class TextDecoder(Decoder):
             return []
         first = shapes.index(shape)
         if not self._map_columns(shape if any(shape) else self._header(early[:first], len(shape))):
+            self.complaint += f" A line reads: {early[shapes.index(shape, first + 1)][:60]}"
             return []
         self._shape, self._early = shape, []
         # The port may have opened in the middle of a number.
         self._last_line = early[shapes.index(shape, first + 1)]
+        if not (any(shape) or ";" in self._last_line):
+            between = map(re.escape, re.split(_NUMBER, self._last_line))
+            self._usual_line = re.compile(f"({_NUMBER})".join(between))
         return early[first + (first == 0 and not self._looks_whole(early[0])) :]
 
     @staticmethod
@@ -135,7 +143,10 @@ class TextDecoder(Decoder):
         number, neighbour = _fields(line)[1][0], _fields(self._last_line)[1][0]
         return bool(self._shape[0]) or len(number) >= len(neighbour)
 
-    def _numbers(self, line: str) -> list[str]:
+    def _numbers(self, line: str) -> Sequence[str]:
+        if usual := self._usual_line.fullmatch(line):
+            self._last_line = line
+            return usual.groups()
         shape, numbers = _fields(line)
         if shape != self._shape:
             # Stray bytes between two lines end up at the front of the second.
@@ -152,17 +163,16 @@ class TextDecoder(Decoder):
     def _ruined_lines(self, line: str) -> int:
         """Count the samples in an unreadable line. A message in words holds none."""
         digits, usual = (len(re.findall("[0-9]", text)) for text in (line, self._last_line))
-        words = set(re.findall("[a-z]{2,}", line)) - set(re.findall("[a-z]{2,}", self._last_line))
+        words = set(_WORD.findall(line)) - set(_WORD.findall(self._last_line))
         if words and not _UNPRINTABLE.search(line):
             return 0
         return int(digits / max(usual, 1) + 0.5)
 
-    def _runs(self, rows: list[list[str]]) -> list[Run]:
+    def _runs(self, rows: list[Sequence[str]]) -> list[Run]:
         if not rows:
             return []
-        table: Samples = np.array(
-            [[float(row[i].replace("ovf", "nan")) for i in self._columns] for row in rows]
-        )
+        texts = " ".join([row[i] for row in rows for i in self._columns]).replace("ovf", "nan")
+        table: Samples = np.fromstring(texts, sep=" ").reshape(len(rows), -1)
         table[np.isinf(table)] = np.nan
         lost, broken, self._lost, self._broken = self._lost, self._broken, 0, False
         return [Run(table, lost, broken)]

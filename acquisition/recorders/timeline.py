@@ -4,6 +4,7 @@ The bytes tell of some losses. The rest show only as samples that come later tha
 A backlog catches up and a loss never does, so late samples are held a moment to see which it is.
 """
 
+import math
 from dataclasses import dataclass
 
 from pulsebench.acquisition.recorders.base import Block
@@ -52,6 +53,9 @@ class Timeline:
         self._reconnected = False
         #: When lateness that is still unexplained last shrank, and to what.
         self._unexplained: tuple[float, float] | None = None
+        self._lag_s = math.inf
+        #: The largest step in lag since the stream was last in time.
+        self._jump_s = 0.0
 
     def add(self, runs: list[Run], asked_s: float, arrived_s: float) -> list[Block]:
         """Take what one read gave, even if nothing, and return the blocks now settled.
@@ -65,9 +69,12 @@ class Timeline:
                 blocks += self.flush()
             self._held.append(arrival)
             self._held_instants += arrival.lost + len(run.samples)
-            arrival.late_s = self._lateness_s(self._next + self._held_instants, asked_s)
+            end = self._next + self._held_instants
+            arrival.late_s = self._lateness_s(end, asked_s)
+            lag_s = asked_s - end / self._rate_hz
+            self._jump_s, self._lag_s = max(self._jump_s, lag_s - self._lag_s), lag_s
         if runs and self._in_time():
-            self._unexplained = None
+            self._unexplained, self._jump_s = None, 0.0
             blocks += self._release(len(self._held))
         while self._held and arrived_s - self._held[0].arrived_s >= HOLD_S:
             blocks += self._decide(arrived_s)
@@ -119,8 +126,14 @@ class Timeline:
         newest = self._held[-1]
         if self._held[0].adrift:
             return False
-        counted = newest.run.counter is not None
-        return counted or self._pace.hurried or newest.late_s <= self._tolerance_s()
+        # A long counter misses nothing, unless the device itself has paused.
+        if self._pace.hurried or (
+            newest.run.counter is not None and newest.late_s < _SURELY_LOST_S
+        ):
+            return True
+        # A loss is a step. Lateness that creeps up is a device slower than its nominal rate.
+        tolerance_s = self._tolerance_s()
+        return newest.late_s <= tolerance_s or self._jump_s <= tolerance_s / 2
 
     def _width_s(self, late_s: float) -> float:
         """Return how far arrivals may differ and still count as equally late."""
@@ -154,6 +167,7 @@ class Timeline:
             arrival.reason = LOST_FRAMES if arrival.run.broken else SHORTFALL
         arrival.lost += lost
         self._held_instants += lost
+        self._lag_s -= lost / self._rate_hz
         for held in self._held:
             held.late_s -= lost / self._rate_hz
 

@@ -136,8 +136,8 @@ def explain_refusal(name: str, error: Exception, platform: str = sys.platform) -
         return DeviceError(f"No permission to open {name}. {remedy}", DeviceProblem.NO_PERMISSION)
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         return DeviceError(
-            f"The port {name} was not found. Plug the device in and switch it on; "
-            "'pulsebench devices' lists the ports.",
+            f"The port {name} was not found. Plug the device in, switch it on, "
+            "and check the port's name.",
             DeviceProblem.NOT_FOUND,
         )
     return DeviceError(
