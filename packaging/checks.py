@@ -17,11 +17,16 @@ def run(*arguments: str, cwd: Path = ROOT, **variables: str) -> bool:
     return subprocess.run(command, cwd=cwd, env={**os.environ, **variables}).returncode == 0
 
 
+def copy_as_installed(target: Path) -> None:
+    """Copy the source folders under the one name that they install as."""
+    for folder in SOURCE_FOLDERS:
+        shutil.copytree(ROOT / folder, target / "pulsebench" / folder)
+
+
 def check_types() -> bool:
     """Run mypy on a copy laid out as installed, since it cannot follow the package map."""
     with tempfile.TemporaryDirectory() as scratch:
-        for folder in SOURCE_FOLDERS:
-            shutil.copytree(ROOT / folder, Path(scratch) / "pulsebench" / folder)
+        copy_as_installed(Path(scratch))
         options = ["--config-file", str(ROOT / "pyproject.toml")]
         options += ["--cache-dir", str(ROOT / ".mypy_cache")]
         package = run("mypy", *options, "-p", "pulsebench", cwd=Path(scratch))

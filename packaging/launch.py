@@ -1,4 +1,4 @@
-"""Sets up whatever is missing, then runs ``pulsebench ARGS``, or the checks for ``test``.
+"""Sets up whatever is missing, then runs ``pulsebench ARGS``, or one of `SCRIPTS`.
 
 Needs only the standard library. Its own messages go to standard error.
 """
@@ -13,6 +13,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PINS = ROOT / "packaging" / "constraints.txt"
+#: The launcher's own commands. Each is also the name of the extra that it needs.
+SCRIPTS = {"test": "checks.py", "bundle": "bundle.py", "benchmark": "benchmark.py"}
 COMMANDS_WITHOUT_QT = {
     *("--version", "--help", "-h", "devices", "record", "info", "import", "import-cuff"),
     *("analyze", "export", "train", "evaluate"),
@@ -76,14 +78,16 @@ def succeeds(command: list[str]) -> bool:
 def main(words: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("launch: PulseBench needs Python 3.11 or later.")
-    testing = words[:1] == ["test"]
-    python = prepare("[test]" if testing else "")
-    if sys.platform == "linux" and not (words and words[0] in COMMANDS_WITHOUT_QT):
+    script = SCRIPTS.get(words[0]) if words else None
+    python = prepare(f"[{words[0]}]" if script else "")
+    if sys.platform == "linux" and (
+        not words or words[0] not in COMMANDS_WITHOUT_QT or "pdf" in words
+    ):
         import qt_libraries
 
-        qt_libraries.ensure(say, on_screen=not testing)
-    if testing:
-        command = [str(python), str(ROOT / "packaging" / "checks.py"), *words[1:]]
+        qt_libraries.ensure(say, on_screen=words[:1] != ["test"])
+    if script:
+        command = [str(python), str(ROOT / "packaging" / script), *words[1:]]
     else:
         command = [str(python), "-P", "-m", "pulsebench.app.cli", *words]
     if os.name != "nt":
