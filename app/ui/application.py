@@ -21,6 +21,8 @@ _LIST_MODELS_AFTER_MS = 1500
 
 def run_window(begin: Callable[[MainWindow], None]) -> None:
     """Show the window, call ``begin`` with it, and return once it has closed."""
+    # Lets a frame get its turn soon while the analysis is busy.
+    sys.setswitchinterval(0.001)
     qInstallMessageHandler(_log_qt_message)
     application = QApplication.instance() or QApplication(sys.argv[:1])
     QApplication.setApplicationName("PulseBench")

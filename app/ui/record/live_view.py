@@ -2,13 +2,11 @@
 
 from PySide6.QtWidgets import QFrame
 
-from pulsebench.app.ui import theme
-from pulsebench.app.ui.record.numbers import paint_text
 from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
 from pulsebench.app.ui.record.painting import SWEEP_S
 from pulsebench.app.ui.record.sweep import Sweep
 from pulsebench.app.ui.record.trend import Trend
-from pulsebench.app.ui.widgets.basic import column, label, row
+from pulsebench.app.ui.widgets.basic import column
 from pulsebench.app.workflows.live.monitor import Monitor, Take
 from pulsebench.app.workflows.live.readout import Readout
 from pulsebench.app.workflows.live.traces import Traces
@@ -26,26 +24,15 @@ class LiveView(QFrame):
         self._labels = PressureLabels()
         self._trend_shows: tuple[object, ...] = ()
         self.sweep, self.trend = Sweep(), Trend()
-        self._key = label("Line and band: estimate and its 90% interval (dotted: not calibrated)")
-        self._key.setFont(theme.font(11))
-        cuff_key = label("Bar: cuff reading")
-        cuff_key.setFont(theme.font(11))
-        title, unit = label("Trend"), label("mmHg", "muted")
-        title.setFont(theme.font(13, bold=True))
-        unit.setFont(theme.font(11))
-        heading = row(12, title, unit, None, self._key, 10, cuff_key, 14, spacing=7)
-        layout = column(self.sweep, 4, heading, self.trend, spacing=0, margin=4)
-        layout.setStretch(0, 17)
-        layout.setStretch(3, 5)
-        self.trend.setMinimumHeight(90)
+        layout = column(self.sweep, self.trend, spacing=0, margin=4)
+        layout.setStretch(0, 3)
+        layout.setStretch(1, 1)
         self.setLayout(layout)
-        self.restyle()
 
     def restyle(self) -> None:
         """Take on the theme."""
-        paint_text(self._key, theme.colours().estimate)
         self.sweep.restyle()
-        self.trend.restyle()
+        self.trend.update()
 
     def show_slope(self, shown: bool) -> None:
         """Add or remove the lane of the PPG's slope."""

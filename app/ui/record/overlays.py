@@ -18,6 +18,7 @@ from pulsebench.models.signal.beats import PULSE_POINTS, Beats, Fault
 
 _NEWEST = 12
 _LABEL_EVERY_S, _LABELS_KEPT = 2.5, 4
+_WHOLE_AFTER_S, _WHOLE_UNTIL_S = 1.8, 9.5
 _TRUSTED = (Fault.NONE, Fault.IRREGULAR_RHYTHM)
 
 
@@ -115,7 +116,12 @@ class PressureLabels:
                 if len(fresh := estimates[(late_s >= 0) & (late_s < STEP_S)]):
                     self._slots[slot] = _label(slot, fresh[-1])
         self._slots = {slot: self._slots[slot] for slot in slots if slot in self._slots}
-        return set(self._slots.values())
+        # Only whole labels: half of 129/80 would read as another pressure.
+        return {
+            label
+            for label in self._slots.values()
+            if _WHOLE_AFTER_S <= pen_s - label.start_s <= _WHOLE_UNTIL_S
+        }
 
 
 def _label(slot: int, estimate: np.void | None) -> Overlay:

@@ -5,8 +5,8 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
+from PySide6.QtCore import QLineF, QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QPixmap, QPolygonF
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.lanes import Lane
@@ -18,7 +18,7 @@ SWEEP_S = 10
 LEFT_PX, RIGHT_PX, TOP_PX, BOTTOM_PX, BETWEEN_PX = 58, 14, 30, 26, 26
 _TRACE_PX = 2.0
 _LABEL_PX = 170
-_PRESSURES_PX = 24
+_PRESSURES_PX, _PRESSURE_LABEL_PX, _LABELS_CACHED = 24, 200, 32
 _REACH_PX = {Kind.MARK: 9, Kind.BRACKET: 64, Kind.GAP: 34, Kind.ESTIMATE: 40}
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -46,6 +46,25 @@ def _symbol(column: str) -> QPolygonF:
     return QPolygonF([QPointF(radius * math.cos(a), radius * math.sin(a)) for a in angles])
 
 
+def paint_lane(painter: QPainter, lane: Lane, right: int, name_y: float) -> None:
+    """Draw a lane's scale, its grid lines, and its name and unit."""
+    colours, ticks = theme.colours(), lane.ticks()
+    painter.setFont(theme.font(11))
+    for tick, y in zip(ticks, lane.y(np.array(ticks)).round().tolist(), strict=True):
+        painter.setPen(QColor(colours.grid))
+        painter.drawLine(QLineF(LEFT_PX, y, right, y))
+        painter.setPen(QColor(colours.muted))
+        text = f"{tick / 1000:g}k" if abs(tick) >= 10_000 else f"{tick:g}"
+        painter.drawText(QRectF(0, y - 7, LEFT_PX - 7, 14), _RIGHT, text.replace("-", "−"))
+    titles = [(lane.title, lane.traces[0]), *(("PPG 2", name) for name in lane.traces[1:])]
+    x = 12.0
+    for text, name in [*titles, (lane.unit, "")]:
+        painter.setFont(theme.font(13, bold=True) if name else theme.font(11))
+        painter.setPen(QColor(colours.of_signal(name)))
+        painter.drawText(QPointF(x, name_y), text)
+        x += painter.fontMetrics().horizontalAdvance(text) + 7
+
+
 class Scene:
     """The geometry and pens of a sweep at one size and in one theme."""
 
@@ -60,6 +79,7 @@ class Scene:
             for name in self._lane_of
         }
         self._small, self._strong = theme.font(11), theme.font(13, bold=True)
+        self._labels: dict[tuple[str, bool], QPixmap] = {}
         self._large = theme.font(19, bold=True)
         self._pressure_lane = self._lane_of.get("ppg", lanes[0])
         room = self._bottom - TOP_PX - _PRESSURES_PX - BETWEEN_PX * (len(lanes) - 1)
@@ -86,26 +106,10 @@ class Scene:
             left = min(x - 20, self.right - 26)
             painter.drawText(QRectF(left, self._bottom + 4, 40, 16), _CENTRE, f"{second} s")
         for lane in self.lanes:
-            self._paint_axis(painter, lane)
+            name_y = lane.top - 9 - _PRESSURES_PX * (lane is self._pressure_lane)
+            paint_lane(painter, lane, self.right, name_y)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self._paint_key(painter)
-
-    def _paint_axis(self, painter: QPainter, lane: Lane) -> None:
-        painter.setFont(self._small)
-        ticks = lane.ticks()
-        for tick, y in zip(ticks, lane.y(np.array(ticks)).round().tolist(), strict=True):
-            painter.setPen(QColor(self._colours.grid))
-            painter.drawLine(QLineF(LEFT_PX, y, self.right, y))
-            painter.setPen(QColor(self._colours.muted))
-            text = f"{tick / 1000:g}k" if abs(tick) >= 10_000 else f"{tick:g}"
-            painter.drawText(QRectF(0, y - 7, LEFT_PX - 7, 14), _RIGHT, text.replace("-", "−"))
-        titles = [(lane.title, lane.traces[0]), *(("PPG 2", name) for name in lane.traces[1:])]
-        x, y = 12.0, lane.top - 9 - _PRESSURES_PX * (lane is self._pressure_lane)
-        for text, name in [*titles, (lane.unit, "")]:
-            painter.setFont(self._strong if name else self._small)
-            painter.setPen(QColor(self._colours.of_signal(name)))
-            painter.drawText(QPointF(x, y), text)
-            x += painter.fontMetrics().horizontalAdvance(text) + 7
 
     def _paint_key(self, painter: QPainter) -> None:
         painter.setFont(self._small)
@@ -187,19 +191,32 @@ class Scene:
             painter.drawText(QRectF(left - 62, y - 9, 56, 18), _RIGHT, span.text)
 
     def _paint_estimate(self, painter: QPainter, span: Overlay, left: float) -> None:
-        colours, left = self._colours, left + 8
-        baseline = self._pressure_lane.top - 7
-        unsure = span.faint or span.text == theme.DASH
-        painter.setFont(self._large)
-        painter.setPen(QColor(colours.muted if unsure else colours.estimate))
-        painter.drawText(QPointF(left, baseline), span.text)
-        if span.text != theme.DASH:
-            left += painter.fontMetrics().horizontalAdvance(span.text) + 5
-            painter.setFont(self._small)
-            painter.drawText(QPointF(left, baseline), "mmHg" + ", not calibrated" * span.faint)
+        # The pen crosses a label for many frames, so its letters are set only once.
+        key = span.text, span.faint
+        if key not in self._labels:
+            if len(self._labels) > _LABELS_CACHED:
+                self._labels.clear()
+            self._labels[key] = self._set_label(span, painter.device().devicePixelRatioF())
+        top = round(self._pressure_lane.top) - _PRESSURES_PX
+        painter.drawPixmap(round(left) + 8, top, self._labels[key])
+
+    def _set_label(self, span: Overlay, ratio: float) -> QPixmap:
+        label = QPixmap(QSize(_PRESSURE_LABEL_PX, _PRESSURES_PX) * ratio)
+        label.setDevicePixelRatio(ratio)
+        label.fill(Qt.GlobalColor.transparent)
+        unsure, baseline = span.faint or span.text == theme.DASH, _PRESSURES_PX - 7
+        with QPainter(label) as painter:
+            painter.setFont(self._large)
+            painter.setPen(QColor(self._colours.muted if unsure else self._colours.estimate))
+            painter.drawText(0, baseline, span.text)
+            if span.text != theme.DASH:
+                left = painter.fontMetrics().horizontalAdvance(span.text) + 5
+                painter.setFont(self._small)
+                painter.drawText(left, baseline, "not calibrated" if span.faint else "mmHg")
+        return label
 
     def _paint_flag(self, painter: QPainter, flag: Overlay, x: float) -> None:
-        if not LEFT_PX <= x <= self.right:
+        if not LEFT_PX <= x < self.right:
             return
         is_reading = flag.kind is Kind.READING
         ink = QColor(self._colours.cuff if is_reading else self._colours.muted)

@@ -17,7 +17,8 @@ from pulsebench.app.ui.record.painting import LEFT_PX, SWEEP_S, Scene, reach_px
 from pulsebench.app.workflows.live.traces import Traces
 
 _ERASED_AHEAD_S = 0.25
-_PEN_REACH_PX = 5
+_PEN_REACH_PX = 3
+_SLOPE_TRAILS_S = 0.012
 _FIT_EVERY_S = 1.0
 
 
@@ -59,8 +60,8 @@ class Sweep(QWidget):
             return
         before_s, self.pen_s = self.pen_s, self._traces.end / self._traces.rate_hz
         if self.pen_s > before_s:
-            self._touch(before_s, self.pen_s, _PEN_REACH_PX)
-            self._touch(before_s + _ERASED_AHEAD_S, self.pen_s + _ERASED_AHEAD_S, 1)
+            self._touch(before_s - _SLOPE_TRAILS_S, self.pen_s, _PEN_REACH_PX)
+            self._touch(before_s + _ERASED_AHEAD_S, self.pen_s + _ERASED_AHEAD_S, 0)
         if self.pen_s >= self._fitted_s + min(_FIT_EVERY_S, self.pen_s / 4):
             self._fit(self._traces)
 

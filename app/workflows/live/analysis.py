@@ -27,7 +27,7 @@ from pulsebench.models.signal.inputs import SignalSettings
 
 #: How far back the findings go.
 BEATS_KEPT_S, ESTIMATES_KEPT_S = 15.0, 3600.0
-_EVERY_S = 0.2
+_EVERY_S = 0.3
 _RETRY_AFTER_S = 10.0
 _MOST_WAITING = 200_000
 _BEHIND_AT = 200

@@ -42,8 +42,8 @@ class Traces:
 
     @property
     def end(self) -> int:
-        """The index after the newest sample that can be drawn."""
-        return max(self._filtered_end - self._half, 0)
+        """The index after the newest sample that can be drawn. The slope ends a little sooner."""
+        return self._filtered_end
 
     def push(self, blocks: Sequence[Block]) -> None:
         """Add samples, with any gaps between them."""
