@@ -71,6 +71,8 @@ def extract(
             if needs_reference and not review.readings and info.column(Role.ABP) is None:
                 return Extracted(None, "it has no cuff readings and no arterial line")
             case = _case(entry, opened.source, review, method, progress)
+            if needs_reference and not case.readings and np.isnan(case.reference).all():
+                return Extracted(None, "it has no good arterial line and no reading within it")
             return Extracted(case, started_at=opened.source.started_at, warnings=opened.warnings)
     except EXPECTED_ERRORS as error:
         return Extracted(None, explain(error), unreadable=True)

@@ -36,14 +36,16 @@ def line_reference(
     if source.info.column(Role.ABP) is None or not source.sample_count:
         return reference, ()
     beats = _line_beats(source, exclusions)
-    for index, span in enumerate(zip(windows.start_s, windows.end_s, strict=True)):
-        reference[index] = beats.over(*span) or np.nan
     starts_s = _MINUTE_S * np.arange(source.sample_count / source.info.rate_hz // _MINUTE_S)
     minutes = tuple(
         Reading(start_s, start_s + _MINUTE_S, *found[:2])
         for start_s in starts_s.tolist()
         if (found := beats.over(start_s, start_s + _MINUTE_S))
     )
+    # In a line that is never good for a minute, the few beats that pass are not to be trusted.
+    if minutes or not len(starts_s):
+        for index, span in enumerate(zip(windows.start_s, windows.end_s, strict=True)):
+            reference[index] = beats.over(*span) or np.nan
     return reference, minutes
 
 

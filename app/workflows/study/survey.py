@@ -23,6 +23,8 @@ from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
 from pulsebench.models.validation.steps import step
 
+_NO_REFERENCE = "No cuff readings or good arterial line"
+
 
 @dataclass(frozen=True)
 class SurveyRow:
@@ -92,7 +94,7 @@ class Survey:
             usable_readings=usable,
             good_share=float(np.mean(judged == Fault.NONE)) if len(judged) else None,
             remarks=row.remarks + (("Arterial line",) if case.minutes else ()) + found.warnings,
-            problem="" if readings or np.isfinite(case.reference).any() else "No cuff readings",
+            problem="" if readings or np.isfinite(case.reference).any() else _NO_REFERENCE,
             case=case,
         )
 

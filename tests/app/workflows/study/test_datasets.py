@@ -72,6 +72,13 @@ def test_an_arterial_line_labels_every_window_where_it_is_good(tmp_path):
     assert [(m.start_s, m.end_s, round(m.sbp)) for m in case.minutes] == [(0, 60, 150)]
 
 
+def test_a_line_that_is_never_good_for_a_minute_is_no_reference(tmp_path):
+    abp = line(100, 92, seconds=130)
+    abp[: 20 * RATE] = line(seconds=20)
+    with pytest.raises(WorkflowError, match="no good arterial line"):
+        load(write_signals(tmp_path / "a.csv", abp=abp))
+
+
 def test_a_cuff_table_beside_a_file_supplies_its_readings(tmp_path):
     manifest = write_signals(tmp_path / "a.csv")
     (tmp_path / "a.cuff.csv").write_text("start_s,end_s,sbp,dbp\n20,50,121,79\n900,930,99,60\n")
