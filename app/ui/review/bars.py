@@ -87,7 +87,8 @@ def tool_row(commands: Commands, view: Viewport) -> QLayout:
     """Return the tools, the menus, and the controls of filter, gain and zoom."""
     span = label()
     span.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    span.setFixedWidth(74)
+    # Fixed, so that a new text does not lay the whole page out again.
+    span.setFixedSize(74, 20)
     span.setFont(theme.font(12))
     span.setText(length_text(view.span_s))
     view.moved.connect(lambda: span.setText(length_text(view.span_s)))

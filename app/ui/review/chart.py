@@ -210,5 +210,5 @@ class Chart(Plot):
         role = Role.ECG if mark.point == "r" else Role.PPG
         for lane in (lane for lane in self.scene.lanes if lane.trace.role is role):
             place = QPointF(self.scene.time.x(mark.time_s), lane.mark_y(mark.time_s))
-            ink.symbol(mark.point, place.x(), place.y(), ink.colours.of_signal(role), size=1.1)
+            ink.symbols(mark.point, [(place.x(), place.y())], ink.colours.of_signal(role), size=1.1)
             ink.ring(place.x(), place.y())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -46,10 +46,15 @@ class Shown:
     title: str
     estimation: Estimation
 
+    @cached_property
+    def ends_s(self) -> np.ndarray:
+        """The end of each estimate's window."""
+        return np.ascontiguousarray(self.estimation.estimates["end_s"])
+
     def at(self, time_s: float) -> np.void | None:
         """Return the estimate whose newest step holds a time."""
         rows = self.estimation.estimates
-        index = int(np.searchsorted(rows["end_s"], time_s))
+        index = int(self.ends_s.searchsorted(time_s))
         return (
             rows[index] if index < len(rows) and rows["end_s"][index] - time_s <= STEP_S else None
         )

@@ -1,8 +1,13 @@
 """Lines, words and symbols, drawn the same way on screen and into a file."""
 
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from typing import Any
+
 import numpy as np
+import shiboken6
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QPainter, QPen
+from PySide6.QtGui import QBrush, QColor, QFont, QFontMetrics, QPainter, QPen, QPolygonF, QTransform
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.painting import _symbol as mark_shape
@@ -16,13 +21,39 @@ SMALL, NORMAL, STRONG, LARGE = (11, False), (12, False), (12, True), (16, True)
 Font = tuple[int, bool]
 
 
+@cache
+def _font(font: Font) -> QFont:
+    return theme.font(font[0], bold=font[1])
+
+
+@lru_cache(maxsize=4096)
+def _width_of(text: str, font: Font) -> int:
+    return QFontMetrics(_font(font)).horizontalAdvance(text)
+
+
+@cache
+def _shape(point: str, size: float) -> QPolygonF:
+    """Return a mark's symbol; a point that has none of its own is a small dot."""
+    if f"{point}_s" not in theme.MARKS:
+        return _shape("peak", 0.6 * size)
+    return QTransform.fromScale(size, size).map(mark_shape(f"{point}_s"))
+
+
+def _draw_many(draw: Any, kind: type, *columns: Floats) -> None:
+    """Hand Qt lines or rectangles as one block of memory, as pyqtgraph does.
+
+    Both are four doubles. Making thousands of Python objects would cost more than drawing them.
+    """
+    block = np.ascontiguousarray(np.column_stack(columns), np.float64)
+    draw(shiboken6.wrapInstance(block.ctypes.data, kind), len(block))
+
+
 class Ink:
     """A painter with the theme's colours."""
 
     def __init__(self, painter: QPainter) -> None:
         self.painter = painter
         self.colours = theme.colours()
-        self._fonts = {f: theme.font(f[0], bold=f[1]) for f in (SMALL, NORMAL, STRONG, LARGE)}
 
     def estimate_colour(self, slot: int) -> str:
         """Return the colour of the first or the second estimator."""
@@ -30,8 +61,7 @@ class Ink:
 
     def width_of(self, text: str, font: Font = SMALL) -> int:
         """Return how many pixels a text takes."""
-        self.painter.setFont(self._fonts[font])
-        return self.painter.fontMetrics().horizontalAdvance(text)
+        return _width_of(text, font)
 
     def write(
         self,
@@ -58,10 +88,11 @@ class Ink:
         if room is not None and width > room:
             if room < 36:
                 return x
-            text = self.painter.fontMetrics().elidedText(
+            text = QFontMetrics(_font(font)).elidedText(
                 text, Qt.TextElideMode.ElideRight, int(room)
             )
             width = self.width_of(text, font)
+        self.painter.setFont(_font(font))
         self.painter.setPen(QColor(colour))
         self.painter.drawText(QPointF(x - anchor * width, round(y + 0.36 * font[0])), text)
         return x + (1 - anchor) * width
@@ -91,9 +122,7 @@ class Ink:
     def fill(self, rectangles: list[QRectF], brush: QColor | QBrush) -> None:
         """Fill rectangles with crisp edges."""
         if rectangles:
-            self.smooth(False)
-            self.painter.setPen(Qt.PenStyle.NoPen)
-            self.painter.setBrush(brush)
+            self._brush(brush)
             self.painter.drawRects(rectangles)
 
     def columns(
@@ -101,9 +130,12 @@ class Ink:
     ) -> None:
         """Fill a column for each known range, at least a pixel wide and high."""
         known = np.isfinite(top + bottom)
-        left, top = np.rint(left[known]), top[known]
-        sizes = np.maximum(np.rint(right[known]) - left, 1), np.maximum(bottom[known] - top, 1)
-        self.fill(list(map(QRectF, *(part.tolist() for part in (left, top, *sizes)))), colour)
+        if known.any():
+            left, top = np.rint(left[known]), top[known]
+            width = np.maximum(np.rint(right[known]) - left, 1)
+            self._brush(colour)
+            height = np.maximum(bottom[known] - top, 1)
+            _draw_many(self.painter.drawRects, QRectF, left, top, width, height)
 
     def curve(self, x: Floats, y: Floats, colour: str | QColor, width: float = 1.6) -> None:
         """Draw a smooth line through points, broken where one is NaN."""
@@ -113,24 +145,24 @@ class Ink:
             self.painter.setPen(QPen(QColor(colour), width))
             # Separate lines, because the cost of one long, wide line grows steeply.
             ends = x[known], y[known], x[known + 1], y[known + 1]
-            self.painter.drawLines(list(map(QLineF, *(part.tolist() for part in ends))))
+            _draw_many(self.painter.drawLines, QLineF, *ends)
 
-    def symbol(
-        self, point: str, x: float, y: float, colour: str, *, hollow: bool = False, size: float = 1
+    def symbols(
+        self,
+        point: str,
+        places: Iterable[tuple[float, float]],
+        colour: str,
+        *,
+        hollow: bool = False,
+        size: float = 1,
     ) -> None:
-        """Draw the symbol of a mark; a point that has none of its own is a small dot."""
+        """Draw the symbol of a mark at some places."""
         self.smooth(True)
-        painter = self.painter
-        painter.setPen(QPen(QColor(colour if hollow else self.colours.text), 1.1 / size))
-        painter.setBrush(QColor(self.colours.plot if hollow else colour))
-        before = painter.transform()
-        painter.translate(x, y)
-        painter.scale(size, size)
-        if f"{point}_s" in theme.MARKS:
-            painter.drawConvexPolygon(mark_shape(f"{point}_s"))
-        else:
-            painter.drawEllipse(QPointF(), 2.8, 2.8)
-        painter.setTransform(before)
+        self.painter.setPen(QColor(colour if hollow else self.colours.text))
+        self.painter.setBrush(QColor(self.colours.plot if hollow else colour))
+        shape = _shape(point, size)
+        for x, y in places:
+            self.painter.drawConvexPolygon(shape.translated(x, y))
 
     def ring(self, x: float, y: float) -> None:
         """Circle the selected mark."""
@@ -153,7 +185,12 @@ class Ink:
         """Label round times along a row, with their unit in the margin."""
         unit = "h:min:s" if time.end_s >= 3600 else "min:s"
         self.write(8, y, unit, self.colours.muted)
-        for x, text in time.ticks():
+        for x, text in time.ticks:
             half = self.width_of(text) / 2
             x = max(min(x, time.right + RIGHT_PX - 3 - half), time.left - 8 + half)
             self.write(x, y, text, self.colours.muted, anchor=0.5)
+
+    def _brush(self, brush: QColor | QBrush) -> None:
+        self.smooth(False)
+        self.painter.setPen(Qt.PenStyle.NoPen)
+        self.painter.setBrush(brush)

@@ -100,7 +100,7 @@ class _PulsePlot(Plot):
         for point, time_s in pulse.points.items():
             if wave is pulse.wave or point in _ON_SLOPE:
                 x, y = time.x(time_s), values.y(float(np.interp(time_s, pulse.times_s, wave)))
-                ink.symbol(point, x, y, colour, hollow=point in pulse.inferred, size=0.85)
+                ink.symbols(point, [(x, y)], colour, hollow=point in pulse.inferred, size=0.85)
                 self._placed.append(PlacedMark(Mark(point, time_s), x, y))
                 if wave is pulse.wave:
                     number = str(PULSE_POINTS.index(point) + 1)

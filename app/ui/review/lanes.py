@@ -88,7 +88,7 @@ def paint_title(ink: Ink, time: TimeScale, lane: Lane, remarks: list[str]) -> No
             if x - 20 < left:
                 return
             ink.write(x, y, name, ink.colours.muted)
-            ink.symbol(point, x - 9, y, colour, size=0.8)
+            ink.symbols(point, [(x - 9, y)], colour, size=0.8)
             x -= 27
 
 
@@ -130,12 +130,18 @@ def paint_marks(ink: Ink, time: TimeScale, lane: Lane, beats: Beats) -> list[Pla
         times_s = beats[f"{point}_s"]
         rows = np.flatnonzero((times_s >= time.start_s) & (times_s <= time.end_s))
         bit = 0 if point == "r" else 1 << PULSE_POINTS.index(point)
-        for row, y in zip(rows.tolist(), lane.mark_rows(times_s[rows]).tolist(), strict=True):
-            time_s = float(times_s[row])
-            shade = ink.colours.alarm if doubtful[row] else colour
-            hollow = bool(doubtful[row] or beats["inferred"][row] & bit)
-            ink.symbol(point, time.x(time_s), y, shade, hollow=hollow, size=size)
-            placed.append(PlacedMark(Mark(point, time_s), time.x(time_s), y))
+        times_s, doubts = times_s[rows], doubtful[rows]
+        x, y = time.x(times_s), lane.mark_rows(times_s)
+        inferred = beats["inferred"][rows] & bit > 0
+        for chosen, shade, hollow in (
+            (~doubts & ~inferred, colour, False),
+            (~doubts & inferred, colour, True),
+            (doubts, ink.colours.alarm, True),
+        ):
+            if places := list(zip(x[chosen].tolist(), y[chosen].tolist(), strict=True)):
+                ink.symbols(point, places, shade, hollow=hollow, size=size)
+        marks = (Mark(point, time_s) for time_s in times_s.tolist())
+        placed += map(PlacedMark, marks, x.tolist(), y.tolist())
     return placed
 
 

@@ -7,13 +7,13 @@ from PySide6.QtGui import QColor, QMouseEvent, QPen, QWheelEvent
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.review import pressure, spans
+from pulsebench.app.ui.review import spans
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import LEFT_PX, RIGHT_PX, Ink
 from pulsebench.app.ui.review.lanes import Lane, paint_trace
 from pulsebench.app.ui.review.plot import Plot
+from pulsebench.app.ui.review.pressure import Pressures
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale, fitted_range
-from pulsebench.app.ui.review.scene import OUTDATED_OPACITY
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.workflows.review.traces import read_traces
 
@@ -49,9 +49,8 @@ class Overview(Plot):
         if spans.rows_needed(review.landmarks)[0]:
             spans.paint_steps(ink, time, top, _STEPS_PX, review.landmarks)
             top += _STEPS_PX + 1
-        readings = review.corrections.reviewed
-        span = pressure.pressure_range(review.shown, readings)
-        values = ValueScale(top, bottom - _SIGNAL_PX - 2, *span)
+        pressures = Pressures(review)
+        values = ValueScale(top, bottom - _SIGNAL_PX - 2, *pressures.limits)
         ink.value_axis(time, values)
         ink.painter.save()
         ink.painter.translate(14, (values.top + values.bottom) / 2)
@@ -64,11 +63,7 @@ class Overview(Plot):
         with suppress(SessionError):
             self._paint_signal(ink, bottom - _SIGNAL_PX, bottom)
         spans.paint_left_out(ink, time, top, bottom, review.landmarks, labels=False)
-        ink.painter.setOpacity(OUTDATED_OPACITY if review.outdated else 1.0)
-        for shown in reversed(review.shown):
-            pressure.paint_trend(ink, time, values, shown)
-        ink.painter.setOpacity(1.0)
-        pressure.paint_readings(ink, time, values, readings, labels=False)
+        pressures.paint(ink, time, values, labels=False)
         spans.paint_flags(ink, time, top, review.landmarks, labels=False)
         ink.time_axis(time, bottom + _AXIS_PX / 2)
 

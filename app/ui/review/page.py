@@ -60,12 +60,13 @@ class Page(QWidget):
         self._refresh = button("Refresh", reopen, "link")
         self.banner, self.progress = Banner(self._refresh), ProgressStrip()
         self.title = TitleBar(review, *self._file_buttons(close))
-        plots = column(tool_row(self.commands, view), self.chart, self.overview, spacing=6)
-        plots.setStretch(1, 1)
-        middle = row(plots, self.side)
-        layout = column(self.title, self.banner, middle, self.progress, self.readout, spacing=6)
+        tools = tool_row(self.commands, view)
+        middle = row(column(self.chart, self.overview, spacing=6), self.side, spacing=6)
+        layout = column(
+            self.title, self.banner, tools, middle, self.progress, self.readout, spacing=6
+        )
         layout.setContentsMargins(10, 8, 10, 5)
-        layout.setStretch(2, 1)
+        layout.setStretch(3, 1)
         self.setLayout(layout)
         self.setFocusProxy(self.chart)
         self._wire()

@@ -8,41 +8,81 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor
 
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.review.document import Shown
+from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.ink import LARGE, RIGHT_PX, STRONG, Ink
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale
-from pulsebench.app.workflows.review.corrections import ReviewedReading
 from pulsebench.app.workflows.review.wording import pressure_text, standing_text
-from pulsebench.models.estimators.tables import STEP_S, Estimates
+from pulsebench.models.estimators.tables import STEP_S
 
 #: The height of one estimator's row of figures.
 FIGURES_PX = 30
 _FIGURE_ROOM_PX = 210
 _BIN_PX = 3
+_OUTDATED_OPACITY = 0.25
+_READING_DTYPE = [*((name, "f8") for name in ("start_s", "end_s", "sbp", "dbp")), ("rejected", "?")]
 _CUFF_LABEL_PX = 125
 _USUAL_RANGE_MMHG = (40.0, 160.0)
 
 
-def pressure_range(
-    shown: Sequence[Shown], readings: Sequence[ReviewedReading]
-) -> tuple[float, float]:
-    """Return one range for the whole recording, so that the trend holds still in a pan."""
-    kept = [item.reading for item in readings if not item.rejected]
-    values = [value for reading in kept for value in (reading.dbp, reading.sbp)]
+class Pressures:
+    """The estimates and readings of a review as they stand, ready to be drawn at any zoom.
+
+    Attributes
+    ----------
+    limits
+        One range in mmHg for the whole recording, so that the trend holds still in a pan.
+    """
+
+    def __init__(self, review: Review) -> None:
+        self._shown, self._outdated = review.shown, review.outdated
+        self._readings = np.array(
+            [
+                (
+                    item.reading.start_s,
+                    item.reading.end_s,
+                    item.reading.sbp,
+                    item.reading.dbp,
+                    item.rejected,
+                )
+                for item in review.corrections.reviewed
+            ],
+            _READING_DTYPE,
+        )
+        kept = self._readings[~self._readings["rejected"]]
+        self.limits = _limits([kept["sbp"], kept["dbp"]], self._shown)
+
+    def paint(self, ink: Ink, time: TimeScale, values: ValueScale, *, labels: bool) -> None:
+        """Draw the trends, and the readings over them."""
+        ink.painter.setOpacity(_OUTDATED_OPACITY if self._outdated else 1.0)
+        for shown in reversed(self._shown):
+            _paint_trend(ink, time, values, shown)
+        ink.painter.setOpacity(1.0)
+        readings = self._readings
+        seen = readings[(readings["end_s"] >= time.start_s) & (readings["start_s"] <= time.end_s)]
+        if len(seen):
+            _paint_readings(ink, time, values, seen, whole=labels)
+        if labels and len(seen) * _CUFF_LABEL_PX <= time.width:
+            _label_readings(ink, time, values, seen)
+
+
+def _limits(values: list[np.ndarray], shown: Sequence[Shown]) -> tuple[float, float]:
     for rows in (each.estimation.estimates for each in shown):
-        # A sample of a long recording sets the scale as well as all of it.
-        rows = rows[:: len(rows) // 1500 + 1]
-        if len(rows := rows[["sbp", "dbp", "sbp_high", "dbp_low"]][np.isfinite(rows["sbp"])]):
-            values += [rows["dbp"].min(), rows["sbp"].max()]
-            values += [np.median(rows["dbp_low"]), np.median(rows["sbp_high"])]
-    if not values:
+        if (known := np.isfinite(rows["sbp"])).any():
+            values += [rows["sbp"][known], rows["dbp"][known]]
+            values += [
+                np.median(rows[name][known], keepdims=True) for name in ("dbp_low", "sbp_high")
+            ]
+    if not len(every := np.concatenate(values)):
         return _USUAL_RANGE_MMHG
-    return float(np.nanmin(values)) - 8, float(np.nanmax(values)) + 8
+    return float(np.nanmin(every)) - 8, float(np.nanmax(every)) + 8
 
 
-def paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) -> None:
+def _paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) -> None:
     """Draw SBP and DBP within their 90% bands; faint where they are not calibrated."""
-    rows = _visible(shown.estimation.estimates, time)
+    last_s = math.ceil(time.end_s / STEP_S) * STEP_S
+    rows = shown.estimation.estimates[
+        slice(*shown.ends_s.searchsorted((time.start_s, last_s), "right"))
+    ]
     if not len(rows):
         return
     ends_s = rows["end_s"]
@@ -64,33 +104,28 @@ def paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) -> 
             ink.curve(*line, _mixed(colour, ink.colours.plot, strength), 1 + 0.8 * strength)
 
 
-def paint_readings(
-    ink: Ink,
-    time: TimeScale,
-    values: ValueScale,
-    readings: Sequence[ReviewedReading],
-    *,
-    labels: bool,
+def _paint_readings(
+    ink: Ink, time: TimeScale, values: ValueScale, seen: np.ndarray, *, whole: bool
 ) -> None:
-    """Draw each reading as a bar from DBP to SBP, with caps that reach back to its start."""
-    seen = [
-        r for r in readings if r.reading.end_s >= time.start_s and r.reading.start_s <= time.end_s
-    ]
-    room_px = time.width / max(len(seen), 1)
-    cap = min(room_px / 3, 4.0)
+    """Draw each reading as a bar from DBP to SBP; if ``whole``, its caps span its length."""
+    room_px = time.width / len(seen)
+    cap, thick = min(room_px / 3, 4.0), 1.0 if room_px >= 12 else 0.5
     for rejected, colour in ((True, ink.colours.disabled), (False, ink.colours.cuff)):
-        spans = [r.reading for r in seen if r.rejected is rejected]
-        table = np.array([(r.start_s, r.end_s, r.sbp, r.dbp) for r in spans]).reshape(-1, 4).T
-        x, top, bottom = np.rint(time.x(table[1])), values.y(table[2]), values.y(table[3])
-        left = np.maximum(np.minimum(time.x(table[0]), x - cap) if labels else x - cap, time.left)
-        right, thick = np.minimum(x, time.right) + cap, 1.0 if room_px >= 12 else 0.5
+        if not len(rows := seen[seen["rejected"] == rejected]):
+            continue
+        x, top, bottom = (
+            np.rint(time.x(rows["end_s"])),
+            values.y(rows["sbp"]),
+            values.y(rows["dbp"]),
+        )
+        left = np.minimum(time.x(rows["start_s"]), x - cap) if whole else x - cap
+        left, right = np.maximum(left, time.left), np.minimum(x + cap, time.right)
         if room_px >= 5:
-            inside = np.where(x <= time.right, top, np.nan)
-            ink.columns(x - thick, x + thick, inside, bottom, QColor(colour))
+            ink.columns(
+                x - thick, x + thick, np.where(x <= time.right, top, np.nan), bottom, QColor(colour)
+            )
         for y in (top, bottom):
             ink.columns(left, right, y - thick, y + thick, QColor(colour))
-    if labels and room_px >= _CUFF_LABEL_PX:
-        _label_readings(ink, time, values, seen)
 
 
 def paint_figures(ink: Ink, time: TimeScale, y: float, shown: Shown) -> None:
@@ -98,7 +133,7 @@ def paint_figures(ink: Ink, time: TimeScale, y: float, shown: Shown) -> None:
     step_px = STEP_S * time.px_per_s
     stride = max(math.ceil(_FIGURE_ROOM_PX / step_px), 1)
     rows = shown.estimation.estimates
-    first, last = np.searchsorted(rows["end_s"], (time.start_s, time.end_s + STEP_S), "right")
+    first, last = shown.ends_s.searchsorted((time.start_s, time.end_s + STEP_S), "right")
     # Always the same rows at one zoom, so that the figures move with the traces.
     for row in rows[first + (stride // 2 - first) % stride : last : stride]:
         left = time.held_x(float(_step_starts(row["end_s"])))
@@ -137,30 +172,16 @@ def paint_key(ink: Ink, right: float, y: float, shown: Sequence[Shown]) -> None:
         x -= 35
 
 
-def _label_readings(
-    ink: Ink, time: TimeScale, values: ValueScale, seen: Sequence[ReviewedReading]
-) -> None:
+def _label_readings(ink: Ink, time: TimeScale, values: ValueScale, seen: np.ndarray) -> None:
     free_from = -math.inf
-    for item in seen:
-        reading = item.reading
-        x = min(time.x(reading.end_s), time.right)
+    for _, end_s, sbp, dbp, rejected in seen.tolist():
+        x = min(time.x(end_s), time.right)
         if x >= free_from:
-            text = f"{'Rejected' if item.rejected else 'Cuff'} {reading.sbp:.0f}/{reading.dbp:.0f}"
-            fill = ink.colours.muted if item.rejected else ink.colours.cuff
-            ink.tag(
-                x - 8 - ink.width_of(text, STRONG) / 2 - 6,
-                values.y((reading.sbp + reading.dbp) / 2),
-                text,
-                fill,
-                time,
-            )
+            text = f"{'Rejected' if rejected else 'Cuff'} {sbp:.0f}/{dbp:.0f}"
+            fill = ink.colours.muted if rejected else ink.colours.cuff
+            middle = x - 14 - ink.width_of(text, STRONG) / 2
+            ink.tag(middle, values.y((sbp + dbp) / 2), text, fill, time)
             free_from = x + _CUFF_LABEL_PX
-
-
-def _visible(rows: Estimates, time: TimeScale) -> Estimates:
-    last_s = math.ceil(time.end_s / STEP_S) * STEP_S
-    first, last = np.searchsorted(rows["end_s"], (time.start_s, last_s), "right")
-    return rows[first:last]
 
 
 def _step_starts(ends_s: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class ReadingsPanel(QWidget):
         self.calibrate.setMenu(self._calibration_menu())
         buttons = self.correct, self.reject, self.shift, self.calibrate
         for each in buttons:
-            each.setStyleSheet("padding: 5px 6px;")
+            each.setStyleSheet("QPushButton { padding: 5px 6px; }")
         self.setLayout(column(table, self.summary, row(*buttons, spacing=6)))
         table.visited.connect(lambda item: view.go_to(item.reading.end_s))
         table.opened.connect(self._correct)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -25,12 +26,12 @@ class TimeScale:
     start_s: float
     end_s: float
 
-    @property
+    @cached_property
     def width(self) -> float:
         """In pixels."""
         return max(self.right - self.left, 1.0)
 
-    @property
+    @cached_property
     def px_per_s(self) -> float:
         """Pixels to a second."""
         return self.width / (self.end_s - self.start_s)
@@ -47,8 +48,9 @@ class TimeScale:
         """Return the time at a column."""
         return self.start_s + (x - self.left) / self.px_per_s
 
+    @cached_property
     def ticks(self) -> list[tuple[float, str]]:
-        """Return round times as columns with their labels."""
+        """Round times as columns with their labels."""
         steps_s = (*_TICKS_S, *(3600 * hours for hours in _TICKS_H))
         step_s = next((s for s in steps_s if s * self.px_per_s >= _TICK_PX), steps_s[-1])
         decimals = 0 if step_s >= 1 else 1 if step_s >= 0.1 else 2
@@ -80,7 +82,7 @@ class ValueScale:
 
     def y(self, values: Number) -> Number:
         """Return the rows of values, held at the edges."""
-        share = np.clip((values - self.low) / (self.high - self.low), 0.0, 1.0)
+        share = np.minimum(np.maximum((values - self.low) / (self.high - self.low), 0.0), 1.0)
         return self.bottom - share * (self.bottom - self.top)
 
     def ticks(self) -> list[tuple[float, str]]:

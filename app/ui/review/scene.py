@@ -9,10 +9,10 @@ from pulsebench.app.ui.review.lanes import TITLE_PX, Lane, PlacedMark
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale, fitted_range
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.workflows.review.landmarks import Landmark
 from pulsebench.app.workflows.review.traces import Trace, read_traces
 from pulsebench.models.signal.beats import SIGNAL_NAMES
 
-OUTDATED_OPACITY = 0.25
 _AXIS_PX = 24
 #: A pulse can follow its R peak by this long, and the row of both is timed by the R peak.
 _LAG_S = 3.5
@@ -36,6 +36,10 @@ class Scene:
         self.lanes: list[Lane] = []
         self.marks: list[PlacedMark] = []
         self.top = self.bottom = 0.0
+        self.pressures = pressure.Pressures(review)
+        self._seen: list[Landmark] = []
+        self._rows = False, False
+        review.changed.connect(self._follow)
 
     def lane_at(self, y: float) -> Lane | None:
         """Return the lane at a row."""
@@ -45,6 +49,8 @@ class Scene:
         """Draw everything but the cursor and the calipers."""
         view = self._view
         time = self.time = TimeScale(LEFT_PX, width - RIGHT_PX, view.start_s, view.end_s)
+        start_s, end_s, landmarks = view.start_s, view.end_s, self._review.landmarks
+        self._seen = [m for m in landmarks if m.end_s >= start_s and m.start_s <= end_s]
         self.bottom = height - _AXIS_PX
         self.top = self._paint_heading(ink)
         weight = 1.6 if view.span_s > _TREND_LEADS_S else 0.9
@@ -61,16 +67,20 @@ class Scene:
         self._paint_trend(ink, trend_top + TITLE_PX)
         ink.time_axis(time, self.bottom + _AXIS_PX / 2)
 
+    def _follow(self) -> None:
+        self.pressures = pressure.Pressures(self._review)
+        self._rows = spans.rows_needed(self._review.landmarks)
+
     def _paint_heading(self, ink: Ink) -> float:
         review, time, y = self._review, self.time, 6.0
-        has_steps, has_flags = spans.rows_needed(review.landmarks)
+        has_steps, has_flags = self._rows
         if has_steps:
             ink.write(10, y + 9, "Protocol", ink.colours.muted)
-            spans.paint_steps(ink, time, y, spans.ROW_PX - 2, review.landmarks)
+            spans.paint_steps(ink, time, y, spans.ROW_PX - 2, self._seen)
             y += spans.ROW_PX + 2
         if has_flags:
             ink.write(10, y + 8, "Events", ink.colours.muted)
-            spans.paint_flags(ink, time, y, review.landmarks, labels=True)
+            spans.paint_flags(ink, time, y, self._seen, labels=True)
             y += spans.ROW_PX - 2
         for slot in (slot for slot, choice in enumerate(review.choices) if choice):
             middle = y + pressure.FIGURES_PX / 2 - 2
@@ -112,33 +122,27 @@ class Scene:
             ink.painter.setClipRect(QRectF(time.left, top - 1, time.width, bottom - top + 2))
             lanes.paint_trace(ink, time, lane, ink.colours.of_signal(trace.role))
             ink.painter.restore()
-            spans.paint_left_out(ink, time, top, bottom, review.landmarks, labels=place == 0)
+            spans.paint_left_out(ink, time, top, bottom, self._seen, labels=place == 0)
             if beats is not None:
                 self.marks += lanes.paint_marks(ink, time, lane, beats)
 
     def _paint_trend(self, ink: Ink, top: float) -> None:
         review, time = self._review, self.time
-        readings = review.corrections.reviewed
-        span = pressure.pressure_range(review.shown, readings)
-        values = ValueScale(top, max(self.bottom, top + 4), *span)
+        values = ValueScale(top, max(self.bottom, top + 4), *self.pressures.limits)
         y = top - TITLE_PX / 2
         x = ink.write(10, y, "Pressure", ink.colours.text, STRONG)
         ink.write(x + 7, y, "mmHg · SBP and DBP", ink.colours.muted)
         pressure.paint_key(ink, time.right, y, review.shown)
         self._paint_grid(ink, values)
-        spans.paint_left_out(ink, time, top, self.bottom, review.landmarks, labels=False)
-        ink.painter.setOpacity(OUTDATED_OPACITY if review.outdated else 1.0)
-        for shown in reversed(review.shown):
-            pressure.paint_trend(ink, time, values, shown)
-        ink.painter.setOpacity(1.0)
-        pressure.paint_readings(ink, time, values, readings, labels=True)
+        spans.paint_left_out(ink, time, top, self.bottom, self._seen, labels=False)
+        self.pressures.paint(ink, time, values, labels=True)
 
     def _paint_grid(self, ink: Ink, values: ValueScale) -> None:
         time = self.time
-        lines = [QLineF(round(x), values.top, round(x), values.bottom) for x, _ in time.ticks()]
+        lines = [QLineF(round(x), values.top, round(x), values.bottom) for x, _ in time.ticks]
         ink.rule(lines, ink.colours.grid)
         ink.value_axis(time, values)
-        spans.paint_flag_lines(ink, time, values.top, values.bottom, self._review.landmarks)
+        spans.paint_flag_lines(ink, time, values.top, values.bottom, self._seen)
 
     def _range_of(self, trace: Trace) -> tuple[float, float]:
         key = trace.column, trace.filtered

@@ -30,7 +30,7 @@ class EstimatorButton(QPushButton):
     def __init__(self, context: Context, review: Review, slot: int) -> None:
         super().__init__()
         self._context, self._review, self._slot = context, review, slot
-        self.setStyleSheet("text-align: left; padding: 5px 9px 5px 18px;")
+        self.setStyleSheet("QPushButton { padding: 5px 9px; }")
         self.setMenu(QMenu(self))
         self.menu().aboutToShow.connect(self.list_choices)
 

@@ -1,4 +1,7 @@
-"""Draws what happened when: protocol steps, events, notes, gaps, poor and excluded spans."""
+"""Draws what happened when: protocol steps, events, notes, gaps, poor and excluded spans.
+
+Each function takes the landmarks that are in view.
+"""
 
 from collections.abc import Sequence
 
@@ -52,7 +55,8 @@ def paint_left_out(
         (LandmarkKind.EXCLUSION, hatching, colours.muted),
         (LandmarkKind.GAP, QBrush(theme.tint(colours.alarm, 0.28)), colours.alarm),
     ):
-        spans = _seen(landmarks, time, (kind,))
+        if not (spans := _of_kinds(landmarks, (kind,))):
+            continue
         ends_s = np.array([(span.start_s, span.end_s) for span in spans]).reshape(-1, 2).T
         boxes = _boxes(time.runs(ends_s[0], ends_s[1], least_px=2), top, bottom)
         ink.fill(boxes, theme.tint(colours.muted, 0.06))
@@ -70,7 +74,7 @@ def paint_steps(
     ink: Ink, time: TimeScale, top: float, height: float, landmarks: Sequence[Landmark]
 ) -> None:
     """Draw the steps of the protocol as a row of named bars."""
-    for step in _seen(landmarks, time, (LandmarkKind.STEP,)):
+    for step in _of_kinds(landmarks, (LandmarkKind.STEP,)):
         left, right = round(time.held_x(step.start_s)), round(time.held_x(step.end_s))
         bar = QRectF(left, top, max(right - left - 2, 1), height)
         ink.fill([bar], QColor(ink.colours.hover))
@@ -81,7 +85,7 @@ def paint_flags(
     ink: Ink, time: TimeScale, top: float, landmarks: Sequence[Landmark], *, labels: bool
 ) -> None:
     """Draw events and notes as flags, one to a pixel."""
-    flags = {round(time.held_x(flag.start_s)): flag for flag in _seen(landmarks, time, _FLAGGED)}
+    flags = {round(time.held_x(flag.start_s)): flag for flag in _of_kinds(landmarks, _FLAGGED)}
     for (x, flag), next_x in zip(flags.items(), [*flags, time.right][1:], strict=True):
         colour = _flag_colour(ink, flag)
         ink.fill([QRectF(x, top, 2, ROW_PX - 4 if labels else 7)], QColor(colour))
@@ -93,7 +97,7 @@ def paint_flag_lines(
     ink: Ink, time: TimeScale, top: float, bottom: float, landmarks: Sequence[Landmark]
 ) -> None:
     """Carry the flags down through a lane, unless there are too many."""
-    flags = _seen(landmarks, time, _FLAGGED)
+    flags = _of_kinds(landmarks, _FLAGGED)
     for flag in flags if len(flags) <= _MOST_LABELS else ():
         if (x := round(time.x(flag.start_s))) >= time.left:
             ink.rule([QLineF(x, top, x, bottom)], _flag_colour(ink, flag), dotted=True)
@@ -109,11 +113,8 @@ def rows_needed(landmarks: Sequence[Landmark]) -> tuple[bool, bool]:
     return LandmarkKind.STEP in kinds, not kinds.isdisjoint(_FLAGGED)
 
 
-def _seen(
-    landmarks: Sequence[Landmark], time: TimeScale, kinds: tuple[LandmarkKind, ...]
-) -> list[Landmark]:
-    start_s, end_s = time.start_s, time.end_s
-    return [m for m in landmarks if m.end_s >= start_s and m.start_s <= end_s and m.kind in kinds]
+def _of_kinds(landmarks: Sequence[Landmark], kinds: tuple[LandmarkKind, ...]) -> list[Landmark]:
+    return [landmark for landmark in landmarks if landmark.kind in kinds]
 
 
 def _boxes(runs: list[tuple[int, int]], top: float, bottom: float) -> list[QRectF]:
