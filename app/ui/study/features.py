@@ -7,7 +7,9 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 
 from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.ui.widgets.basic import card, column, label, row
-from pulsebench.app.workflows.study.wording import number
+from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.app.workflows.study.wording import counted, number
+from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation
 
 _COLUMNS = (
@@ -30,16 +32,23 @@ class FeaturesPanel(QWidget):
         heading = row(label("Features", "heading"), None, self.only_selected)
         self.setLayout(column(card(heading, self.summary, self.table, spacing=4)))
 
-    def show_correlations(
-        self, rows: Sequence[Correlation], otherwise: str, *, simulated: bool = False
-    ) -> None:
-        """Show the table, or the reason why there is none."""
-        known = any(math.isfinite(row.sbp_r) for row in rows)
-        self._rows = rows if known else ()
+    def show_waiting(self) -> None:
+        """Show no figures until new ones come."""
+        self._show((), "Measuring the sessions…")
+
+    def show_correlations(self, rows: Sequence[Correlation], cases: Sequence[StudyCase]) -> None:
+        """Show the correlations that these recordings gave."""
+        if not any(math.isfinite(row.sbp_r) for row in rows):
+            self._show((), "Correlations need at least three usable readings that differ.")
+            return
+        subjects = counted(len({subject_key(case.subject) for case in cases}), "subject")
         selected = sum(row.selected for row in rows)
-        summary = f"{selected} of {len(rows)} correlate with pressure at |r| > {SELECTION_R}."
-        summary += " Simulated data." if simulated else ""
-        self.summary.setText(summary if known else otherwise)
+        summary = f"{selected} of {len(rows)} have |r| > {SELECTION_R}, in {subjects}."
+        self._show(rows, summary + " Simulated data." * any(case.simulated for case in cases))
+
+    def _show(self, rows: Sequence[Correlation], summary: str) -> None:
+        self._rows = rows
+        self.summary.setText(summary)
         self._fill()
 
     def _fill(self) -> None:

@@ -25,7 +25,6 @@ from pulsebench.models.validation.correlation import Correlation
 _SIDE_WIDTH = 350
 _SHUTDOWN_S = 10.0
 _HINT = "Double-click a session to review it"
-_NO_CORRELATIONS = "Correlations need at least three usable readings."
 _EMPTY_ADVICE = (
     "A study is a folder of sessions. Record a volunteer with a few cuff readings, or import "
     "recordings that you already have. With several subjects you can train an estimator here, "
@@ -120,12 +119,8 @@ class StudyWorkspace(QWidget):
         self.results.use_requested.connect(context.choose_model)
         controls.use_requested.connect(context.choose_model)
         controls.method_changed.connect(self._survey)
-        controls.train_requested.connect(
-            lambda: self._run("Training", partial(jobs.train, self._folder, controls.method))
-        )
-        controls.evaluate_requested.connect(
-            lambda: self._run("Evaluation", partial(jobs.evaluate, self._folder, controls.method))
-        )
+        controls.train_requested.connect(lambda: self._run_method("Training", jobs.train))
+        controls.evaluate_requested.connect(lambda: self._run_method("Evaluation", jobs.evaluate))
         controls.score_requested.connect(
             lambda name: self._run("Scoring", partial(jobs.score, self._folder, name))
         )
@@ -171,14 +166,13 @@ class StudyWorkspace(QWidget):
         def finish(correlations: list[Correlation]) -> None:
             if task is self._surveying:
                 advance(1.0, _HINT)
-                simulated = any(row.case and row.case.simulated for row in survey.rows or ())
-                self.features.show_correlations(correlations, _NO_CORRELATIONS, simulated=simulated)
+                self.features.show_correlations(correlations, survey.cases)
 
         def fail(error: Exception) -> None:
             if task is self._surveying:
                 self._show_empty("This study cannot be read", explain(error))
 
-        self.features.show_correlations((), "Measuring the sessions…")
+        self.features.show_waiting()
         task = self._surveying = self._context.tasks.start(survey.update)
         task.progressed.connect(advance)
         task.succeeded.connect(finish)
@@ -204,6 +198,11 @@ class StudyWorkspace(QWidget):
         self.empty.title.setText(title)
         self.empty.advice.setText(advice)
         self._pages.setCurrentWidget(self.empty)
+
+    def _run_method(self, name: str, job: Callable[..., jobs.Outcome]) -> None:
+        # Once the survey has cached every recording's features, workers would only cost time.
+        surveyed = self._surveying is not None and not self._surveying.running
+        self._run(name, partial(job, self._folder, self.controls.method, 1 if surveyed else None))
 
     def _run(self, name: str, work: Callable[[Progress], jobs.Outcome]) -> None:
         self._stop_survey()

@@ -1,8 +1,8 @@
 """Loads studies, sessions and manifests as cases, ready for training or scoring."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.entries import Entry, Warn, find_entries, log_warning
 from pulsebench.app.workflows.study.extraction import Extracted, extract, trim_cache
 from pulsebench.app.workflows.study.workers import Workers
@@ -132,9 +133,9 @@ def load_cases(
     entries = find_entries(paths, warn)
     kept: dict[str, tuple[StudyCase, datetime | None]] = {}
     left_out = []
-    with _extracting(entries, method, options, Workers(jobs, scheduler), progress) as results:
-        for done, (entry, found) in enumerate(zip(entries, results, strict=True), 1):
-            progress(done / len(entries), f"{_MEASURING} {done} of {len(entries)}")
+    workers = Workers(jobs, scheduler)
+    with closing(_extracted(entries, method, options, workers, progress)) as results:
+        for entry, found in zip(entries, results, strict=True):
             if found.unreadable and entry.named:
                 raise WorkflowError(found.problem)
             for text in found.warnings:
@@ -167,23 +168,25 @@ def identity(case: StudyCase) -> str:
     return case.digest + (subject_key(case.subject) if case.simulated else "")
 
 
-@contextmanager
-def _extracting(
+def _extracted(
     entries: list[Entry],
     method: Method,
     options: ReadOptions | None,
     workers: Workers,
     progress: Progress,
-) -> Iterator[Iterator[Extracted]]:
-    if workers.scheduler or workers.local_count(len(entries)) > 1:
-        with workers.mapping(extract, [(entry, method, options) for entry in entries]) as results:
-            yield results
+) -> Generator[Extracted, None, None]:
+    count = len(entries)
+    if not workers.scheduler and workers.local_count(count) == 1:
+        for done, entry in enumerate(entries):
+            yield extract(entry, method, options, step(progress, done, count, _MEASURING))
         return
-
-    yield (
-        extract(entry, method, options, step(progress, done, len(entries), _MEASURING))
-        for done, entry in enumerate(entries)
-    )
+    with (
+        relayed(progress, "Starting the workers") as (report, stop),
+        workers.mapping(extract, [(entry, method, options, stop) for entry in entries]) as results,
+    ):
+        for done, found in enumerate(results, 1):
+            report(done / count, f"{_MEASURING} {done} of {count}")
+            yield found
 
 
 def _by_subject(found: list[tuple[StudyCase, datetime | None]]) -> list[StudyCase]:

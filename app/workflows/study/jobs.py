@@ -28,9 +28,9 @@ class Outcome:
     report: Path | None = None
 
 
-def train(folder: Path, method: Method, progress: Progress) -> Outcome:
+def train(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Outcome:
     """Train a method on a study, and save the model in its ``models`` folder."""
-    study = _load(folder, method, progress)
+    study = _load(folder, method, jobs, progress)
     model = training.train(study, progress=part_of(progress, _LOADING, 1.0))
     path = _unused(folder / "models", method.name, SUFFIX)
     save_model(model, path)
@@ -39,9 +39,9 @@ def train(folder: Path, method: Method, progress: Progress) -> Outcome:
     return Outcome(f"New model: {path.stem}", detail, warnings, wording.card_headlines(model), path)
 
 
-def evaluate(folder: Path, method: Method, progress: Progress) -> Outcome:
+def evaluate(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Outcome:
     """Cross-validate a method on a study, and save the report in its ``reports`` folder."""
-    study = _load(folder, method, progress)
+    study = _load(folder, method, jobs, progress)
     evaluation = evaluate_method(study, progress=part_of(progress, _LOADING, 1.0))
     return _reported(evaluation, folder, method.name, progress)
 
@@ -49,12 +49,12 @@ def evaluate(folder: Path, method: Method, progress: Progress) -> Outcome:
 def score(folder: Path, name_or_file: str, progress: Progress) -> Outcome:
     """Score a trained model on a study, and save the report in its ``reports`` folder."""
     model = resolve_model(name_or_file)
-    evaluation = evaluate_model(_load(folder, model.method, progress), model)
+    evaluation = evaluate_model(_load(folder, model.method, None, progress), model)
     return _reported(evaluation, folder, f"{model.name}-scored", progress)
 
 
-def _load(folder: Path, method: Method, progress: Progress) -> Study:
-    return load_study([folder], method, progress=part_of(progress, 0.0, _LOADING))
+def _load(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Study:
+    return load_study([folder], method, jobs=jobs, progress=part_of(progress, 0.0, _LOADING))
 
 
 def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progress) -> Outcome:

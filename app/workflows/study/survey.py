@@ -61,6 +61,11 @@ class Survey:
         self.rows: tuple[SurveyRow, ...] | None = None
         self._known: dict[tuple[Entry, object], SurveyRow] = {}
 
+    @property
+    def cases(self) -> list[StudyCase]:
+        """The recordings measured so far that can be trained on."""
+        return [row.case for row in self.rows or () if row.case and not row.problem]
+
     def update(self, progress: Progress = no_progress) -> list[Correlation]:
         """List the recordings, measure those that changed, and correlate the features."""
         entries = folder_entries(self.folder)
@@ -73,8 +78,7 @@ class Survey:
                 self._known[key] = rows[place] = self._measure(key[0], rows[place], report)
                 self.rows = tuple(rows)
         self.rows = _mark_copies(rows)
-        cases = [row.case for row in self.rows if row.case and not row.problem]
-        return correlate(cases, self.method.feature_names) if cases else []
+        return correlate(self.cases, self.method.feature_names) if self.cases else []
 
     def _measure(self, entry: Entry, row: SurveyRow, progress: Progress) -> SurveyRow:
         found = extract(entry, self.method, progress=progress, needs_reference=False)

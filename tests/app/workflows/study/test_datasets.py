@@ -1,6 +1,8 @@
 import os
+import pickle
 import shutil
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.workflows.review.editor import Editor
 from pulsebench.app.workflows.study import code_key, extraction
+from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.datasets import load_cases, load_study
 from pulsebench.app.workflows.study.entries import read_manifest
 from pulsebench.models.estimators.registry import method_named
@@ -221,3 +224,14 @@ def test_real_clips_are_placed_ten_minutes_apart(data, tmp_path):
     cases = load(tmp_path / "m.csv")
     assert [case.offset_s for case in cases] == [0, 600]
     assert all(len(case.minutes) >= 3 for case in cases)
+
+
+def test_a_cancel_reaches_a_worker_that_is_in_the_middle_of_a_recording():
+    def cancel(share, text):
+        raise Cancelled
+
+    with relayed(cancel, "") as (_, stop), pytest.raises(Cancelled):
+        in_worker = pickle.loads(pickle.dumps(stop))
+        for _ in range(6000):
+            in_worker(0.5, "")
+            time.sleep(0.01)
