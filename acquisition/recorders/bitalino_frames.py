@@ -36,9 +36,9 @@ _REMAINDERS = np.array(
 
 
 def _intact(frames: Frames) -> NDArray[np.bool_]:
-    remainders = _REMAINDERS[0][frames[:, -1]]
+    remainders = _REMAINDERS[0].take(frames[:, -1])
     for place in range(1, frames.shape[1]):
-        remainders ^= _REMAINDERS[place][frames[:, -1 - place]]
+        remainders ^= _REMAINDERS[place].take(frames[:, -1 - place])
     return remainders == 0
 
 
@@ -186,5 +186,9 @@ class BitalinoDecoder(Decoder):
         """Return how many counts the first frame lies off the line through the next two."""
         if len(frames) < 3:
             return np.inf
-        first, second, third = self._values(frames[:3])
-        return float(np.abs(first - 2 * second + third).max())
+        # Plain integers, since this runs for every read and NumPy's overhead would dominate.
+        first, second, third = (int.from_bytes(row, "little") for row in frames[:3].tolist())
+        return max(
+            abs((first >> shift & 1023) - 2 * (second >> shift & 1023) + (third >> shift & 1023))
+            for shift in self._shifts.tolist()
+        )

@@ -22,8 +22,9 @@ ALARM_AFTER_S = 1.5
 #: Later than the alarm, because reopening throws away a backlog that may yet come through.
 REOPEN_AFTER_S = 4.0
 RETRY_EVERY_S = 0.25
-#: Waking for every frame of a fast stream would cost more than decoding it.
-_READ_EVERY_S = 0.007
+#: Waking for every frame of a fast stream would cost more than decoding it. A slow one is read
+#: packet by packet, so that the clock can show a single one to be missing.
+_FAST_HZ, _READ_FAST_EVERY_S, _READ_SLOW_EVERY_S = 500, 0.015, 0.007
 #: Instants kept for a caller that has stalled: 10 minutes at 1000 Hz. Later ones become a gap.
 _MOST_WAITING = 600_000
 _CLOSE_WAIT_S = 4.0
@@ -123,6 +124,7 @@ class HardwareRecorder(Recorder):
     def _stream(self, connection: Connection, timeline: Timeline) -> None:
         """Pass samples on until told to stop, or until the device has stalled for too long."""
         heard_s, last_read = host_seconds(), False
+        every_s = _READ_FAST_EVERY_S if timeline.rate_hz >= _FAST_HZ else _READ_SLOW_EVERY_S
         try:
             while not last_read:
                 last_read = self._stopping.is_set()
@@ -140,7 +142,7 @@ class HardwareRecorder(Recorder):
                         "Check the recorder's power and connection."
                     )
                 if not connection.busy:
-                    self._stopping.wait(arrived_s + _READ_EVERY_S - host_seconds())
+                    self._stopping.wait(arrived_s + every_s - host_seconds())
         finally:
             now_s = host_seconds()
             if runs := connection.decoder.flush():

@@ -151,7 +151,10 @@ class ProtocentralDecoder(Decoder):
         for rest in headed:
             if rest:
                 whole = int((_HEAD_BYTES + len(rest)) / size + 0.6)
-                ruined += min(whole, max(rest.count(self._tail), 1))
+                # One cut can take a tail and the start of the next head, and so ruin two.
+                head_end = rest[: _HEAD_BYTES - size][-2:]
+                cut = rest.endswith(self._tail) and head_end == self._model.head[-2:]
+                ruined += min(whole, max(rest.count(self._tail), 1) + cut)
         return ruined
 
 

@@ -43,7 +43,7 @@ class Timeline:
     """Pure: it is told the time, and reads no clock."""
 
     def __init__(self, rate_hz: float, wrap: int = 1) -> None:
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._wrap = wrap
         self._pace = Pace()
         self._next = 0
@@ -71,7 +71,7 @@ class Timeline:
             self._held_instants += arrival.lost + len(run.samples)
             end = self._next + self._held_instants
             arrival.late_s = self._lateness_s(end, asked_s)
-            lag_s = asked_s - end / self._rate_hz
+            lag_s = asked_s - end / self.rate_hz
             self._jump_s, self._lag_s = max(self._jump_s, lag_s - self._lag_s), lag_s
         if runs and self._in_time():
             self._unexplained, self._jump_s = None, 0.0
@@ -110,16 +110,16 @@ class Timeline:
 
     def _lateness_s(self, end: int, at_s: float) -> float:
         expected_s = self._pace.expected_lag_s(at_s)
-        return 0.0 if expected_s is None else at_s - end / self._rate_hz - expected_s
+        return 0.0 if expected_s is None else at_s - end / self.rate_hz - expected_s
 
     def _tolerance_s(self) -> float:
         pace = self._pace
         if any(arrival.run.broken for arrival in self._held):
             if self._wrap > 1:
-                return max(self._wrap / 2 / self._rate_hz, 2 * pace.jitter_s)
-            return max(0.9 / self._rate_hz, 3 * pace.jitter_s)
+                return max(self._wrap / 2 / self.rate_hz, 2 * pace.jitter_s)
+            return max(0.9 / self.rate_hz, 3 * pace.jitter_s)
         # A busy computer can see the newest sample as late as one batch, but no later.
-        least_s = 0.9 * max(pace.batch_s, self._wrap / self._rate_hz)
+        least_s = 0.9 * max(pace.batch_s, self._wrap / self.rate_hz)
         return max(_LEAST_TOLERANCE_S, least_s, 3 * pace.jitter_s, 3 * pace.scatter_s)
 
     def _in_time(self) -> bool:
@@ -161,15 +161,15 @@ class Timeline:
     def _open_gap(self, late_s: float) -> None:
         arrival = self._held[self._place_of_loss(late_s)]
         if arrival.adrift:
-            lost = max(round(late_s * self._rate_hz), 1)
+            lost = max(round(late_s * self.rate_hz), 1)
         else:
-            lost = max(round(late_s * self._rate_hz / self._wrap), 0) * self._wrap
+            lost = max(round(late_s * self.rate_hz / self._wrap), 0) * self._wrap
             arrival.reason = LOST_FRAMES if arrival.run.broken else SHORTFALL
         arrival.lost += lost
         self._held_instants += lost
-        self._lag_s -= lost / self._rate_hz
+        self._lag_s -= lost / self.rate_hz
         for held in self._held:
-            held.late_s -= lost / self._rate_hz
+            held.late_s -= lost / self.rate_hz
 
     def _place_of_loss(self, late_s: float) -> int:
         """Return the held run before which the samples went missing."""
@@ -182,7 +182,7 @@ class Timeline:
         # A full buffer keeps its oldest bytes, so a backlog comes from before the loss.
         backlog_s = max(4 * self._pace.batch_s, 0.15)
         for i, arrival in enumerate(candidates):
-            if arrival.late_s + len(arrival.run.samples) / self._rate_hz <= late_s + backlog_s:
+            if arrival.late_s + len(arrival.run.samples) / self.rate_hz <= late_s + backlog_s:
                 return i
         return last
 
@@ -195,7 +195,7 @@ class Timeline:
             self._held_instants -= arrival.lost + len(samples)
             self._next = start + len(samples)
             if learn:
-                lag_s = arrival.arrived_s - self._next / self._rate_hz
-                self._pace.observe(arrival.arrived_s, lag_s, len(samples) / self._rate_hz)
+                lag_s = arrival.arrived_s - self._next / self.rate_hz
+                self._pace.observe(arrival.arrived_s, lag_s, len(samples) / self.rate_hz)
         del self._held[:count]
         return blocks
