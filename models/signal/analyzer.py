@@ -67,8 +67,7 @@ class BeatAnalyzer:
             for name, channel in self._channels.items():
                 channel.extend(getattr(signals, name)[first : first + size])
             if self.settings.mains_hz is None:
-                loudest = next(iter(self._channels.values()))
-                self._mains.listen(loudest.raw, loudest.start)
+                self._mains.listen([(each.raw, each.start) for each in self._channels.values()])
             tables.append(self._advance(final=False))
         self._next += len(signals)
         return stack(*tables)

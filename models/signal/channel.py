@@ -13,11 +13,13 @@ from pulsebench.models.signal.beats import (
     blank_beats,
 )
 from pulsebench.models.signal.faults import FaultLog
-from pulsebench.models.signal.inputs import Floats, SignalSettings
+from pulsebench.models.signal.inputs import Floats, Indices, Mask, SignalSettings
+from pulsebench.models.signal.kernels import trailing
 from pulsebench.models.signal.pulses import PulseFinder
 from pulsebench.models.signal.qrs import RPeakFinder
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP
 from pulsebench.models.signal.trace import (
+    BEAT_TICKS,
     REACH_S,
     TICK,
     TICK_S,
@@ -27,18 +29,17 @@ from pulsebench.models.signal.trace import (
 )
 
 #: Ticks before the first undecided one on which a decision can depend.
-_HISTORY_TICKS = 48
+_HISTORY_TICKS = 52
 #: Ticks that must follow a candidate's own: its rivals, their surroundings, and the filters' reach.
 _FUTURE_TICKS = math.ceil(LOOKAHEAD / TICK) + 3
 #: Ticks past the end after which the last pulse is no longer waiting for a next.
 _CLOSING_TICKS = math.ceil(LONGEST_INTERVAL_S / TICK_S) + 2
-_FLAT_TICKS = 8
 
 
 def rails_of(name: str, settings: SignalSettings) -> Rails:
     """Return how clipping shows in ``ecg``, ``ppg`` or ``ppg2``."""
     if name == "ecg":
-        return Rails(settings.ecg_limits, plateau_s=0.012, edge_share=0.05)
+        return Rails(settings.ecg_limits, plateau_s=0.022, edge_share=0.05)
     return Rails(settings.ppg_limits if name == "ppg" else None, plateau_s=0.056, edge_share=0.04)
 
 
@@ -57,7 +58,6 @@ class Channel:
         self, name: str, rate_hz: float, settings: SignalSettings, start: int, log: FaultLog
     ) -> None:
         inverted = getattr(settings, f"{name}_inverted")
-        self.finder = RPeakFinder(inverted) if name == "ecg" else PulseFinder(inverted)
         self.log = log
         self.raw: Floats = np.empty(0)
         self.start = start
@@ -66,10 +66,12 @@ class Channel:
         self._rails = rails_of(name, settings)
         self._off = Fault.LEAD_OFF if name == "ecg" else Fault.FINGER_OFF
         self._first_tick = self._judged_tick = math.floor(start / rate_hz / TICK_S)
-        self.finder.done = self._first_tick * TICK
+        kind = RPeakFinder if name == "ecg" else PulseFinder
+        self.finder = kind(inverted, self._first_tick * TICK)
         #: The time and fault of the newest beats; the start counts as a good one.
         self._recent = (np.array([self._first_tick * TICK_S - 1e-9]), np.zeros(1, np.uint8))
-        self._good_swing = math.nan
+        #: How steep the signal was when it was last good.
+        self._good_slope = math.nan
 
     def extend(self, values: Floats) -> None:
         """Take the next raw samples."""
@@ -102,9 +104,7 @@ class Channel:
         self._judge(trace, beats, clipped, end_s if final else None)
         return beats
 
-    def _judge(
-        self, trace: Trace, beats: Beats, clipped: NDArray[np.bool_], end_s: float | None
-    ) -> None:
+    def _judge(self, trace: Trace, beats: Beats, clipped: Mask, end_s: float | None) -> None:
         """Log a fault, or none, for each tick whose neighbouring beats are now known."""
         times = np.append(self._recent[0], beats["time_s"])
         faults = np.append(self._recent[1], beats["fault"])
@@ -118,9 +118,10 @@ class Channel:
         pause_s = np.append(times[1:], known_s)[before] - times[before]
         quiet = (pause_s > LONGEST_INTERVAL_S) & (ticks * TICK_S > times[before] + 0.4)
 
-        swing = trace.swing(_FLAT_TICKS)
         codes = faults[before]
-        codes[quiet] = self._silence(trace, swing)[here[quiet]]
+        codes[quiet] = self._silence(
+            trace, here, (codes == Fault.NONE) & (pause_s <= LONGEST_INTERVAL_S)
+        )[quiet]
         codes[clipped[here]] = Fault.CLIPPING
         codes[quiet & (trace.swing(2)[here] == 0)] = self._off
         lost = trace.missing.reshape(-1, TICK).all(axis=1)
@@ -131,11 +132,19 @@ class Channel:
         self._recent = times[keep:], faults[keep:]
         self.settled_s = math.inf if end_s is not None else self.settled_s
 
-    def _silence(self, trace: Trace, swing: Floats) -> NDArray[np.uint8]:
-        """Return for each tick why it would hold no beat."""
-        return np.full(len(swing), self._off, np.uint8)
+    def _silence(self, trace: Trace, here: Indices, good: Mask) -> NDArray[np.uint8]:
+        """Return for some ticks why each would hold no beat: no signal, or too much noise."""
+        steepest = np.abs(trace.slope).reshape(-1, TICK).max(axis=1)
+        usual = np.append(self._good_slope, trailing(steepest, BEAT_TICKS, np.maximum)[here])
+        usual = usual[np.maximum.accumulate(np.append(True, good) * np.arange(len(usual)))]
+        self._good_slope = usual[-1]
+        now = trailing(steepest, 2, np.maximum)[here]
+        only_hum = now < 0.01 * trace.swing(2)[here]
+        # With no good signal to compare, an ECG without beats is noise and a PPG has no finger.
+        faint = now < 0.25 * usual[1:] if self._off == Fault.LEAD_OFF else ~(now > usual[1:])
+        return np.where(only_hum | faint, self._off, Fault.NOISE).astype(np.uint8)
 
 
-def _widen(flags: NDArray[np.bool_], before: int, after: int) -> NDArray[np.bool_]:
+def _widen(flags: Mask, before: int, after: int) -> Mask:
     """Spread each flag to some ticks before and after it."""
     return np.convolve(flags, np.ones(before + after + 1))[before : before + len(flags)] > 0

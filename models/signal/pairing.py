@@ -20,6 +20,10 @@ _LAGS_S = np.arange(SHORTEST_LAG_S, LONGEST_LAG_S, 0.02)
 _TRIALS = (6, 10, 16, 24, 36, 54)
 _PATIENCE_S = 30.0
 _DECISIVE = 8.0
+#: Arrival times that differ by more are simply unrelated.
+_WORST_S = 0.08
+#: A pulse of lower quality is paired, but teaches nothing about the lag.
+_TRUSTED = 0.35
 _REVIEW_EVERY = 48
 
 
@@ -29,11 +33,13 @@ def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
     lags = pulse_s - r_s[np.searchsorted((r_s[1:] + r_s[:-1]) / 2, expected)]
     middle = np.sort(lags, axis=1)[:, len(pulse_s) // 2]
     astray = np.abs(lags - middle[:, None]) > TOLERANCE_S
-    steps = np.where(astray[:, 1:] | astray[:, :-1], 0.05, np.abs(np.diff(lags, axis=1)))
-    scatter = np.exp(np.log(np.minimum(steps, 0.05) + 0.002).sum(axis=1) / max(steps.shape[1], 1))
+    # Differences over a few beats catch the breathing rhythm, and ignore a slow change of pressure.
+    lags[astray] = np.nan
+    steps = np.hstack([lags[:, k:] - lags[:, :-k] for k in (1, 2, 3, 4)] + [0 * lags[:, :1]])
+    scatter = np.exp(np.log(np.fmin(np.abs(steps), _WORST_S) + 0.003).mean(axis=1))
     # Where the rhythm is too steady to tell, the shortest lag that a body can have is taken.
     prior = -3 * middle - 80 * np.maximum(0.16 - middle, 0)
-    odds = prior - steps.shape[1] * np.log(scatter)
+    odds = prior - len(pulse_s) * np.log(scatter)
     possible = (middle >= SHORTEST_LAG_S) & (middle <= LONGEST_LAG_S)
     return middle[possible], scatter[possible], odds[possible]
 
@@ -46,26 +52,29 @@ class Pairer:
         self._taken_s = -math.inf
         self._seen: list[float] = []
 
-    def pair(self, r_s: Floats, pulse_s: Floats, known_s: float) -> list[int]:
+    def pair(self, r_s: Floats, pulse_s: Floats, quality: Floats, known_s: float) -> list[int]:
         """Return for the first pulses the number of the R peak of each, or -1 if it has none.
 
         Parameters
         ----------
         r_s
             The R peaks of the last minute or more.
-        pulse_s
+        pulse_s, quality
             The steepest rises of the pulses not yet paired. Those left must be offered again.
         known_s
             Before this time no further R peak or pulse will come.
         """
-        pulse_s = pulse_s[pulse_s < known_s]
+        known = pulse_s < known_s
+        pulse_s = pulse_s[known]
+        heard = np.searchsorted(r_s, pulse_s) > np.searchsorted(r_s, pulse_s - LONGEST_LAG_S)
+        teaches = heard & (quality[known] >= _TRUSTED)
         peaks, partners = r_s.tolist(), list[int]()
         for number, time_s in enumerate(pulse_s.tolist()):
-            heard = bisect_left(peaks, time_s) > bisect_left(peaks, time_s - LONGEST_LAG_S)
-            if heard and self.lag_s is None and not self._learn(r_s, pulse_s[number:], known_s):
+            learning = self.lag_s is None and teaches[number]
+            if learning and not self._learn(r_s, pulse_s[number:][teaches[number:]], known_s):
                 break
-            partners.append(self._partner(peaks, time_s) if heard else -1)
-            if heard:
+            partners.append(self._partner(peaks, time_s, 0.05 if teaches[number] else 0.0))
+            if teaches[number]:
                 self._review(r_s, time_s)
         return partners
 
@@ -87,7 +96,8 @@ class Pairer:
                 break
         return True
 
-    def _partner(self, peaks: list[float], time_s: float) -> int:
+    def _partner(self, peaks: list[float], time_s: float, pull: float) -> int:
+        """Return the R peak of a pulse, and move the lag towards theirs by the share ``pull``."""
         if self.lag_s is None:
             return -1
         expected_s = time_s - self.lag_s
@@ -97,7 +107,7 @@ class Pairer:
             return -1
         number = min(near, key=lambda k: abs(peaks[k] - expected_s))
         self._taken_s = peaks[number]
-        self.lag_s += 0.1 * (expected_s - peaks[number])
+        self.lag_s += pull * (expected_s - peaks[number])
         self.lag_s = min(max(self.lag_s, SHORTEST_LAG_S), LONGEST_LAG_S)
         return number
 
@@ -112,8 +122,8 @@ class Pairer:
         self._seen = []
         if len(lags):
             best = odds.argmax()
-            ours = scatter[np.abs(lags - self.lag_s) <= TOLERANCE_S].min(initial=0.05)
-            if ours > max(2.5 * scatter[best], 0.015):
+            ours = scatter[np.abs(lags - self.lag_s) <= TOLERANCE_S].min(initial=_WORST_S)
+            if ours > max(2.5 * scatter[best], 0.025):
                 self.lag_s = float(lags[best])
 
 

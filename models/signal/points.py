@@ -4,21 +4,27 @@ import numpy as np
 
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, PULSE_POINTS, Beats, blank_beats
 from pulsebench.models.signal.inputs import Floats, Indices, Mask
-from pulsebench.models.signal.kernels import around, low_pass, ratio, smooth, vertex
+from pulsebench.models.signal.kernels import around, bell, ratio, smooth, vertex
 from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
 
 #: Samples searched before and after the upstroke.
 BEFORE, _AFTER = 75, 170
 _COLUMNS = np.arange(BEFORE + _AFTER + 1, dtype=np.int16)
-_P = {"lo": 6.0, "hi": 20.0, "foot": 0.05, "top": 0.0, "slo": 4.0, "shi": 16.0}
+_SMOOTHING = bell(25)
+#: The onset is where the slope passes this share of the steepest.
+_TAKE_OFF = 0.02
+#: Without a true notch, the mark is where the bend has eased to this share of its sharpest.
+_EASED = 0.7
+#: The second derivative is taken across this many samples to each side, which calms it.
+_SPAN = 8
 
 #: A point's column in each row, between samples, and whether it is a true extremum.
 Point = tuple[Floats, Mask]
 
 
 def pulse_slope(trace: Trace) -> Floats:
-    """Return the slope of the wave on which pulse points are placed, below about 13 Hz."""
-    return smooth(trace.slope, low_pass(TRACE_HZ, _P["lo"], _P["hi"], 0.12))
+    """Return the slope of the wave on which pulse points are placed, halved at 10 Hz."""
+    return smooth(trace.slope, _SMOOTHING)
 
 
 def mark_points(
@@ -80,7 +86,7 @@ def _upstroke(first: Floats, since: Indices) -> tuple[Point, Point]:
     top = first[:, BEFORE - 10 : BEFORE + 11].argmax(axis=1) + BEFORE - 10
     steepest = top + vertex(first[rows, top - 1], first[rows, top], first[rows, top + 1])
     # A foot that creeps up has no sharp minimum: the onset is where the rise takes off.
-    excess = first[:, : BEFORE + 12] - _P["foot"] * first[rows, top, None]
+    excess = first[:, : BEFORE + 12] - _TAKE_OFF * first[rows, top, None]
     columns = _COLUMNS[: BEFORE + 12]
     allowed = (columns < top[:, None]) & (columns >= (top - 0.6 * since)[:, None])
     flat = allowed & (excess <= 0)
@@ -105,23 +111,30 @@ def _falling_limb(first: Floats, onset: Floats, peak: Floats, last: Floats) -> l
     """Return a2, a3, a4, the notch, a5 and the diastolic peak."""
     second = _derivative(first)
     length = last - onset
-    latest = np.minimum(onset + np.minimum(0.75 * length, 125), last - 6)
-    earliest = np.maximum(peak + 6, onset + np.minimum(0.3 * length, 50))
+    latest = np.minimum(onset + np.minimum(0.75 * length, 115), last - 6)
+    earliest = np.maximum(peak + 6, onset + np.minimum(0.3 * length, 55))
     # The valve's closing bends the wave upwards more sharply than anything else after the peak.
     search = _between(earliest, latest)
     bend, bent = _best(second, search & _crests(second))
     bend = np.where(bent, bend, _best(second, search)[0])
 
+    eased = _EASED * _read(second, bend)[:, None] - second
+    corner = _crossing(eased, _between(bend - 1, np.minimum(bend + 20, last - 3)))[0]
+    corner = np.fmax(corner, bend)
+
     crests, troughs = _crests(first), _crests(-first)
-    after = _between(bend, np.minimum(bend + 40, last - 3))
-    a5, has_a5 = _first(first, after & crests)
-    a5 = np.where(has_a5, a5, _best(-second, _between(bend, np.minimum(bend + 15, last - 3)))[0])
-    rebounds = has_a5 & (_read(first, a5) > 0)
-    notch, has_notch = _crossing(first, _between(bend - 15, a5) & rebounds[:, None])
-    notch = np.where(has_notch & (notch > peak), notch, bend + _P["top"] * (a5 - bend))
-    diastolic, has_diastolic = _crossing(-first, _between(a5 - 1, last) & rebounds[:, None])
+    a5, has_a5 = _first(first, _between(bend, np.minimum(bend + 40, last - 3)) & crests)
+    rebounds = has_a5 & (_read(first, a5) > 0.01 * first[:, BEFORE])
+    notch, has_notch = _crossing(
+        first, _between(np.maximum(bend - 15, peak), a5) & rebounds[:, None]
+    )
+    notch = np.where(has_notch, notch, np.fmin(corner, a5 - 1))
+    a5 = np.where(
+        has_a5, a5, _best(-np.abs(second), _between(notch, np.minimum(notch + 12, last)))[0]
+    )
+    diastolic, has_diastolic = _crossing(-first, _between(a5 - 1, last) & has_notch[:, None])
     # Without a rebound the wave is where the fall steepens again.
-    shoulder = _best(-second, _between(a5, np.minimum(a5 + 25, last)))[0]
+    shoulder = _best(-second, _between(a5 + 1, np.minimum(a5 + 25, last)))[0]
     diastolic = np.where(has_diastolic, np.maximum(diastolic, a5), np.fmax(shoulder, a5))
 
     fall = _between(peak, np.minimum(bend, notch))
@@ -144,7 +157,7 @@ def _falling_limb(first: Floats, onset: Floats, peak: Floats, last: Floats) -> l
 
 def _derivative(rows: Floats) -> Floats:
     result = np.zeros_like(rows)
-    result[:, 2:-2] = rows[:, 4:] - rows[:, :-4]
+    result[:, _SPAN:-_SPAN] = rows[:, 2 * _SPAN :] - rows[:, : -2 * _SPAN]
     return result
 
 

@@ -19,6 +19,9 @@ _CAUSES = (
     Fault.NOISE,
     Fault.MOVEMENT,
 )
+#: The column that shows a signal to be there, and the fault if it is not.
+_WITNESS = {"ecg": "ecg_quality", "ppg": "ppg_quality", "ppg2": "transit_ms"}
+_OFF = {"ecg": Fault.LEAD_OFF, "ppg": Fault.FINGER_OFF, "ppg2": Fault.FINGER_OFF}
 #: A window is refused if faults cover this share of it, or most of its last seconds.
 _FAULTY_SHARE = 0.35
 _ENDING_S, _ENDING_SHARE = 3.0, 0.65
@@ -54,15 +57,23 @@ def assess_windows(
     irregular = total(present & (beats["fault"] == Fault.IRREGULAR_RHYTHM))
     share, cause = _worst(faults, start_s, end_s, needs)
     ending, last_cause = _worst(faults, np.maximum(end_s - _ENDING_S, start_s), end_s, needs)
+    absent = [total(np.isfinite(beats[_WITNESS[name]])) == 0 for name in needs]
     few = (good < _FEWEST_BEATS) | (good < _GOOD_SHARE * count)
     fault = np.select(
         [
             ending > _ENDING_SHARE,
             (share > _FAULTY_SHARE) | (few & (share > 0.15)),
+            *absent,
             irregular > _IRREGULAR_SHARE * np.maximum(count, _FEWEST_BEATS),
             few,
         ],
-        [last_cause, cause, Fault.IRREGULAR_RHYTHM, Fault.TOO_FEW_BEATS],
+        [
+            last_cause,
+            cause,
+            *(_OFF[name] for name in needs),
+            Fault.IRREGULAR_RHYTHM,
+            Fault.TOO_FEW_BEATS,
+        ],
         Fault.NONE,
     )
     return np.minimum(ratio(total(score), count), 1 - share), fault.astype(np.uint8)

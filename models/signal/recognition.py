@@ -2,12 +2,18 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
-from pulsebench.models.signal.inputs import Floats
-from pulsebench.models.signal.kernels import MAINS_HZ, alias_hz, ratio
+from pulsebench.models.signal.inputs import Floats, Mask
+from pulsebench.models.signal.kernels import MAINS_HZ, alias_hz
+
+_Value = TypeVar("_Value")
+#: What is heard in these first seconds holds from the start.
+_FIRST_SECONDS = 5
 
 
 class Polarity:
@@ -20,7 +26,7 @@ class Polarity:
     memory
         The number of votes over which old ones fade.
     firmness
-        How far the vote must swing against a polarity that has long held, from 0 to 1.
+        How far the mean vote must be against a polarity to turn it.
     """
 
     def __init__(self, inverted: bool | None, memory: int, firmness: float) -> None:
@@ -31,13 +37,14 @@ class Polarity:
         self._changes = [(-math.inf, inverted)]
         self.sign = -1 if inverted else 1
 
-    def vote(self, upright: float, time_s: float) -> bool:
+    def vote(self, upright: float, weight: float, time_s: float) -> bool:
         """Count a vote, positive for upright, and tell whether it turned the polarity."""
-        if self._fixed:
+        if self._fixed or weight <= 0:
             return False
-        self._tally = self._keep * self._tally + upright
-        self._weight = self._keep * self._weight + abs(upright)
-        turned = self.sign * self._tally < -self._firmness * self._weight
+        firmness = self._firmness if self._weight else 0.0
+        self._tally = self._keep**weight * self._tally + weight * upright
+        self._weight = self._keep**weight * self._weight + weight
+        turned = self.sign * self._tally < -firmness * self._weight
         if turned:
             self.sign = -self.sign
         if len(self._changes) == 1:
@@ -48,7 +55,7 @@ class Polarity:
 
     def inverted_at(self, time_s: float) -> bool | None:
         """Return the polarity that held at a time; None before any vote."""
-        return self._changes[bisect_right(self._changes, time_s, key=lambda c: c[0]) - 1][1]
+        return _in_force(self._changes, time_s)
 
 
 class Mains:
@@ -56,41 +63,59 @@ class Mains:
 
     def __init__(self, rate_hz: float, start: int) -> None:
         self._rate_hz = rate_hz
-        self._next = start
+        self._start = start
+        self._seconds = 0
         self._tally = [0.0, 0.0]
         self._changes: list[tuple[float, float | None]] = [(-math.inf, None)]
 
-    def listen(self, raw: Floats, start: int) -> None:
-        """Take raw samples from index ``start``, which overlap the last by a second or more."""
+    def listen(self, signals: Sequence[tuple[Floats, int]]) -> None:
+        """Take each signal's newest samples, from a second before the last call or earlier.
+
+        Each comes with the index of its first sample.
+        """
         size = round(self._rate_hz)
-        count = (start + len(raw) - self._next) // size
-        seconds = raw[self._next - start :][: count * size].reshape(count, size)
-        for heard in hum_heard(seconds, self._rate_hz).tolist():
-            self._next += size
-            self._tally = [0.95 * old + new for old, new in zip(self._tally, heard, strict=True)]
+        first = self._start + self._seconds * size
+        count = (signals[0][1] + len(signals[0][0]) - first) // size
+        if not count:
+            return
+        blocks = [
+            raw[first - start :][: count * size].reshape(count, size) for raw, start in signals
+        ]
+        heard = np.any([_hum_heard(block, self._rate_hz) for block in blocks], axis=0)
+        for fifty, sixty in heard.tolist():
+            self._seconds += 1
+            self._tally = [0.95 * self._tally[0] + fifty, 0.95 * self._tally[1] + sixty]
             loudest, current = max(self._tally), self._changes[-1][1]
-            hum_hz = MAINS_HZ[self._tally.index(loudest)] if loudest > 1.9 else current or 0.0
-            if hum_hz != current:
-                self._changes.append((self._next / self._rate_hz, hum_hz))
+            sure = loudest > min(1.5, 0.5 * self._seconds)
+            hum_hz = MAINS_HZ[self._tally.index(loudest)] if sure else 0.0
+            if self._seconds <= _FIRST_SECONDS:
+                self._changes = [(-math.inf, hum_hz)]
+            elif sure and hum_hz != current:
+                self._changes.append(((self._start + self._seconds * size) / self._rate_hz, hum_hz))
 
     def hum_at(self, time_s: float) -> float | None:
         """Return the hum known at a time: 50, 60, 0 for none, or None in the first second."""
-        return self._changes[bisect_right(self._changes, time_s, key=lambda c: c[0]) - 1][1]
+        return _in_force(self._changes, time_s)
 
 
-def hum_heard(seconds: Floats, rate_hz: float) -> Floats:
-    """Return for rows of one second whether 50 Hz, and 60 Hz, stand far above their neighbours."""
-    change = np.diff(np.where(np.isfinite(seconds), seconds, np.nan), axis=1)
-    parts = change @ _probes(rate_hz)
-    power = (parts[:, 0::2] ** 2 + parts[:, 1::2] ** 2).reshape(len(seconds), 2, 5)
-    floor = power[:, :, 1:].mean(axis=2) + 1e-4 * (change**2).sum(axis=1, keepdims=True)
-    return (ratio(power[:, :, 0], floor) > 20).astype(float)
+def _in_force(changes: Sequence[tuple[float, _Value]], time_s: float) -> _Value:
+    return changes[bisect_right(changes, time_s, key=lambda change: change[0]) - 1][1]
+
+
+def _hum_heard(seconds: Floats, rate_hz: float) -> Mask:
+    """Tell for rows of one second whether 50 Hz, and 60 Hz, stand far above their neighbours."""
+    with np.errstate(invalid="ignore"):
+        parts = (seconds - seconds[:, :1]) @ _probes(rate_hz)
+        power = (parts[:, 0::2] ** 2 + parts[:, 1::2] ** 2).reshape(len(seconds), 2, 5)
+        # A line under a thousandth of the signal is harmless, and may be mere rounding.
+        faint = (1e-3 * np.ptp(seconds, axis=1, keepdims=True) * rate_hz / 4) ** 2
+        return power[:, :, 0] > np.maximum(20 * power[:, :, 1:].mean(axis=2), faint)
 
 
 @lru_cache(maxsize=8)
 def _probes(rate_hz: float) -> Floats:
     """Return windowed cosines and sines at each mains frequency and four of its neighbours."""
-    time_s = np.arange(round(rate_hz) - 1) / rate_hz
+    time_s = np.arange(round(rate_hz)) / rate_hz
     tones = [alias_hz(hum, rate_hz) + step for hum in MAINS_HZ for step in (0, -5, -3, 3, 5)]
     waves = [wave(2 * np.pi * tone * time_s) for tone in tones for wave in (np.cos, np.sin)]
     return (np.array(waves) * np.hanning(len(time_s))).T

@@ -27,7 +27,7 @@ from pulsebench.models.signal.measures import (
 )
 from pulsebench.models.signal.pairing import Pairer
 from pulsebench.models.signal.points import mark_points, perfusion_pct, pulse_slope
-from pulsebench.models.signal.pulses import upright_votes
+from pulsebench.models.signal.pulses import noise_level, upright_votes
 from pulsebench.models.signal.trace import TICK_S, TRACE_HZ, Trace, make_trace
 
 #: Each point's usual time after the steepest rise, to find a pulse that lacks that mark.
@@ -37,7 +37,7 @@ _USUAL_OFFSET_S = dict(
 
 
 def remeasure(beats: Beats, signals: Signals, settings: SignalSettings) -> Beats:
-    """Return the beats with pairing, heights, intervals and arrival times made true to their marks.
+    """Return the beats with pairing, heights, intervals and arrivals true to their marks.
 
     No mark is moved, and a row with no mark left is dropped. A new row that holds a single pulse
     point gets the other eight from the signal. A mark placed by hand counts as good.
@@ -63,7 +63,10 @@ def remeasure(beats: Beats, signals: Signals, settings: SignalSettings) -> Beats
 
     pairer = Pairer(float(np.median(lags_s)) if len(lags_s) else None)
     partners = np.array(
-        pairer.pair(peaks["r_s"], _rises_s(pulses) - settings.ppg_delay_s, math.inf), np.intp
+        pairer.pair(
+            peaks["r_s"], _rises_s(pulses) - settings.ppg_delay_s, pulses["quality"], math.inf
+        ),
+        np.intp,
     )
     # A pair that stood stays, however far a mark was moved; only the single are paired anew.
     kept = np.isfinite(before_s)
@@ -146,7 +149,9 @@ def _measure_edited(pulses: Beats, signals: Signals, settings: SignalSettings) -
         slope = pulse_slope(trace)
         inverted = settings.ppg_inverted
         if inverted is None:
-            inverted = bool(upright_votes(slope).sum() < 0)
+            inverted = bool(
+                upright_votes(slope, noise_level(trace), np.arange(500, 2001, 250))[0].sum() < 0
+            )
         slope = -slope if inverted else slope
         index = round(rises_s[number] * TRACE_HZ) - trace.start
         if np.isnan(row["ppg_quality"][0]):

@@ -18,6 +18,11 @@ LOOKAHEAD = 225
 WARM_UP = 30 * TICK
 _LONGEST = LONGEST_INTERVAL_S * TRACE_HZ
 _MEMORY = 9
+#: Log odds beyond which a candidate is decided without looking ahead.
+_SURE, _HOPELESS = 1.5, 4.0
+
+#: Position, height, and the log odds of being a beat, rhythm apart.
+Candidate = tuple[int, float, float]
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,15 @@ class Manner:
 
 def usual_height(trace: Trace, values: Floats, index: Indices) -> Floats:
     """Return how high the beats near each index reach, unmoved by a pause or by one artefact."""
-    tallest = trailing(values.reshape(-1, TICK).max(axis=1), BEAT_TICKS, np.maximum)
+    tops = values.reshape(-1, TICK).max(axis=1)
     first, last = ((position - trace.start) // TICK for position in trace.recorded)
-    newest = np.minimum(np.maximum(index // TICK + 2, first + WARM_UP // TICK - 3), last)
-    ticks = np.maximum(newest[:, None] - 8 * np.arange(5), min(first + BEAT_TICKS, last))
-    spread = np.sort(tallest.take(ticks, mode="clip"), axis=1)
-    here = tallest.take(index // TICK + 2, mode="clip")
-    return np.maximum(spread[:, 2], np.maximum(0.6 * spread[:, 3], 0.2 * here))
+    ticks = index // TICK + 2
+    newest = np.minimum(np.maximum(ticks, first + WARM_UP // TICK - 3), last)
+    oldest = np.minimum(np.maximum(newest - 4 * BEAT_TICKS, first + BEAT_TICKS), newest)
+    ends = oldest[:, None] + (newest - oldest)[:, None] * np.arange(5) // 4
+    tallest = np.sort(trailing(tops, BEAT_TICKS, np.maximum).take(ends, mode="clip"), axis=1)
+    # When a signal returns, the last ten seconds know nothing of it yet.
+    return np.maximum(tallest[:, 2], 0.4 * trailing(tops, 6, np.maximum)[ticks])
 
 
 class Rhythm:
@@ -62,29 +69,35 @@ class Rhythm:
         self._intervals: list[float] = []
         self._expected = 0.0
         self._trust = 0.0
+        self._echo = float(manner.echo)
 
     def choose(
-        self,
-        positions: list[int],
-        heights: list[float],
-        evidence: Callable[[int], float],
-        at: range,
+        self, candidates: list[Candidate], at: range, bonus: Callable[[int], float] | None = None
     ) -> Iterator[int]:
         """Yield the numbers of the candidates positioned within ``at`` that are beats.
 
-        ``evidence`` gives a candidate's log odds of being a beat, rhythm apart.
+        ``bonus`` gives further log odds for a candidate, and is asked only in doubtful cases.
         """
+        positions = [candidate[0] for candidate in candidates]
         first, stop = (bisect_right(positions, end - 1) for end in (at.start, at.stop))
         for number in range(first, stop):
-            position = positions[number]
-            if position - self._last[0] < self._manner.refractory:
+            position, height, odds = candidates[number]
+            interval = position - self._last[0]
+            gain = odds - self._cost(interval, height, self._last[1]) + self._lateness(interval)
+            if gain < -_HOPELESS:
                 continue
-            ahead = range(number, bisect_right(positions, position + LOOKAHEAD))
-            if self._is_beat([(positions[k], heights[k], evidence(k)) for k in ahead]):
-                self._accept(position, heights[number])
-                yield number
+            reach = min(max(0.7 * self._expected, self._manner.echo), LOOKAHEAD)
+            rivals = candidates[number + 1 : bisect_right(positions, position + reach)]
+            if gain < _SURE or any(rival[1] > 0.6 * height for rival in rivals):
+                ahead = candidates[number : bisect_right(positions, position + LOOKAHEAD)]
+                if bonus:
+                    ahead = [(*c[:2], c[2] + bonus(k)) for k, c in enumerate(ahead, number)]
+                if not self._is_beat(ahead):
+                    continue
+            self._accept(position, height)
+            yield number
 
-    def _is_beat(self, candidates: list[tuple[int, float, float]]) -> bool:
+    def _is_beat(self, candidates: list[Candidate]) -> bool:
         """Tell whether the best sequence of these candidates includes the first."""
         horizon = candidates[0][0] + LOOKAHEAD
         paths = [(0.0, False, *self._last)]
@@ -105,8 +118,7 @@ class Rhythm:
             cost = self._lateness(interval)
         else:
             cost = self._trust * manner.early_cost * math.log(self._expected / interval)
-        echo = min(manner.echo, 0.8 * self._expected) if self._expected else manner.echo
-        if interval < echo and height < manner.echo_share * before_height:
+        if interval < self._echo and height < manner.echo_share * before_height:
             cost += 1 + 4 * math.log(manner.echo_share * before_height / height)
         return cost
 
@@ -124,6 +136,9 @@ class Rhythm:
         middle = len(self._intervals) // 2
         if middle:
             self._expected = sorted(self._intervals)[middle]
-            scatter = sorted(abs(each - self._expected) for each in self._intervals)[middle]
+            scatter = sorted([abs(each - self._expected) for each in self._intervals])[middle]
             # An irregular rhythm says little about when the next beat is due.
             self._trust = max(1 - 3 * scatter / self._expected, 0.4)
+            # The second wave comes later in a slow rhythm, and sooner in a fast one.
+            echo = self._manner.echo
+            self._echo = min(max(echo, 0.4 * self._expected), 1.3 * echo, 0.8 * self._expected)

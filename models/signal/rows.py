@@ -69,7 +69,10 @@ class RowBuilder:
         """Move the pulses that can be decided, with their R peaks, to the rows that are ready."""
         delay_s, r_s = self._settings.ppg_delay_s, self._times_s["ecg"]
         rises_s = self._pulses["max_slope_s"] - delay_s
-        numbers = np.array(self._pairer.pair(r_s, rises_s, min(known_s, ppg_s) - delay_s), np.intp)
+        numbers = np.array(
+            self._pairer.pair(r_s, rises_s, self._pulses["quality"], min(known_s, ppg_s) - delay_s),
+            np.intp,
+        )
         if not len(numbers):
             return
         pulses, self._pulses = self._pulses[: len(numbers)], self._pulses[len(numbers) :]

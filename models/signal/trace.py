@@ -9,9 +9,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pulsebench.models.signal.inputs import Floats, Indices, Mask
-from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, smooth, trailing
+from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, trailing
 
 #: Samples a second in a trace. A *position* counts them from the start of the recording.
 TRACE_HZ = 250
@@ -96,11 +97,11 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
     change = np.diff(values)
     holes = np.isnan(change)
     places = np.arange(ticks.start * TICK, ticks.stop * TICK) * step - 0.5
-    below = np.floor(places)
-    index = below.astype(np.intp) - first
-    missing = np.logical_or.reduceat(holes[: index[-1] + math.ceil(step)], index)
-    filtered = smooth(np.where(holes, 0.0, change), low_pass(rate_hz, 22.0, 46.0, 0.06, MAINS_HZ))
-    slope = _interpolate(filtered, index, places - below) * step
+    missing = np.zeros(len(places), bool)
+    if holes.any():
+        index = np.floor(places).astype(np.intp) - first
+        missing = np.logical_or.reduceat(holes[: index[-1] + math.ceil(step)], index)
+    slope = _resample(np.where(holes, 0.0, change), first, rate_hz, places) * step
 
     low = np.fmin.reduceat(values[: edges[-1]], edges[:-1])
     high = np.fmax.reduceat(values[: edges[-1]], edges[:-1])
@@ -121,9 +122,17 @@ def _cut(raw: Floats, first: int, stop: int) -> Floats:
     return values
 
 
-def _interpolate(values: Floats, index: Indices, part: Floats) -> Floats:
-    """Read values at ``index + part`` from the cubic through four neighbours."""
-    before, here, after, beyond = (values[index + shift] for shift in (-1, 0, 1, 2))
+def _resample(values: Floats, first: int, rate_hz: float, places: Floats) -> Floats:
+    """Low-pass values that begin at index ``first``, and read them at places between indices."""
+    kernel = low_pass(rate_hz, 22.0, 46.0, 0.06, MAINS_HZ)
+    # Only every few samples are filtered, always the same ones; a cubic fills in between.
+    every = max(int(rate_hz / TRACE_HZ), 1)
+    below = np.floor(places / every)
+    part = places / every - below
+    lowest = (int(below[0]) - 1) * every - first - len(kernel) // 2
+    filtered = np.vecdot(sliding_window_view(values[lowest:], len(kernel))[::every], kernel)
+    index = (below - below[0]).astype(np.intp)
+    before, here, after, beyond = (filtered[shift:].take(index) for shift in range(4))
     square = (before + after) / 2 - here
     cube = (beyond - before) / 6 + (here - after) / 2
     return here + part * (after - here - square - cube + part * (square + part * cube))
