@@ -56,7 +56,7 @@ class Reports:
                 "--out",
                 out,
             )
-        return json.loads((out / "report.json").read_text("utf-8"))
+        return json.loads((out / "report.json").read_text("utf-8"), object_hook=nan_for_null)
 
     def _trained(self, method):
         if shipped_path(method).is_file():
@@ -64,6 +64,10 @@ class Reports:
         path = self.folder / f"{method}.pbmodel"
         run("train", self.data / "uci", "--method", method, "--out", path)
         return path
+
+
+def nan_for_null(values):
+    return {key: math.nan if value is None else value for key, value in values.items()}
 
 
 def run(*words):
@@ -92,7 +96,7 @@ def figures(scores):
         wording.both(plainest(p, "baselines")["agreement"]["mae"]["value"] for p in pair),
         wording.both((plainest(p, "mae_ratio")["value"] for p in pair), 2),
         wording.percent(scores["share_answered"]),
-        wording.percent(*(math.nan if p["coverage"] is None else p["coverage"] for p in pair)),
+        wording.percent(*(p["coverage"] for p in pair)),
     ]
 
 
