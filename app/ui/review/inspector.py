@@ -168,9 +168,7 @@ class Inspector(QScrollArea):
             self.heading.setText(
                 f"Beat at {precise_clock(beat['time_s'])}" + ", edited" * bool(beat["edited"])
             )
-            self.verdict.setText(
-                f"Doubtful: {doubt}" if doubt else "Good signal. Hollow points are inferred."
-            )
+            self.verdict.setText(f"Doubtful: {doubt}" if doubt else "Good signal")
         set_role(self.verdict, "error" if doubt else "muted")
         for name, value in self.values.items():
             _, decimals, unit = _MEASURES[name]

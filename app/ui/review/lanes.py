@@ -82,14 +82,19 @@ def paint_title(ink: Ink, time: TimeScale, lane: Lane, remarks: list[str]) -> No
     left = ink.write(10, y, trace.name, colour, STRONG, room=240)
     left = ink.write(left + 7, y, " · ".join([trace.unit, *remarks]), ink.colours.muted, room=380)
     x = time.right
-    for point in reversed(points_in(trace.role, time.px_per_s)):
-        if name := theme.MARKS.get(f"{point}_s", ("",))[0]:
-            x -= ink.width_of(name)
-            if x - 20 < left:
-                return
-            ink.write(x, y, name, ink.colours.muted)
-            ink.symbols(point, [(x - 9, y)], colour, size=0.8)
-            x -= 27
+    points = [p for p in points_in(trace.role, time.px_per_s) if f"{p}_s" in theme.MARKS]
+    key = [(point, theme.MARKS[f"{point}_s"][0], colour, False) for point in points]
+    if points and trace.role is Role.PPG:
+        key.append(("peak", "Inferred", colour, True))
+    if points:
+        key.append(("r" if trace.role is Role.ECG else "peak", "Doubtful", ink.colours.alarm, True))
+    for point, name, shade, hollow in reversed(key):
+        x -= ink.width_of(name)
+        if x - 20 < left:
+            return
+        ink.write(x, y, name, ink.colours.muted)
+        ink.symbols(point, [(x - 9, y)], shade, hollow=hollow, size=0.8)
+        x -= 27
 
 
 def paint_trace(ink: Ink, time: TimeScale, lane: Lane, colour: str | QColor) -> None:
@@ -123,10 +128,12 @@ def paint_trace(ink: Ink, time: TimeScale, lane: Lane, colour: str | QColor) -> 
 
 def paint_marks(ink: Ink, time: TimeScale, lane: Lane, beats: Beats) -> list[PlacedMark]:
     """Draw a lane's marks: hollow if inferred, and in the alarm colour on a doubtful beat."""
-    placed = []
+    placed: list[PlacedMark] = []
+    if not (points := points_in(lane.trace.role, time.px_per_s)):
+        return placed
     size = 0.9 if time.px_per_s >= _ALL_MARKS_FROM else 0.6
-    doubtful, colour = is_doubtful(beats), ink.colours.of_signal(lane.trace.role)
-    for point in points_in(lane.trace.role, time.px_per_s):
+    doubtful, colour = is_doubtful(beats, lane.trace.role), ink.colours.of_signal(lane.trace.role)
+    for point in points:
         times_s = beats[f"{point}_s"]
         rows = np.flatnonzero((times_s >= time.start_s) & (times_s <= time.end_s))
         bit = 0 if point == "r" else 1 << PULSE_POINTS.index(point)

@@ -152,12 +152,12 @@ class Page(QWidget):
         return next(choices, self._context.settings.model)
 
     def _export(self, span: Span | None) -> None:
-        from pulsebench.app.ui.files.export_dialog import export_session
+        from pulsebench.app.ui.files.export_dialog import export_sessions
 
-        export_session(self, self._context, self.review.session, self._model_shown(), span)
+        export_sessions(self, self._context, self.review.session, self._model_shown(), span)
 
     def _summarise(self) -> None:
-        from pulsebench.app.ui.files.summary import save_summary
+        from pulsebench.app.ui.files.export_dialog import save_summary
 
         save_summary(self, self._context, self.review.session, self._model_shown())
 

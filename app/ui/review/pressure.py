@@ -97,7 +97,7 @@ def _paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) ->
         bottom = values.y(np.fmin.reduceat(rows[f"{name}_low"], first))
         sums = np.add.reduceat(np.nan_to_num(rows[name]), first)
         y = values.y(np.where(counts > 0, sums / np.maximum(counts, 1), np.nan))
-        for chosen, strength in ((calibrated, 1.0), (~calibrated, 0.5)):
+        for chosen, strength in ((calibrated, 1.0), (~calibrated, 0.6)):
             band = theme.tint(colour, 0.17 * strength)
             ink.columns(left[chosen], right[chosen], top[chosen], bottom[chosen], band)
             line = _line(left, right, np.where(chosen, y, np.nan))

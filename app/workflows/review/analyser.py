@@ -5,11 +5,13 @@ excluded spans. A model's estimates depend also on the cuff readings.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, astuple, replace
 from functools import partial
 
 import numpy as np
 
+from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.review.cache import (
@@ -93,8 +95,10 @@ class Analyser:
             (corrections.marks, corrections.excluded, readings, flags),
         )
         if result := cache.find(key):
-            estimates = cache.read(result, "estimates")
-            return _estimation(estimates, corrections, cache.read(result, "scores"))
+            # A window that edits the session may replace the result while it is read here.
+            with suppress(SessionError):
+                estimates = cache.read(result, "estimates")
+                return _estimation(estimates, corrections, cache.read(result, "scores"))
         windows = self.windows(model.method, corrections, progress)
         progress(1.0, "Estimating pressure")
         chosen = [reading for reading, flag in zip(readings, flags, strict=True) if flag]

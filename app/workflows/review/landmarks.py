@@ -75,9 +75,16 @@ def next_after(times_s: Sequence[float], now_s: float, step: int) -> int | None:
     return int(candidates[ahead_s[candidates].argmin()]) if len(candidates) else None
 
 
-def is_doubtful(beats: Beats) -> np.ndarray:
-    """Return which beats have a fault or a low quality."""
-    return (beats["fault"] != Fault.NONE) | (beats["quality"] < GOOD_QUALITY)
+def is_doubtful(beats: Beats, signal: str | None = None) -> np.ndarray:
+    """Return which beats have a fault or a low quality, in ``ecg`` or ``ppg`` or in either."""
+    doubtful = (beats["fault"] != Fault.NONE) | (beats["quality"] < GOOD_QUALITY)
+    if signal is None:
+        return doubtful
+    other = "ppg" if signal == "ecg" else "ecg"
+    only_other = (beats[f"{other}_quality"] < GOOD_QUALITY) & (
+        beats[f"{signal}_quality"] >= GOOD_QUALITY
+    )
+    return doubtful & ~only_other
 
 
 def next_doubtful(
