@@ -6,9 +6,6 @@ from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.estimators.tracker import Anchor
 from pulsebench.models.signal.inputs import Floats
 
-#: Windows count toward a reading if they match it at least this well, beside the best one.
-_NEARLY_BEST = 0.6
-
 
 def _match(start_s: Floats, end_s: Floats, reading: Reading) -> Floats:
     """Return overlap over union in time; for windows apart from the reading, minus the distance."""
@@ -33,14 +30,18 @@ def best_window(start_s: Floats, end_s: Floats, reading: Reading) -> tuple[int, 
 
 def find_anchor(start_s: Floats, end_s: Floats, track: Floats, reading: Reading) -> Anchor:
     """Pair a reading with good windows, looking no further than the first that it calibrates."""
-    near = _near(end_s, reading)
-    match = _match(start_s[near], end_s[near], reading)
-    best = int(match.argmax())
-    if match[best] <= 0:
-        return Anchor(reading, track[near][best].copy(), -float(match[best]))
-    rows = track[near][match >= _NEARLY_BEST * match[best]]
-    known = ~np.isnan(rows)
-    count = known.sum(axis=0)
-    return Anchor(
-        reading, np.where(known, rows, 0).sum(axis=0) / np.where(count, count, np.nan), 0.0
-    )
+    best, distance_s = best_window(start_s, end_s, reading)
+    rows = [best]
+    # A reading longer than a window takes the earlier ones too, laid end to end.
+    while (row := int(end_s.searchsorted(start_s[rows[-1]], "right")) - 1) >= 0:
+        if row >= rows[-1] or (start_s[row] + end_s[row]) / 2 < reading.start_s:
+            break
+        rows.append(row)
+    newest = track[best].copy()
+    if len(rows) == 1:
+        return Anchor(reading, newest, newest, distance_s)
+    known = ~np.isnan(track[rows])
+    weights = known * (end_s[rows] - start_s[rows])[:, None]
+    total = np.where(known.any(axis=0), weights.sum(axis=0), np.nan)
+    mean = (np.where(known, track[rows], 0) * weights).sum(axis=0) / total
+    return Anchor(reading, mean, newest, distance_s)

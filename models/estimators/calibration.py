@@ -12,6 +12,7 @@ from pulsebench.models.estimators.anchors import best_window, find_anchor
 from pulsebench.models.estimators.tables import (
     CALIBRATED,
     NEEDS_CUFF,
+    OUT_OF_RANGE,
     SCREENING_CLASSES,
     UNCALIBRATED,
     Estimates,
@@ -28,11 +29,11 @@ if TYPE_CHECKING:
 
 #: A reading further than this from any good window is not scored.
 SCORING_REACH_S = 30.0
-#: Good windows kept for readings that are entered late: four hours of them.
-_KEPT_WINDOWS = 2880
+#: Good windows kept for readings that are entered late: two hours of them.
+_KEPT_WINDOWS = 1440
 _SBP_LIMITS = (40.0, 300.0)
-_LOWEST_DBP = 15.0
-_LEAST_PULSE_PRESSURE = 8.0
+_LOWEST_DBP = 20.0
+_LEAST_PULSE_PRESSURE = 5.0
 _FAULT_STATUS = np.array([Fault(code).name.lower() for code in range(len(Fault))], "S20")
 
 
@@ -70,13 +71,17 @@ class _Sheet:
         if not len(rows):
             return table
         calibrated = ~np.isnan(self.age_s)
-        answered = np.isfinite(self.pressure[:, :2]).all(axis=1)
-        status = np.where(calibrated, CALIBRATED, UNCALIBRATED)
-        table["status"][rows] = np.where(answered, status, NEEDS_CUFF)
+        answered = _is_plausible(self.pressure)
+        table["status"][rows] = np.select(
+            [np.isnan(self.pressure[:, 0]), ~answered, calibrated],
+            [NEEDS_CUFF, OUT_OF_RANGE, CALIBRATED],
+            UNCALIBRATED,
+        )
         table["calibration_age_s"][rows] = self.age_s
-        pressure = _plausible(np.where(answered[:, None], self.pressure, np.nan))
+        pressure = np.where(answered[:, None], self.pressure, np.nan)
         spread = self.spread * self._model.interval_scale[calibrated.astype(int)]
-        table["map"][rows] = pressure[:, 2]
+        # A method may estimate the mean apart from the other two; it must still lie between them.
+        table["map"][rows] = np.clip(pressure[:, 2], pressure[:, 1] + 1, pressure[:, 0] - 1)
         for column, name in enumerate(("sbp", "dbp")):
             table[name][rows] = pressure[:, column]
             table[f"{name}_low"][rows] = np.maximum(pressure[:, column] - spread[:, column], 0.0)
@@ -87,12 +92,11 @@ class _Sheet:
         return table
 
 
-def _plausible(pressure: Floats) -> Floats:
-    """Keep estimates within what a living person can have, with SBP > mean > DBP."""
-    sbp = np.clip(pressure[:, 0], *_SBP_LIMITS)
-    dbp = np.clip(pressure[:, 1], _LOWEST_DBP, sbp - _LEAST_PULSE_PRESSURE)
-    margin = (sbp - dbp) / 5
-    return np.column_stack([sbp, dbp, np.clip(pressure[:, 2], dbp + margin, sbp - margin)])
+def _is_plausible(pressure: Floats) -> NDArray[np.bool_]:
+    """Return which estimates a cuff could have read."""
+    sbp, dbp = pressure[:, 0], pressure[:, 1]
+    within = (sbp >= _SBP_LIMITS[0]) & (sbp <= _SBP_LIMITS[1]) & (dbp >= _LOWEST_DBP)
+    return within & (sbp - dbp >= _LEAST_PULSE_PRESSURE)
 
 
 class Calibrator:

@@ -12,10 +12,11 @@ from pulsebench.models.signal.inputs import Floats
 #: Windows end at whole multiples of this, and at the end of the recording.
 STEP_S = 5.0
 
-#: Statuses with a number. Any other has none: a `Fault` name in lower case, or `NEEDS_CUFF`.
+#: The first two statuses have a number. The rest have none, nor has a `Fault` name in lower case.
 CALIBRATED = "calibrated"
 UNCALIBRATED = "uncalibrated"
 NEEDS_CUFF = "needs_cuff"
+OUT_OF_RANGE = "out_of_range"
 
 Estimates = NDArray[np.void]
 ESTIMATE_DTYPE = np.dtype(
@@ -36,6 +37,7 @@ _STATUS_TEXT = {
     CALIBRATED: "Calibrated to the cuff",
     UNCALIBRATED: "Population estimate, not calibrated",
     NEEDS_CUFF: "Waiting for cuff readings",
+    OUT_OF_RANGE: "No plausible pressure: check the sensors and take a cuff reading",
     **{fault.name.lower(): fault.advice for fault in Fault},
 }
 

@@ -10,9 +10,9 @@ from pulsebench.models.signal.inputs import Floats
 
 #: Half-widths of a 90% interval for SBP and DBP, before a model's held-out error scales them.
 POPULATION_SPREAD = np.array([35.0, 18.0])
-FRESH_SPREAD = np.array([10.0, 6.0])
+DRIFT_SPREAD = np.array([14.0, 8.0])
 
-_READING_VARIANCE = 1.0  # in units of FRESH_SPREAD squared, like `ageing`
+_READING_VARIANCE = 0.25  # in units of DRIFT_SPREAD squared, like `ageing`
 _AGEING_S = 240.0
 _MOST_AGEING = 12.0
 
@@ -25,12 +25,15 @@ class Anchor:
     ----------
     track
         The mean of `Method.track` over the good windows at the reading, or else the nearest one.
+    newest
+        The track of the newest of those windows.
     distance_s
         How far that signal lies from the reading; 0 if they overlap.
     """
 
     reading: Reading
     track: Floats
+    newest: Floats
     distance_s: float
 
 
@@ -55,7 +58,7 @@ class Tracker(ABC):
 
 
 def ageing(age_s: Floats | float) -> Floats:
-    """Return the variance that time adds, in units of a fresh calibration's.
+    """Return the variance that time adds, in units of what about five minutes add.
 
     Pressure wanders quickly at first, then ever more slowly, and never without bound.
     """
@@ -65,7 +68,7 @@ def ageing(age_s: Floats | float) -> Floats:
 
 def aged_spread(age_s: Floats) -> Floats:
     """Return nominal half-widths, shape (windows, 2), that widen with the calibration's age."""
-    return np.sqrt(1 + ageing(age_s))[:, None] * FRESH_SPREAD
+    return np.sqrt(_READING_VARIANCE + ageing(age_s))[:, None] * DRIFT_SPREAD
 
 
 class OffsetTracker(Tracker):

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from pulsebench.models.estimators.method import LOOKAHEAD_S, Method, Step
 from pulsebench.models.estimators.tables import STEP_S, Windows
 from pulsebench.models.signal.analyzer import BeatAnalyzer
-from pulsebench.models.signal.beats import Beats, Fault, blank_beats
+from pulsebench.models.signal.beats import Beats, Fault, FaultSpans, blank_beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings, Span
+from pulsebench.models.signal.measures import stack
 from pulsebench.models.signal.quality import assess_windows
 
 #: No window gives a number from less signal than this.
@@ -18,8 +19,6 @@ SHORTEST_S = 10.0
 #: How far back a live recording's windows are made again when a span is excluded late.
 _REVISABLE_S = 300.0
 _BATCH_STEPS = 120
-
-FaultSpans = NDArray[np.void]
 
 
 def _between(beats: Beats, start_s: float, end_s: float) -> Beats:
@@ -55,7 +54,11 @@ class _Measurements:
         self.reach_s = max(method.window_s, method.memory_s)
 
     def measure(
-        self, signals: Signals, settings: SignalSettings, start_s: float, ends_s: Floats
+        self,
+        signals: Signals,
+        settings_at: Callable[[float], SignalSettings],
+        start_s: float,
+        ends_s: Floats,
     ) -> None:
         """Measure the steps that follow ``start_s``."""
         if any(getattr(signals, name) is None for name in self.method.needs):
@@ -64,7 +67,7 @@ class _Measurements:
         for end_s in (ends_s if self.method.stepwise else ends_s[-1:]).tolist():
             part = signals.between(*_sample_range(self.method, signals.rate_hz, start_s, end_s))
             beats = _between(self.beats, start_s, end_s)
-            parts.append(self.method.measure(Step(start_s, end_s, part, beats, settings)))
+            parts.append(self.method.measure(Step(start_s, end_s, part, beats, settings_at(end_s))))
             start_s = end_s
         if filled := [part for part in parts if len(part)]:
             self._rows = np.concatenate(filled)
@@ -169,19 +172,23 @@ class WindowStream:
         ends_s = _step_ends(from_s // STEP_S * STEP_S, self._done_s)
         if not len(ends_s):
             return self._none
-        return self._measurements.windows(self.analyzer.faults, ends_s)
+        return self._windows(ends_s)
+
+    def _windows(self, ends_s: Floats) -> Windows:
+        faults = self.analyzer.faults_since(ends_s[0] - self._method.window_s)
+        return self._measurements.windows(faults, ends_s)
 
     def _keep(self, beats: Beats) -> Beats:
         if len(beats):
-            self._measurements.beats = np.concatenate([self._measurements.beats, beats])
+            self._measurements.beats = stack(self._measurements.beats, beats)
         return beats
 
     def _advance(self, ends_s: Floats) -> Windows:
         if not len(ends_s):
             return self._none
         signals = _join(self._pieces)
-        self._measurements.measure(signals, self.analyzer.recognised, self._done_s, ends_s)
-        windows = self._measurements.windows(self.analyzer.faults, ends_s)
+        self._measurements.measure(signals, self.analyzer.recognised_at, self._done_s, ends_s)
+        windows = self._windows(ends_s)
         self._done_s = float(ends_s[-1])
         first, _ = _sample_range(self._method, self._rate_hz, self._done_s, self._done_s)
         self._pieces = [signals.between(first, self._sample_count)]
@@ -251,7 +258,7 @@ def windows_from_beats(
             break
         measurements.forget(start_s - measurements.reach_s)
         measurements.beats = _between(beats, start_s - method.window_s, stop_s)
-        measurements.measure(signals, settings, start_s, ends_s)
+        measurements.measure(signals, lambda _: settings, start_s, ends_s)
         if len(wanted_s := ends_s[ends_s >= span[0]]):
             parts.append(measurements.windows(faults, wanted_s))
         start_s = stop_s

@@ -1,50 +1,84 @@
-"""The default method: arrival time, heart rate and pulse shape into a ridge regression."""
+"""The default method: a population estimate at first, then change from a person's own readings."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from pulsebench.models.estimators.heldout import filled_reference, usable_rows
+from pulsebench.models.errors import ModelError
+from pulsebench.models.estimators.default import features, pulses
+from pulsebench.models.estimators.default.change import Labelled, fit_change
+from pulsebench.models.estimators.default.person import Person, with_mean
+from pulsebench.models.estimators.default.population import fit_population, population_pressure
+from pulsebench.models.estimators.heldout import equal_weights, filled_reference, usable_rows
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tracker import Tracker
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Floats
 
+#: Windows overlap, so more than this from one recording add time and memory but little else.
+_MOST_WINDOWS = 300
+
 
 class Default(Method):
-    """Works from a PPG alone, and better with an ECG."""
+    """Works from a PPG alone, and adds arrival time when there is an ECG."""
 
     name = "default"
     title = "PulseBench default"
     needs = ("ppg",)
-    feature_names = ("pat_slope_ms", "heart_rate_bpm", "rise_s")
+    feature_names = features.FEATURE_NAMES
     window_s = 30.0
+    context_s = pulses.CONTEXT_S
+    memory_s = features.MEMORY_S
+    stepwise = False
     held_out_rounds = 4
 
     def measure(self, step: Step) -> Floats:
-        """Return each beat's time and features."""
-        beats = step.beats
-        rise_s = beats["peak_s"] - beats["onset_s"]
-        return np.column_stack(
-            [beats["time_s"], beats["pat_slope_ms"], beats["heart_rate_bpm"], rise_s]
-        )
+        """Return each beat's timing and sampled pulse."""
+        return pulses.measure_pulses(step)
 
     def summarise(self, rows: Floats) -> Floats:
-        """Return the median of each feature."""
-        ordered = np.sort(rows[:, 1:], axis=0)
-        return ordered[np.isfinite(ordered).sum(axis=0) // 2, np.arange(ordered.shape[1])]
+        """Return the features of one window that has no past."""
+        return self.summarise_windows(rows, rows[:1, 0], np.nextafter(rows[-1:, 0], np.inf))[0]
+
+    def summarise_windows(self, rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
+        """Return the features of many windows at once."""
+        return features.window_features(rows, start_s, end_s)
 
     def fit(self, cases: Sequence[Case], *, seed: int, progress: Progress) -> Weights:
-        """Fit a ridge regression."""
-        features = np.vstack([case.windows.features[usable_rows(case)] for case in cases])
-        truth = np.vstack([filled_reference(case) for case in cases])
-        centre = np.nan_to_num(np.nanmean(features, axis=0))
-        centred = np.nan_to_num(features - centre)
-        gram = centred.T @ centred
-        gram += np.diag(0.1 * np.diag(gram) + 1e-9)
-        slopes = np.linalg.solve(gram, centred.T @ (truth - truth.mean(axis=0)))
-        return {"centre": centre, "slopes": slopes, "mean": truth.mean(axis=0)}
+        """Fit the population estimate on windows, and the change on pairs of them."""
+        recordings = [one for one in map(_labelled, cases) if len(one.end_s)]
+        if not recordings:
+            raise ModelError("No window has both a good pulse and a reference pressure.")
+        progress(0.0, "Fitting the population estimate")
+        pressure = np.vstack([one.pressure for one in recordings])
+        counts = [len(one.end_s) for one in recordings]
+        weights = equal_weights(np.repeat([one.subject for one in recordings], counts))
+        sbp, dbp, mean = np.average(pressure, axis=0, weights=weights)
+        usual = np.array([sbp, dbp])
+        inputs = np.vstack([one.features for one in recordings])
+        population = fit_population(inputs, pressure, weights)
+        progress(0.5, "Fitting the change of pressure")
+        change = fit_change(recordings, usual, seed)
+        mean_share = np.clip((mean - dbp) / max(sbp - dbp, 1.0), 0.25, 0.5)
+        return {**population, **change, "usual": usual, "mean_share": np.array(mean_share)}
 
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return the population estimate."""
-        return np.nan_to_num(features - weights["centre"]) @ weights["slopes"] + weights["mean"]
+        return with_mean(weights, population_pressure(weights, features))
+
+    def track(self, weights: Weights, features: Floats) -> Floats:
+        """Return the population's SBP and DBP, then the features."""
+        return np.hstack([population_pressure(weights, features), features])
+
+    def tracker(self, weights: Weights) -> Tracker:
+        """Return a filter that has seen no reading."""
+        return Person(weights)
+
+
+def _labelled(case: Case) -> Labelled:
+    windows = case.windows[usable_rows(case)]
+    rows = np.flatnonzero(np.isfinite(windows.features[:, features.SHAPE]).all(axis=1))
+    rows = rows[:: len(rows) // _MOST_WINDOWS + 1]
+    pressure = filled_reference(case)[rows]
+    return Labelled(case.subject, windows.end_s[rows], windows.features[rows], pressure)

@@ -1,0 +1,119 @@
+"""The features of a window: timing, steadiness, and the shape of its average pulse."""
+
+import numpy as np
+
+from pulsebench.models.estimators.default import pulses
+from pulsebench.models.estimators.default.shape import SHAPE_NAMES, describe_shape
+from pulsebench.models.signal.inputs import Floats
+
+MEMORY_S = 120.0
+#: Some monitors let the PPG slip against the ECG by 30 ms and catch up every minute or two.
+#: A mean over this long cancels most of that.
+_SLOW_S = 85.0
+_RECENT_S = 10.0
+_FEWEST_PULSES = 3
+_BATCH_WINDOWS = 120
+#: The R peaks that a pulse might belong to, in beats before the one that it was paired with.
+_SHIFTS = np.arange(-3, 4)
+_COMPARED_APART = 3
+
+FEATURE_NAMES = (
+    "interval_ms",
+    "interval_slow_ms",
+    "interval_recent_ms",
+    "arrival_ms",
+    "arrival_slow_ms",
+    "pairing_shift",
+    "pairing_variance",
+    "irregularity",
+    "pulse_scatter",
+    "log_height",
+    *SHAPE_NAMES,
+)
+#: Columns, singly and in groups.
+INTERVAL, INTERVALS, ARRIVALS = 0, slice(0, 3), slice(3, 5)
+PAIRING_SHIFT, PAIRING_VARIANCE, IRREGULARITY, SCATTER, HEIGHT = range(5, 10)
+SHAPE, HEIGHT_AND_SHAPE = slice(HEIGHT + 1, None), slice(HEIGHT, None)
+SLOW = [1, 4]
+
+
+def window_features(rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
+    """Return `FEATURE_NAMES` for each window; all NaN for one with too few whole pulses."""
+    batches = [slice(i, i + _BATCH_WINDOWS) for i in range(0, len(end_s), _BATCH_WINDOWS)]
+    features = np.vstack([_batch_features(rows, start_s[part], end_s[part]) for part in batches])
+    features[:, [PAIRING_SHIFT, PAIRING_VARIANCE]] = _pairing(rows, end_s)
+    features[np.isnan(features[:, SHAPE]).any(axis=1)] = np.nan
+    return features
+
+
+def _batch_features(rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
+    time_s, timing = rows[:, pulses.TIME], rows[:, [pulses.INTERVAL, pulses.ARRIVAL]]
+    beats = _gather(time_s, rows, start_s, end_s)
+    mean = _trimmed_mean(beats)
+    mean[np.isfinite(beats[..., pulses.HEIGHT]).sum(axis=1) < _FEWEST_PULSES] = np.nan
+    now = mean[:, [pulses.INTERVAL, pulses.ARRIVAL]]
+    past = _gather(time_s, timing, end_s - _SLOW_S, end_s)
+    slow = _trimmed_mean(past, 0.05)
+    # With the ECG just lost, the slow mean would be of older beats alone.
+    slow[np.isnan(now)] = np.nan
+    recent = _trimmed_mean(_gather(time_s, timing[:, :1], end_s - _RECENT_S, end_s))
+    wave, cycle = mean[:, pulses.WAVE], mean[:, pulses.CYCLE]
+    astray = np.abs(beats[..., pulses.WAVE] - wave[:, None])[..., pulses.RISE : pulses.RISE + 20]
+    return np.column_stack(
+        [
+            now[:, 0],
+            slow[:, 0],
+            recent,
+            now[:, 1],
+            slow[:, 1],
+            np.zeros((len(end_s), 2)),
+            _trimmed_mean(np.abs(np.diff(past[..., :1], axis=1))) / now[:, :1],
+            _trimmed_mean(astray.mean(axis=2, keepdims=True)),
+            mean[:, pulses.HEIGHT],
+            describe_shape(wave, cycle, now[:, 0] / 1000),
+        ]
+    )
+
+
+def _gather(time_s: Floats, values: Floats, start_s: Floats, end_s: Floats) -> Floats:
+    """Return the values in each span, shape (spans, beats, columns), padded with NaN."""
+    first, stop = np.searchsorted(time_s, (start_s, end_s))
+    index = first[:, None] + np.arange(max((stop - first).max(), 2))
+    gathered = values[np.minimum(index, len(values) - 1)]
+    gathered[index >= stop[:, None]] = np.nan
+    return gathered
+
+
+def _trimmed_mean(values: Floats, cut: float = 0.2) -> Floats:
+    """Return means along axis 1, without NaN and without a share of the values at either end."""
+    ordered = np.sort(values, axis=1)
+    known = ~np.isnan(ordered)
+    count = known.sum(axis=1, keepdims=True)
+    rank = np.arange(ordered.shape[1])[:, None]
+    weights = np.clip(np.minimum(rank + 1 - cut * count, (1 - cut) * count - rank), 0, 1)
+    total = weights.sum(axis=1)
+    return (np.where(known, ordered, 0) * weights).sum(axis=1) / np.where(total > 0, total, np.nan)
+
+
+def _pairing(rows: Floats, end_s: Floats) -> Floats:
+    """Return the mean and variance of how many beats the pulses are from their true R peaks.
+
+    In a steady rhythm a device's delay can pair every pulse with a neighbouring R peak, and a
+    change of heart rate then looks like a change of arrival time. The true R peak is the one
+    whose distance varies least. No lag is favoured here, so no delay can change the verdict.
+    """
+    rows = rows[np.isfinite(rows[:, pulses.R_PEAK]), : pulses.INTERVAL]
+    r_ms, reach = 1000 * rows[:, pulses.R_PEAK], _SHIFTS[-1]
+    inner = np.arange(reach, len(rows) - reach)[:, None]
+    lag_ms = r_ms[inner] + rows[inner, pulses.ARRIVAL] - r_ms[inner - _SHIFTS]
+    change_ms = np.abs(lag_ms[_COMPARED_APART:] - lag_ms[:-_COMPARED_APART])
+    cost = np.nan_to_num(np.log(2 + np.minimum(change_ms, 60)))
+    total = np.vstack([np.zeros(len(_SHIFTS)), np.cumsum(cost, axis=0)])
+    first, stop = np.searchsorted(rows[:, pulses.TIME], (end_s - MEMORY_S, end_s))
+    stop = np.maximum(stop - 2 * reach - _COMPARED_APART, 0)
+    cost = total[stop] - total[np.minimum(first, stop)]
+    # Halved, since neighbouring beats are not independent evidence.
+    odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
+    odds /= odds.sum(axis=1, keepdims=True)
+    shift = odds @ _SHIFTS
+    return np.column_stack([shift, np.maximum(odds @ _SHIFTS**2 - shift**2, 0)])
