@@ -87,7 +87,11 @@ def read_text(path: Path) -> str:
         raise FormatError(f"There is no protocol file {path}.")
     if not 0 < path.stat().st_size <= _MOST_BYTES:
         raise FormatError(f"{path} is empty or over {_MOST_BYTES:,} bytes, so it is no protocol.")
-    return "\n".join(next(TextFile(path).blocks(), [])) + "\n"
+    file = TextFile(path)
+    # Lone Western accents are safe to read. Anything more would be a guess at the code page.
+    if file.warnings and re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", path.read_bytes()):
+        raise FormatError(f"{path} is in an unknown code page. Save it as UTF-8.")
+    return "".join(f"{line}\n" for lines in file.blocks() for line in lines)
 
 
 def parse_protocol(text: str, name: str) -> Protocol:
@@ -132,11 +136,18 @@ def _sections(text: str, name: str) -> dict[str, dict[str, str]]:
         ) from None
     return {
         label.strip(): {
-            " ".join(re.split(r"[\s_-]+", key)): " ".join(value.split())
+            " ".join(re.split(r"[\s_-]+", key)): _plain(value)
             for key, value in parser[label].items()
         }
         for label in parser.sections()
     }
+
+
+def _plain(value: str) -> str:
+    """Drop a trailing ``# comment`` and surrounding quotes, and join wrapped lines."""
+    text = " ".join(re.sub(r"[ \t]#[ \t].*", "", value).split())
+    quoted = re.fullmatch(r'["“]([^"“”]*)["”]', text)
+    return quoted[1] if quoted else text
 
 
 def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Step:

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import multiprocessing
 import pkgutil
@@ -25,6 +26,10 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     multiprocessing.freeze_support()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console's code page may lack the letters of a name or a note.
+            stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser: argparse.ArgumentParser = _Parser(
         prog="pulsebench",

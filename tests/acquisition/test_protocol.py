@@ -15,17 +15,17 @@ name = Grip at 30% – größer
 duration = 1,5 min
 prompt = Relax;
   breathe.
-cuff at = 0,45 s
+cuff at = 0, 45 s  # early
 
 [Grip]
-  Duration = 3:00
+  Duration = "3:00"
   Cuff_Every = 1 min 30 s
 """
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
-    text = TEXT.replace("0,45 s", "0, 45 s")
+    text = TEXT.rstrip()
     (tmp_path / "p.ini").write_text(text, encoding, newline="\r\n")
     protocol = read_protocol(tmp_path / "p.ini")
     assert protocol.name == "Grip at 30% – größer"
