@@ -13,9 +13,11 @@ from pulsebench.app.ui.review.scales import number_text
 from pulsebench.app.ui.review.scene import Scene
 from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.ui.widgets.basic import label, row
+from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.app.workflows.review.wording import estimate_text, length_text, precise_clock
 
 _REMARK_MS = 6000
+_BUTTON_PX = 28
 
 
 def _tool_button() -> QToolButton:
@@ -23,6 +25,7 @@ def _tool_button() -> QToolButton:
     # A click leaves the focus where it is, so that the chart's keys go on working.
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     made.setStyleSheet("QToolButton { padding: 3px 6px; }")
+    made.setMinimumHeight(_BUTTON_PX)
     return made
 
 
@@ -83,8 +86,13 @@ class TitleBar(QWidget):
         self.subject.setText(self._review.corrections.subject.code)
 
 
-def tool_row(commands: Commands, view: Viewport) -> QLayout:
+def tool_row(commands: Commands, view: Viewport, progress: ProgressStrip) -> QLayout:
     """Return the tools, the menus, and the controls of filter, gain and zoom."""
+    # No taller than the buttons beside it, so that the chart holds still when it appears.
+    progress.setFixedHeight(_BUTTON_PX)
+    progress.setMaximumWidth(300)
+    progress.setMinimumWidth(120)
+    progress.cancel_button.setStyleSheet("QPushButton { padding: 3px 10px; }")
     span = label()
     span.setAlignment(Qt.AlignmentFlag.AlignCenter)
     # Fixed, so that a new text does not lay the whole page out again.
@@ -98,6 +106,8 @@ def tool_row(commands: Commands, view: Viewport) -> QLayout:
     return row(
         row(*map(action_button, commands.tools.values()), spacing=3),
         row(*(menu_button(text, menu) for text, menu in menus.items()), spacing=3),
+        None,
+        progress,
         None,
         action_button(commands.raw, "Raw"),
         row(label("Gain ", "muted"), *gain, spacing=3),

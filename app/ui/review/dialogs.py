@@ -55,6 +55,7 @@ class Form(QDialog):
         except EXPECTED_ERRORS as error:
             self.complaint.setText(explain(error))
             self.complaint.show()
+            self.resize(self.width(), self.heightForWidth(self.width()))
         else:
             super().accept()
 

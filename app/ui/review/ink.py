@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 import shiboken6
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QFont, QFontMetrics, QPainter, QPen, QPolygonF, QTransform
+from PySide6.QtGui import (
+    QBrush,
+    QColor,
+    QFont,
+    QFontInfo,
+    QFontMetrics,
+    QPainter,
+    QPen,
+    QPolygonF,
+    QTransform,
+)
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.painting import _symbol as mark_shape
@@ -23,7 +33,10 @@ Font = tuple[int, bool]
 
 @cache
 def _font(font: Font) -> QFont:
-    return theme.font(font[0], bold=font[1])
+    chosen = theme.font(font[0], bold=font[1])
+    # An SVG names one family, which must be the one that the texts were measured in.
+    chosen.setFamilies([QFontInfo(chosen).family()])
+    return chosen
 
 
 @lru_cache(maxsize=4096)

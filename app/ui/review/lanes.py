@@ -20,7 +20,7 @@ TITLE_PX = 20
 #: Below these pixels to a second: no marks; peaks alone; no points of the slope.
 MARKS_FROM, _ALL_MARKS_FROM, _SLOPE_POINTS_FROM = 9, 40, 200
 #: A bin longer than this holds whole waves, and is drawn as a bar from its least to its most.
-_DENSE_S = 0.025
+_DENSE_S = 0.036
 _R_LIFT_PX = 8
 
 

@@ -52,6 +52,7 @@ class Page(QWidget):
         super().__init__()
         self._context, self.review, self._read_only = context, review, read_only
         self.view = view = Viewport(review.session.info, review.duration_s)
+        view.setParent(self)
         self.corrector = Corrector(self, review, view)
         self.chart, self.overview = Chart(review, view), Overview(review, view)
         self.commands = Commands(self, self.chart, review, view, self.corrector)
@@ -60,11 +61,9 @@ class Page(QWidget):
         self._refresh = button("Refresh", reopen, "link")
         self.banner, self.progress = Banner(self._refresh), ProgressStrip()
         self.title = TitleBar(review, *self._file_buttons(close))
-        tools = tool_row(self.commands, view)
+        tools = tool_row(self.commands, view, self.progress)
         middle = row(column(self.chart, self.overview, spacing=6), self.side, spacing=6)
-        layout = column(
-            self.title, self.banner, tools, middle, self.progress, self.readout, spacing=6
-        )
+        layout = column(self.title, self.banner, tools, middle, self.readout, spacing=6)
         layout.setContentsMargins(10, 8, 10, 5)
         layout.setStretch(3, 1)
         self.setLayout(layout)

@@ -67,7 +67,9 @@ class ReadingsPanel(QWidget):
             columns.append(Column("Error\nmmHg", 0, partial(self._error, 0), _ERROR_TIP, True))
         reviewed = review.corrections.reviewed
         self.table.fill(columns, reviewed, tickable=review.session.writable)
-        self.summary.setText(_summary(shown) if reviewed else _NONE_YET)
+        self.summary.setText(
+            _summary(shown, review.session.info.simulated) if reviewed else _NONE_YET
+        )
         self.summary.setVisible(bool(self.summary.text()))
         self._enable()
 
@@ -147,12 +149,12 @@ class ReadingsPanel(QWidget):
         )
 
 
-def _summary(shown: list[Shown]) -> str:
+def _summary(shown: list[Shown], simulated: bool) -> str:
     scores = agreement(*(each.estimation.readings for each in shown)) if shown else None
     if scores is None:
         return "Errors are averaged once a reading follows a calibrating one." if shown else ""
     rows = [*zip((each.title for each in shown), scores.errors, strict=True)]
     rows.append(("No sensor (last calibrating reading)", scores.baseline))
     lines = [f"{name}: {sbp:.1f} / {dbp:.1f} mmHg" for name, (sbp, dbp) in rows]
-    counted = f"{scores.count} reading{'s' * (scores.count > 1)}"
-    return "\n".join([f"Mean absolute error, SBP / DBP, over {counted}", *lines])
+    counted = f"{scores.count} {'simulated ' * simulated}reading{'s' * (scores.count > 1)}"
+    return "\n".join([f"Mean absolute error over {counted}", *lines])

@@ -1,5 +1,7 @@
 """Two lists: what happened during the recording, and what was edited since."""
 
+import textwrap
+
 from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.ui import theme
@@ -12,6 +14,8 @@ from pulsebench.app.workflows.review.audit import AuditLine, audit_trail
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 from pulsebench.app.workflows.review.wording import length_text
 from pulsebench.app.workflows.wording import clock_text
+
+_DETAIL_LETTERS = 400
 
 
 class EventsPanel(QWidget):
@@ -65,8 +69,8 @@ class AuditPanel(QWidget):
         super().__init__()
         self._review, self._view = review, view
         self.table = Table("Audit trail", row_px=54)
-        remark = "Every edit is saved as it is made, and stays here when it is undone."
-        self.setLayout(column(self.table, label(remark, "muted", wrap=True)))
+        self.detail = label(role="muted", wrap=True)
+        self.setLayout(column(self.table, self.detail))
         self.table.visited.connect(self._visit)
 
     def refresh(self) -> None:
@@ -82,8 +86,10 @@ class AuditPanel(QWidget):
         ]
         lines = audit_trail(self._review.editor.history, self._review.corrections)
         self.table.fill(columns, lines[::-1])
+        self.detail.setText("Every edit is saved as it is made, and stays here when it is undone.")
 
     def _visit(self, line: AuditLine) -> None:
+        self.detail.setText(textwrap.shorten(_edit(line).text.replace("\n", ". "), _DETAIL_LETTERS))
         if line.time_s is not None:
             self._view.go_to(line.time_s)
 

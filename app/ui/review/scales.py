@@ -107,7 +107,7 @@ def fitted_range(
     low: Floats, high: Floats, before: tuple[float, float] | None = None
 ) -> tuple[float, float]:
     """Return a range that suits a trace. The one before is kept while it does, so pans are calm."""
-    known = np.isfinite(low)
+    known = np.isfinite(low + high)
     if not known.any():
         return before or (-1.0, 1.0)
     low, high = low[known], high[known]

@@ -2,6 +2,7 @@
 
 from PySide6.QtCore import QLineF, QRectF
 
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.ui.review import lanes, pressure, spans
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import LEFT_PX, NORMAL, RIGHT_PX, STRONG, Ink
@@ -14,6 +15,8 @@ from pulsebench.app.workflows.review.traces import Trace, read_traces
 from pulsebench.models.signal.beats import SIGNAL_NAMES
 
 _AXIS_PX = 24
+#: The share of the ECG's range added above it, for the marks that sit over its peaks.
+_ROOM_FOR_R = 0.1
 #: A pulse can follow its R peak by this long, and the row of both is timed by the R peak.
 _LAG_S = 3.5
 #: In a view longer than this the trend says more than the traces, and gets more room.
@@ -147,6 +150,8 @@ class Scene:
     def _range_of(self, trace: Trace) -> tuple[float, float]:
         key = trace.column, trace.filtered
         low, high = self._ranges[key] = fitted_range(trace.low, trace.high, self._ranges.get(key))
+        if trace.role is Role.ECG:
+            high += _ROOM_FOR_R * (high - low)
         # A filtered trace grows about its baseline, which is zero.
         about = 0.0 if trace.filtered and low < 0 < high else (low + high) / 2
         gain = self._view.gains[trace.column]

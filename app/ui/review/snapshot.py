@@ -28,6 +28,7 @@ def save_view(path: Path, review: Review, chart: Chart, overview: Overview) -> N
     if path.suffix.lower() == ".svg":
         drawing = QSvgGenerator()
         drawing.setOutputDevice(buffer)
+        drawing.setResolution(96)
         drawing.setSize(size)
         drawing.setViewBox(QRect(0, 0, size.width(), size.height()))
         drawing.setTitle("PulseBench review")

@@ -53,7 +53,7 @@ def paint_left_out(
     hatching = QBrush(theme.tint(colours.muted, 0.42), Qt.BrushStyle.BDiagPattern)
     for kind, brush, colour in (
         (LandmarkKind.EXCLUSION, hatching, colours.muted),
-        (LandmarkKind.GAP, QBrush(theme.tint(colours.alarm, 0.28)), colours.alarm),
+        (LandmarkKind.GAP, QBrush(theme.tint(colours.alarm, 0.22)), colours.alarm),
     ):
         if not (spans := _of_kinds(landmarks, (kind,))):
             continue

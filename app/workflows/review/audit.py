@@ -37,6 +37,7 @@ _FIELDS = {
     "text": "“{}”",
     "reason": "“{}”",
 }
+_STATES = {"rejected": ("in use", "rejected"), "calibrates": ("only compared", "calibrating")}
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,8 @@ def _field(name: str, value: Any) -> str:
         return f"{form} {precise_clock(value)}"
     if value is None or value == "":
         return f"{form.split(' {')[0].rstrip(':')}: not set"
+    if name in _STATES:
+        return _STATES[name][bool(value)]
     if isinstance(value, bool):
         return form.format("yes" if value else "no")
     return form.format(f"{value:g}" if isinstance(value, float) else value)
