@@ -20,6 +20,7 @@ class Heravi(PerceptronMethod):
     needs = ("ecg", "ppg")
     feature_names = ("ptt_peak_ms",)
     window_s = 15.0
+    stepwise = False
     recipe = Recipe(
         Network((1, 6, 2), "tanh"),
         levenberg_marquardt,

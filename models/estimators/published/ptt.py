@@ -30,6 +30,7 @@ class _ArrivalLaw(Method):
 
     needs = ("ecg", "ppg")
     window_s = 15.0
+    stepwise = False
     #: How far a person's slope for each term may be expected to lie from the starting one.
     slope_sd: ClassVar[tuple[float, ...]]
 
