@@ -11,7 +11,6 @@ from PySide6.QtGui import (
     QBrush,
     QColor,
     QFont,
-    QFontInfo,
     QFontMetrics,
     QPainter,
     QPen,
@@ -33,10 +32,7 @@ Font = tuple[int, bool]
 
 @cache
 def _font(font: Font) -> QFont:
-    chosen = theme.font(font[0], bold=font[1])
-    # An SVG names one family, which must be the one that the texts were measured in.
-    chosen.setFamilies([QFontInfo(chosen).family()])
-    return chosen
+    return theme.font(font[0], bold=font[1])
 
 
 @lru_cache(maxsize=4096)

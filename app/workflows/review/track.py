@@ -81,13 +81,28 @@ class BeatTrack:
                 int((start_s - _FILTER_MARGIN_S) * rate_hz),
                 int((end_s + _FILTER_MARGIN_S) * rate_hz),
             )
-            beats = apply_edits(
-                self._found(start_s, end_s),
-                edits,
-                lambda rows: remeasure(rows, signals, self.settings),
-            )
-            self._patches[edits] = beats[_within(beats, *span)]
+            found = self._found(start_s, end_s)
+            beats = apply_edits(found, edits, lambda rows: remeasure(rows, signals, self.settings))
+            self._patches[edits] = _cut(beats, found, span)
         return self._patches[edits]
+
+
+def _cut(beats: Beats, found: Beats, span: Span) -> Beats:
+    """Return the rows in a span, to stand in for those that were found there.
+
+    A pulse that was newly paired across an edge of the span would be lost or doubled, so it and
+    its R peak stay as they were found.
+    """
+    inside = _within(beats, *span)
+    was_inside = _within(found, *span)
+    crossed = np.where(
+        inside,
+        np.isin(beats["peak_s"], found["peak_s"][~was_inside]),
+        np.isin(beats["peak_s"], found["peak_s"][was_inside]),
+    )
+    parted = np.isin(found["peak_s"], beats["peak_s"][crossed])
+    parted |= np.isin(found["r_s"], beats["r_s"][crossed])
+    return np.concatenate([beats[inside & ~crossed], found[was_inside & parted]])
 
 
 def _within(beats: Beats, start_s: float, end_s: float) -> NDArray[np.bool_]:

@@ -10,12 +10,15 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.workflows.review import analyser as analyser_module
 from pulsebench.app.workflows.review.analyser import Analyser
 from pulsebench.app.workflows.review.analysis import analyse, session_windows
+from pulsebench.app.workflows.review.corrections import MarkEdit
 from pulsebench.app.workflows.review.estimation import agreement, live_estimation
-from pulsebench.app.workflows.review.marks import PULSE_FIELDS, apply_edits, misplacement
+from pulsebench.app.workflows.review.marks import PULSE_FIELDS, REACH_S, apply_edits, misplacement
+from pulsebench.app.workflows.review.track import BeatTrack, reader_of
 from pulsebench.app.workflows.signals import iter_signals, signal_settings
 from pulsebench.models.estimators.tables import blank_estimates
 from pulsebench.models.estimators.windows import extract_windows
 from pulsebench.models.progress import Cancelled
+from pulsebench.models.signal.beats import blank_beats
 
 
 def same(first, second):
@@ -178,6 +181,22 @@ def test_beats_read_by_span_are_those_of_the_whole(session, editor, model):
     track, marks = Analyser(session).track(editor.corrections), editor.corrections.marks
     parts = [track.between(marks, start_s, start_s + 7) for start_s in range(0, 154, 7)]
     same(np.concatenate(parts), analyse(session, model).beats)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_pulse_that_pairs_across_the_edge_of_an_edit_is_neither_lost_nor_doubled(
+    session, model, side
+):
+    analysis = analyse(session, model)
+    pulse, peak = analysis.beats[50:51].copy(), blank_beats(1)
+    peak["time_s"] = peak["r_s"] = pulse["r_s"]
+    pulse["time_s"], pulse["r_s"] = pulse["onset_s"], np.nan
+    found = np.concatenate([analysis.beats[:50], peak, pulse, analysis.beats[51:]])
+    edge_s = float(peak["r_s"][0]) + 0.05
+    track = BeatTrack(session, reader_of(found), analysis.faults, analysis.settings)
+    edited = track.between([MarkEdit("a3", edge_s + side * REACH_S, None)])
+    for name in ("r_s", "peak_s"):
+        np.testing.assert_array_equal(np.sort(edited[name]), np.sort(found[name]))
 
 
 def test_no_estimate_touches_an_excluded_span(session, editor, model):
