@@ -38,9 +38,9 @@ def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
     steps = np.hstack([lags[:, k:] - lags[:, :-k] for k in (1, 2, 3, 4)] + [0 * lags[:, :1]])
     scatter = np.exp(np.log(np.fmin(np.abs(steps), _WORST_S) + 0.003).mean(axis=1))
     # Where the rhythm is too steady to tell, the shortest lag that a body can have is taken.
-    prior = -3 * middle - 80 * np.maximum(0.16 - middle, 0)
+    prior = -3 * middle - 400 * np.maximum(0.14 - middle, 0) - 60 * np.maximum(middle - 1.25, 0)
     odds = prior - len(pulse_s) * np.log(scatter)
-    possible = (middle >= SHORTEST_LAG_S) & (middle <= LONGEST_LAG_S)
+    possible = (middle > 0) & (middle <= LONGEST_LAG_S + TOLERANCE_S)
     return middle[possible], scatter[possible], odds[possible]
 
 
@@ -92,7 +92,7 @@ class Pairer:
             rivals = odds[np.abs(lags - lags[best]) > TOLERANCE_S]
             decisive = odds[best] - rivals.max(initial=-np.inf) > _DECISIVE
             if decisive or count >= min(len(pulse_s) + 1, _TRIALS[-1]):
-                self.lag_s = float(lags[best])
+                self.lag_s = min(float(lags[best]), LONGEST_LAG_S)
                 break
         return True
 
@@ -124,7 +124,7 @@ class Pairer:
             best = odds.argmax()
             ours = scatter[np.abs(lags - self.lag_s) <= TOLERANCE_S].min(initial=_WORST_S)
             if ours > max(2.5 * scatter[best], 0.025):
-                self.lag_s = float(lags[best])
+                self.lag_s = min(float(lags[best]), LONGEST_LAG_S)
 
 
 def _odds_until(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:

@@ -11,9 +11,10 @@ from pulsebench.models.signal.kernels import (
     ratio,
     trailing,
 )
-from pulsebench.models.signal.points import BEFORE, mark_points, pulse_slope
+from pulsebench.models.signal.points import mark_points, pulse_slope
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm, usual_height
+from pulsebench.models.signal.search import BEFORE
 from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
 
 _MANNER = Manner(refractory=55, echo=125, echo_share=0.6, early_cost=2.5, late_cost=3.0)

@@ -86,7 +86,7 @@ class RPeakFinder:
         alike = ramp(likeness, 0.7, 0.95) * ramp(contrast, 1.5, 3.5)
         beats["quality"] = beats["ecg_quality"] = np.maximum(clear, alike)
         beats["fault"] = Fault.NOISE
-        return beats.compress(trace.whole(peaks - 4, peaks + 4))
+        return beats.compress(trace.whole(peaks - 12, peaks + 12))
 
     def _choose(
         self, found: Complexes, wave: Floats, start: int, at: range

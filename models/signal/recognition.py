@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from pulsebench.models.signal.inputs import Floats, Mask
-from pulsebench.models.signal.kernels import MAINS_HZ, alias_hz
+from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.kernels import MAINS_HZ, alias_hz, ratio
 
 _Value = TypeVar("_Value")
 #: What is heard in these first seconds holds from the start.
@@ -81,12 +81,12 @@ class Mains:
         blocks = [
             raw[first - start :][: count * size].reshape(count, size) for raw, start in signals
         ]
-        heard = np.any([_hum_heard(block, self._rate_hz) for block in blocks], axis=0)
+        heard = np.max([_prominence(block, self._rate_hz) for block in blocks], axis=0)
         for fifty, sixty in heard.tolist():
             self._seconds += 1
             self._tally = [0.95 * self._tally[0] + fifty, 0.95 * self._tally[1] + sixty]
             loudest, current = max(self._tally), self._changes[-1][1]
-            sure = loudest > min(1.5, 0.5 * self._seconds)
+            sure = loudest > 8 + 6 * min(self._seconds, 20)
             hum_hz = MAINS_HZ[self._tally.index(loudest)] if sure else 0.0
             if self._seconds <= _FIRST_SECONDS:
                 self._changes = [(-math.inf, hum_hz)]
@@ -102,20 +102,20 @@ def _in_force(changes: Sequence[tuple[float, _Value]], time_s: float) -> _Value:
     return changes[bisect_right(changes, time_s, key=lambda change: change[0]) - 1][1]
 
 
-def _hum_heard(seconds: Floats, rate_hz: float) -> Mask:
-    """Tell for rows of one second whether 50 Hz, and 60 Hz, stand far above their neighbours."""
+def _prominence(seconds: Floats, rate_hz: float) -> Floats:
+    """Return for rows of one second the power at 50 and 60 Hz over that beside them, up to 20."""
     with np.errstate(invalid="ignore"):
         parts = (seconds - seconds[:, :1]) @ _probes(rate_hz)
         power = (parts[:, 0::2] ** 2 + parts[:, 1::2] ** 2).reshape(len(seconds), 2, 5)
         # A line under a thousandth of the signal is harmless, and may be mere rounding.
         faint = (1e-3 * np.ptp(seconds, axis=1, keepdims=True) * rate_hz / 4) ** 2
-        return power[:, :, 0] > np.maximum(20 * power[:, :, 1:].mean(axis=2), faint)
+        return np.fmin(ratio(power[:, :, 0], power[:, :, 1:].mean(axis=2) + faint / 20), 20.0)
 
 
 @lru_cache(maxsize=8)
 def _probes(rate_hz: float) -> Floats:
     """Return windowed cosines and sines at each mains frequency and four of its neighbours."""
     time_s = np.arange(round(rate_hz)) / rate_hz
-    tones = [alias_hz(hum, rate_hz) + step for hum in MAINS_HZ for step in (0, -5, -3, 3, 5)]
+    tones = [alias_hz(hum, rate_hz) + step for hum in MAINS_HZ for step in (0, -6, -4, 4, 6)]
     waves = [wave(2 * np.pi * tone * time_s) for tone in tones for wave in (np.cos, np.sin)]
     return (np.array(waves) * np.hanning(len(time_s))).T

@@ -20,7 +20,8 @@ TRACE_HZ = 250
 TICK = 50
 TICK_S = TICK / TRACE_HZ
 #: A trace value needs raw samples this far to each side.
-REACH_S = 0.1
+REACH_S = 0.12
+_FADE_S = 0.04
 #: Ticks that hold a beat even at 30 a minute.
 BEAT_TICKS = 10
 
@@ -95,17 +96,18 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
     edges -= first
 
     change = np.diff(values)
-    holes = np.isnan(change)
+    holes, still = np.isnan(change), np.flatnonzero(change == 0)
     places = np.arange(ticks.start * TICK, ticks.stop * TICK) * step - 0.5
     missing = np.zeros(len(places), bool)
     if holes.any():
         index = np.floor(places).astype(np.intp) - first
         missing = np.logical_or.reduceat(holes[: index[-1] + math.ceil(step)], index)
-    slope = _resample(np.where(holes, 0.0, change), first, rate_hz, places) * step
+        change = _fade(change, holes, round(_FADE_S * rate_hz))
+    slope = _resample(change, first, rate_hz, places) * step
 
     low = np.fmin.reduceat(values[: edges[-1]], edges[:-1])
     high = np.fmax.reduceat(values[: edges[-1]], edges[:-1])
-    clipped = _plateaus(values, change, edges, (low, high), rails, rate_hz)
+    clipped = _plateaus(values, still, edges, (low, high), rails, rate_hz)
     if rails.limits is not None:
         slack = 1e-4 * (rails.limits[1] - rails.limits[0])
         clipped |= (low <= rails.limits[0] + slack) | (high >= rails.limits[1] - slack)
@@ -120,6 +122,13 @@ def _cut(raw: Floats, first: int, stop: int) -> Floats:
     values[max(-first, 0) :][: len(part)] = part
     values[np.isinf(values)] = np.nan
     return values
+
+
+def _fade(change: Floats, holes: Mask, reach: int) -> Floats:
+    """Fade the signal out towards gaps: hum that stopped dead would leave a step like a QRS."""
+    near = np.cumsum(np.pad(holes, (reach + 1, reach)))
+    share = np.maximum(1 - (near[2 * reach + 1 :] - near[: len(holes)]) / reach, 0.0)
+    return np.where(holes, 0.0, change * share * share * (3 - 2 * share))
 
 
 def _resample(values: Floats, first: int, rate_hz: float, places: Floats) -> Floats:
@@ -140,7 +149,7 @@ def _resample(values: Floats, first: int, rate_hz: float, places: Floats) -> Flo
 
 def _plateaus(
     values: Floats,
-    change: Floats,
+    still: Indices,
     edges: Indices,
     extremes: tuple[Floats, Floats],
     rails: Rails,
@@ -148,11 +157,11 @@ def _plateaus(
 ) -> Mask:
     """Find the ticks in which an extreme value is held, and entered or left abruptly.
 
-    The abrupt edge tells a rail from the round top of a coarsely quantised wave.
+    The abrupt edge tells a rail from the round top of a coarsely quantised wave. ``still`` holds
+    the indices of the values that equal the next.
     """
     clipped = np.zeros(len(edges) - 1, bool)
     length = max(round(rails.plateau_s * rate_hz), 2)
-    still = np.flatnonzero(change == 0)
     starts = still[: max(len(still) - length + 1, 0)]
     starts = starts[still[length - 1 :] - starts == length - 1]
     starts = starts[(starts >= edges[0]) & (starts < edges[-1])]
