@@ -13,7 +13,7 @@ from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.contents import Report
 from pulsebench.acquisition.formats.grid import Grid
 from pulsebench.acquisition.formats.layout import Field, Kind, Layout
-from pulsebench.acquisition.formats.numbers import is_missing, parse_number
+from pulsebench.acquisition.formats.numbers import is_comment, is_missing, parse_number
 from pulsebench.acquisition.formats.spool import Spool
 from pulsebench.acquisition.formats.stamps import (
     DAY_S,
@@ -146,9 +146,10 @@ class Body:
             raise ValueError("uneven")
         numbers = lines
         if self._marks == {","}:
-            if delimiter == "," or ("." in text and not self._stamps):
-                raise ValueError("thousands may be marked")
-            numbers = text.replace(",", ".").split("\n")
+            if delimiter == ",":
+                raise ValueError("quoted")
+            # A point in a number may part thousands, so it is made to fail.
+            numbers = text.replace(".", "?").replace(",", ".").split("\n")
         rows = np.empty((len(lines), len(self.fields)))
         places = [self.fields[i].place for i in self._numeric]
         values = np.loadtxt(
@@ -165,7 +166,7 @@ class Body:
 
     def _parse_line(self, text: str, number: int) -> list[float] | None:
         cells = self._grid.cells(text)
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or is_comment(cells[0]):
             return None
         stray = any(cells[len(self._layout.fields) :])
         cells += [""] * (len(self._layout.fields) - len(cells))

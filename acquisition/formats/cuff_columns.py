@@ -31,7 +31,7 @@ _PATTERNS = {
     "time": (
         r"^(end|ended)( s| time| at)?$",
         r"^(time|t|time s|seconds|timestamp|date ?time)$",
-        r"\b(time|timestamp|datetime|elapsed|\w*zeit\w*|heure|hora|ora|время|час)\b|时间|時[刻間]",
+        r"\b(time|timestamp|datetime|measured|elapsed|\w*zeit\w*|heure|hora|ora|время|час)\b|时间|時[刻間]",
     ),
 }
 #: Never read, although some of these hold dates.

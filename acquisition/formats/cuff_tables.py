@@ -27,7 +27,6 @@ from pulsebench.acquisition.records import ReadingSource, check_pressures
 
 AWP_SUFFIX = ".awp"
 _MMHG_PER_KPA = 7.50062
-_UNIT_IN_CELL = re.compile(r"\s*(mm ?hg|kpa|bpm|/ ?min)$", re.IGNORECASE)
 #: Hex digits of year, month, day, hour and minute, then of SBP, DBP, mean and pulse.
 _AWP_TIME = ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
 _AWP_VALUES = ((14, 18), (18, 22), (22, 26), (26, 30))
@@ -159,7 +158,7 @@ def _values(
         both = BOTH_PRESSURES.fullmatch(cells["sbp"].casefold())
         cells["sbp"], cells["dbp"] = both.groups() if both else ("", "")
     sbp, dbp, mean, pulse = (
-        parse_number(_UNIT_IN_CELL.sub("", cells.get(name, "")[:40]).replace(",", ".")) or math.nan
+        parse_number(cells.get(name, "").replace(",", ".")) or math.nan
         for name in ("sbp", "dbp", "map", "pulse")
     )
     if "kpa" in names.key(table.header[columns["sbp"]] + row[columns["sbp"]][:40]):

@@ -1,6 +1,7 @@
 """Reads the times of a cuff table: seconds into the recording, or dates and clock times."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 
@@ -61,7 +62,7 @@ class TimeColumn:
         for seconds in (number, number / 1000):
             if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]:
                 return datetime.fromtimestamp(seconds, UTC)
-        named_date = "date" in names.key(self._name) and not self._unit
+        named_date = re.search("date|measured", names.key(self._name)) and not self._unit
         if (dated or named_date) and SERIAL_DAYS[0] < number < SERIAL_DAYS[1]:
             day = SERIAL_EPOCH + timedelta(days=int(number))
             return Stamp(Day((day.year, day.month, day.day), "ymd"), round(number % 1 * DAY_S))

@@ -9,10 +9,15 @@ from enum import Enum, auto
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import limits, names
 from pulsebench.acquisition.formats.grid import Grid
-from pulsebench.acquisition.formats.numbers import is_missing, is_number, proven_marks
+from pulsebench.acquisition.formats.numbers import (
+    is_comment,
+    is_missing,
+    is_number,
+    is_placeholder,
+    proven_marks,
+)
 from pulsebench.acquisition.formats.options import TableOptions
 from pulsebench.acquisition.formats.stamps import parse_stamp
-from pulsebench.acquisition.formats.workbook import Sheet
 
 _UNIT = re.compile(
     r"[mµμun]?(v|s|sec|a)|seconds|mmhg|kpa|a\.?u\.?|nu|n\.u\.|counts?|adc|lsb|%|ohm|hh:mm.*|"
@@ -21,6 +26,7 @@ _UNIT = re.compile(
 )
 #: Fewer numbers than this in a row are channels, not a signal written sideways.
 _LEAST_SIDEWAYS = 20
+_TITLE_ROWS = 30
 
 
 class Kind(Enum):
@@ -107,7 +113,8 @@ def _filled_width(row: Sequence[str]) -> int:
 
 
 def _holds_values(row: Sequence[str]) -> bool:
-    return any(map(is_number, row)) and not row[0].startswith("#")
+    filled = any(map(is_number, row)) or all(map(is_placeholder, row))
+    return filled and not is_comment(row[0])
 
 
 def _lies_sideways(rows: Sequence[Sequence[str]]) -> bool:
@@ -129,20 +136,26 @@ def _first_samples(grid: Grid, rows: Sequence[Sequence[str]]) -> int:
             "row for each sample."
         )
     tail = valued[len(valued) // 2 :]
-    numeric = Counter(p for place in tail for p, cell in enumerate(rows[place]) if _is_value(cell))
-    columns = {p for p, count in numeric.items() if count > len(tail) / 2}
-    width = Counter(_filled_width(rows[place]) for place in tail).most_common(1)[0][0]
+    wordy = Counter(p for place in tail for p in shapes[place])
+    filled = Counter(p for place in tail for p, cell in enumerate(rows[place]) if cell)
+    columns = {p for p, count in filled.items() if count - wordy[p] > len(tail) / 2}
     clean = [place for place in valued if not shapes[place] & columns] or valued
-    # A title may hold a lone number or a date; samples have no header below them.
-    last_header = max(
-        (
-            place
-            for place in range(min(clean[0] + 5, clean[-1]))
-            if columns <= shapes[place] and len(columns) > 1 and _filled_width(rows[place]) >= width
-        ),
-        default=-1,
-    )
-    return next(place for place in clean if place > last_header)
+    # A title may hold a lone number or a date; samples have no new header below them.
+    headers = [
+        place
+        for place in range(min(clean[0] + _TITLE_ROWS, clean[-1]))
+        if columns <= shapes[place] and columns and rows[place] not in rows[:place]
+    ]
+    headers = [place for place in headers if not _is_stray(rows, clean, place)]
+    if not headers:
+        return clean[0]
+    return next(place for place in valued if place > headers[-1])
+
+
+def _is_stray(rows: Sequence[Sequence[str]], clean: Sequence[int], place: int) -> bool:
+    """Whether a row of text stands among the samples, straight after two whole rows of them."""
+    before = (place - 2, place - 1)
+    return all(p in clean and len(rows[p]) == len(rows[clean[-1]]) for p in before)
 
 
 def _header(
@@ -158,8 +171,8 @@ def _header(
     rows = [row for row in rows if _filled_width(row) >= min(width, 2)]
     if not rows:
         return [], []
-    units = [cell.strip("()[]") for cell in rows[-1]]
-    if len(rows) > 1 and sum(bool(_UNIT.fullmatch(unit)) for unit in units) > len(units) / 2:
+    units = [cell.strip("()[]-") for cell in rows[-1]]
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, units)):
         return rows[-2], units
     return rows[-1], []
 
@@ -178,7 +191,7 @@ def _field(place: int, header: Sequence[str], units: Sequence[str], cells: Seque
 
 
 def _with_decimal_marks(grid: Grid, fields: Sequence[Field], options: TableOptions) -> list[Field]:
-    if isinstance(grid.file, Sheet) or options.decimal:
+    if options.decimal:
         mark = "," if options.decimal == "comma" else "."
         return [replace(field, decimal=mark) for field in fields]
     numeric = [field for field in fields if field.kind is Kind.NUMBER]
@@ -190,13 +203,13 @@ def _with_decimal_marks(grid: Grid, fields: Sequence[Field], options: TableOptio
         marks = own.get(field.place) or anywhere
         doubtful = (c for c in field.head if ("," in c or "." in c) and field.place in own)
         example = next(doubtful, "")
-        if len(marks) != 1 and "," in example and usual != ",":
+        if len(marks) != 1 and example and (usual or ".") not in example:
             raise AmbiguousInputError(
-                f"{grid.path}: in '{example}' the comma may be a decimal mark or may part "
+                f"{grid.path}: in '{example}' the mark may be a decimal one or may part "
                 "thousands. Say which the decimal mark is: --decimal comma or --decimal point.",
                 "decimal",
                 ("comma", "point"),
             )
-        mark = min(marks) if len(marks) == 1 else "." if "." in example else usual or "."
+        mark = min(marks) if len(marks) == 1 else usual or "."
         settled.append(replace(field, decimal=mark))
     return settled

@@ -15,7 +15,7 @@ MAX_VALUES = 2 * 10**10
 MAX_WORKBOOK_BYTES = 400 * 10**6
 MAX_WORKBOOK_CELLS = 20 * 10**6
 MAX_SMALL_FILE_BYTES = 20 * 10**6
-MAX_LINE_CHARACTERS = 32 * 10**6
+MAX_LINE_CHARACTERS = 16 * 10**6
 
 
 def check_file(path: Path, most_bytes: int = MAX_FILE_BYTES) -> None:

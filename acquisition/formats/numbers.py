@@ -2,10 +2,27 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "–", "—", "?"}
-_SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_LONGEST = 60
+_BLANKS = {"", "-", "--", "---", "–", "—", "?"}
+_NO_NUMBER = {
+    "na",
+    "n/a",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#ref!",
+    "#num!",
+}
+_UNIT_AFTER = re.compile(r"(?<=\d) ?(s|ms|[mμu]?v|mm ?hg|kpa|bpm|/ ?min|%)$", re.IGNORECASE)
+_ACCOUNTING_MINUS = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
+_SPACERS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -14,7 +31,17 @@ _GROUPED = {
 
 def is_missing(text: str) -> bool:
     """Whether a cell says that it has no value."""
-    return text.casefold() in _MISSING
+    return text in _BLANKS or is_placeholder(text)
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a cell stands where a program would have written a number."""
+    return text.casefold() in _NO_NUMBER
+
+
+def is_comment(text: str) -> bool:
+    """Whether a row that starts with this cell is a remark."""
+    return text.startswith("#") and not is_placeholder(text)
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
@@ -27,7 +54,7 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
             pass
     if is_missing(text):
         return math.nan
-    text = _SPACERS.sub("", text.replace("−", "-")).removeprefix("'")
+    text = _bare(text)
     if _GROUPED[group].fullmatch(text):
         text = text.replace(group, "")
     try:
@@ -44,7 +71,7 @@ def is_number(text: str) -> bool:
 def proven_marks(cells: Iterable[str]) -> set[str]:
     """Return the marks that some of these numbers can only be using as their decimal mark."""
     proven = set()
-    for cell in cells:
+    for cell in map(_bare, cells):
         place = max(cell.rfind(","), cell.rfind("."))
         if place < 0 or not is_number(cell):
             continue
@@ -54,3 +81,13 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
         elif not _GROUPED[mark].fullmatch(cell):
             proven.add(mark)
     return proven
+
+
+def _bare(text: str) -> str:
+    """Take from a number what only dresses it: its unit, wide digits and spaces among them."""
+    if len(text) > _LONGEST:
+        return text
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
+    text = _SPACERS.sub("", _UNIT_AFTER.sub("", text))
+    negative = _ACCOUNTING_MINUS.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text

@@ -192,7 +192,9 @@ def _is_named_time(field: Field) -> bool:
         return False
     # "Transit time" and "T" for temperature wander up and down.
     values = _values(field)
-    return words == ["time"] or bool(np.sum(np.diff(values) < 0) <= len(values) / 10)
+    return [w for w in words if w not in UNIT_WORDS] == ["time"] or bool(
+        np.sum(np.diff(values) < 0) <= len(values) / 10
+    )
 
 
 def _values(field: Field) -> Samples:

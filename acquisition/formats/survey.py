@@ -48,12 +48,12 @@ class Survey:
         apart = np.diff(above)
         apart = apart[apart > 1e-11 * max(abs(self.low), abs(self.high))]
         if not len(apart):
-            return [1.0]
+            return [1.0 if self.whole else abs(self.low)]
         if not np.isfinite(self.high - self.low):
             return []
         guesses = [_refined(above, apart.min() / parts) for parts in range(1, 5)]
         guesses += [10.0**-digits for digits in range(7)]
-        found = [step for step in guesses if _on_steps(above, step)]
+        found = [step for step in guesses if step < 1.01 * apart.min() and _on_steps(above, step)]
         return [1.0, *found] if self.whole else found
 
 

@@ -12,7 +12,13 @@ from pulsebench.acquisition.formats.layout import Field, Kind
 from pulsebench.acquisition.formats.options import SECONDS_PER_UNIT, ReadOptions
 from pulsebench.acquisition.formats.spool import Spool
 from pulsebench.acquisition.formats.stamps import DAY_S, SERIAL_DAYS, SERIAL_EPOCH, UNIX_SECONDS
-from pulsebench.acquisition.formats.timing import Counter, Floats, find_timing, rough_period
+from pulsebench.acquisition.formats.timing import (
+    Counter,
+    Floats,
+    find_timing,
+    garbled,
+    rough_period,
+)
 
 UNIT_WORDS = {
     word: unit
@@ -141,9 +147,11 @@ class Timeline:
     def _raw_stamps(self) -> Iterator[tuple[Floats, Floats]]:
         assert self._clock
         for _, indices, rows in self._indexed(Counter()):
-            raw = rows[:, self._clock[0]]
-            if (known := np.abs(raw) < 1e20).any():
-                yield indices[known], raw[known]
+            known = np.abs(rows[:, self._clock[0]]) < 1e20
+            indices, raw = indices[known], rows[known, self._clock[0]]
+            if len(raw):
+                sound = ~garbled(raw)
+                yield indices[sound], raw[sound]
 
     def _stamps(self) -> Iterator[tuple[Floats, Floats]]:
         """Yield indices and seconds from the first stamp, mended where the clock came round."""

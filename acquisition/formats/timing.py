@@ -36,13 +36,15 @@ class Counter:
 
     def indices(self, values: Floats) -> Floats:
         """Return the sample index of each of the next rows."""
-        rows = np.flatnonzero(np.isfinite(values))
+        rows = np.flatnonzero(np.abs(values) < 2**53)
+        rows = rows[~garbled(values[rows])]
         steps = np.ones(len(values))
         if len(rows):
             self._highest = max(self._highest, values[rows].max())
             jumps = np.diff(values[rows], prepend=self._last)
             self._unwrap(jumps)
-            steps[rows] += np.fmax(jumps.round() - np.diff(rows, prepend=-1), 0)
+            lost = np.fmax(jumps.round() - np.diff(rows, prepend=-1), 0)
+            steps[rows] += np.minimum(lost, _WRAPS[-1])
             self._last = values[rows[-1]] + len(values) - 1 - rows[-1]
         indices = self._index + np.cumsum(steps)
         self._index = indices[-1]
@@ -74,6 +76,15 @@ class Timing:
 
     rate_hz: float
     steps: list[tuple[int, float]] = field(default_factory=list)
+
+
+def garbled(stamps: Floats) -> NDArray[np.bool_]:
+    """Mark each lone stamp or count that lies far outside its two neighbours."""
+    lone = np.zeros(len(stamps), bool)
+    before, own, after = stamps[:-2], stamps[1:-1], stamps[2:]
+    beyond = np.maximum(own - after, before - own)
+    lone[1:-1] = (after > before) & (beyond > 10 * (after - before))
+    return lone
 
 
 def rough_period(indices: Floats, times: Floats) -> float:

@@ -33,13 +33,16 @@ class _Segment:
         self.first_frame = first_frame
         self.names = _names(header)
         self.per_frame = [count or 1 for count in header.samps_per_frame]
+        self._sized = header.sig_len is not None
         self.frames = self._frames_held(header)
         self.promised = header.sig_len or self.frames
 
     def read(self, first: int, last: int) -> list[Samples]:
         """Return each signal's physical values from frame ``first`` up to ``last``."""
         with _worded(self.path):
-            record = wfdb.rdrecord(_record_name(self.path), first, last, smooth_frames=False)
+            # The library can stop early only if the header gives a length.
+            stop = last if self._sized else None
+            record = wfdb.rdrecord(_record_name(self.path), first, stop, smooth_frames=False)
         return list(record.e_p_signal)
 
     def _frames_held(self, header: Any) -> int:

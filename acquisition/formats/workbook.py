@@ -1,5 +1,6 @@
-"""One sheet of a workbook (XLSX, XLS or ODS), handed out as tab-separated lines."""
+"""One sheet of a workbook (XLSX or XLS), handed out as tab-separated lines."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from datetime import date, time, timedelta
@@ -10,6 +11,8 @@ from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import limits, names
 
 _BLOCK_ROWS = 20_000
+_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^>/]{0,100}>""")
+_NO_SHEETS = ("/", ".png", ".jpeg", "calcChain.xml")
 
 
 def is_workbook(path: Path) -> bool:
@@ -27,6 +30,8 @@ class Sheet:
         self.warnings: list[str] = []
         self.share = 0.0
         sheets = _load(path)
+        if not sheets:
+            raise FormatError(f"{path} has no sheets. Save it again, or as CSV.")
         titles, numbers = list(sheets), range(1, len(sheets) + 1)
         if choice is None:
             filled = [title for title in titles if sheets[title].height] or titles
@@ -79,11 +84,39 @@ def _check_size(path: Path) -> None:
                 f"{path} unpacks to over {limits.MAX_WORKBOOK_BYTES / 1e6:.0f} MB, the limit for "
                 "a workbook. Save it as CSV."
             )
+        sheets = (name for name in archive.namelist() if not name.endswith(_NO_SHEETS))
+        if sum(_cell_count(archive, name) for name in sheets) > limits.MAX_WORKBOOK_CELLS:
+            raise FormatError(
+                f"{path} spreads over more than {limits.MAX_WORKBOOK_CELLS:,} cells, the limit for "
+                "a workbook. Delete stray cells far from the table, or save it as CSV."
+            )
+
+
+def _cell_count(archive: zipfile.ZipFile, name: str) -> int:
+    """Count up to a sheet's furthest filled cell, as the reader makes room for all of them."""
+    rows = columns = 0
+    with archive.open(name) as member:
+        tail = b""
+        while data := member.read(1 << 20):
+            if found := _FILLED_CELL.findall(tail + data):
+                letters, numbers = map(set, zip(*found, strict=True))
+                rows = max(rows, *map(int, numbers))
+                columns = max(columns, *map(_column_number, letters))
+            tail = data[-200:]
+    return rows * columns
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(
+        (letter - ord("@")) * 26**place for place, letter in enumerate(letters.upper()[::-1])
+    )
 
 
 def _spelled(cell: object) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        # One digit more than three after the point, which could otherwise part thousands.
+        text = repr(cell).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, date | time):
         return cell.isoformat()
     if isinstance(cell, timedelta):

@@ -37,7 +37,7 @@ from pulsebench.app.workflows.files.placing import Placed, Placement, place_cuff
 from pulsebench.app.workflows.wording import clock_text
 from pulsebench.models.progress import Progress
 
-_FILTER = "Cuff readings (*.csv *.tsv *.txt *.xlsx *.xls *.ods *.awp);;All files (*)"
+_FILTER = "Cuff readings (*.csv *.tsv *.txt *.xlsx *.xls *.awp);;All files (*)"
 _HEADER = ("Time in the file", "In the recording", "mmHg", "Pulse /min", "")
 _MOST_ROWS = 2000
 _MOST_OFFSET_S = 2e9

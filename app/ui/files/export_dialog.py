@@ -166,7 +166,7 @@ class ExportDialog(WorkDialog):
         self.body.setLayout(column(card(grid, margin=14), self._form, None, spacing=14))
         self.footer.insertWidget(0, self._reveal)
         self._reveal.hide()
-        self.resize(720, 540)
+        self.resize(720, 490)
 
     def _follow(self) -> None:
         self._form.setRowVisible(self._span_row, self.scope.currentData() == _SPAN)

@@ -103,7 +103,7 @@ class ReadingsPreview(_Screen):
             painter, area.adjusted(-14, 18, 0, 0), span_s, padded_range(rows[:, 1:]), colours
         )
         axes.time_grid(clock_text)
-        axes.value_grid(3)
+        axes.value_grid(4)
         axes.shade((0, end_s), theme.tint(colours.accent, 0.2))
         axes.text(QRectF(12, 7, 60, 16), "mmHg", LEFT)
         left = min(max(axes.x(end_s / 2) - 35, 60), self.width() - 76)

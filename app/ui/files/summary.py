@@ -100,12 +100,12 @@ def _errors(sheet: Sheet, labelled: Labelled) -> None:
 
 def _quality(sheet: Sheet, labelled: Labelled) -> None:
     colours = sheet.colours
-    sheet.heading("Signal quality", 70, "Green: estimated.  Red: no estimate.  Grey: excluded.")
+    sheet.heading("Signal quality", 70, "Blue: estimated.  Red: no estimate.  Grey: excluded.")
     rect = sheet.take(14).adjusted(_AXIS, 2, 0, -2)
     axes = Axes(sheet.painter, rect, (0, labelled.duration_s), (0, 1), colours)
     axes.shade((0, labelled.duration_s), colours.alarm)
     for span in digest.answered_spans(labelled):
-        axes.shade(span, colours.good)
+        axes.shade(span, colours.accent)
     for remark in (r for r in labelled.remarks if r.kind == "excluded"):
         axes.shade((remark.start_s, remark.end_s), colours.disabled)
     sheet.y += 4
@@ -148,7 +148,7 @@ def _marks(axes: Axes, example: digest.Example, name: str) -> None:
             axes.painter.setBrush(QColor(axes.colours.text))
             axes.painter.drawEllipse(place, 2.8, 2.8)
             before = column == "max_slope_s"
-            rise = {"onset_s": -1, "max_slope_s": -5}.get(column, -11)
+            rise = {"onset_s": -1, "max_slope_s": -5, "notch_s": 2}.get(column, -11)
             rect = QRectF(place.x() + (-45 if before else 4), place.y() + rise, 40, 10)
             axes.text(rect, title, RIGHT if before else LEFT)
 

@@ -138,6 +138,7 @@ def side_panel(*parts: Part) -> QScrollArea:
     """Return a column of fields, which scrolls on a small screen."""
     fields = QWidget()
     fields.setLayout(column(*parts, None, spacing=6))
+    fields.setContentsMargins(0, 0, 4, 0)
     side = QScrollArea(widgetResizable=True)
     side.setFrameShape(QScrollArea.Shape.NoFrame)
     side.setFocusPolicy(Qt.FocusPolicy.NoFocus)

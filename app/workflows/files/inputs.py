@@ -82,7 +82,7 @@ def outside_warnings(cuff_file: Path, placement: Placement) -> list[str]:
 
 def looks_like_cuff_file(path: Path) -> bool:
     """Whether a file holds cuff readings rather than signals."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
         return path.suffix.lower() == AWP_SUFFIX
     try:
         small = path.stat().st_size < _LARGEST_CUFF_BYTES

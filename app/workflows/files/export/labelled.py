@@ -19,13 +19,16 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.importing import SOURCE_FILE
-from pulsebench.app.workflows.review.analysis import analyse
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.workflows.review.analysis import Analysis, analyse
+from pulsebench.app.workflows.review.batch import missing_signals
+from pulsebench.app.workflows.review.corrections import Corrections, corrections_of
 from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import Estimates
+from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates
 from pulsebench.models.progress import Progress
-from pulsebench.models.signal.beats import Beats, Fault
+from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
+from pulsebench.models.signal.inputs import SignalSettings
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
 EXPORT_FORMAT = 1
@@ -57,7 +60,13 @@ class Labelled:
         self.duration_s = (self._stop - self._start) / session.info.rate_hz
         self.corrections = corrections_of(session)
         self.subject = self.corrections.subject
-        self.analysis = analyse(session, model, progress=progress)
+        try:
+            self.analysis = analyse(session, model, progress=progress)
+            self.warning = missing_signals(model, session.info)
+        except (ModelError, WorkflowError) as error:
+            # Signals that cannot be analysed must still get out.
+            self.analysis = _no_analysis(model, self.corrections)
+            self.warning = f"There are no beats or estimates. {error}"
 
     @cached_property
     def excerpt(self) -> Excerpt:
@@ -197,6 +206,20 @@ class Labelled:
 def label_source(reading: CuffReading) -> str:
     """Return ``arterial`` or ``cuff``, however the reading reached the session."""
     return "arterial" if reading.source is ReadingSource.ARTERIAL else "cuff"
+
+
+def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
+    readings = zip(corrections.readings, corrections.calibrating, strict=True)
+    return Analysis(
+        beats=blank_beats(),
+        faults=np.empty(0, FAULT_SPAN_DTYPE),
+        windows=Windows.empty(len(model.method.feature_names)),
+        estimates=blank_estimates(),
+        readings=tuple(ScoredReading(reading, flag, None, None) for reading, flag in readings),
+        excluded=corrections.excluded,
+        model=model,
+        settings=SignalSettings(),
+    )
 
 
 def _span(session: Session, request: ExportRequest) -> tuple[int, int]:

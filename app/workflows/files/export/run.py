@@ -21,7 +21,6 @@ from pulsebench.app.workflows.files.export.writers import (
     unused_name,
     write_labelled_edf,
 )
-from pulsebench.app.workflows.review.batch import missing_signals
 from pulsebench.app.workflows.study.entries import session_paths
 from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.progress import Progress, no_progress, part_of
@@ -116,7 +115,7 @@ class _Batch:
                 wish = labelled.subject.code if self._request.shift_days else path.stem
                 self.names.append(unused_name(wish, self.names))
                 self.simulated |= session.info.simulated
-                self.warn(path.name, [missing_signals(self._model, session.info)])
+                self.warn(path.name, [labelled.warning])
                 yield self.names[-1], labelled, part_of(report, 0.5, 1)
         if not self.names:
             raise WorkflowError("None of these sessions holds any samples.")

@@ -1,0 +1,147 @@
+"""Signals are read back with other libraries, and with our own readers."""
+
+import gzip
+from datetime import datetime
+
+import edfio
+import numpy as np
+import pandas as pd
+import pyedflib
+import pytest
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pulsebench.acquisition.formats import excerpt as excerpt_module
+from pulsebench.acquisition.formats.contents import no_report
+from pulsebench.acquisition.formats.edf_out import write_edf
+from pulsebench.acquisition.formats.table_out import write_physio, write_signals_csv
+from pulsebench.acquisition.formats.wfdb_out import write_record
+from pulsebench.acquisition.records import Event
+from tests.acquisition.formats.reading import excerpt_of, read
+
+START = datetime(2024, 3, 5, 9, 30, 1, 250_000)
+_random = np.random.default_rng(0)
+COUNTS = _random.integers(0, 4096, 1237).astype(float)
+#: Values that 16 bits hold.
+EXACT = {
+    "12 bits": COUNTS,
+    "all 16 bits": np.r_[-32768, 32767, COUNTS],
+    "unsigned": np.r_[0, 65535, COUNTS],
+    "large offset": COUNTS + 8_000_000,
+    "huge offset": COUNTS + 1_234_567_890,
+    "negative offset": -COUNTS - 3_000_000,
+    "gain of 200": (COUNTS - 1024) / 200,
+    "gain of 1023": COUNTS / 1023,
+    "three decimals": _random.normal(size=1237).round(3),
+    "flat": np.full(1237, 512.0),
+    "one sample": np.array([7.0]),
+}
+
+
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    monkeypatch.setattr(excerpt_module, "PIECE_VALUES", 4000)
+
+
+def via_edf(folder, excerpt, events=(), name="a.edf"):
+    warnings = write_edf(folder / name, excerpt, events, no_report, bdf=name.endswith("bdf"))
+    with pyedflib.EdfReader(str(folder / name)) as file:
+        signals = [file.readSignal(i)[: len(excerpt)] for i in range(file.signals_in_file)]
+        assert file.getSampleFrequency(0) == pytest.approx(excerpt.rate_hz, rel=1e-9)
+    return np.column_stack(signals), warnings
+
+
+def via_wfdb(folder, excerpt):
+    warnings = write_record(folder, "a", excerpt, no_report)
+    record = wfdb.rdrecord(str(folder / "a"), physical=False)
+    assert record.fs == excerpt.rate_hz
+    assert [c % 65536 for c in record.checksum] == record.calc_checksum()
+    return record.dac(), warnings
+
+
+@pytest.mark.parametrize("via", [via_edf, via_wfdb])
+@pytest.mark.parametrize("kind", EXACT)
+def test_samples_come_back_exact(tmp_path, via, kind):
+    samples = EXACT[kind][:, None]
+    back, warnings = via(tmp_path, excerpt_of(samples))
+    whole = np.array_equal(samples, samples.round())
+    np.testing.assert_allclose(back, samples, rtol=0, atol=0 if whole or via is via_wfdb else 1e-12)
+    assert not warnings
+
+
+@given(st.integers(-20, 12), st.integers(-3, 6), st.sampled_from([via_edf, via_wfdb]))
+def test_what_does_not_fit_is_rounded_finely_and_said(tmp_path_factory, size, offset, via):
+    samples = (np.random.default_rng(1).normal(size=(300, 1)) + 10.0**offset) * 2.0**size
+    back, warnings = via(tmp_path_factory.mktemp("out"), excerpt_of(samples))
+    error = np.abs(back - samples).max()
+    assert error < max(np.ptp(samples), np.abs(samples).max() / 1000) / 60_000
+    assert float(warnings[0].split("up to ")[1].split()[0]) == pytest.approx(error, rel=0.1)
+
+
+def test_bdf_holds_what_edf_cannot(tmp_path):
+    samples = COUNTS[:, None] * 64 + COUNTS[::-1, None] % 64
+    assert ".bdf" in via_edf(tmp_path, excerpt_of(samples))[1][0]
+    back, warnings = via_edf(tmp_path, excerpt_of(samples), name="a.bdf")
+    np.testing.assert_array_equal(back, samples)
+    assert not warnings
+
+
+@pytest.mark.parametrize("rate_hz", [1, 62.5, 249.89, 200.4371, 1000 / 3, 50_000])
+@pytest.mark.parametrize("via", [via_edf, via_wfdb])
+def test_any_rate_is_kept(tmp_path, via, rate_hz):
+    np.testing.assert_array_equal(
+        via(tmp_path, excerpt_of(COUNTS[:, None], rate_hz))[0][:, 0], COUNTS
+    )
+
+
+def with_gaps():
+    samples = np.column_stack([COUNTS, COUNTS / 8, COUNTS * np.nan])
+    samples[:20] = samples[300:450] = samples[600:610, 1] = np.nan
+    return samples
+
+
+def test_edf_marks_its_gaps_and_padding_and_keeps_any_text(tmp_path):
+    events = [Event(1.5, 2.0, "咳 кашель\nagain"), Event(9, 9, "long " * 300)]
+    via_edf(tmp_path, excerpt_of(with_gaps(), started_at=START, subject="Іван 1"), events)
+    file = edfio.read_edf(tmp_path / "a.edf")
+    assert file.startdatetime == START
+    marks = [(round(a.onset, 6), a.duration, a.text) for a in file.annotations]
+    for mark in (
+        (1.5, 0.5, "咳 кашель again"),
+        (3.0, 1.5, "BAD_gap"),
+        (6.0, 0.1, "missing PPG"),
+        (12.37, 0.63, "BAD_padding"),
+    ):
+        assert mark in marks
+    assert sum(text.count("long") for *_, text in marks) == 300
+
+
+def test_gaps_are_missing_values_in_wfdb_csv_and_bids(tmp_path):
+    samples = with_gaps()
+    np.testing.assert_array_equal(via_wfdb(tmp_path, excerpt_of(samples))[0], samples)
+    samples[:, 1] /= 3
+    write_signals_csv(tmp_path / "a.csv", excerpt_of(samples), no_report)
+    table = pd.read_csv(tmp_path / "a.csv", dtype=str)
+    assert list(table) == ["time_s", "ecg", "ppg", "Дыхание"]
+    np.testing.assert_array_equal(
+        table.map(float), np.column_stack([np.arange(1237) / 100, samples])
+    )
+    write_physio(tmp_path / "b", excerpt_of(samples), no_report)
+    with gzip.open(tmp_path / "b.tsv.gz") as file:
+        table = pd.read_csv(file, sep="\t", header=None, dtype=str)
+    np.testing.assert_array_equal(table.map(float), samples)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 249.89])
+@pytest.mark.parametrize("name", ["a.edf", "a.hea", "a.csv", "b.tsv.gz"])
+def test_our_own_files_read_again_with_their_gaps(tmp_path, name, rate_hz):
+    excerpt = excerpt_of(with_gaps(), rate_hz)
+    write_edf(tmp_path / "a.edf", excerpt, (), no_report)
+    write_record(tmp_path, "a", excerpt, no_report)
+    write_signals_csv(tmp_path / "a.csv", excerpt, no_report)
+    write_physio(tmp_path / "b", excerpt, no_report)
+    file, samples = read(tmp_path / name)
+    assert [channel.role for channel in file.info.channels] == ["ecg", "ppg", "other"]
+    assert (file.info.rate_hz, file.info.channels[0].unit, file.events) == (rate_hz, "mV", [])
+    np.testing.assert_array_equal(samples, with_gaps())
