@@ -1,6 +1,6 @@
 """Opens and draws a 2.4 h and a 24 h session in the Review workspace, each in a fresh process.
 
-    python -m tests.benchmarks.review [FOLDER]
+    python packaging/launch.py benchmark review [FOLDER]
 
 The sessions are simulated: three channels at 1000 Hz, a cuff reading every minute, a gap and an
 event every hour, and one spike of a single sample. They take 600 MB; FOLDER keeps them for the
@@ -71,7 +71,7 @@ class Bench:
         from pulsebench.app.ui.review.workspace import ReviewWorkspace
 
         self.workspace = ReviewWorkspace(context)
-        self.workspace.resize(1366, 695)
+        self.workspace.setFixedSize(1366, 695)
         self.workspace.show()
         self.application.processEvents()
         self.loading_s = time.process_time() - began

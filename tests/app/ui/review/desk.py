@@ -20,7 +20,7 @@ class Desk:
     def __init__(self, qtbot):
         self.qtbot, self.context = qtbot, Context()
         self.workspace = ReviewWorkspace(self.context)
-        self.workspace.resize(1366, 690)
+        self.workspace.setFixedSize(1366, 690)
         self.workspace.show()
 
     @property
