@@ -5,13 +5,14 @@ written with ≈; a cuff reading is always in the ink colour and drawn as a bar 
 """
 
 import json
+import math
 import sys
 from dataclasses import asdict, dataclass
 from functools import cache
 from string import Template
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QFont, QIcon, QPalette
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QColor, QFont, QIcon, QPalette, QPolygonF
 from PySide6.QtWidgets import QApplication
 
 from pulsebench import resources
@@ -19,14 +20,15 @@ from pulsebench import resources
 DASH = "—"
 RESEARCH_ONLY = "For research, not for diagnosis"
 
-#: For each mark in the table of beats: its name for people, and its pyqtgraph symbol.
+#: For each mark in the table of beats: its name for people, and its symbol's corners, turn in
+#: degrees and radius in pixels.
 MARKS = {
-    "r_s": ("R peak", "t"),
-    "onset_s": ("Onset", "t1"),
-    "max_slope_s": ("Steepest rise", "d"),
-    "peak_s": ("Peak", "o"),
-    "notch_s": ("Notch", "s"),
-    "diastolic_peak_s": ("Diastolic peak", "p"),
+    "r_s": ("R peak", (3, 90, 6.5)),
+    "onset_s": ("Onset", (3, -90, 6.0)),
+    "max_slope_s": ("Steepest rise", (4, 0, 5.5)),
+    "peak_s": ("Peak", (12, 0, 4.6)),
+    "notch_s": ("Notch", (4, 45, 5.0)),
+    "diastolic_peak_s": ("Diastolic peak", (5, -90, 4.8)),
 }
 
 
@@ -92,6 +94,14 @@ def font(pixels: int = 13, *, bold: bool = False) -> QFont:
     chosen.setWeight(QFont.Weight.DemiBold if bold else QFont.Weight.Normal)
     chosen.setFeature(QFont.Tag("tnum"), 1)
     return chosen
+
+
+@cache
+def mark_shape(column: str) -> QPolygonF:
+    """Return the symbol of one of `MARKS`, around the origin."""
+    corners, turn, radius = MARKS[column][1]
+    angles = [math.radians(turn + 360 * k / corners) for k in range(corners)]
+    return QPolygonF([QPointF(radius * math.cos(a), radius * math.sin(a)) for a in angles])
 
 
 def icon() -> QIcon:

@@ -1,12 +1,11 @@
 """Draws the parts of the sweep. It knows pixels and colours, and keeps no signal."""
 
 import math
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QPainter, QPen, QPixmap, QPolygonF
+from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.lanes import Lane
@@ -23,27 +22,11 @@ _REACH_PX = {Kind.MARK: 9, Kind.BRACKET: 64, Kind.GAP: 34, Kind.ESTIMATE: 40}
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-#: Corners, turn in degrees and radius in pixels of the symbols in `theme.MARKS`.
-_SHAPES = {
-    "t": (3, 90, 6.5),
-    "t1": (3, -90, 6.0),
-    "d": (4, 0, 5.5),
-    "o": (12, 0, 4.6),
-    "s": (4, 45, 5.0),
-    "p": (5, -90, 4.8),
-}
 
 
 def reach_px(overlay: Overlay) -> int:
     """Return how far an overlay's drawing can go beyond its span."""
     return _REACH_PX.get(overlay.kind, _LABEL_PX + 8)
-
-
-@cache
-def _symbol(column: str) -> QPolygonF:
-    corners, turn, radius = _SHAPES[theme.MARKS[column][1]]
-    angles = [math.radians(turn + 360 * k / corners) for k in range(corners)]
-    return QPolygonF([QPointF(radius * math.cos(a), radius * math.sin(a)) for a in angles])
 
 
 def paint_lane(painter: QPainter, lane: Lane, right: int, name_y: float) -> None:
@@ -171,7 +154,7 @@ class Scene:
         ink, paper = QColor(self._colours.of_signal(trace)), QColor(self._colours.plot)
         painter.setPen(QPen(ink if faint else QColor(self._colours.text), 1.2))
         painter.setBrush(paper if faint else ink)
-        painter.drawConvexPolygon(_symbol(column).translated(place))
+        painter.drawConvexPolygon(theme.mark_shape(column).translated(place))
 
     def _paint_bracket(self, painter: QPainter, span: Overlay, left: float, right: float) -> None:
         if len(self.lanes) < 2 or "ecg" not in self._lane_of:

@@ -19,8 +19,8 @@ from PySide6.QtGui import (
 )
 
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.record.painting import _symbol as mark_shape
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale
+from pulsebench.app.ui.theme import mark_shape
 from pulsebench.models.signal.inputs import Floats
 
 #: Room for the value axes on the left, and a margin on the right.
