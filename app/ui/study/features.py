@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.ui.widgets.basic import card, column, label, row
 from pulsebench.app.workflows.study.datasets import subject_key
-from pulsebench.app.workflows.study.wording import counted, number
+from pulsebench.app.workflows.study.wording import correlation_caution, number
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation
 
@@ -29,8 +29,9 @@ class FeaturesPanel(QWidget):
         self.only_selected = QCheckBox(f"Only |r| > {SELECTION_R}")
         self.only_selected.toggled.connect(self._fill)
         self.summary = label(role="muted", wrap=True)
+        self.caution = label(role="warning", wrap=True)
         heading = row(label("Features", "heading"), None, self.only_selected)
-        self.setLayout(column(card(heading, self.summary, self.table, spacing=4)))
+        self.setLayout(column(card(heading, self.summary, self.caution, self.table, spacing=4)))
 
     def show_waiting(self) -> None:
         """Show no figures until new ones come."""
@@ -41,12 +42,14 @@ class FeaturesPanel(QWidget):
         if not any(math.isfinite(row.sbp_r) for row in rows):
             self._show((), "Correlations need at least three usable readings that differ.")
             return
-        subjects = counted(len({subject_key(case.subject) for case in cases}), "subject")
-        selected = sum(row.selected for row in rows)
-        summary = f"{selected} of {len(rows)} have |r| > {SELECTION_R}, in {subjects}."
-        self._show(rows, summary + " Simulated data." * any(case.simulated for case in cases))
+        subjects = len({subject_key(case.subject) for case in cases})
+        summary = f"{sum(row.selected for row in rows)} of {len(rows)} have |r| > {SELECTION_R}."
+        summary += " Simulated data." * any(case.simulated for case in cases)
+        self._show(rows, summary, correlation_caution(rows, subjects))
 
-    def _show(self, rows: Sequence[Correlation], summary: str) -> None:
+    def _show(self, rows: Sequence[Correlation], summary: str, caution: str = "") -> None:
+        self.caution.setText(caution)
+        self.caution.setVisible(bool(caution))
         self._rows = rows
         self.summary.setText(summary)
         self._fill()

@@ -1,12 +1,13 @@
 """A study's results in words and headline rows, the same in the window, terminal and report."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.validation.baselines import TITLES
+from pulsebench.models.validation.correlation import Correlation
 from pulsebench.models.validation.scores import SettingScores
 from pulsebench.models.validation.trials import Setting
 
@@ -43,6 +44,9 @@ _HEADLINE_COLUMNS = (
     "90% covers",
     "Verdict",
 )
+#: Below about 44 independent pairs, an r of 0.3 is within the 95% range of chance.
+_TRUSTED_REFERENCES = 44
+_TRUSTED_SUBJECTS = 10
 _CARD_SETTINGS = {
     "uncalibrated": ("No cuff reading", TITLES["training_mean"]),
     "calibrated": ("Calibrated", TITLES["carried_forward"]),
@@ -121,6 +125,17 @@ def describe_training(model: Model) -> str:
         f"Trained {model.method.name} on {counted(card['windows'], 'window')} from "
         f"{counted(len(card['training_subjects']), 'subject')}."
     ) + ("" if card["error"] else " Nobody could be held out, so its error is unknown.")
+
+
+def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
+    """Return a warning if chance alone could well give these correlations; otherwise nothing."""
+    references = max((row.windows for row in rows), default=0)
+    if subjects >= _TRUSTED_SUBJECTS and references >= _TRUSTED_REFERENCES:
+        return ""
+    return (
+        f"Too little to trust: with {counted(subjects, 'subject')} and "
+        f"{counted(references, 'reference')}, a large r can be chance."
+    )
 
 
 def headlines(evaluation: Evaluation) -> list[Headline]:

@@ -151,11 +151,13 @@ def _screening(evaluation: Evaluation) -> Markup:
 
 def _features(evaluation: Evaluation) -> Markup:
     rows = evaluation.correlations
+    caution = wording.correlation_caution(rows, len(evaluation.study.subjects))
     summary = f"{sum(row.selected for row in rows)} of {counted(len(rows), 'feature')} selected"
     return tag(
         "section",
         tag("h2", "Features against pressure", _flags(evaluation)),
         note("Pearson's r over the whole study. It describes the data; no fold's model uses it."),
+        tag("p", caution, class_="bad") if caution else "",
         tag("details", tag("summary", summary), tables.correlation_table(rows)),
         id="features",
     )

@@ -90,6 +90,7 @@ def test_the_selection_keeps_only_features_above_the_limit(filled, settle):
     settle()
     every = texts(filled.features.table)
     assert len(every) == len(filled.controls.method.feature_names)
+    assert "4 subjects and 20 references" in filled.features.caution.text()
     filled.features.only_selected.click()
     kept = texts(filled.features.table)
     for line in every:

@@ -51,6 +51,7 @@ def test_a_large_study_gets_verdicts_for_the_model_and_its_baseline():
     for text in ("meets the numerical limit", "misses the numerical limit", "grade A", "grade D"):
         assert text in page
     assert "validated" not in page
+    assert "Too little to trust" not in page
 
 
 def test_every_key_of_a_version_1_report_is_still_written():
