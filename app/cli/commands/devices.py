@@ -42,7 +42,8 @@ def _run(arguments: Namespace) -> None:
     from pulsebench.app.workflows.discovery import find_bluetooth, find_serial
 
     if arguments.options:
-        for driver in (*RECORDERS.values(), *CUFFS.values()):
+        drivers: list[Driver[Any]] = [*RECORDERS.values(), *CUFFS.values()]
+        for driver in drivers:
             rows = map(_option_row, driver.options)
             _section(f"{driver.name}: {driver.title}", rows, "No options.")
         return
