@@ -1,10 +1,7 @@
 """Parses the rows of a table of signals into numbers, a block of lines at a time."""
 
 import math
-import re
 from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,69 +10,14 @@ from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.contents import Report
 from pulsebench.acquisition.formats.grid import Grid
 from pulsebench.acquisition.formats.layout import Field, Kind, Layout
-from pulsebench.acquisition.formats.numbers import is_comment, is_missing, parse_number
+from pulsebench.acquisition.formats.numbers import is_comment, parse_number
 from pulsebench.acquisition.formats.spool import Spool
-from pulsebench.acquisition.formats.stamps import (
-    DAY_S,
-    Day,
-    ask_date_order,
-    fitting_orders,
-    parse_stamp,
-)
+from pulsebench.acquisition.formats.stamp_column import StampReader
 from pulsebench.acquisition.stream import Samples
 
 #: One odd line sends this many down the slow path.
 _BATCH_LINES = 4000
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?")
-
-
-class StampReader:
-    """Reads a column of clock stamps as seconds from the midnight before its first.
-
-    Attributes
-    ----------
-    midnight
-        None if the table gives no date.
-    """
-
-    def __init__(self, grid: Grid, field: Field, layout: Layout, date_order: str | None) -> None:
-        dated = [field, *(f for f in layout.fields if f.kind is Kind.DATE)]
-        stamps = [s for f in dated for s in map(parse_stamp, f.head) if s]
-        days: dict[Day, None] = dict.fromkeys(stamp.day for stamp in stamps if stamp.day)
-        orders = [date_order] if date_order else fitting_orders(days)
-        if len(orders) > 1:
-            raise ask_date_order(grid.path, days)
-        self._order = orders[0]
-        self._zone = stamps[0].zone
-        first = next(filter(None, (day.resolve(self._order) for day in days)), None)
-        if days and first is None:
-            raise FormatError(f"{grid.path}: '{field.head[0]}' is no date in order {self._order}.")
-        self._first = first or date.min
-        self.midnight = datetime.combine(first, time(), self._zone) if first else None
-        self._iso = all(map(_PLAIN_ISO.fullmatch, field.head))
-        self.one = lru_cache(maxsize=2)(self._one)
-
-    def many(self, cells: Sequence[str]) -> Samples:
-        """Return the seconds of cells; raise `ValueError` unless each is a stamp."""
-        if self._iso and all(map(_PLAIN_ISO.fullmatch, cells)):
-            since = np.array(cells, "datetime64[us]") - np.datetime64(self._first, "us")
-            return since / np.timedelta64(1, "s")
-        seconds = np.array([self.one(cell) for cell in cells], float)
-        if np.isnan(seconds).any():
-            raise ValueError("not every cell is a stamp")
-        return seconds
-
-    def _one(self, cell: str) -> float | None:
-        stamp = parse_stamp(cell)
-        if stamp is None:
-            return math.nan if is_missing(cell) else None
-        day = stamp.day.resolve(self._order) if stamp.day else self._first
-        if day is None:
-            return None
-        ahead = timedelta()
-        if stamp.zone and self._zone:
-            ahead = stamp.zone.utcoffset(None) - self._zone.utcoffset(None)
-        return (day - self._first).days * DAY_S + (stamp.clock_s or 0) - ahead.total_seconds()
+_LEAST_EMPTY_GAP = 5
 
 
 class Body:
@@ -90,8 +32,16 @@ class Body:
     """
 
     def __init__(
-        self, grid: Grid, layout: Layout, fields: Sequence[Field], stamps: StampReader | None
+        self,
+        grid: Grid,
+        layout: Layout,
+        fields: Sequence[Field],
+        stamps: StampReader | None,
+        *,
+        timed: bool,
     ) -> None:
+        self._timed = timed
+        self._empty_run = self._empty_dropped = self._empty_kept = 0
         self._grid, self._layout, self._stamps = grid, layout, stamps
         self.fields = fields
         self.spool = Spool(len(fields))
@@ -121,6 +71,11 @@ class Body:
         if not self._grid.file.ends_in_newline and not self._doubtful_tail and self._cut(recent):
             self.spool.count -= 1
             self.warnings.append("The file is cut short: its unfinished last row was left out.")
+        if self._empty_dropped or self._empty_kept:
+            self.warnings.append(
+                f"Of the rows of empty cells, {self._empty_kept:,} in runs of {_LEAST_EMPTY_GAP} "
+                f"or more were taken as gaps, and {self._empty_dropped:,} were passed over."
+            )
         if self._odd_count:
             self.warnings.append(
                 f"{self._odd_count:,} of the rows held text or stray cells in place of numbers, "
@@ -131,12 +86,25 @@ class Body:
         try:
             rows = self._parse_clean(lines)
             self._doubtful_tail = 0
+            self.spool.append(np.array(self._end_empty_run()))
         except ValueError:
-            parsed = (self._parse_line(text, n) for n, text in enumerate(lines, first_line))
-            rows = np.array([row for row in parsed if row], float).reshape(-1, len(self.fields))
+            parsed = []
+            for number, text in enumerate(lines, first_line):
+                if row := self._parse_line(text, number):
+                    parsed += [*self._end_empty_run(), row]
+            rows = np.array(parsed, float).reshape(-1, len(self.fields))
         rows[np.isinf(rows)] = np.nan
         self.filled |= ~np.isnan(rows).all(axis=0)
         self.spool.append(rows)
+
+    def _end_empty_run(self) -> list[list[float]]:
+        """Return the missing samples that the rows of empty cells just passed stand for."""
+        count, self._empty_run = self._empty_run, 0
+        if count < _LEAST_EMPTY_GAP:
+            self._empty_dropped += count
+            return []
+        self._empty_kept += count
+        return [[math.nan] * len(self.fields)] * count
 
     def _parse_clean(self, lines: list[str]) -> Samples:
         """Parse in compiled code, or raise `ValueError` if any line needs a closer look."""
@@ -167,6 +135,8 @@ class Body:
     def _parse_line(self, text: str, number: int) -> list[float] | None:
         cells = self._grid.cells(text)
         if not any(cells) or is_comment(cells[0]):
+            # Where no times tell, empty cells may be samples that were lost. A blank line is not.
+            self._empty_run += bool(text.strip(" ")) and not any(cells) and not self._timed
             return None
         stray = any(cells[len(self._layout.fields) :])
         cells += [""] * (len(self._layout.fields) - len(cells))

@@ -25,7 +25,7 @@ _PATTERNS = {
     ),
     "start": (r"^(start|begin|started)( s| time| at)?$", r"\b(start|begin)\b"),
     "date": (
-        r"^(date|datum|fecha|data|дата|day|日期|日付)$",
+        r"^(date|datum|fecha|data|дата|日期|日付)$",
         r"\b(date|datum|дата)\b(?!.*(time|zeit))",
     ),
     "time": (
@@ -83,6 +83,8 @@ def match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
         columns |= _only(
             table, free, "time", lambda c: (s := parse_stamp(c)) and s.clock_s is not None
         )
+    if "date" not in columns and "date" not in chosen:
+        columns |= _only(table, free, "date", lambda c: (s := parse_stamp(c)) and s.clock_s is None)
     if "sbp" not in columns:
         raise _ask(table, "sbp", "no column is named as systolic pressure")
     if "dbp" not in columns and not _only(table, [columns["sbp"]], "sbp", BOTH_PRESSURES.fullmatch):

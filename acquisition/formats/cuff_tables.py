@@ -6,7 +6,7 @@ Only times, pressures and pulse rates are taken. Whatever else the file says sta
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -18,9 +18,9 @@ from pulsebench.acquisition.formats.cuff_columns import (
     match_columns,
 )
 from pulsebench.acquisition.formats.cuff_times import TimeColumn, When
-from pulsebench.acquisition.formats.numbers import parse_number
+from pulsebench.acquisition.formats.numbers import is_number, parse_number
 from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
-from pulsebench.acquisition.formats.stamps import ask_date_order, fitting_orders
+from pulsebench.acquisition.formats.stamps import ask_date_order, fitting_orders, parse_stamp
 from pulsebench.acquisition.formats.tables import Table, read_table
 from pulsebench.acquisition.formats.text import TextFile
 from pulsebench.acquisition.records import ReadingSource, check_pressures
@@ -101,16 +101,22 @@ def read_cuff_log(
             )
         except ImpossibleValueError as error:
             skipped.append((line, str(error)))
-    if not table.ends_in_newline and len(table.rows) > 1 and table.rows[-1][-1] == "":
-        notes += [f"{path.name} may be cut short in its last row."] * all(
-            r[-1] for r in table.rows[:-1]
-        )
     return CuffLog(tuple(readings), tuple(skipped), (*table.warnings, *notes), columns)
 
 
 def read_cuff_table(path: Path, options: TableOptions) -> Table:
     """Return a cuff table's cells, from its header on."""
-    return read_table(path, options=options, is_header=is_cuff_header)
+    table = read_table(path, options=options, is_header=is_cuff_header)
+    if is_cuff_header(table.header) or not any(map(_is_value, table.header)):
+        return table
+    # What stands first is a reading already.
+    header = tuple(f"column {number}" for number in range(1, len(table.header) + 1))
+    rows, lines = (table.header, *table.rows), (table.header_line, *table.lines)
+    return replace(table, header=header, rows=rows, lines=lines)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(parse_stamp(cell) or BOTH_PRESSURES.fullmatch(cell))
 
 
 def _time_columns(

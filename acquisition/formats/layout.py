@@ -92,6 +92,10 @@ def find_layout(grid: Grid, options: TableOptions) -> Layout:
     body = [row for row in rows[first:] if _holds_values(row)]
     width = Counter(map(len, body)).most_common(1)[0][0]
     header, units = _header(rows[:first], body)
+    if len(header) == width - 1 and all(row[0].isdecimal() and row[-1] for row in body):
+        # R gives its row numbers no name.
+        numbered = [row[0] for row in body[:9]] == [str(n) for n in range(1, len(body[:9]) + 1)]
+        header = [""] * numbered + header
     fields = [
         _field(place, header, units, [row[place] for row in body if place < len(row)])
         for place in range(min(max(width, _filled_width(header)), limits.MAX_CHANNELS))

@@ -10,13 +10,14 @@ import numpy as np
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.body import Body, StampReader
+from pulsebench.acquisition.formats.body import Body
 from pulsebench.acquisition.formats.contents import Column, Contents, Report
 from pulsebench.acquisition.formats.described import Description, describe
 from pulsebench.acquisition.formats.grid import Grid
 from pulsebench.acquisition.formats.layout import Field, Kind, find_layout
 from pulsebench.acquisition.formats.numbers import parse_number
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.stamp_column import StampReader
 from pulsebench.acquisition.formats.timeline import UNIT_WORDS, Timeline
 from pulsebench.acquisition.formats.timing import Counter
 from pulsebench.acquisition.stream import Samples
@@ -26,8 +27,8 @@ _TIME_NAME = re.compile(
     r"время|час|时间|時間)\b"
 )
 _COUNTER_NAME = re.compile(
-    r"^(n|i|no|nr|num|id|row|unnamed 0|)$|"
-    r"\b(samples?|index|idx|count|counter|n?seq|sequence|frame)\b"
+    r"(n|i|no|nr|num|number|id|row|unnamed|0|samples?|interval|index|idx|count|counter|n?seq|"
+    r"sequence|frame| )*"
 )
 _SIMULATED = "simulated"
 
@@ -51,7 +52,7 @@ class SignalTable(Contents):
         stamps = StampReader(grid, stamped, layout, options.date_order) if stamped else None
         parsed = [f for f in fields if f.kind is Kind.NUMBER or f is clock]
         limits.check_channels(path, len(parsed))
-        body = Body(grid, layout, parsed, stamps)
+        body = Body(grid, layout, parsed, stamps, timed=bool(clock or counter))
         self._spool = body.spool
         try:
             body.read(progress)
@@ -178,7 +179,7 @@ def _time_fields(
         f
         for f in free
         if f not in timers[:1]
-        and (_COUNTER_NAME.search(" ".join(names.words(f.name))) if f.named else not f.place)
+        and (_COUNTER_NAME.fullmatch(" ".join(names.words(f.name))) if f.named else not f.place)
         and Counter.counts(_values(f))
     ]
     if not (timers or counters or about.rate_hz) and free and not free[0].named:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from pulsebench.acquisition.errors import FormatError
@@ -12,6 +13,8 @@ from pulsebench.acquisition.formats.options import TableOptions
 
 _MAX_TITLE_ROWS = 200
 _MAX_ROWS = 200_000
+#: Read after the last line. An open quotation swallows it, as it did the rows before.
+_END = "end"
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,8 @@ class Table:
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     lines: tuple[int, ...]
+    header_line: int
     warnings: tuple[str, ...] = ()
-    ends_in_newline: bool = True
 
     def column(self, *spellings: str) -> int | None:
         """Return the place of the first of these names, whatever its case and punctuation."""
@@ -74,15 +77,15 @@ def read_table(
         (*header, *[""] * (width - len(header))),
         tuple((*cells, *[""] * (width - len(cells))) for _, cells in body),
         tuple(line for line, _ in body),
+        rows[place][0],
         tuple(grid.file.warnings),
-        grid.file.ends_in_newline,
     )
 
 
 def _filled_rows(grid: Grid) -> list[tuple[int, list[str]]]:
     rows: list[tuple[int, list[str]]] = []
     size = 0
-    for line, cells in grid.rows(grid.lines()):
+    for line, cells in grid.rows(chain(grid.lines(), [_END])):
         while cells and not cells[-1]:
             cells.pop()
         if cells and grid.head and line >= grid.head[0][0]:
@@ -97,6 +100,10 @@ def _filled_rows(grid: Grid) -> list[tuple[int, list[str]]]:
                 f"{grid.path} is beyond the limits of such a table ({_MAX_ROWS:,} rows, "
                 f"{limits.MAX_CHANNELS} columns). Check that it is the right file."
             )
+    if rows.pop()[1] != [_END]:
+        raise FormatError(
+            f"{grid.path} has a quotation mark that is never closed. Close it, or take it out."
+        )
     if not rows:
         raise FormatError(f"{grid.path} holds no rows. Check that it is the right file.")
     return rows

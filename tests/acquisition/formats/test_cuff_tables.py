@@ -60,6 +60,8 @@ def test_every_spelling_of_a_time_gives_the_same(tmp_path, spelling):
         ),
         ("Дата;Время;САД;ДАД", "{t:%d.%m.%Y;%H:%M};{s};{d}", "cp1251"),
         ("Date of birth\tMeasurement date\tBP", "01/02/1960\t{t}\t{s} / {d} mmHg", "utf-8"),
+        ("", "{t:%Y-%m-%d,%H:%M},{s}/{d}", "utf-8"),
+        ("Day,Time,SYS,DIA", "{t:%d.%m.%Y,%H:%M},{s},{d}", "utf-8"),
         ("Time,SYS/DIA", "{t},{s}/{d}", "utf-8"),
         ("Time,Pulse pressure,Mean,SBP,DBP", "{t},40,93,{s} mmHg,{d} mmHg", "utf-8"),
     ],
@@ -124,6 +126,12 @@ def test_awp_gives_its_readings_and_nothing_personal(tmp_path, encoding):
     assert (cuff_log.readings[0].map, cuff_log.readings[0].pulse_bpm) == (115, 91)
     assert [line for line, _ in cuff_log.skipped] == [8, 9]
     assert "Doe" not in repr(cuff_log)
+
+
+def test_an_open_quotation_swallows_no_rows(tmp_path):
+    (tmp_path / "a.csv").write_text('time_s,sbp,dbp,note\n10,120,80,"loose\n20,121,81,\n')
+    with pytest.raises(FormatError, match="quotation"):
+        read_cuff_log(tmp_path / "a.csv")
 
 
 def test_a_foreign_awp_is_refused(tmp_path):

@@ -150,6 +150,23 @@ def test_a_missing_cell_shifts_nothing(save, cell, row):
     assert bool(file.warnings) == (cell == "oops")
 
 
+def test_without_times_a_run_of_empty_rows_is_a_gap_and_a_lone_one_is_not(save):
+    lines = table("ecg,ppg", row="{1},{2}").splitlines()
+    lines[101:121] = [","] * 20
+    lines.insert(50, ",")
+    expected = SAMPLES.copy()
+    expected[100:120] = np.nan
+    file, samples = read(save("\n".join([*lines, *[","] * 9])), rate_hz=125)
+    np.testing.assert_array_equal(samples, expected)
+    assert "20 in runs" in file.warnings[0]
+
+
+@pytest.mark.parametrize("header", [",ecg,ppg", "ecg,ppg", "Sample #,ecg,ppg"])
+def test_row_numbers_are_no_signal(save, header):
+    content = table(header, lambda t: round(t * 125) + 1)
+    np.testing.assert_array_equal(read(save(content), rate_hz=125)[1], SAMPLES)
+
+
 def test_two_rows_run_together_give_no_false_sample(save):
     file, samples = read(save(CLEAN.replace("\n1.000,", "1.000,")))
     expected = SAMPLES.copy()
