@@ -13,6 +13,7 @@ import psutil
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
+from pulsebench.acquisition.cuffs.started import StartedCuff
 from pulsebench.acquisition.protocol import parse_protocol
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
@@ -61,12 +62,13 @@ def watch(path, rig, total):
     spent = {"paint": [], "refresh": []}
     Sweep.paintEvent = timed(Sweep.paintEvent, spent["paint"])
     RecordWorkspace.refresh = timed(RecordWorkspace.refresh, spent["refresh"])
+    open_cuff = StartedCuff.open
+    StartedCuff.open = lambda cuff: open_cuff(hurry(cuff))
     protocol = parse_protocol(f"[Day]\nduration = {total // 1000} s\ncuff every = 5 min", "Soak")
 
     def look(controller):
         if not (monitor := controller.monitor):
             return
-        hurry(monitor.sources.cuff)
         hour = min(monitor.take.sample_count, total - 1) // _HOUR
         memory[hour].append(psutil.Process().memory_info().rss / 1e6)
         for name, times_s in spent.items():
