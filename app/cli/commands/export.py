@@ -47,7 +47,9 @@ def run(arguments: Namespace) -> None:
     request = ExportRequest(**{f.name: getattr(arguments, f.name) for f in fields(ExportRequest)})
     draw = None
     if request.format == "pdf":
-        from pulsebench.app.ui.files.summary import draw_without_window as draw
+        from pulsebench.app.ui.files.summary import draw_without_window
+
+        draw = draw_without_window
     exported = export(arguments.source, arguments.out, request, draw_summary=draw)
     print_warnings(exported.warnings)
     simulated = " (simulated data)" if exported.simulated else ""

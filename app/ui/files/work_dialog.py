@@ -105,7 +105,7 @@ class WorkDialog(QDialog):
         self._task = None
         self.body.setEnabled(True)
         if self._focused:
-            self._focused.setFocus()
+            self._focused.setFocus(Qt.FocusReason.TabFocusReason)
 
     def _after(self) -> None:
         self.refresh()
