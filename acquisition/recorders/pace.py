@@ -12,7 +12,7 @@ _STRETCH_S = 0.5
 _STRETCHES_KEPT = 120
 _STRETCHES_TO_TRUST = 4
 #: Assumed until the link has shown how steady it is.
-_UNKNOWN_JITTER_S = 0.05
+_UNKNOWN_JITTER_S = 0.012
 _LEAST_JITTER_S = 0.002
 #: No crystal or resonator is this fast.
 _HURRIED_DRIFT = -0.05
@@ -69,9 +69,9 @@ class Pace:
         )
         times, lags, scatters, batches = np.array(self._stretches).T
         self.batch_s = float(np.median(batches[-9:]))
+        self.scatter_s = float(np.median(scatters[-9:]))
         if len(times) >= _STRETCHES_TO_TRUST:
             self._fit(times, lags)
-            self.scatter_s = float(np.median(scatters[-9:]))
         carried = lags[-3:] + self._drift * (times[-1] - times[-3:])
         self._anchor = (float(times[-1]), float(carried.min()))
 

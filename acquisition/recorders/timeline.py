@@ -119,7 +119,9 @@ class Timeline:
                 return max(self._wrap / 2 / self.rate_hz, 2 * pace.jitter_s)
             return max(0.9 / self.rate_hz, 3 * pace.jitter_s)
         # A busy computer can see the newest sample as late as one batch, but no later.
-        least_s = 0.9 * max(pace.batch_s, self._wrap / self.rate_hz)
+        # A counter in sequence makes a loss of just one wrap less likely than a slow link.
+        least_instants = 1.6 * self._wrap if self._wrap > 1 else 0.9
+        least_s = max(0.9 * pace.batch_s, least_instants / self.rate_hz)
         return max(_LEAST_TOLERANCE_S, least_s, 3 * pace.jitter_s, 3 * pace.scatter_s)
 
     def _in_time(self) -> bool:

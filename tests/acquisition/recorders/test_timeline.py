@@ -75,6 +75,19 @@ def test_a_loss_without_a_counter_is_caught_by_the_clock(lost, seed):
     assert not shifts(samples).any()
 
 
+@pytest.mark.parametrize("lost", [37, 64, 100])
+def test_a_loss_is_caught_before_the_link_is_known(lost):
+    arrivals_s = steady(1000, 3)
+    arrivals_s[300 : 300 + lost] = np.nan
+    assert not shifts(play(1000, arrivals_s, wrap=16, read_every_s=0.015)[0]).any()
+
+
+def test_a_link_that_slows_by_about_one_wrap_leaves_no_gap():
+    arrivals_s = steady(1000, 8)
+    arrivals_s[4000:6000] += 0.02
+    assert_whole(play(1000, arrivals_s, wrap=16, read_every_s=0.015)[0], 8000)
+
+
 def test_two_losses_close_together_each_get_their_place():
     arrivals_s = steady(128, 8)
     arrivals_s[400:420] = arrivals_s[450:460] = np.nan
