@@ -6,16 +6,21 @@ from pulsebench.models.estimators.default import pulses
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES, describe_shape
 from pulsebench.models.signal.inputs import Floats
 
+WINDOW_S = 30.0
 MEMORY_S = 120.0
 #: Some monitors let the PPG slip against the ECG by 30 ms and catch up every minute or two.
 #: A mean over this long cancels most of that.
 _SLOW_S = 85.0
 _RECENT_S = 10.0
+_ECG_SILENCE_S = 2.5
 _FEWEST_PULSES = 3
 _BATCH_WINDOWS = 120
 #: The R peaks that a pulse might belong to, in beats before the one that it was paired with.
 _SHIFTS = np.arange(-3, 4)
 _COMPARED_APART = 3
+_EVEN_RHYTHM = 1.35
+#: One misplaced mark can add about 5 to a pairing's cost, so a lead must be well beyond that.
+_CLEAR_LEAD = 10.0
 
 FEATURE_NAMES = (
     "interval_ms",
@@ -37,18 +42,33 @@ SHAPE, HEIGHT_AND_SHAPE = slice(HEIGHT + 1, None), slice(HEIGHT, None)
 SLOW = [1, 4]
 
 
-def window_features(rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
-    """Return `FEATURE_NAMES` for each window; all NaN for one with too few whole pulses."""
+def window_features(rows: Floats, end_s: Floats) -> Floats:
+    """Return `FEATURE_NAMES` for each window; all NaN for one with too few whole pulses.
+
+    All good beats of the last `WINDOW_S` count, even where poor signal has cut a window short, so
+    that the estimate does not jump when a stretch is only just judged poor.
+    """
+    rows = _one_interval_a_beat(rows)
     batches = [slice(i, i + _BATCH_WINDOWS) for i in range(0, len(end_s), _BATCH_WINDOWS)]
-    features = np.vstack([_batch_features(rows, start_s[part], end_s[part]) for part in batches])
+    features = np.vstack([_batch_features(rows, end_s[part]) for part in batches])
     features[:, [PAIRING_SHIFT, PAIRING_VARIANCE]] = _pairing(rows, end_s)
     features[np.isnan(features[:, SHAPE]).any(axis=1)] = np.nan
     return features
 
 
-def _batch_features(rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
+def _one_interval_a_beat(rows: Floats) -> Floats:
+    """Drop the intervals of unpaired pulses while the ECG is giving its own."""
+    time_s, has_r = rows[:, pulses.TIME], np.isfinite(rows[:, pulses.R_PEAK])
+    timed = has_r & np.isfinite(rows[:, pulses.INTERVAL])
+    heard_s = np.maximum.accumulate(np.where(timed, time_s, -np.inf))
+    rows = rows.copy()
+    rows[~has_r & (time_s - heard_s < _ECG_SILENCE_S), pulses.INTERVAL] = np.nan
+    return rows
+
+
+def _batch_features(rows: Floats, end_s: Floats) -> Floats:
     time_s, timing = rows[:, pulses.TIME], rows[:, [pulses.INTERVAL, pulses.ARRIVAL]]
-    beats = _gather(time_s, rows, start_s, end_s)
+    beats = _gather(time_s, rows, end_s - WINDOW_S, end_s)
     mean = _trimmed_mean(beats)
     mean[np.isfinite(beats[..., pulses.HEIGHT]).sum(axis=1) < _FEWEST_PULSES] = np.nan
     now = mean[:, [pulses.INTERVAL, pulses.ARRIVAL]]
@@ -108,12 +128,17 @@ def _pairing(rows: Floats, end_s: Floats) -> Floats:
     lag_ms = r_ms[inner] + rows[inner, pulses.ARRIVAL] - r_ms[inner - _SHIFTS]
     change_ms = np.abs(lag_ms[_COMPARED_APART:] - lag_ms[:-_COMPARED_APART])
     cost = np.nan_to_num(np.log(2 + np.minimum(change_ms, 60)))
+    # Around an early beat, pulses are paired or not according to the lag taken, which would
+    # make that lag look better than the others.
+    intervals_ms = np.diff(
+        r_ms[inner[_COMPARED_APART:] + np.arange(-reach - _COMPARED_APART, reach + 1)]
+    )
+    cost[intervals_ms.max(axis=1) > _EVEN_RHYTHM * intervals_ms.min(axis=1)] = 0
     total = np.vstack([np.zeros(len(_SHIFTS)), np.cumsum(cost, axis=0)])
     first, stop = np.searchsorted(rows[:, pulses.TIME], (end_s - MEMORY_S, end_s))
     stop = np.maximum(stop - 2 * reach - _COMPARED_APART, 0)
     cost = total[stop] - total[np.minimum(first, stop)]
-    # Halved, since neighbouring beats are not independent evidence.
-    odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
+    odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / _CLEAR_LEAD)
     odds /= odds.sum(axis=1, keepdims=True)
     shift = odds @ _SHIFTS
     return np.column_stack([shift, np.maximum(odds @ _SHIFTS**2 - shift**2, 0)])

@@ -27,7 +27,7 @@ class Default(Method):
     title = "PulseBench default"
     needs = ("ppg",)
     feature_names = features.FEATURE_NAMES
-    window_s = 30.0
+    window_s = features.WINDOW_S
     context_s = pulses.CONTEXT_S
     memory_s = features.MEMORY_S
     stepwise = False
@@ -38,12 +38,12 @@ class Default(Method):
         return pulses.measure_pulses(step)
 
     def summarise(self, rows: Floats) -> Floats:
-        """Return the features of one window that has no past."""
-        return self.summarise_windows(rows, rows[:1, 0], np.nextafter(rows[-1:, 0], np.inf))[0]
+        """Return the features of the window that ends with these beats."""
+        return features.window_features(rows, np.nextafter(rows[-1:, 0], np.inf))[0]
 
     def summarise_windows(self, rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
         """Return the features of many windows at once."""
-        return features.window_features(rows, start_s, end_s)
+        return features.window_features(rows, end_s)
 
     def fit(self, cases: Sequence[Case], *, seed: int, progress: Progress) -> Weights:
         """Fit the population estimate on windows, and the change on pairs of them."""

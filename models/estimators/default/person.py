@@ -18,18 +18,23 @@ from pulsebench.models.signal.inputs import Floats
 
 _Z_90 = 1.645
 #: Pairs are for SBP and DBP, in mmHg.
-_READING_SD = np.array([2.5, 2.0])
-_DRIFT_SD = np.array([7.5, 4.0])  # times the root of `ageing`
+_READING_SD = np.array([2.5, 1.8])
+_DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
 #: A window lags the reading before it by about this much even when it has only just ended.
 _LEAST_AGE_S = 15.0
 #: How far a person may differ from the population: in the size of the whole predicted change,
 #: in mmHg for each ms of arrival time, and in mmHg for each unit of log interval.
-_SLOPE_SD = np.array([[0.4, 0.3, 30.0], [0.4, 0.17, 22.0]])
+_SLOPE_SD = np.array([[0.6, 0.25, 45.0], [0.6, 0.14, 33.0]])
 _SLOPE_MEMORY_S = 4 * 3600.0
 _LEAST_GAIN = 0.2
 #: A bad reading is this rare, and lies anywhere within about this far.
 _BAD_SHARE = 0.05
 _BAD_SD = np.array([30.0, 20.0])
+_LEAST_BELIEF = 0.05
+_SECOND_STEP_MMHG = 15.0
+#: True changes have heavy tails, and mostly move SBP and DBP together.
+_UNREST = 1.5
+_CORRELATION = 0.6
 #: The usual spread counts as this many readings beside a person's own errors, ...
 _PRIOR_READINGS = 3.0
 #: ... each of which fades by this factor at the next.
@@ -139,8 +144,14 @@ class Person(Tracker):
 
     def _belief(self, error: Floats, variance: Floats) -> float:
         """Return the probability that a reading this far from the forecast is a good one."""
+        sbp, dbp = (error / np.sqrt(variance * _UNREST)).tolist()
+        apart = 1 - _CORRELATION**2
+        good = (sbp**2 - 2 * _CORRELATION * sbp * dbp + dbp**2) / apart
         wide = variance + _BAD_SD**2
-        log_odds = (error**2 * (1 / variance - 1 / wide) + np.log(variance / wide)).sum() / 2
-        belief = 1 / (1 + _BAD_SHARE / (1 - _BAD_SHARE) * math.exp(min(log_odds, 50.0)))
-        # Of two readings that disagree, the first is as likely to be the bad one.
-        return max(belief, 0.5 if self._count == 2 else 0.05)
+        bad = (error**2 / wide + np.log(wide / (variance * _UNREST))).sum() - math.log(apart)
+        odds = _BAD_SHARE / (1 - _BAD_SHARE) * math.exp(min((good - bad) / 2, 50.0))
+        if self._count > 2:
+            return max(1 / (1 + odds), _LEAST_BELIEF)
+        # Of two readings that disagree, the first may be the bad one: go part of the way.
+        part = _SECOND_STEP_MMHG / max(np.abs(error).max(), 2 * _SECOND_STEP_MMHG)
+        return max(1 / (1 + odds), part)

@@ -11,10 +11,10 @@ from pulsebench.models.estimators.method import Weights
 from pulsebench.models.signal.inputs import Floats
 
 #: Divided by the number of subjects: a small study's estimates stay near its mean.
-_PENALTY = 75.0
+_PENALTY = 22.0
 _TOLERANCE_MMHG = (15.0, 7.0)
 #: No feature counts for more than this many standard deviations, however strange the pulse.
-_LIMIT = 2.5
+_LIMIT = 1.2
 
 
 def _inputs(features: Floats) -> Floats:

@@ -44,9 +44,9 @@ def measure_pulses(step: Step) -> Floats:
     rows[:, INTERVAL] = np.where(good_pulse | good_r, 1000.0 * beats["interval_s"], np.nan)
 
     rise_s = np.where(good_pulse, beats["max_slope_s"], np.nan)[:, None]
-    times_s = rise_s + np.hstack(
-        [np.tile(OFFSETS_S, (len(rows), 1)), rows[:, [INTERVAL]] / 1000 * _PHASES]
-    )
+    # The pulse's own length, since the R peak that it is paired with may depend on the device.
+    length_s = (beats["end_s"] - beats["onset_s"])[:, None]
+    times_s = rise_s + np.hstack([np.tile(OFFSETS_S, (len(rows), 1)), length_s * _PHASES])
     # Only what every step is sure to hold may count, or the cut of the steps would matter.
     since_s = times_s - rows[:, [TIME]]
     times_s[(since_s < _SMOOTHING_S - CONTEXT_S) | (since_s > LOOKAHEAD_S - _SMOOTHING_S)] = np.nan
