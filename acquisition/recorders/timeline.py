@@ -142,7 +142,8 @@ class Timeline:
         return max(self._tolerance_s() / 2, min(late_s / 4, 0.015))
 
     def _is_level(self, late_s: float) -> bool:
-        limit_s = late_s + self._width_s(late_s)
+        # Narrow enough that a backlog which drains only a fifth faster than it fills is not level.
+        limit_s = late_s + min(self._width_s(late_s), _LEVEL_S / 5)
         times = [arrival.asked_s for arrival in self._held if arrival.late_s <= limit_s]
         return late_s > self._tolerance_s() and times[-1] - times[0] >= _LEVEL_S
 
