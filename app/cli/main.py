@@ -49,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pulsebench: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:
+        sys.stdout = None  # The reader has left, as `head` does; flushing would only complain.
+        return 1
     except Exception as error:
         if not isinstance(error, EXPECTED_ERRORS):
             logging.getLogger(__name__).exception("Command failed")

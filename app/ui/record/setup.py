@@ -29,7 +29,7 @@ class SetupBar(QWidget):
         self._context, self._controller = context, controller
         self._details: Subject | None = None
         self.devices = button("", self.choose_devices, tip="Choose and test devices (Ctrl+D)")
-        self.devices.setFixedWidth(210)
+        self.devices.setFixedWidth(250)
         self.code = QLineEdit(placeholderText="e.g. S01", maxLength=64)
         self.code.setFixedWidth(100)
         self.code.setAccessibleName("Subject code")
@@ -65,8 +65,8 @@ class SetupBar(QWidget):
         choosing = state in (State.IDLE, State.PREVIEW)
         for widget in (self.devices, self.code, self._more, self.protocols, self._edit):
             widget.setEnabled(choosing)
-        summary = self.fontMetrics().elidedText(rig.summary, Qt.TextElideMode.ElideMiddle, 165)
-        self.devices.setText(summary.replace("&", "&&") + "…")
+        summary = self.fontMetrics().elidedText(rig.summary, Qt.TextElideMode.ElideRight, 215)
+        self.devices.setText(summary.replace("&", "&&"))
         texts = {State.PREVIEW: "End preview", State.CONNECTING: "Cancel"}
         self.preview.setText(texts.get(state, "Preview"))
         self.preview.setVisible(choosing or state is State.CONNECTING)

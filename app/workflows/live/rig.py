@@ -35,8 +35,19 @@ class Rig:
         """The rig in a few words."""
         recorder, cuff = (text.partition("?")[0] for text in (self.recorder, self.cuff))
         driver, _, address = recorder.partition(":")
-        named = f"Replay {Path(address).name}" if driver == "replay" else driver.capitalize()
-        return f"{named} + {cuff.partition(':')[0]}" if cuff and cuff not in _NO_CUFF else named
+        named = f"Replay {Path(address).name}" if driver == "replay" else _title(driver)
+        cuff = cuff.partition(":")[0]
+        return named if cuff in ("", driver, *_NO_CUFF) else f"{named} + {_title(cuff)}"
+
+
+def _title(driver: str) -> str:
+    if driver == "simulator":
+        return "Simulator"
+    from pulsebench.acquisition.cuffs.drivers import DRIVERS as CUFFS
+    from pulsebench.acquisition.recorders.drivers import DRIVERS as RECORDERS
+
+    found = RECORDERS.get(driver) or CUFFS.get(driver)
+    return found.title if found else driver
 
 
 @dataclass
