@@ -114,19 +114,19 @@ class Monitor:
         return read_out(self.analysis.findings, self.now_s, self.analysis.model.method.needs)
 
     def alarms(self) -> dict[str, str]:
-        """Return, by topic, what puts samples at risk right now."""
+        """Return, by topic, what puts the volunteer or the samples at risk right now."""
+        cuff = self.cuff_state
         found = {
             "recorder": "" if self.link.connected else self.link.message or "The recorder is lost.",
+            "cuff": cuff.message if cuff and cuff.phase is CuffPhase.LOST else "",
             "disk": self.writer.trouble if self.writer else "",
         }
         return {topic: text for topic, text in found.items() if text}
 
     def warnings(self) -> dict[str, str]:
         """Return, by topic, what the operator should see to soon."""
-        cuff = self.cuff_state
         found = {
             "disk space": self.writer.space_warning if self.writer else "",
-            "cuff": cuff.message if cuff and cuff.phase is CuffPhase.LOST else "",
             "analysis": self.analysis.findings.problem,
         }
         return {topic: text for topic, text in found.items() if text}
