@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsebench.models.signal.beats import (
     GOOD_QUALITY,
@@ -110,8 +109,11 @@ class Channel:
         faults = np.append(self._recent[1], beats["fault"])
         known_s = self.finder.settled_s if end_s is None else end_s
         silent = known_s - times[-1] > LONGEST_INTERVAL_S
-        self.settled_s = max(known_s if silent else times[-1], self.settled_s)
-        stop = math.floor(self.settled_s / TICK_S) if end_s is None else math.ceil(end_s / TICK_S)
+        if end_s is None:
+            # The hair's breadth keeps a beat exactly on a tick's edge from being judged too soon.
+            stop = math.floor((known_s if silent else times[-1]) / TICK_S - 1e-6)
+        else:
+            stop = math.ceil(end_s / TICK_S)
         ticks = np.arange(self._judged_tick, stop)
         here = ticks - trace.start // TICK
         before = np.searchsorted(times, (ticks + 1) * TICK_S) - 1
@@ -119,9 +121,10 @@ class Channel:
         quiet = (pause_s > LONGEST_INTERVAL_S) & (ticks * TICK_S > times[before] + 0.4)
 
         codes = faults[before]
-        codes[quiet] = self._silence(
-            trace, here, (codes == Fault.NONE) & (pause_s <= LONGEST_INTERVAL_S)
-        )[quiet]
+        good = (codes == Fault.NONE) & (pause_s <= LONGEST_INTERVAL_S)
+        empty, faint = self._weakness(trace, here, good)
+        codes[quiet] = Fault.NOISE
+        codes[(quiet & empty) | (faint & (codes != Fault.NONE))] = self._off
         codes[clipped[here]] = Fault.CLIPPING
         codes[quiet & (trace.swing(2)[here] == 0)] = self._off
         lost = trace.missing.reshape(-1, TICK).all(axis=1)
@@ -130,19 +133,22 @@ class Channel:
         self._judged_tick = max(stop, self._judged_tick)
         keep = max(int(np.searchsorted(times, self._judged_tick * TICK_S)) - 1, 0)
         self._recent = times[keep:], faults[keep:]
-        self.settled_s = math.inf if end_s is not None else self.settled_s
+        self.settled_s = math.inf if end_s is not None else self._judged_tick * TICK_S
 
-    def _silence(self, trace: Trace, here: Indices, good: Mask) -> NDArray[np.uint8]:
-        """Return for some ticks why each would hold no beat: no signal, or too much noise."""
+    def _weakness(self, trace: Trace, here: Indices, good: Mask) -> tuple[Mask, Mask]:
+        """Tell which ticks hold too little to hide a beat, and in which the signal has faded."""
         steepest = np.abs(trace.slope).reshape(-1, TICK).max(axis=1)
-        usual = np.append(self._good_slope, trailing(steepest, BEAT_TICKS, np.maximum)[here])
+        lately = trailing(steepest, BEAT_TICKS, np.maximum)[here]
+        usual = np.append(self._good_slope, lately)
         usual = usual[np.maximum.accumulate(np.append(True, good) * np.arange(len(usual)))]
-        self._good_slope = usual[-1]
+        self._good_slope, usual = usual[-1], usual[1:]
         now = trailing(steepest, 2, np.maximum)[here]
+        # What is left of hum after filtering is a minute share of the raw range.
         only_hum = now < 0.01 * trace.swing(2)[here]
         # With no good signal to compare, an ECG without beats is noise and a PPG has no finger.
-        faint = now < 0.25 * usual[1:] if self._off == Fault.LEAD_OFF else ~(now > usual[1:])
-        return np.where(only_hum | faint, self._off, Fault.NOISE).astype(np.uint8)
+        little = now < 0.25 * usual if self._off == Fault.LEAD_OFF else ~(now > usual)
+        faded = lately < np.fmax(0.25 * usual, 0.003 * trace.swing(BEAT_TICKS)[here])
+        return only_hum | little, faded
 
 
 def _widen(flags: Mask, before: int, after: int) -> Mask:

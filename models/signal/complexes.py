@@ -41,6 +41,8 @@ class Complexes:
         The indices of the highest and the lowest sample.
     upright
         How far it points up, from about -1 to 1.
+    extent
+        From its lowest to its highest sample.
     """
 
     index: Indices
@@ -51,6 +53,7 @@ class Complexes:
     top: Indices
     bottom: Indices
     upright: Floats
+    extent: Floats
 
     @property
     def contrast(self) -> Floats:
@@ -79,7 +82,7 @@ def find_complexes(trace: Trace, first: int, stop: int) -> Complexes:
     return Complexes(index[keep], *measures, *_deflections(trace, index[keep]))
 
 
-def _deflections(trace: Trace, index: Indices) -> tuple[Indices, Indices, Floats]:
+def _deflections(trace: Trace, index: Indices) -> tuple[Indices, Indices, Floats, Floats]:
     slope = around(trace.slope, index, 2 * SEARCH, SEARCH)
     level = np.cumsum(slope, axis=1) - slope / 2
     # Heights count from the quiet stretch before the complex.
@@ -89,4 +92,4 @@ def _deflections(trace: Trace, index: Indices) -> tuple[Indices, Indices, Floats
     up, down = np.maximum(level[rows, top], 0), np.maximum(-level[rows, bottom], 0)
     # Of two deflections of like size the first is R, whichever way up the leads are.
     upright = ratio(up - down, up + down) + 0.2 * np.sign(bottom - top)
-    return index - SEARCH + top, index - SEARCH + bottom, upright
+    return index - SEARCH + top, index - SEARCH + bottom, upright, up + down

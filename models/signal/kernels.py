@@ -34,7 +34,7 @@ def low_pass(
     reach = max(int(reach_s * rate_hz), 1)
     grid_hz = np.linspace(0, rate_hz / 2, 8 * reach + 64)
     wanted = np.cos(np.pi / 2 * ramp(grid_hz, pass_hz, stop_hz)) ** 2
-    weight = np.where(grid_hz >= stop_hz, 3.0, 1.0)
+    weight = np.select([grid_hz < 0.7 * pass_hz, grid_hz >= stop_hz], [10.0, 3.0], 0.5)
     tones = [alias_hz(hum * order, rate_hz) for hum in mains_hz for order in (1, 2, 3)]
     nulls_hz = [tone + drift for tone in tones if tone > 1.5 * pass_hz for drift in (-0.4, 0, 0.4)]
     grid_hz = np.append(grid_hz, nulls_hz)
@@ -68,7 +68,7 @@ def ramp(values: Floats, zero: float, one: float) -> Floats:
     return np.minimum(np.maximum((values - zero) / (one - zero), 0.0), 1.0)
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: Floats, below: Floats | Indices) -> Floats:
     """Divide, giving 0 where the divisor is not positive."""
     return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 0)
 

@@ -28,6 +28,8 @@ _TAKE_OFF = 0.02
 _EASED = 0.7
 #: The second derivative is taken across this many samples to each side, which calms it.
 _SPAN = 8
+#: A turn of the slope by less than this share of the steepest is mere ripple.
+_RIPPLE = 0.01
 
 
 def pulse_slope(trace: Trace) -> Floats:
@@ -57,7 +59,7 @@ def mark_points(
     end = np.where(followed, _upstroke(following, until)[1][0] + until, np.inf)
     # The last pulse is taken to be as long as the one before.
     last = np.minimum(np.where(followed, end, onset[0] + since), COLUMNS[-2])
-    peak = _peak(first, level, steepest[0], onset[0] + 0.6 * (last - onset[0]))
+    peak = _peak(first, level, steepest[0], np.where(followed, end, last) - onset[0])
     points = [onset, steepest, peak]
     points += _falling_limb(first, level, points, last)
 
@@ -107,9 +109,10 @@ def _upstroke(first: Floats, since: Indices) -> tuple[Point, Point]:
     return (steepest, np.ones_like(found)), (onset, onset - lowest < 3)
 
 
-def _peak(first: Floats, level: Floats, steepest: Floats, latest: Floats) -> Point:
+def _peak(first: Floats, level: Floats, steepest: Floats, length: Floats) -> Point:
     """Return the highest crest of systole, or else where the rise is slowest."""
-    within = between(steepest, np.clip(latest, steepest + 10, steepest + 85))
+    reach = np.clip(0.5 * length, 10, np.clip(0.3 * length, 85, 140))
+    within = between(steepest, steepest + reach)
     crest, found = highest(level, within & crests_of(level))
     return np.where(found, crest, highest(-first, within)[0]), found
 
@@ -136,7 +139,7 @@ def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Float
 
     crests, troughs = crests_of(first), crests_of(-first)
     a5, has_a5 = earliest(first, between(bend, np.minimum(bend + 55, last - 3)) & crests)
-    rebounds = has_a5 & (read(first, a5) > 0.01 * first[:, BEFORE])
+    rebounds = has_a5 & (read(first, a5) > _RIPPLE * first[:, BEFORE])
     notch, has_notch = first_rise(
         first, between(np.maximum(bend - 15, peak), a5) & rebounds[:, None]
     )
@@ -154,13 +157,14 @@ def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Float
     a2 = np.where(has_a2, a2, highest(-first, fall)[0])
     a3, has_a3 = highest(first, between(a2, notch) & fall & crests)
     a4, has_a4 = highest(-first, between(a3, notch) & troughs)
+    true = has_a3 & has_a4 & (read(first, a3) - read(first, a4) > _RIPPLE * first[:, BEFORE])
     # With a single slope minimum, a3 and a4 lie where the slope then recovers fastest.
-    a3 = np.where(has_a3 & has_a4, a3, a2 + (np.minimum(bend, notch) - a2) / 3)
-    a4 = np.where(has_a3 & has_a4, a4, a2 + (np.minimum(bend, notch) - a2) * 2 / 3)
+    a3 = np.where(true, a3, a2 + (np.minimum(bend, notch) - a2) / 3)
+    a4 = np.where(true, a4, a2 + (np.minimum(bend, notch) - a2) * 2 / 3)
     return [
         (a2, has_a2),
-        (a3, has_a3 & has_a4),
-        (a4, has_a3 & has_a4),
+        (a3, true),
+        (a4, true),
         (notch, has_notch),
         (a5, has_a5),
         (diastolic, has_diastolic),

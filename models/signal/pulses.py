@@ -17,7 +17,7 @@ from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm, 
 from pulsebench.models.signal.search import BEFORE
 from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
 
-_MANNER = Manner(refractory=55, echo=125, echo_share=0.6, early_cost=2.5, late_cost=3.0)
+_MANNER = Manner(refractory=55, echo=(125, 275), echo_share=0.6, early_cost=2.5, late_cost=3.0)
 _LONGEST = round(LONGEST_INTERVAL_S * TRACE_HZ)
 #: Samples between two votes on polarity, and that each is about.
 _VOTE_EVERY, _VOTED_ON = 5 * TICK, BEAT_TICKS * TICK
@@ -98,9 +98,9 @@ class PulseFinder:
         tick = index // TICK
         # What is left of hum after filtering is a minute share of the raw range.
         floor = np.maximum(0.08 * usual, 1e-4 * trace.swing(2)[tick])
-        keep = (rise[index] > floor) & trace.whole(index - 5, index + 5)
+        keep = (rise[index] > floor) & trace.whole(index - 15, index + 15)
         index, usual, tick = index[keep], usual[keep], tick[keep]
-        threshold = np.maximum(0.25 * usual, 3.5 * noise[tick + 2])
+        threshold = np.maximum(0.25 * usual, 4 * noise[tick + 2])
         odds = np.minimum(3 * np.log(rise[index] / threshold), 2.5)
         positions = (index + trace.start).tolist()
         candidates = list(zip(positions, rise[index].tolist(), odds.tolist(), strict=True))
@@ -116,7 +116,8 @@ class PulseFinder:
         alike = ramp(_likeness(slope, index, numbers), 0.7, 0.95)
         height = np.abs(slope[index[numbers]])
         clear = ramp(ratio(height, noise[index[numbers] // TICK + 2] + 1e-3 * height), 3.0, 8.0)
-        beats["quality"] = beats["ppg_quality"] = np.minimum(alike, clear)
+        shapely = _shapely(beats, height, np.minimum(since, until) / TRACE_HZ)
+        beats["quality"] = beats["ppg_quality"] = np.minimum(alike * shapely, clear)
         beats["fault"] = np.where(clear < 1, Fault.NOISE, Fault.MOVEMENT)
         return beats[np.isfinite(beats["time_s"])]
 
@@ -147,6 +148,16 @@ def noise_level(trace: Trace) -> Floats:
     return _WHITE * trailing(fast.reshape(-1, TICK).mean(axis=1), 5, np.add) / 5
 
 
+def _shapely(beats: Beats, steepest: Floats, interval_s: Floats) -> Floats:
+    """Return how far each upstroke lasts as a heart's does: sway is slower, and a knock quicker."""
+    slowness = np.clip(interval_s / 1.1, 1.0, 1.8)
+    brisk = ramp(
+        ratio(np.nan_to_num(beats["peak_level"]), steepest) / TRACE_HZ / slowness, 0.26, 0.17
+    )
+    rise_s = (beats["peak_s"] - beats["onset_s"]) / np.minimum(interval_s / 0.7, 1.0)
+    return np.fmin(brisk, ramp(rise_s, 0.085, 0.115))
+
+
 def _likeness(slope: Floats, index: Indices, numbers: Indices) -> Floats:
     """Return how well each pulse agrees in shape and size with its second-best neighbour."""
     shapes = around(slope, index, 40, 90, 2)
@@ -159,7 +170,7 @@ def _likeness(slope: Floats, index: Indices, numbers: Indices) -> Floats:
     product = (shapes[others] * shapes[numbers, None]).sum(axis=2)
     sizes = energy[others], energy[numbers, None]
     # Between the correlation, which ignores size, and a measure that size counts in fully.
-    scale = 0.75 * np.sqrt(sizes[0] * sizes[1]) + 0.125 * (sizes[0] + sizes[1])
+    scale = 0.8 * np.sqrt(sizes[0] * sizes[1]) + 0.1 * (sizes[0] + sizes[1])
     ranked = np.sort(np.where(known, ratio(product, scale), 0.0), axis=1)
     count = known.sum(axis=1)
     return np.select([count > 2, count > 0], [ranked[:, -2], ranked[:, -1]], _ALONE)

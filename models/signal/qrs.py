@@ -6,13 +6,13 @@ import numpy as np
 
 from pulsebench.models.signal.beats import Beats, Fault, blank_beats
 from pulsebench.models.signal.complexes import SEARCH, Complexes, find_complexes
-from pulsebench.models.signal.inputs import Floats
-from pulsebench.models.signal.kernels import around, bell, on_slope, ramp, smooth, vertex
+from pulsebench.models.signal.inputs import Floats, Indices
+from pulsebench.models.signal.kernels import around, bell, on_slope, ramp, ratio, smooth, vertex
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm
 from pulsebench.models.signal.trace import TICK, TRACE_HZ, Trace
 
-_MANNER = Manner(refractory=50, echo=90, echo_share=0.6, early_cost=2.0, late_cost=3.0)
+_MANNER = Manner(refractory=50, echo=(90, 120), echo_share=0.6, early_cost=2.0, late_cost=3.0)
 #: The ECG without its baseline, on which the mark is placed.
 _WAVE = on_slope(bell(1, 61) - bell(61))
 #: Samples to each side of the R wave in the template.
@@ -61,6 +61,7 @@ class RPeakFinder:
         self._rhythm = Rhythm(_MANNER)
         self._template = _Template()
         self._start = self.done = start
+        self._last_mark = -math.inf
 
     @property
     def settled_s(self) -> float:
@@ -80,11 +81,7 @@ class RPeakFinder:
         shift = vertex(wave[peaks - 1], wave[peaks], wave[peaks + 1])
         beats = blank_beats(len(marks))
         beats["r_s"] = beats["time_s"] = (peaks + trace.start + shift) / TRACE_HZ
-        # An ectopic beat is unlike the others but stands clear; a fast one is the reverse.
-        contrast, size = found.contrast[numbers], (found.height / found.usual)[numbers]
-        clear = 0.8 * ramp(contrast, 3.0, 9.0) * ramp(size, 2.5, 1.8)
-        alike = ramp(likeness, 0.7, 0.95) * ramp(contrast, 1.5, 3.5)
-        beats["quality"] = beats["ecg_quality"] = np.maximum(clear, alike)
+        beats["quality"] = beats["ecg_quality"] = _quality(found, numbers, likeness)
         beats["fault"] = Fault.NOISE
         return beats.compress(trace.whole(peaks - 12, peaks + 12))
 
@@ -113,7 +110,11 @@ class RPeakFinder:
             top, bottom, upright, say = details[number]
             if self.polarity.vote(upright, say, positions[number] / TRACE_HZ):
                 self._template = _Template()
-            marks.append((number, *self._place(wave, centres[number], top, bottom, upright)))
+            peak, sign, likeness = self._place(wave, centres[number], top, bottom, upright)
+            # The two ends of one broad artefact can both point to its crest.
+            if peak + start - self._last_mark > SEARCH:
+                self._last_mark = peak + start
+                marks.append((number, peak, sign, likeness))
         return marks
 
     def _vote_together(self, found: Complexes, says: Floats) -> None:
@@ -140,3 +141,13 @@ class RPeakFinder:
         peak += int(near.argmax() if sign > 0 else near.argmin()) - _CLIMB
         self._template.learn(wave, peak)
         return peak, sign, likeness
+
+
+def _quality(found: Complexes, numbers: Indices, likeness: Floats) -> Floats:
+    """Score beats: an ectopic one is unlike the others but stands clear; a fast one the reverse."""
+    contrast, height = found.contrast[numbers], found.height[numbers]
+    clear = 0.75 * ramp(contrast, 3.0, 9.0) * ramp(height / found.usual[numbers], 2.5, 1.8)
+    alike = ramp(likeness, 0.7, 0.95) * ramp(contrast, 1.5, 3.5)
+    # Even the widest QRS has sharper corners than a swaying baseline.
+    sharp = ramp(ratio(height, found.extent[numbers]), 0.01, 0.025)
+    return np.maximum(clear, alike) * sharp

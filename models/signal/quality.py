@@ -1,13 +1,14 @@
 """Judges windows: whether they may give a pressure, and if not, why."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.models.signal.beats import GOOD_QUALITY, SIGNAL_NAMES, Beats, Fault, FaultSpans
 from pulsebench.models.signal.faults import covered_s
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import ratio
 
 #: The faults of a signal, those that explain the others first.
@@ -19,15 +20,23 @@ _CAUSES = (
     Fault.NOISE,
     Fault.MOVEMENT,
 )
-#: The column that shows a signal to be there, and the fault if it is not.
-_WITNESS = {"ecg": "ecg_quality", "ppg": "ppg_quality", "ppg2": "transit_ms"}
-_OFF = {"ecg": Fault.LEAD_OFF, "ppg": Fault.FINGER_OFF, "ppg2": Fault.FINGER_OFF}
+#: For each signal: the column of its marks, and the fault if there are none, or poor ones.
+_SIGNALS = {
+    "ecg": ("r_s", Fault.LEAD_OFF, Fault.NOISE),
+    "ppg": ("max_slope_s", Fault.FINGER_OFF, Fault.MOVEMENT),
+    "ppg2": ("transit_ms", Fault.FINGER_OFF, Fault.MOVEMENT),
+}
 #: A window is refused if faults cover this share of it, or most of its last seconds.
 _FAULTY_SHARE = 0.35
 _ENDING_S, _ENDING_SHARE = 3.0, 0.65
-_FEWEST_BEATS = 3
+_FEWEST_BEATS = 4
 _GOOD_SHARE = 0.5
-_IRREGULAR_SHARE = 0.5
+#: The mean quality of beats that is enough in a perfectly steady rhythm.
+_PLAIN_QUALITY = {"ecg": 0.78, "ppg": 0.68}
+#: From this mean quality on, the signal is sound and any doubt is about the rhythm.
+_SOUND_QUALITY = 0.88
+#: Unrest is the mean relative change from one interval to the next, each counted up to a limit.
+_LARGEST_JUMP, _IRREGULAR = 0.3, 0.21
 
 
 def assess_windows(
@@ -45,38 +54,66 @@ def assess_windows(
         The signals that must be good, of ``ecg``, ``ppg`` and ``ppg2``.
     """
     start_s, end_s = np.atleast_1d(start_s).astype(float), np.atleast_1d(end_s).astype(float)
-    first, stop = np.searchsorted(beats["time_s"], [start_s, end_s])
-
-    def total(values: NDArray[np.generic]) -> Floats:
-        # Whole numbers add up exactly, wherever the table begins.
-        sums = np.concatenate([[0], np.cumsum(np.rint(1000.0 * values).astype(np.int64))])
-        return (sums[stop] - sums[first]) / 1000
-
     present, score = _scores(beats, needs)
-    count, good = total(present), total(score >= GOOD_QUALITY)
-    irregular = total(present & (beats["fault"] == Fault.IRREGULAR_RHYTHM))
+    first, stop = np.searchsorted(beats["time_s"], [start_s, end_s])
+    count, good = _sums(present, first, stop), _sums(score >= GOOD_QUALITY, first, stop)
+    few = (good < _FEWEST_BEATS) | (good < _GOOD_SHARE * count)
     share, cause = _worst(faults, start_s, end_s, needs)
     ending, last_cause = _worst(faults, np.maximum(end_s - _ENDING_S, start_s), end_s, needs)
-    absent = [total(np.isfinite(beats[_WITNESS[name]])) == 0 for name in needs]
-    few = (good < _FEWEST_BEATS) | (good < _GOOD_SHARE * count)
+    own = [_judge_beats(beats, name, start_s, end_s) for name in needs]
     fault = np.select(
         [
             ending > _ENDING_SHARE,
-            (share > _FAULTY_SHARE) | (few & (share > 0.15)),
-            *absent,
-            irregular > _IRREGULAR_SHARE * np.maximum(count, _FEWEST_BEATS),
+            (share > _FAULTY_SHARE) | ((share > 0.15) & (few | np.any(own, axis=0))),
+            *(each != Fault.NONE for each in own),
             few,
         ],
-        [
-            last_cause,
-            cause,
-            *(_OFF[name] for name in needs),
-            Fault.IRREGULAR_RHYTHM,
-            Fault.TOO_FEW_BEATS,
-        ],
+        [last_cause, cause, *own, Fault.TOO_FEW_BEATS],
         Fault.NONE,
     )
-    return np.minimum(ratio(total(score), count), 1 - share), fault.astype(np.uint8)
+    if "ecg" in needs:
+        # An uneven heart gives uneven pulses, which holding still would not mend.
+        ecg_quality, unrest = _shape_and_rhythm(beats, "ecg", start_s, end_s)
+        uneven = (ecg_quality >= _SOUND_QUALITY) & (unrest > 0.6 * _IRREGULAR)
+        fault[uneven & (fault == Fault.MOVEMENT)] = Fault.IRREGULAR_RHYTHM
+    return np.minimum(ratio(_sums(score, first, stop), count), 1 - share), fault.astype(np.uint8)
+
+
+def _judge_beats(beats: Beats, name: str, start_s: Floats, end_s: Floats) -> NDArray[np.intp]:
+    """Return for each window what is wrong with one signal's beats taken together."""
+    mark, off, poor = _SIGNALS[name]
+    first, stop = np.searchsorted(beats["time_s"][np.isfinite(beats[mark])], [start_s, end_s])
+    if name == "ppg2":
+        return np.where(stop > first, Fault.NONE, off)
+    quality, unrest = _shape_and_rhythm(beats, name, start_s, end_s)
+    # Noise can mimic a beat's shape, or a rhythm, but not both: the less of one, the more of the
+    # other is asked.
+    doubtful = quality < _PLAIN_QUALITY[name] + 0.7 * unrest
+    return np.select(
+        [stop == first, doubtful & (quality < _SOUND_QUALITY), doubtful | (unrest > _IRREGULAR)],
+        [off, poor, Fault.IRREGULAR_RHYTHM],
+        Fault.NONE,
+    )
+
+
+def _shape_and_rhythm(
+    beats: Beats, name: str, start_s: Floats, end_s: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mean quality and the unrest of one signal's beats in each window."""
+    marks_s = beats[_SIGNALS[name][0]]
+    own = np.isfinite(marks_s)
+    first, stop = np.searchsorted(beats["time_s"][own], [start_s, end_s])
+    quality = ratio(_sums(np.nan_to_num(beats[f"{name}_quality"][own]), first, stop), stop - first)
+    intervals_s = np.maximum(np.abs(np.diff(marks_s[own])), 1e-3)
+    jumps = np.append(np.minimum(np.abs(np.diff(np.log(intervals_s))), _LARGEST_JUMP), [0, 0])
+    last = np.maximum(stop - 2, first)
+    return quality, ratio(_sums(jumps, first, last), last - first)
+
+
+def _sums(values: NDArray[Any], first: Indices, stop: Indices) -> Floats:
+    """Add up stretches, in whole thousandths so that it is exact wherever the table begins."""
+    sums = np.concatenate([[0], np.cumsum(np.rint(1000.0 * values).astype(np.int64))])
+    return (sums[stop] - sums[first]) / 1000
 
 
 def fault_at(faults: FaultSpans, time_s: float) -> Fault:

@@ -116,6 +116,10 @@ def _prominence(seconds: Floats, rate_hz: float) -> Floats:
 def _probes(rate_hz: float) -> Floats:
     """Return windowed cosines and sines at each mains frequency and four of its neighbours."""
     time_s = np.arange(round(rate_hz)) / rate_hz
-    tones = [alias_hz(hum, rate_hz) + step for hum in MAINS_HZ for step in (0, -6, -4, 4, 6)]
+    tones = []
+    for line in (alias_hz(hum, rate_hz) for hum in MAINS_HZ):
+        # A neighbour above half the rate could fold back onto the line itself.
+        steps = (0, -6, -4, 4, 6) if line + 6 < rate_hz / 2 else (0, -8, -6, -5, -4)
+        tones += [line + step for step in steps]
     waves = [wave(2 * np.pi * tone * time_s) for tone in tones for wave in (np.cos, np.sin)]
     return (np.array(waves) * np.hanning(len(time_s))).T

@@ -18,6 +18,8 @@ LOOKAHEAD = 225
 WARM_UP = 30 * TICK
 _LONGEST = LONGEST_INTERVAL_S * TRACE_HZ
 _MEMORY = 9
+#: A wave this soon before a beat and under this share of it is likely a P wave or a pacing spike.
+_HERALD, _HERALD_SHARE = 90, 0.4
 #: Log odds beyond which a candidate is decided without looking ahead.
 _SURE, _HOPELESS = 1.5, 4.0
 
@@ -35,13 +37,14 @@ class Manner:
         No two beats are closer.
     echo, echo_share
         A candidate this soon after a beat, and under this share of its height, is likely that
-        beat's own second wave: the T wave, or the dicrotic wave.
+        beat's own second wave: the T wave, or the dicrotic wave. The first time holds at
+        rest, the second in the slowest rhythms.
     early_cost, late_cost
         Evidence needed for each factor of e by which an interval is short, or long.
     """
 
     refractory: int
-    echo: int
+    echo: tuple[int, int]
     echo_share: float
     early_cost: float
     late_cost: float
@@ -60,6 +63,11 @@ def usual_height(trace: Trace, values: Floats, index: Indices) -> Floats:
     return np.maximum(tallest[:, 2], 0.4 * trailing(tops, 6, np.maximum)[ticks])
 
 
+def _shortfall(height: float, needed: float) -> float:
+    """Return the log odds against a wave that is lower than it needs to be."""
+    return 1 + 4 * math.log(needed / height) if height < needed else 0.0
+
+
 class Rhythm:
     """Decides on one candidate after another, each by the best sequence that could follow."""
 
@@ -69,7 +77,7 @@ class Rhythm:
         self._intervals: list[float] = []
         self._expected = 0.0
         self._trust = 0.0
-        self._echo = float(manner.echo)
+        self._echo = float(manner.echo[1])
 
     def choose(
         self, candidates: list[Candidate], at: range, bonus: Callable[[int], float] | None = None
@@ -86,7 +94,7 @@ class Rhythm:
             gain = odds - self._cost(interval, height, self._last[1]) + self._lateness(interval)
             if gain < -_HOPELESS:
                 continue
-            reach = min(max(0.7 * self._expected, self._manner.echo), LOOKAHEAD)
+            reach = min(max(0.7 * self._expected, self._manner.echo[0]), LOOKAHEAD)
             rivals = candidates[number + 1 : bisect_right(positions, position + reach)]
             if gain < _SURE or any(rival[1] > 0.6 * height for rival in rivals):
                 ahead = candidates[number : bisect_right(positions, position + LOOKAHEAD)]
@@ -105,6 +113,8 @@ class Rhythm:
             best, includes = -math.inf, False
             for score, has_first, before, before_height in paths:
                 score -= self._cost(position - before, height, before_height)
+                if before > self._last[0] and position - before < _HERALD:
+                    score -= _shortfall(before_height, _HERALD_SHARE * height)
                 if score > best:
                     best, includes = score, has_first
             paths.append((best + evidence, includes or len(paths) == 1, position, height))
@@ -118,8 +128,8 @@ class Rhythm:
             cost = self._lateness(interval)
         else:
             cost = self._trust * manner.early_cost * math.log(self._expected / interval)
-        if interval < self._echo and height < manner.echo_share * before_height:
-            cost += 1 + 4 * math.log(manner.echo_share * before_height / height)
+        if interval < self._echo:
+            cost += _shortfall(height, manner.echo_share * before_height)
         return cost
 
     def _lateness(self, interval: float) -> float:
@@ -140,5 +150,5 @@ class Rhythm:
             # An irregular rhythm says little about when the next beat is due.
             self._trust = max(1 - 3 * scatter / self._expected, 0.4)
             # The second wave comes later in a slow rhythm, and sooner in a fast one.
-            echo = self._manner.echo
-            self._echo = min(max(echo, 0.4 * self._expected), 1.3 * echo, 0.8 * self._expected)
+            usual, latest = self._manner.echo
+            self._echo = min(max(usual, 0.45 * self._expected), latest, 0.8 * self._expected)

@@ -173,5 +173,9 @@ def _plateaus(
     held, reach = values[starts], max(length // 2, 1)
     edge = np.fmax(abs(values[starts - reach] - held), abs(values[starts + length + reach] - held))
     at_rail = ((held == low) | (held == high)) & (edge > rails.edge_share * (high - low))
+    if at_rail.any():
+        steps = np.abs(np.diff(values[: edges[-1] + 1]))
+        finest = np.minimum.reduceat(np.where(steps > 0, steps, np.inf), edges[:-1])
+        at_rail &= edge > 5 * trailing(finest, BEAT_TICKS, np.minimum)[tick]
     clipped[tick[at_rail]] = True
     return clipped
