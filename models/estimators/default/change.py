@@ -45,6 +45,7 @@ _TIMING = np.array(
         (0.005, 0.0, 0.0),
     ]
 )
+TIMING_TERMS = len(_TIMING)
 _PENALTY = 2.4  # divided by the root of the number of subjects
 _TOLERANCE_MMHG = (2.0, 1.0)
 _MOST_REVERSION = 0.15

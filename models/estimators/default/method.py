@@ -6,9 +6,10 @@ import numpy as np
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.default import features, pulses
-from pulsebench.models.estimators.default.change import Labelled, fit_change
+from pulsebench.models.estimators.default.change import TIMING_TERMS, Labelled, fit_change
 from pulsebench.models.estimators.default.person import Person, with_mean
 from pulsebench.models.estimators.default.population import fit_population, population_pressure
+from pulsebench.models.estimators.default.shape import SHAPE_NAMES
 from pulsebench.models.estimators.heldout import equal_weights, filled_reference, usable_rows
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.tables import Case
@@ -66,6 +67,25 @@ class Default(Method):
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return the population estimate."""
         return with_mean(weights, population_pressure(weights, features))
+
+    def check(self, weights: Weights) -> None:
+        """Refuse weights that would fail only once a reading has come."""
+        shape = len(SHAPE_NAMES)
+        expected = {
+            "centre": (shape + 1,),
+            "scale": (shape + 1,),
+            "population": (shape + 2, 2),
+            "shape_scale": (shape + 1,),
+            "change": (TIMING_TERMS + shape + 1, 2),
+            "reversion": (2,),
+            "usual": (2,),
+            "mean_share": (),
+        }
+        for name, size in expected.items():
+            if weights[name].shape != size or not (np.abs(weights[name]) < 1e9).all():
+                raise ValueError(f"the weights {name} do not fit")
+        if min(weights["scale"].min(), weights["shape_scale"].min()) <= 0:
+            raise ValueError("a scale is not positive")
 
     def track(self, weights: Weights, features: Floats) -> Floats:
         """Return the population's SBP and DBP, then the features."""

@@ -24,7 +24,7 @@ _DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
 _LEAST_AGE_S = 15.0
 #: How far a person may differ from the population: in the size of the whole predicted change,
 #: in mmHg for each ms of arrival time, and in mmHg for each unit of log interval.
-_SLOPE_SD = np.array([[0.6, 0.25, 45.0], [0.6, 0.14, 33.0]])
+_SLOPE_SD = np.array([[0.6, 0.4, 45.0], [0.6, 0.22, 33.0]])
 _SLOPE_MEMORY_S = 4 * 3600.0
 _LEAST_GAIN = 0.2
 #: A bad reading is this rare, and lies anywhere within about this far.

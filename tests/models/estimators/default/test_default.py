@@ -1,0 +1,192 @@
+"""One test for each property that the default estimator promises."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pulsebench.models.estimators.calibration import estimate, estimate_readings
+from pulsebench.models.estimators.default.features import ARRIVALS, FEATURE_NAMES, SHAPE
+from pulsebench.models.estimators.model import fit_model
+from pulsebench.models.estimators.tables import Case
+from pulsebench.models.signal.inputs import Signals
+from tests.models.estimators.made import at, default_windows, reading, recording, resting, shipped
+from tests.models.signal.recordings import monitor, volunteer
+
+FIRST = [reading(15, 120, 75)]
+
+
+def calibrated(signals):
+    estimates = estimate(shipped(), default_windows(signals), FIRST)[9:]
+    return np.column_stack([estimates["sbp"], estimates["dbp"]])
+
+
+def after(*sbp):
+    """Return the estimate just after readings a minute apart, with no change in the signals."""
+    readings = [reading(60 * k, value, 0.6 * value) for k, value in enumerate(sbp)]
+    return at(estimate(shipped(), resting(900), readings), readings[-1].end_s + 5)
+
+
+def test_before_a_reading_it_gives_a_marked_population_estimate_with_a_wide_interval():
+    row = estimate(shipped(), resting(60))[0]
+    assert row["status"] == b"uncalibrated"
+    assert 50 < row["dbp"] < row["map"] < row["sbp"] < 170
+    assert row["sbp_high"] - row["sbp_low"] > 50
+
+
+@pytest.mark.parametrize("sbp", [85, 120, 200])
+def test_it_starts_from_the_first_reading(sbp):
+    assert after(sbp)["sbp"] == pytest.approx(sbp, abs=0.5)
+
+
+@pytest.mark.parametrize("change", [{"sooner_s": 0.04}, {"faster": 0.2}])
+def test_a_sooner_pulse_or_a_faster_heart_raises_the_estimate(change):
+    assert (calibrated(recording(**change))[-2] - calibrated(recording())[-2] > 1).all()
+
+
+def test_it_learns_from_each_reading():
+    estimates = [after(*[120, 130, 130, 130][:count])["sbp"] for count in (1, 2, 3, 4)]
+    assert (np.diff(estimates) > 0).all()
+    assert estimates[1] > 126
+    assert estimates[3] == pytest.approx(130, abs=0.5)
+
+
+@pytest.mark.parametrize("bad", [80, 155, 220])
+def test_it_resists_one_bad_reading_and_says_that_it_is_unsure(bad):
+    assert after(120, 121, 119, bad)["sbp"] == pytest.approx(120, abs=5)
+    assert after(120, 121, 119, bad, 120)["sbp"] == pytest.approx(120, abs=1)
+    assert after(120, bad)["sbp"] == pytest.approx(120, abs=15)
+    assert after(120, 121, 119, bad)["sbp_high"] > after(120, 121, 119, 120)["sbp_high"] + 10
+
+
+def test_a_second_reading_confirms_a_sudden_change_or_a_bad_first_one():
+    assert after(120, 121, 119, 160, 160)["sbp"] == pytest.approx(160, abs=3)
+    assert after(170, 120, 120)["sbp"] == pytest.approx(120, abs=3)
+
+
+def test_the_interval_widens_as_the_calibration_ages():
+    estimates = estimate(shipped(), resting(5400), FIRST)[4:]
+    for name in ("sbp", "dbp"):
+        width = estimates[f"{name}_high"] - estimates[f"{name}_low"]
+        assert (np.diff(width) > 0).all()
+        assert width[-1] > 3 * width[0]
+
+
+def swaying(period_s=480, slope=-1.0, level=120):
+    """Return windows whose arrival time sways by 20 ms, and the SBP that goes with it."""
+    windows = resting(1500)
+    sway_ms = 20 * np.sin(2 * np.pi * windows.end_s / period_s)
+    windows.features[:, ARRIVALS] += sway_ms[:, None]
+    return windows, level + slope * sway_ms
+
+
+def readings_of(windows, sbp, every):
+    return [reading(windows.start_s[k], sbp[k], 0.6 * sbp[k]) for k in range(0, len(sbp), every)]
+
+
+def test_it_learns_a_persons_own_slope():
+    windows, sbp = swaying()
+    readings = readings_of(windows, sbp, 12)
+    one, many = (estimate(shipped(), windows, readings[:n])["sbp"] - sbp for n in (1, 12))
+    assert np.abs(many[150:]).mean() < np.abs(one[150:]).mean() / 3
+
+
+def test_no_readings_can_teach_it_that_a_later_pulse_means_a_higher_pressure():
+    windows, sbp = swaying(slope=0.5)
+    estimates = estimate(shipped(), windows, readings_of(windows, sbp, 12)[:12])
+    assert np.corrcoef(estimates["sbp"][150:], windows.features[150:, ARRIVALS.start])[0, 1] < -0.5
+
+
+@pytest.mark.parametrize("variation", [0.04, 0.001], ids=["lively", "steady"])
+@pytest.mark.parametrize("delay_s", [0.13, 0.5])
+def test_a_device_delay_moves_it_by_under_1_mmhg(delay_s, variation):
+    change = {"sooner_s": 0.03, "faster": 0.15, "variation": variation}
+    # With this much lag already, more delay passes a whole beat.
+    plain, late = (calibrated(recording(delay_s=0.25 + more, **change)) for more in (0, delay_s))
+    assert np.abs(late - plain).max() < 1
+
+
+def test_gain_and_offset_change_nothing():
+    signals = recording(sooner_s=0.03)
+    other = replace(signals, ecg=signals.ecg / 1000, ppg=7e4 * signals.ppg + 2e6)
+    assert calibrated(other) == pytest.approx(calibrated(signals), abs=0.01)
+
+
+@pytest.mark.parametrize("rate_hz", [100.0, 333.3, 2000.0])
+def test_the_sampling_rate_hardly_matters(rate_hz):
+    here, there = (recording(110, rate, sooner_s=0.03, faster=0.1) for rate in (250.0, rate_hz))
+    assert calibrated(there)[:12] == pytest.approx(calibrated(here)[:12], abs=1)
+
+
+def test_it_tracks_from_the_ppg_alone_and_goes_on_when_the_ecg_is_lost():
+    signals = recording(faster=0.2)
+    alone = calibrated(replace(signals, ecg=None))
+    assert alone == pytest.approx(calibrated(signals), abs=1)
+    signals.ecg[60 * 125 :] = 0
+    assert calibrated(signals) == pytest.approx(alone, abs=1)
+
+
+@pytest.mark.parametrize("kind", ["noise", "flat", "hum", "absent"])
+def test_no_pulse_gives_no_number(kind):
+    ppg = {
+        "noise": np.random.default_rng(0).normal(size=15_000),
+        "flat": np.ones(15_000),
+        "hum": np.sin(2 * np.pi * 50 * np.arange(15_000) / 250),
+    }.get(kind)
+    assert np.isnan(calibrated(Signals(250.0, recording(60, 250.0).ecg, ppg))).all()
+
+
+def test_a_pulse_unlike_any_in_training_cannot_carry_it_far():
+    windows = resting(3000)
+    windows.features[20:, SHAPE] += np.random.default_rng(0).normal(0, 50, (580, 1))
+    assert np.abs(estimate(shipped(), windows, FIRST)["sbp"][4:] - 120).max() < 25
+
+
+def lab_case(number, every=50):
+    rng = np.random.default_rng(number)
+    windows, sbp = swaying(rng.uniform(400, 900), level=rng.uniform(105, 135))
+    windows.features[:, SHAPE] *= rng.normal(1, 0.01, windows.features[:, SHAPE].shape)
+    sbp += rng.normal(0, 2, len(sbp))
+    reference = np.full((len(sbp), 3), np.nan)
+    reference[::every, :2] = sbp[::every, None] * [1, 0.6]
+    return Case(
+        f"r{number}", f"s{number}", windows, reference, tuple(readings_of(windows, sbp, every))
+    )
+
+
+def test_a_small_study_with_six_readings_each_teaches_it_the_rigs_slope():
+    model = fit_model(shipped().method, [lab_case(number) for number in range(6)])
+    error = model.card["error"]["calibrated"]
+    assert error["subjects"] == 6
+    assert error["mae"][0] < error["baseline_mae"][0] / 2
+
+
+@pytest.mark.parametrize("every", [50, 300], ids=["six readings", "one reading"])
+def test_it_trains_on_one_person_with_no_ecg(every):
+    case = lab_case(0, every)
+    case.windows.features[:, ARRIVALS] = np.nan
+    model = fit_model(shipped().method, [case])
+    _, estimates = estimate_readings(model, resting(300), [reading(0, 130), reading(200, 130)])
+    assert estimates["sbp"][1] == pytest.approx(130, abs=3)
+    assert 80 < estimates["sbp"][0] < 160
+
+
+def test_the_shipped_model_holds_no_training_rows():
+    assert max(len(array) for array in shipped().weights.values() if array.ndim) < 2 * len(
+        FEATURE_NAMES
+    )
+
+
+@pytest.mark.parametrize("name", ["part1_0001", "part2_1922", "part3_0465"])
+def test_half_a_second_of_delay_on_a_monitors_recording(data, name):
+    signals = monitor(data, "uci", name).between(0, 30_000)
+    late = replace(signals, ppg=np.append(np.full(62, signals.ppg[0]), signals.ppg[:-62]))
+    assert np.nanmax(np.abs(calibrated(late) - calibrated(signals))) < 1
+
+
+def test_seated_volunteers_get_plausible_population_estimates(data):
+    paths = sorted((data / "volunteers").glob("ECPPG_*"))
+    rows = np.concatenate([estimate(shipped(), default_windows(volunteer(p))) for p in paths])
+    answered = rows[rows["status"] == b"uncalibrated"]
+    assert len(answered) > len(rows) / 2
+    assert (answered["sbp_low"] < 120).all() and (answered["sbp_high"] > 120).all()
