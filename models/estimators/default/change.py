@@ -25,7 +25,7 @@ _ARRIVAL_LIMIT_MS = 60.0
 #: No change of pressure moves arrival time this far; a moved sensor or a new pairing does.
 _ARRIVAL_JUMP_MS = 150.0
 #: Arrival time counts half when a doubtful pairing could put it this far out.
-_PAIRING_TOLERANCE_MS = 5.0
+_PAIRING_TOLERANCE_MS = 4.0
 _INTERVAL_LIMIT = 0.25
 #: Heart rate says less about pressure once beats differ from each other by this share.
 _STEADY_RHYTHM = 0.015
@@ -67,12 +67,12 @@ def change_terms(now: Floats, then: Floats, shape_scale: Floats) -> Floats:
     """Return the terms of the change from one set of features to another, a row for each."""
     ratio = np.log(now[:, column.INTERVALS] / then[:, column.INTERVALS])
     interval = ratio / (1 + (ratio / (2 * _INTERVAL_LIMIT)) ** 2)
-    irregularity = (now[:, [column.IRREGULARITY]] + then[:, [column.IRREGULARITY]]) / 2
+    irregularity = (now[:, column.IRREGULARITY, None] + then[:, column.IRREGULARITY, None]) / 2
     steady = interval / (1 + (irregularity / _STEADY_RHYTHM) ** 2)
     shape = (now[:, column.HEIGHT_AND_SHAPE] - then[:, column.HEIGHT_AND_SHAPE]) / shape_scale
     shape = np.tanh(shape / _SHAPE_LIMIT)
     # A pulse that changes in every way at once, or from beat to beat, is probably disturbed.
-    scatter = (now[:, [column.SCATTER]] + then[:, [column.SCATTER]]) / (2 * _USUAL_SCATTER)
+    scatter = (now[:, column.SCATTER, None] + then[:, column.SCATTER, None]) / (2 * _USUAL_SCATTER)
     disturbance = (1 + (shape * shape).sum(axis=1, keepdims=True) / shape.shape[1]) * (1 + scatter)
     shape *= _SHAPE_LIMIT * np.sqrt(2 / disturbance)
     terms = np.concatenate([_arrival_change(now, then), interval[:, :1], steady, shape], axis=1)
@@ -85,10 +85,12 @@ def _arrival_change(now: Floats, then: Floats) -> Floats:
     beat_ms = then[:, :2]
     slowing_ms = now[:, :2] - beat_ms
     change_ms = now[:, column.ARRIVALS] - then[:, column.ARRIVALS]
-    change_ms += now[:, [column.PAIRING_SHIFT]] * slowing_ms
+    change_ms += now[:, column.PAIRING_SHIFT, None] * slowing_ms
     change_ms -= np.rint(change_ms / beat_ms) * beat_ms
-    doubt = now[:, [column.PAIRING_VARIANCE]] * (slowing_ms / _PAIRING_TOLERANCE_MS) ** 2
-    doubt += (change_ms / _ARRIVAL_JUMP_MS) ** 6
+    doubt = now[:, column.PAIRING_VARIANCE, None] * (slowing_ms / _PAIRING_TOLERANCE_MS) ** 2
+    jump = (change_ms / _ARRIVAL_JUMP_MS) ** 2
+    # The slow mean mixes the beats from before and after a jump, so the quick one judges both.
+    doubt += np.fmax(jump[:, :1], jump) ** 3
     return _ARRIVAL_LIMIT_MS * np.tanh(change_ms / _ARRIVAL_LIMIT_MS) / (1 + doubt)
 
 

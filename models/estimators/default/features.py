@@ -14,13 +14,14 @@ _SLOW_S = 85.0
 _RECENT_S = 10.0
 _ECG_SILENCE_S = 2.5
 _FEWEST_PULSES = 3
+_CUT = 0.2
 _BATCH_WINDOWS = 120
 #: The R peaks that a pulse might belong to, in beats before the one that it was paired with.
-_SHIFTS = np.arange(-3, 4)
+_SHIFTS = np.arange(-4, 5)
 _COMPARED_APART = 3
-_EVEN_RHYTHM = 1.35
+_EVEN_RHYTHM = 0.25
 #: One misplaced mark can add about 5 to a pairing's cost, so a lead must be well beyond that.
-_CLEAR_LEAD = 10.0
+_CLEAR_LEAD = 18.0
 
 FEATURE_NAMES = (
     "interval_ms",
@@ -73,7 +74,7 @@ def _batch_features(rows: Floats, end_s: Floats) -> Floats:
     mean[np.isfinite(beats[..., pulses.HEIGHT]).sum(axis=1) < _FEWEST_PULSES] = np.nan
     now = mean[:, [pulses.INTERVAL, pulses.ARRIVAL]]
     past = _gather(time_s, timing, end_s - _SLOW_S, end_s)
-    slow = _trimmed_mean(past, 0.05)
+    slow = _trimmed_mean(past)
     # With the ECG just lost, the slow mean would be of older beats alone.
     slow[np.isnan(now)] = np.nan
     recent = _trimmed_mean(_gather(time_s, timing[:, :1], end_s - _RECENT_S, end_s))
@@ -104,13 +105,13 @@ def _gather(time_s: Floats, values: Floats, start_s: Floats, end_s: Floats) -> F
     return gathered
 
 
-def _trimmed_mean(values: Floats, cut: float = 0.2) -> Floats:
-    """Return means along axis 1, without NaN and without a share of the values at either end."""
+def _trimmed_mean(values: Floats) -> Floats:
+    """Return means along axis 1, without NaN and without `_CUT` of the values at either end."""
     ordered = np.sort(values, axis=1)
     known = ~np.isnan(ordered)
     count = known.sum(axis=1, keepdims=True)
     rank = np.arange(ordered.shape[1])[:, None]
-    weights = np.clip(np.minimum(rank + 1 - cut * count, (1 - cut) * count - rank), 0, 1)
+    weights = np.clip(np.minimum(rank + 1 - _CUT * count, (1 - _CUT) * count - rank), 0, 1)
     total = weights.sum(axis=1)
     return (np.where(known, ordered, 0) * weights).sum(axis=1) / np.where(total > 0, total, np.nan)
 
@@ -130,15 +131,15 @@ def _pairing(rows: Floats, end_s: Floats) -> Floats:
     cost = np.nan_to_num(np.log(2 + np.minimum(change_ms, 60)))
     # Around an early beat, pulses are paired or not according to the lag taken, which would
     # make that lag look better than the others.
-    intervals_ms = np.diff(
-        r_ms[inner[_COMPARED_APART:] + np.arange(-reach - _COMPARED_APART, reach + 1)]
-    )
-    cost[intervals_ms.max(axis=1) > _EVEN_RHYTHM * intervals_ms.min(axis=1)] = 0
+    around = inner[_COMPARED_APART:] + np.arange(-reach - _COMPARED_APART, reach + 1)
+    intervals_ms = np.diff(r_ms[around])
+    shorter_ms = np.minimum(intervals_ms[:, 1:], intervals_ms[:, :-1])
+    cost[(np.abs(np.diff(intervals_ms)) > _EVEN_RHYTHM * shorter_ms).any(axis=1)] = 0
     total = np.vstack([np.zeros(len(_SHIFTS)), np.cumsum(cost, axis=0)])
     first, stop = np.searchsorted(rows[:, pulses.TIME], (end_s - MEMORY_S, end_s))
     stop = np.maximum(stop - 2 * reach - _COMPARED_APART, 0)
     cost = total[stop] - total[np.minimum(first, stop)]
-    odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / _CLEAR_LEAD)
+    odds = np.exp(-(((cost - cost.min(axis=1, keepdims=True)) / _CLEAR_LEAD) ** 2))
     odds /= odds.sum(axis=1, keepdims=True)
     shift = odds @ _SHIFTS
     return np.column_stack([shift, np.maximum(odds @ _SHIFTS**2 - shift**2, 0)])

@@ -17,6 +17,7 @@ from pulsebench.models.estimators.tracker import POPULATION_SPREAD, Anchor, Trac
 from pulsebench.models.signal.inputs import Floats
 
 _Z_90 = 1.645
+_UNMOVED = np.array([np.eye(4)] * 2)
 #: Pairs are for SBP and DBP, in mmHg.
 _READING_SD = np.array([2.5, 1.8])
 _DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
@@ -46,8 +47,8 @@ _CHANGE_DOUBT = 0.5
 
 def with_mean(weights: Weights, pressure: Floats) -> Floats:
     """Add the mean pressure to SBP and DBP."""
-    sbp, dbp = pressure.T
-    return np.column_stack([pressure, dbp + weights["mean_share"] * (sbp - dbp)])
+    share = float(weights["mean_share"])
+    return pressure @ np.array([[1, 0, share], [0, 1, 1 - share]])
 
 
 class Person(Tracker):
@@ -110,14 +111,15 @@ class Person(Tracker):
         terms *= level[0] / USUAL_SBP
         slopes = np.ones((len(terms), 2, 4))
         slopes[..., 1] = terms @ weights["change"]
-        slopes[..., 2:] = terms[:, None, [ARRIVAL_TERM, INTERVAL_TERM]]
+        slopes[..., 2] = terms[:, ARRIVAL_TERM, None]
+        slopes[..., 3] = terms[:, INTERVAL_TERM, None]
         reversion = weights["reversion"] * (level - self._usual) * reversion_share(age_s)
         return (slopes * self._state).sum(axis=2) + slopes[..., 1] - reversion, slopes
 
     def _advance(self, features: Floats, time_s: float) -> None:
         age_s = time_s - self._time_s
         pressure, slopes = self._forecast(features, np.array([age_s]))
-        move = np.array([np.eye(4)] * 2)
+        move = _UNMOVED.copy()
         move[:, 0] = slopes[0]
         covariance = move @ self._covariance @ move.transpose(0, 2, 1)
         covariance[:, 0, 0] += self._drift(age_s)
