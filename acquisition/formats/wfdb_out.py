@@ -1,8 +1,12 @@
-"""Writes a WFDB record piece by piece, and its annotation files."""
+"""Writes a WFDB record piece by piece, and its annotation files.
+
+The wfdb package writes only what it holds in memory whole.
+"""
 
 import math
 import re
-from collections.abc import Sequence
+import struct
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +17,17 @@ from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.survey import ON_STEP, Rounding, Survey, survey
 from pulsebench.acquisition.records import Event
 
-#: A time in seconds, one of WFDB's symbols, a signal's number from 0, and a text.
-Annotation = tuple[float, str, int, str]
+#: A time in seconds, a code, a signal's number from 0, and a text.
+Annotation = tuple[float, int, int, str]
+#: The codes that viewers show as N, " and (.
+BEAT, COMMENT, WAVE_ONSET = 1, 22, 39
 
 #: The header's comment that marks simulated data.
 SIMULATED = "SIMULATED DATA"
 _LARGEST = 2**31 - 1
 _NOTE_BYTES = 250
+_SKIP, _SIGNAL, _TEXT = 59, 62, 63
+_LONGEST_STEP = 1023
 
 
 def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Report) -> list[str]:
@@ -56,34 +64,34 @@ def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Report) ->
     return rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
 
 
-def write_annotations(path: Path, excerpt: Excerpt, annotations: Sequence[Annotation]) -> None:
-    """Write an annotation file, whose suffix names the annotator. None is made for no marks."""
-    import wfdb
-
-    if not annotations:
-        return
-    times_s, symbols, signals, texts = zip(*sorted(annotations, key=lambda a: a[0]), strict=True)
-    wfdb.wrann(
-        path.stem,
-        path.suffix[1:],
-        np.round(np.array(times_s) * excerpt.rate_hz).clip(0, len(excerpt) - 1).astype(np.int64),
-        symbol=list(symbols),
-        chan=np.array(signals),
-        aux_note=[_note(text) for text in texts] if any(texts) else None,
-        write_dir=str(path.parent),
-    )
+def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annotation]) -> None:
+    """Write annotations, which come in time order, in MIT format. None make no file."""
+    data, before, last_signal = bytearray(), 0, 0
+    for time_s, code, signal, text in annotations:
+        # Readers take a comment on sample 0 for a definition, and do not list it.
+        sample = max(
+            min(round(time_s * excerpt.rate_hz), len(excerpt) - 1), code == COMMENT, before
+        )
+        step, before = sample - before, sample
+        if step > _LONGEST_STEP:
+            data += struct.pack("<HHH", _SKIP << 10, step >> 16, step & 0xFFFF)
+            step = 0
+        data += struct.pack("<H", code << 10 | step)
+        if signal != last_signal:
+            data += struct.pack("<H", _SIGNAL << 10 | signal)
+            last_signal = signal
+        if text:
+            note = text.encode(errors="replace")[:_NOTE_BYTES].decode(errors="ignore").encode()
+            data += struct.pack("<H", _TEXT << 10 | len(note)) + note + bytes(len(note) % 2)
+    if data:
+        path.write_bytes(data + bytes(2))
 
 
 def comments_for(events: Sequence[Event]) -> list[Annotation]:
     """Return a comment at the start of each event, and one more at the end of a span."""
-    starts = [(e.start_s, '"', 0, e.label) for e in events]
-    return starts + [(e.end_s, '"', 0, f"End: {e.label}") for e in events if e.end_s > e.start_s]
-
-
-def _note(text: str) -> str:
-    """Return a text's UTF-8 bytes as characters, since the library writes one byte for each."""
-    data = " ".join(text.split()).lstrip("#").encode(errors="replace")[:_NOTE_BYTES]
-    return data.decode(errors="ignore").encode().decode("latin-1")
+    starts = [(e.start_s, COMMENT, 0, e.label) for e in events]
+    ends = [(e.end_s, COMMENT, 0, f"End: {e.label}") for e in events if e.end_s > e.start_s]
+    return sorted(starts + ends)
 
 
 def _record_line(name: str, excerpt: Excerpt) -> str:

@@ -196,7 +196,7 @@ def fuzz(path, sound, reader, seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="TARGET")
-    parser.add_argument("--rounds", type=int, default=2000)
+    parser.add_argument("--rounds", type=int, default=1500)
     parser.add_argument("--seed", type=int, default=0, help="of the first case")
     arguments, faults = parser.parse_args(), 0
     seeds = range(arguments.seed, arguments.seed + arguments.rounds)

@@ -16,7 +16,13 @@ from pulsebench.acquisition.formats import excerpt as excerpt_module
 from pulsebench.acquisition.formats.contents import no_report
 from pulsebench.acquisition.formats.edf_out import write_edf
 from pulsebench.acquisition.formats.table_out import write_physio, write_signals_csv
-from pulsebench.acquisition.formats.wfdb_out import write_record
+from pulsebench.acquisition.formats.wfdb_out import (
+    BEAT,
+    COMMENT,
+    WAVE_ONSET,
+    write_annotations,
+    write_record,
+)
 from pulsebench.acquisition.records import Event
 from tests.acquisition.formats.reading import excerpt_of, read
 
@@ -93,6 +99,25 @@ def test_any_rate_is_kept(tmp_path, via, rate_hz):
     np.testing.assert_array_equal(
         via(tmp_path, excerpt_of(COUNTS[:, None], rate_hz))[0][:, 0], COUNTS
     )
+
+
+def test_wfdb_annotations_keep_their_samples_signals_and_texts(tmp_path):
+    marks = [
+        (0, COMMENT, 0, "rest"),
+        (0.5, BEAT, 1, ""),
+        (900, WAVE_ONSET, 1, "я" * 200),
+        (999, BEAT, 0, "odd"),
+    ]
+    write_annotations(tmp_path / "a.evt", excerpt_of(np.zeros((100_000, 2))), marks)
+    back = wfdb.rdann(str(tmp_path / "a"), "evt")
+    assert (list(back.sample), list(back.chan)) == ([1, 50, 90_000, 99_900], [0, 1, 1, 0])
+    assert back.symbol == ['"', "N", "(", "N"]
+    assert [note.encode("latin-1").decode() for note in back.aux_note] == [
+        "rest",
+        "",
+        "я" * 125,
+        "odd",
+    ]
 
 
 def with_gaps():

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.formats.contents import PIECE_VALUES
+from pulsebench.acquisition.formats.deferred import DeferringFile
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
@@ -39,7 +40,8 @@ class Hdf5Writer(Writer):
         self._length = max(round(window_s * rate_hz), 1)
         self._count = 0
         self._sessions: dict[str, Mapping[str, Any]] = {}
-        self._file = h5py.File(folder / FILE_NAME, "w", locking=False)
+        self._raw = DeferringFile(folder / FILE_NAME)
+        self._file = h5py.File(self._raw, "w")
 
     def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
         excerpt = labelled.excerpt
@@ -55,6 +57,7 @@ class Hdf5Writer(Writer):
             progress(first / len(starts_s), "Writing windows")
             rows = {key: values[first : first + step] for key, values in table.items()}
             self._append(rows, self._signals(excerpt, rows["start_s"]))
+            self._raw.check()
         self._sessions[name] = excerpt.provenance
         self._describe(labelled)
         warnings = [] if len(starts_s) else ["It has no window outside its excluded spans."]
@@ -67,11 +70,14 @@ class Hdf5Writer(Writer):
 
     def close(self) -> None:
         self._file.close()
+        self._raw.close()
 
     def finish(self) -> None:
         simulated = any(session["simulated"] for session in self._sessions.values())
         self._file.attrs["simulated"] = simulated
         self._file["metadata"] = json.dumps(self._sessions)
+        self._file.close()
+        self._raw.check()
 
     def _starts(self, labelled: Labelled) -> Floats:
         """Return where windows start: on the estimator's steps, and outside excluded spans."""

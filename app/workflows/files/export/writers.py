@@ -1,9 +1,10 @@
 """The writers of folders: each takes sessions one at a time and then finishes the folder."""
 
+import heapq
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from itertools import count
+from collections.abc import Collection, Iterable
+from itertools import count, repeat
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,12 @@ from pulsebench.app.workflows.files.export.tables import label_columns, write_ta
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats, Fault
 
-#: WFDB's symbols for the start, the peak and the end of a wave, and a note for the rest.
-_PULSE_SYMBOLS = {
-    "onset": "(",
-    "max_slope": '"',
-    "peak": "N",
-    "notch": '"',
-    "diastolic_peak": '"',
+_PULSE_CODES = {
+    "onset": wfdb_out.WAVE_ONSET,
+    "max_slope": wfdb_out.COMMENT,
+    "peak": wfdb_out.BEAT,
+    "notch": wfdb_out.COMMENT,
+    "diastolic_peak": wfdb_out.COMMENT,
 }
 
 
@@ -104,13 +104,13 @@ class WfdbWriter(_Listing):
         excerpt, beats = labelled.excerpt, _included(labelled.beats)
         warnings = wfdb_out.write_record(self.folder, name, excerpt, progress)
         ppg = int(excerpt.channels[0].role is Role.ECG)
-        annotators = {
-            "qrs": [(t, "N", 0, "") for t in _marks(labelled, beats, "r_s")],
-            "ppg": [
-                (time_s, symbol, ppg, "" if symbol == "N" else point)
-                for point, symbol in _PULSE_SYMBOLS.items()
-                for time_s in _marks(labelled, beats, f"{point}_s")
-            ],
+        pulse_marks = (
+            zip(_marks(labelled, beats, f"{point}_s"), repeat(code), repeat(ppg), repeat(point))
+            for point, code in _PULSE_CODES.items()
+        )
+        annotators: dict[str, Iterable[wfdb_out.Annotation]] = {
+            "qrs": ((t, wfdb_out.BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
+            "ppg": heapq.merge(*pulse_marks),
             "bp": wfdb_out.comments_for(labelled.pressure_events()),
             "evt": wfdb_out.comments_for(labelled.remark_events(gaps=True)),
         }
@@ -155,5 +155,5 @@ def _included(beats: Beats) -> Beats:
 
 
 def _marks(labelled: Labelled, beats: Beats, column: str) -> list[float]:
-    times_s = beats[column]
+    times_s = np.sort(beats[column])
     return np.round(times_s[(times_s >= 0) & (times_s <= labelled.duration_s)], 5).tolist()

@@ -1,6 +1,8 @@
 import gzip
 import json
 import re
+import subprocess
+import sys
 from datetime import datetime
 
 import h5py
@@ -255,6 +257,22 @@ def test_a_cancelled_export_leaves_nothing(session, tmp_path, name):
 
     with pytest.raises(Cancelled):
         export(session, tmp_path / "out", ExportRequest(name), cancel_at_the_end)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_disk_that_fills_gives_one_line_and_leaves_nothing(session, tmp_path):
+    pytest.importorskip("resource")
+    filling = (
+        "import resource, sys; from pulsebench.app.cli.main import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)); "
+        "sys.exit(sum(main(['export', sys.argv[1], '--format', name, '--out', sys.argv[2]]) "
+        "for name in sys.argv[3:]))"
+    )
+    names = [*FORMATS, "pdf"]
+    words = [sys.executable, "-B", "-c", filling, session, tmp_path / "out", *names]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == len(names)
+    assert done.stderr.splitlines() == [f"pulsebench: File too large: {tmp_path}"] * len(names)
     assert not list(tmp_path.iterdir())
 
 

@@ -1,4 +1,6 @@
 import hashlib
+import subprocess
+import sys
 from datetime import datetime
 
 import numpy as np
@@ -69,6 +71,18 @@ def test_a_cancelled_import_leaves_nothing(table, tmp_path, monkeypatch):
     with pytest.raises(Cancelled):
         importing.import_file(table, out, Subject("S1"), progress=cancel_late)
     assert not list(out.parent.iterdir())
+
+
+def test_a_killed_import_leaves_no_session_and_can_be_repeated(table, tmp_path):
+    words = ["import", str(table), "--subject", "S1", "--out", str(tmp_path / "s.pulse")]
+    dying = (
+        "import os, sys; from pulsebench.app.cli.main import main; "
+        "from pulsebench.acquisition.session.session import Session; "
+        "Session.finish = lambda _: os._exit(9); main(sys.argv[1:])"
+    )
+    assert subprocess.run([sys.executable, "-c", dying, *words]).returncode == 9
+    assert not list(tmp_path.rglob("*.pulse"))
+    assert run(*words) == 0
 
 
 def test_a_cuff_table_beside_a_file_supplies_its_readings(table, tmp_path):
