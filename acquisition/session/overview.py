@@ -2,6 +2,7 @@
 
 A bin at level k covers 16**k samples, and a tile holds 1024 bins. Tiles are a cache: one that a
 crash or a running recording has not stored yet is built from the level below when it is asked for.
+One that lies wholly in a gap is never stored.
 """
 
 from dataclasses import dataclass
@@ -54,12 +55,14 @@ class Overview:
         count = self._samples.count
         for level in _LEVELS:
             span = _TILE_BINS * _FACTOR**level
-            ((stored,),) = self._database.query(
+            ((tile,),) = self._database.query(
                 "SELECT coalesce(max(tile) + 1, 0) FROM overview WHERE level = ?", (level,)
             )
-            for tile in range(stored, -(-count // span) if final else count // span):
+            end = -(-count // span) if final else count // span
+            while (tile := self._samples.next_stored(tile * span) // span) < end:
                 data = self._build(level, tile).astype("<f4").tobytes()
                 self._database.write("INSERT INTO overview VALUES (?, ?, ?)", (level, tile, data))
+                tile += 1
 
     def _bins(self, level: int, first: int, last: int) -> tuple[Samples, Samples]:
         last = min(last, -(-self._samples.count // _FACTOR**level))
@@ -88,7 +91,9 @@ class Overview:
         return both[0, first - offset : last - offset], both[1, first - offset : last - offset]
 
     def _build(self, level: int, tile: int) -> Samples:
-        below = _TILE_BINS * _FACTOR
+        span, below = _TILE_BINS * _FACTOR**level, _TILE_BINS * _FACTOR
+        if self._samples.next_stored(tile * span) >= (tile + 1) * span:
+            return np.full((2, _TILE_BINS, self._samples.channel_count), np.nan)
         return np.stack(_merge(*self._bins(level - 1, tile * below, (tile + 1) * below), _FACTOR))
 
 

@@ -25,6 +25,13 @@ class SampleStore:
         last = self._database.query("SELECT start + count FROM chunks ORDER BY start DESC LIMIT 1")
         return int(last[0][0]) if last else 0
 
+    def next_stored(self, index: int) -> int:
+        """Return the first index from this one on that is in no gap."""
+        gap = self._database.query(
+            "SELECT stop FROM gaps WHERE start <= ? ORDER BY start DESC LIMIT 1", (index,)
+        )
+        return max(index, gap[0][0]) if gap else index
+
     def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
         """Store samples at an index not before the end; anything skipped becomes a gap."""
         if samples.ndim != 2 or samples.shape[1] != self.channel_count:

@@ -128,6 +128,15 @@ def test_the_envelope_holds_the_true_extremes_at_every_scale(session, finish):
             np.testing.assert_array_equal(found.high[k], inside.max(0))
 
 
+def test_a_gap_of_weeks_takes_no_room(session):
+    session.append(0, np.full((10, 2), 1.0))
+    session.append(1_700_000_000, np.full((10, 2), 2.0))
+    session.finish()
+    high = session.envelope(0, session.sample_count, 1000).high[:, 0]
+    assert (high[0], high[-1], np.isnan(high[1:-1]).all()) == (1, 2, True)
+    assert session.path.stat().st_size < 400_000
+
+
 def test_results_are_read_by_span_and_live_ones_stay(session):
     rows = np.zeros(2000, [("time_s", "f8"), ("status", "S4"), ("features", "f4", (3,))])
     rows["time_s"] = np.arange(2000)
