@@ -31,6 +31,8 @@ from pulsebench.models.signal.trace import (
 _HISTORY_TICKS = 52
 #: Ticks that must follow a candidate's own: its rivals, their surroundings, and the filters' reach.
 _FUTURE_TICKS = math.ceil(LOOKAHEAD / TICK) + 3
+#: Each advance goes over the history again, so small pushes are gathered into this many ticks.
+_STRIDE_TICKS = 3
 #: Ticks past the end after which the last pulse is no longer waiting for a next.
 _CLOSING_TICKS = math.ceil(LONGEST_INTERVAL_S / TICK_S) + 2
 
@@ -88,7 +90,7 @@ class Channel:
         else:
             until = math.floor((end_s - REACH_S) / TICK_S) - _FUTURE_TICKS
             warm = self._first_tick + WARM_UP // TICK - _FUTURE_TICKS
-            if until * TICK <= self.finder.done or until < warm:
+            if until < max(self.finder.done // TICK + _STRIDE_TICKS, warm):
                 return blank_beats()
         ticks = range(self.finder.done // TICK - _HISTORY_TICKS, until + _FUTURE_TICKS)
         trace = make_trace(self.raw, self.start, self._rate_hz, ticks, self._rails)
@@ -127,7 +129,7 @@ class Channel:
         codes[(quiet & empty) | (faint & (codes != Fault.NONE))] = self._off
         codes[clipped[here]] = Fault.CLIPPING
         codes[quiet & (trace.swing(2)[here] == 0)] = self._off
-        lost = trace.missing.reshape(-1, TICK).all(axis=1)
+        lost = np.logical_and.reduce(trace.missing.reshape(-1, TICK), axis=1)
         codes[quiet & _widen(lost, 5, 5)[here]] = Fault.NONE
         self.log.add_ticks(codes, self._judged_tick, math.inf if end_s is None else end_s)
         self._judged_tick = max(stop, self._judged_tick)

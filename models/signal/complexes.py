@@ -78,7 +78,7 @@ def find_complexes(trace: Trace, first: int, stop: int) -> Complexes:
     # However clear a beat is, rhythm keeps a say; of two clear rivals the taller wins.
     odds = np.minimum(odds, 2.5 + 0.5 * np.log(height / usual))
     keep = odds > -3
-    measures = (each[keep] for each in (height, usual, background, odds))
+    measures = height[keep], usual[keep], background[keep], odds[keep]
     return Complexes(index[keep], *measures, *_deflections(trace, index[keep]))
 
 

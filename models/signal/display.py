@@ -42,7 +42,7 @@ def clean(signals: Signals, settings: SignalSettings) -> Signals:
         size = round(_BASELINE_S[name] * signals.rate_hz / 2)
         wave -= _running_mean(_running_mean(wave, size), size)
         waves[name] = np.where(np.isfinite(raw), wave, np.nan)
-    return replace(signals, **waves)
+    return Signals(signals.rate_hz, **waves, start=signals.start)
 
 
 class LiveFilter:

@@ -10,6 +10,8 @@ from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Fault, FaultSpans
 from pulsebench.models.signal.inputs import Floats, Mask
 from pulsebench.models.signal.trace import TICK_S
 
+#: So little signal between two gaps can hold no mark; joining them keeps the log small.
+_CRUMB_S = 0.04
 _Span = tuple[float, float, int, int]
 
 
@@ -27,7 +29,7 @@ class FaultLog:
         if not known.all():
             edges = np.flatnonzero(np.diff(known, prepend=True, append=True)) + start
             for start_s, end_s in (edges.reshape(-1, 2) / rate_hz).tolist():
-                self._add(self._gaps, start_s, end_s, Fault.GAP)
+                self._add(self._gaps, start_s, end_s, Fault.GAP, _CRUMB_S)
 
     def add_ticks(self, codes: NDArray[np.uint8], first_tick: int, end_s: float) -> None:
         """Note the fault of each of some ticks, of which the last may be cut short at ``end_s``."""
@@ -37,7 +39,7 @@ class FaultLog:
         for first, stop in pairwise(edges):
             if codes[first]:
                 span_s = (first_tick + first) * TICK_S, min((first_tick + stop) * TICK_S, end_s)
-                self._add(self._poor, *span_s, int(codes[first]))
+                self._add(self._poor, *span_s, int(codes[first]), 1e-6)
 
     def spans(self, since_s: float = -np.inf) -> FaultSpans:
         """Return the spans that end after a time."""
@@ -49,8 +51,10 @@ class FaultLog:
         log._gaps, log._poor = _since(self._gaps, since_s), _since(self._poor, since_s)
         return log
 
-    def _add(self, spans: list[_Span], start_s: float, end_s: float, fault: int) -> None:
-        if spans and spans[-1][1:3] == (start_s, fault):
+    def _add(
+        self, spans: list[_Span], start_s: float, end_s: float, fault: int, join_s: float
+    ) -> None:
+        if spans and spans[-1][2] == fault and start_s - spans[-1][1] < join_s:
             start_s = spans.pop()[0]
         spans.append((start_s, end_s, int(fault), self._signal))
 

@@ -38,6 +38,7 @@ def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
     steps = np.hstack([lags[:, k:] - lags[:, :-k] for k in (1, 2, 3, 4)] + [0 * lags[:, :1]])
     scatter = np.exp(np.log(np.fmin(np.abs(steps), _WORST_S) + 0.003).mean(axis=1))
     # Where the rhythm is too steady to tell, the shortest lag that a body can have is taken.
+    # One near either end of the range is unlikely, and would soon drift out of it.
     prior = -3 * middle - 400 * np.maximum(0.14 - middle, 0) - 60 * np.maximum(middle - 1.25, 0)
     odds = prior - len(pulse_s) * np.log(scatter)
     possible = (middle > 0) & (middle <= LONGEST_LAG_S + TOLERANCE_S)

@@ -87,7 +87,7 @@ def perfusion_pct(trace: Trace, index: Indices, height: Floats) -> Floats:
     low = np.fmin.reduce(around(trace.low, index // TICK, BEAT_TICKS // 2, 2), axis=1)
     high = np.fmax.reduce(around(trace.high, index // TICK, BEAT_TICKS // 2, 2), axis=1)
     share = 100 * ratio(height.astype(float), np.abs(low + high) / 2)
-    # No finger passes 20%; more means that the level is only an offset.
+    # A finger seldom passes 20%; much more means that the level is only an offset.
     return np.where((low * high > 0) & (share > 0) & (share <= 25), share, np.nan)
 
 
@@ -119,26 +119,37 @@ def _peak(first: Floats, level: Floats, steepest: Floats, length: Floats) -> Poi
 
 def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Floats) -> list[Point]:
     """Return a2, a3, a4, the notch, a5 and the diastolic peak, given the three points before."""
+    peak, second = points[2][0], _derivative(first)
+    bend = _closing_bend(second, level, points, last)
+    notch, a5, diastolic = _dicrotic_wave(first, second, peak, bend, last)
+    return [*_late_systole(first, peak, bend, notch[0]), notch, a5, diastolic]
+
+
+def _closing_bend(second: Floats, level: Floats, points: list[Point], last: Floats) -> Floats:
+    """Return where the valve's closing bends the wave upwards."""
     onset, steepest, peak = (column for column, _ in points)
-    second = _derivative(first)
     # Ejection lasts about 0.3 s at rest, and shortens as the heart quickens.
     due = 75 * np.sqrt(np.minimum(last - onset, 250) / 210)
     latest = np.minimum(np.minimum(steepest + 1.55 * due, onset + 0.8 * (last - onset)), last - 6)
     search = between(np.maximum(peak + 6, steepest + 0.45 * due), latest)
-    # The valve's closing bends the wave upwards; a dip between two systolic crests does so too,
-    # but early and near the top.
+    # A dip between two systolic crests bends it too, but early and near the top.
     top = read(level, peak)[:, None]
     fallen = ramp(ratio(top - level, top - read(level, onset)[:, None]), -0.02, 0.25)
     timely = 1 / (1 + ((COLUMNS - steepest[:, None]) / (0.35 * due[:, None]) - 2.6) ** 2)
     likely = np.where(search, second * fallen * timely, -np.inf)
     bend, bent = refine(second, np.where(crests_of(second), likely, -np.inf).argmax(axis=1), search)
-    bend = np.where(bent, bend, refine(second, likely.argmax(axis=1), search)[0])
+    return np.where(bent, bend, refine(second, likely.argmax(axis=1), search)[0])
+
+
+def _dicrotic_wave(
+    first: Floats, second: Floats, peak: Floats, bend: Floats, last: Floats
+) -> tuple[Point, Point, Point]:
+    """Return the notch, a5 and the diastolic peak."""
     eased = _EASED * read(second, bend)[:, None] - second
     corner = first_rise(eased, between(bend - 1, np.minimum(bend + 20, last - 3)))[0]
     corner = np.fmax(corner, bend)
 
-    crests, troughs = crests_of(first), crests_of(-first)
-    a5, has_a5 = earliest(first, between(bend, np.minimum(bend + 55, last - 3)) & crests)
+    a5, has_a5 = earliest(first, between(bend, np.minimum(bend + 55, last - 3)) & crests_of(first))
     rebounds = has_a5 & (read(first, a5) > _RIPPLE * first[:, BEFORE])
     notch, has_notch = first_rise(
         first, between(np.maximum(bend - 15, peak), a5) & rebounds[:, None]
@@ -151,24 +162,22 @@ def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Float
     # Without a rebound the wave is where the fall steepens again.
     shoulder = highest(-second, between(a5 + 1, np.minimum(a5 + 25, last)))[0]
     diastolic = np.where(has_diastolic, np.maximum(diastolic, a5), np.fmax(shoulder, a5))
+    return (notch, has_notch), (a5, has_a5), (diastolic, has_diastolic)
 
+
+def _late_systole(first: Floats, peak: Floats, bend: Floats, notch: Floats) -> list[Point]:
+    """Return a2, a3 and a4, the turns of the slope between the peak and the notch."""
+    crests, troughs = crests_of(first), crests_of(-first)
     fall = between(peak, np.minimum(bend, notch))
     a2, has_a2 = earliest(first, fall & troughs)
     a2 = np.where(has_a2, a2, highest(-first, fall)[0])
     a3, has_a3 = highest(first, between(a2, notch) & fall & crests)
     a4, has_a4 = highest(-first, between(a3, notch) & troughs)
     true = has_a3 & has_a4 & (read(first, a3) - read(first, a4) > _RIPPLE * first[:, BEFORE])
-    # With a single slope minimum, a3 and a4 lie where the slope then recovers fastest.
+    # With a single slope minimum, a3 and a4 divide the stretch over which the slope recovers.
     a3 = np.where(true, a3, a2 + (np.minimum(bend, notch) - a2) / 3)
     a4 = np.where(true, a4, a2 + (np.minimum(bend, notch) - a2) * 2 / 3)
-    return [
-        (a2, has_a2),
-        (a3, true),
-        (a4, true),
-        (notch, has_notch),
-        (a5, has_a5),
-        (diastolic, has_diastolic),
-    ]
+    return [(a2, has_a2), (a3, true), (a4, true)]
 
 
 def _derivative(rows: Floats) -> Floats:

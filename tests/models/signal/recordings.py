@@ -11,6 +11,9 @@ from pulsebench.models.signal.inputs import Signals
 BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?")
 #: Our points and their names in the annotators' table.
 FIDUCIALS = {"onset": "on", "max_slope": "u", "peak": "sp", "notch": "dn"}
+FIDUCIAL_LIMITS_MS = {"onset": 7, "max_slope": 3, "peak": 7, "notch": 9}
+#: From R peak to steepest rise, with each set's monitors.
+MONITOR_LAGS_MS = {"uci": (430, 780), "mimic1": (150, 450)}
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,10 @@ def names(folder):
     return sorted(path.stem for path in folder.glob("*.hea"))
 
 
-def mitdb(data, name):
-    """Return the first lead and the times of all its beats."""
+def mitdb(data, name, lead=0):
+    """Return one lead and the times of all beats."""
     path = str(data / "mitdb" / name)
-    record, labels = wfdb.rdrecord(path, channels=[0]), wfdb.rdann(path, "atr")
+    record, labels = wfdb.rdrecord(path, channels=[lead]), wfdb.rdann(path, "atr")
     beats = [symbol in BEAT_SYMBOLS for symbol in labels.symbol]
     return Signals(record.fs, ecg=record.p_signal[:, 0]), labels.sample[beats] / record.fs
 

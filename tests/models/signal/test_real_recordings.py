@@ -38,7 +38,7 @@ def test_pulse_peaks_of_capnobase(data):
 
 def test_pulse_points_of_two_second_clips(data):
     errors_ms = recordings.fiducial_errors_ms(data, find_beats)
-    for point, limit_ms in {"onset": 7, "max_slope": 3, "peak": 7, "notch": 9}.items():
+    for point, limit_ms in recordings.FIDUCIAL_LIMITS_MS.items():
         assert np.abs(errors_ms[point]).mean() < limit_ms, point
 
 
@@ -54,7 +54,7 @@ def test_the_kit_files_are_turned_upright_and_paired(data):
         assert 200 < low_ms < high_ms < low_ms + 25
 
 
-@pytest.mark.parametrize(("folder", "lags_ms"), [("uci", (430, 780)), ("mimic1", (150, 450))])
+@pytest.mark.parametrize(("folder", "lags_ms"), recordings.MONITOR_LAGS_MS.items())
 def test_monitor_records_are_upright_paired_and_mostly_pass(data, folder, lags_ms):
     upright, paired, passed = [], [], []
     every = names(data / folder)
