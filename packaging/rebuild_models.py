@@ -68,7 +68,7 @@ def _brief(evaluation: Evaluation) -> object:
             "coverage": [p.coverage for p in pair],
             "share_answered": scores.share_answered,
         }
-    return plain(brief)
+    return plain(brief, digits=4)
 
 
 def _card(model: Model, scored: dict[str, Evaluation]) -> str:

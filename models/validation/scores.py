@@ -1,5 +1,6 @@
 """Turns the pairs of one setting into its figures, the baselines' always beside the model's."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
@@ -187,6 +188,7 @@ def _by_age(pairs: Pairs, subjects: Labels) -> list[AgeBand]:
         if not inside.any():
             continue
         band, people = pairs[inside], subjects[inside]
+        high = min(high, math.ceil(pairs["age_s"].max() / 60))
         mae, baseline_mae = (
             tuple(mean_of_subjects(e, people) for e in np.abs(band[key] - band["reference"]).T[:2])
             for key in ("estimate", "baseline")
@@ -200,6 +202,6 @@ def _by_age(pairs: Pairs, subjects: Labels) -> list[AgeBand]:
 
 
 def _age_title(low_min: float, high_min: float) -> str:
-    if high_min <= 90:
+    if high_min <= 120:
         return f"{low_min:g} to {high_min:g} min"
-    return f"{low_min / 60:g} to {high_min / 60:g} h" if high_min < np.inf else "Over a day"
+    return f"{low_min / 60:g} to {math.ceil(high_min / 60)} h"

@@ -25,6 +25,8 @@ def test_a_rebuild_repeats_itself_and_its_card_agrees_with_its_report(tmp_path, 
     assert "M1" not in model.card["training_subjects"]
     report = json.loads((tmp_path / "ptt-log-uci" / "report.json").read_text())
     mae = report["settings"]["one_reading"]["pressures"]["sbp"]["model"]["agreement"]["mae"]
-    assert model.card["validation"]["uci"]["one_reading"]["mae"][0] == mae["value"]
+    assert model.card["validation"]["uci"]["one_reading"]["mae"][0] == pytest.approx(
+        mae["value"], abs=1e-4
+    )
     for text in (model.digest, "Kachuee", "Reading carried forward", f"| {mae['value']:.1f} / "):
         assert text in card

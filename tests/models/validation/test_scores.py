@@ -97,7 +97,7 @@ def test_coverage_is_the_share_of_subjects_references_inside_the_interval():
 def test_calibration_ages_across_a_subjects_recordings():
     cases = [line_case(level=120 + m / 4, offset_s=60.0 * m, seconds=180) for m in (80, 0, 20)]
     bands = scores_of(Setting.ACROSS_RECORDINGS, *cases).by_calibration_age
-    assert [band.title for band in bands] == ["0 to 2 min", "15 to 30 min", "60 to 90 min"]
+    assert [band.title for band in bands] == ["0 to 2 min", "15 to 30 min", "60 to 82 min"]
     assert [band.baseline_mae[0] for band in bands] == pytest.approx([0, 5, 20])
     assert not len(pairs_of(Setting.ACROSS_RECORDINGS, line_case(), line_case()))
 

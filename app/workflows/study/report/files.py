@@ -84,18 +84,18 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
     )
 
 
-def plain(value: Any) -> Any:
-    """Return dataclasses, arrays and all within them as JSON values, rounded to four places."""
+def plain(value: Any, digits: int = 6) -> Any:
+    """Return dataclasses, arrays and all within them as rounded JSON values."""
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, digits) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, digits) for item in value]
     if isinstance(value, float):
-        return round(value, 4) if math.isfinite(value) else None
+        return round(value, digits) if math.isfinite(value) else None
     return value
 
 
