@@ -75,9 +75,9 @@ class Volunteer:
         hum = np.sin(2 * np.pi * self._mains_hz * time_s)
         shake = self._shake(time_s)
         ecg = 1800 + COUNTS_PER_MILLIVOLT * waves[0] + 45 * breath + 22 * hum + 90 * shake
-        ppg = 1500 + waves[1:] * [[1100], [900]] * (1 + 0.04 * breath) + 40 * breath + 3 * hum
-        counts = np.vstack([ecg, ppg + 650 * shake]).T
-        counts += self._random.normal(0, [5, 2, 2], counts.shape)
+        ppg = 3000 + waves[1:] * [[550], [450]] * (1 + 0.04 * breath) + 20 * breath + 1.5 * hum
+        counts = np.vstack([ecg, ppg + 325 * shake]).T
+        counts += self._random.normal(0, [5, 1, 1], counts.shape)
         return np.clip(np.round(counts), 0, FULL_SCALE)
 
     def _plan_beats(self, from_s: float, until_s: float) -> None:
