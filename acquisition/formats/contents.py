@@ -68,6 +68,12 @@ class Contents(ABC):
             self.fill(start, samples)
         return samples
 
+    def take_rate(self, given_hz: float | None, own_hz: float) -> None:
+        """Take the user's rate over the file's own, with a warning if they differ."""
+        self.rate_hz = given_hz or own_hz
+        if own_hz and abs(self.rate_hz / own_hz - 1) > 0.01:
+            self.warnings.append(f"Used {self.rate_hz:g} Hz as told; the file gives {own_hz:g} Hz.")
+
     def stretches(self) -> list[tuple[int, int]]:
         """Return the start and stop of spans outside which there are no samples."""
         return [(0, self.sample_count)]

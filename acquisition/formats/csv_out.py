@@ -1,6 +1,5 @@
 """Writes CSV that spreadsheets and programs read alike."""
 
-import codecs
 import csv
 import io
 import math
@@ -30,9 +29,8 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     """Return rows as the start of a file."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
-    data = text.getvalue().encode("utf-8", "replace")
-    # Excel needs the mark to see UTF-8; plain ASCII goes without, for simple readers.
-    return data if data.isascii() else codecs.BOM_UTF8 + data
+    # No byte-order mark: many programs would take it for part of the first column's name.
+    return text.getvalue().encode("utf-8", "replace")
 
 
 def cell(value: object) -> str:

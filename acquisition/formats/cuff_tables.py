@@ -193,6 +193,8 @@ def _reading(
     check_pressures(sbp, dbp)
     if start is None and end is None:
         raise ImpossibleValueError("Its date or time cannot be read.")
+    if isinstance(start, float) and isinstance(end, float) and start > end:
+        raise ImpossibleValueError("It ends before it starts.")
     return LoggedReading(
         line,
         start,

@@ -54,7 +54,7 @@ class EdfFile(Contents):
             raise FormatError(
                 f"{path} has a damaged or unfinished EDF header ({error}). Copy it again."
             ) from error
-        self.rate_hz = rate_hz or own_hz
+        self.take_rate(rate_hz, own_hz)
         limits.check_rate(path, self.rate_hz)
         held, left = divmod(path.stat().st_size - self._header_bytes, self._record_bytes)
         self._records = min(held, promised) if promised > 0 else held

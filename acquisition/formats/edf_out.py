@@ -60,7 +60,7 @@ def write_edf(
             counts = _counts(padded, scales, rounding).reshape(-1, per_record, len(scales))
             for record in edf_spec.encode(counts.transpose(0, 2, 1), width):
                 file.write(record.tobytes() + next(notes))
-    remedy = "CSV keeps every digit." if bdf else "A name ending in .bdf gives 24 bits."
+    remedy = "CSV keeps every digit" + ("." if bdf else "; one session as .bdf keeps 24 bits.")
     warnings = rounding.warnings(f"{8 * width} bits", remedy)
     if start and start.year not in _YEARS:
         warnings.append(f"EDF has no year {start.year}, so the file gives no date.")

@@ -9,6 +9,7 @@ from pulsebench.acquisition.stream import Role
 NONE = "none"
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+POLARITIES = ("normal", "inverted")
 DECIMAL_MARKS = ("point", "comma")
 #: What a column of a cuff table can be, in words for people. ``time`` is when the reading ended.
 CUFF_FIELDS = {
@@ -53,6 +54,8 @@ class ReadOptions(TableOptions):
     ----------
     ecg, ppg, ppg2, abp, time
         A name, a column number from 1, or `NONE`.
+    ecg_polarity, ppg_polarity
+        One of `POLARITIES`.
     """
 
     ecg: str | None = None
@@ -61,6 +64,13 @@ class ReadOptions(TableOptions):
     abp: str | None = None
     rate_hz: float | None = None
     time: str | None = None
+    ecg_polarity: str | None = None
+    ppg_polarity: str | None = None
+
+    def inverted(self, role: Role) -> bool | None:
+        """Return whether the user has called a signal upside down; None if they have not said."""
+        polarity = {Role.ECG: self.ecg_polarity, Role.PPG: self.ppg_polarity}.get(role)
+        return None if polarity is None else polarity == "inverted"
 
     def chosen_channels(self) -> dict[Role, str]:
         """Return the roles that the user has spoken for."""

@@ -17,6 +17,7 @@ from pulsebench.acquisition.formats.grid import Grid
 from pulsebench.acquisition.formats.layout import Field, Kind, find_layout
 from pulsebench.acquisition.formats.numbers import parse_number
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.slower import bridge, stride_of
 from pulsebench.acquisition.formats.stamp_column import StampReader
 from pulsebench.acquisition.formats.timeline import UNIT_WORDS, Timeline
 from pulsebench.acquisition.formats.timing import Counter
@@ -30,6 +31,7 @@ _COUNTER_NAME = re.compile(
     r"(n|i|no|nr|num|number|id|row|unnamed|0|samples?|interval|index|idx|count|counter|n?seq|"
     r"sequence|frame| )*"
 )
+_STRIDE_ROWS = 5000
 _SIMULATED = "simulated"
 
 
@@ -74,6 +76,7 @@ class SignalTable(Contents):
         except BaseException:
             self.close()
             raise
+        self._strides = self._find_slower_columns()
         self.started_at = about.started_at or timeline.absolute_start()
         if stamped and stamps and stamps.midnight and not self.started_at:
             self.started_at = stamps.midnight + timedelta(seconds=stamps.one(stamped.head[0]) or 0)
@@ -84,6 +87,29 @@ class SignalTable(Contents):
         return list(zip(self._starts.tolist(), self._stops.tolist(), strict=True))
 
     def fill(self, start: int, samples: Samples) -> None:
+        if not self._strides:
+            self._fill_rows(start, samples)
+            return
+        reach = max(self._strides.values())
+        first, stop = max(start - reach, 0), start + len(samples) + reach
+        wider = np.full((stop - first, len(self.columns)), np.nan)
+        self._fill_rows(first, wider)
+        for place, stride in self._strides.items():
+            bridge(wider[:, place], stride)
+        samples[:] = wider[start - first :][: len(samples)]
+
+    def _find_slower_columns(self) -> dict[int, int]:
+        """Return the columns that are filled only every so many rows, with that number."""
+        head = self._spool.read(0, min(self._spool.count, _STRIDE_ROWS))[:, self._kept]
+        strides = {place: stride_of(values) for place, values in enumerate(head.T)}
+        slower = {place: stride for place, stride in strides.items() if stride > 1}
+        self.columns = [
+            replace(column, native_rate_hz=self.rate_hz / slower[i]) if i in slower else column
+            for i, column in enumerate(self.columns)
+        ]
+        return slower
+
+    def _fill_rows(self, start: int, samples: Samples) -> None:
         indices = np.arange(start, start + len(samples))
         run = np.searchsorted(self._starts, indices, "right") - 1
         held = indices < self._stops[run]

@@ -47,6 +47,7 @@ class SignalFile:
                 column.unit or ("mmHg" if role is Role.ABP else "a.u."),
                 column.low,
                 column.high,
+                inverted=options.inverted(role),
                 millivolts_per_unit=_MILLIVOLTS.get(column.unit.casefold()),
                 native_rate_hz=column.native_rate_hz,
             )

@@ -116,7 +116,7 @@ class Rounding:
         """Return a line for each channel that was rounded."""
         return [
             f"'{channel.name}' is finer than {holder} can hold, and was rounded by up to "
-            f"{error:.2g} {channel.unit}. {remedy}"
+            f"{error:.2g} {channel.unit.rstrip('.')}. {remedy}"
             for channel, error in zip(self._excerpt.channels, self._worst, strict=True)
             if error
         ]

@@ -204,9 +204,14 @@ class Timeline:
                         f"{1 / (step * unit_s):.4g} Hz. If that is wrong, give --time-unit."
                     )
                 return unit_s
+        remedy = (
+            f", and in none does that fit {options.rate_hz:g} Hz. Check the rate, or give "
+            "--time-unit or --time none."
+            if options.rate_hz
+            else ". Give --time-unit (s, ms or us), or the sampling rate with --rate."
+        )
         raise AmbiguousInputError(
-            f"{self._path}: '{field.name}' goes up by {step:.4g} a row, in an unknown unit. Give "
-            "--time-unit (s, ms or us), or the sampling rate with --rate.",
+            f"{self._path}: '{field.name}' goes up by {step:.4g} a row, in an unknown unit{remedy}",
             "time_unit",
             tuple(SECONDS_PER_UNIT),
         )

@@ -84,7 +84,7 @@ class WfdbRecord(Contents):
             per_frame = [count or 1 for count in layout.samps_per_frame]
             self._fastest = max(per_frame)
             own_hz = float(header.fs) * self._fastest
-            self.rate_hz = rate_hz or own_hz
+            self.take_rate(rate_hz, own_hz)
             limits.check_rate(path, self.rate_hz)
             self.columns = [
                 Column(

@@ -8,6 +8,7 @@ from dataclasses import fields
 from pulsebench.acquisition.formats.options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
+    POLARITIES,
     SECONDS_PER_UNIT,
     ReadOptions,
 )
@@ -38,6 +39,8 @@ def add_channel_flags(parser: ArgumentParser) -> None:
 def add_table_flags(parser: ArgumentParser) -> None:
     """Add the flags that settle how a table is spelled."""
     group = parser.add_argument_group("tables", "Needed only where a file is ambiguous.")
+    for name in ("ecg", "ppg"):
+        group.add_argument(f"--{name}-polarity", choices=POLARITIES, help="recognised unless given")
     group.add_argument("--time-unit", choices=SECONDS_PER_UNIT, help="the unit of a table's times")
     group.add_argument("--date-order", choices=DATE_ORDERS, help="day, month and year in dates")
     group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")

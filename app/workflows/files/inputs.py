@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
@@ -50,6 +50,8 @@ def open_input(
         if _is_session(path):
             source = stack.enter_context(Session.open(path))
             readings, warnings = source.readings(), []
+            if options and replace(options, date_order=None) != ReadOptions():
+                warnings.append("A session knows its channels and rate; the flags are not used.")
         else:
             source = stack.enter_context(open_signals(path, options, progress))
             source.require_beats()

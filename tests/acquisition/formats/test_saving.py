@@ -12,7 +12,7 @@ from pulsebench.acquisition.formats.csv_out import write_csv
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     texts = ["=1+1", " @SUM(A1)", "-2+3", "+1", 'тиск, "high"\nagain']
     write_csv(tmp_path / "a.csv", ["=x"], [texts, [-1.5, 0.1 + 0.2, np.nan, None, np.float32(0.1)]])
-    with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
+    with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
         assert list(csv.reader(file)) == [
             ["'=x"],
             [*(f"'{text}" for text in texts[:4]), texts[4]],
