@@ -193,6 +193,9 @@ class Capture:
             if block.arrived_s is not None:
                 self._note_arrival(start + len(block.samples), block.arrived_s)
             self._tell(kept)
+        elif len(block.samples) and self._end < self._limit:
+            lost_s = self._end / self._rate_hz, self._limit / self._rate_hz
+            self._keep(Event(*lost_s, "Samples lost from here to the end", EventKind.DEVICE))
         if self._failure:
             self._failure = ""
             self._tell(LinkState(self._lost_at_s is None))

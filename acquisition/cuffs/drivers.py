@@ -16,7 +16,8 @@ _RULE_OPTIONS = (
     Option(
         "every",
         "Repeat every",
-        "After you start a reading, take one this often until you abort or stop.",
+        "Take a reading this often until you abort or stop. The first is taken when you press "
+        "Measure, or at once with the record command.",
         limits=(30, 7200),
         unit="s",
         unset="Only when asked",

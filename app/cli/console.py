@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.readout import estimate_line
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.wording import clock_text, counted
 
 _LOOK_EVERY_S = 0.1
 
@@ -34,7 +34,7 @@ def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
         print(
             f"Saved {monitor.writer.session.path}: "
             f"{clock_text(take.sample_count / monitor.info.rate_hz)}, "
-            f"{len(take.readings)} cuff readings, {len(take.gaps)} gaps"
+            f"{counted(len(take.readings), 'cuff reading')}, {counted(len(take.gaps), 'gap')}"
             + (", simulated data" if monitor.info.simulated else "")
         )
 

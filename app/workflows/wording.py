@@ -1,4 +1,4 @@
-"""Times in words and figures, the same on screen and on the command line."""
+"""Times and counts in words and figures, the same on screen and on the command line."""
 
 
 def clock_text(seconds: float) -> str:
@@ -7,6 +7,11 @@ def clock_text(seconds: float) -> str:
     hour, minute = divmod(minutes, 60)
     sign = "-" if seconds <= -1 else ""
     return f"{sign}{hour}:{minute:02}:{second:02}" if hour else f"{sign}{minute}:{second:02}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return ``1 reading`` or ``1,200 readings``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def age_text(seconds: float) -> str:

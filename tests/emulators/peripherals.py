@@ -3,6 +3,7 @@
 import asyncio
 import queue
 import struct
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from bumble.att import ATT_INSUFFICIENT_ENCRYPTION_ERROR, ATT_Error
@@ -40,7 +41,9 @@ class Peripheral:
         )
 
     async def hang_up(self):
-        await self.device.stop_advertising()
+        # bumble also ends the advertising by itself on a connection, and then trips over ours.
+        with suppress(KeyError):
+            await self.device.stop_advertising()
         if self.connection:
             await self.connection.disconnect()
 

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -25,10 +25,13 @@ from pulsebench.acquisition.records import (
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.folders import rescue_folders
 from pulsebench.app.workflows.live.analysis import LiveAnalysis
 from pulsebench.app.workflows.live.protocols import ProtocolRun
+from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out
 from pulsebench.app.workflows.live.rig import Rig, make_sources
 from pulsebench.models.estimators.model import Model
@@ -79,6 +82,8 @@ class Monitor:
             self.info = sources.recorder.open()
             undo.pop_all()
         self.take = Take()
+        stated = "rate" in Spec.parse(rig.recorder).options
+        self._rate_check = RateCheck(self.info.rate_hz) if stated else None
         self.link = LinkState(True)
         self.cuff_state: CuffState | None = None
         self.cuff_held = False
@@ -111,7 +116,11 @@ class Monitor:
         """Return the numbers that may be shown now."""
         if not self.link.connected:
             return absent("The recorder is lost")
-        return read_out(self.analysis.findings, self.now_s, self.analysis.model.method.needs)
+        needs = self.analysis.model.method.needs
+        readout = read_out(self.analysis.findings, self.now_s, needs)
+        if lacking := tuple(name for name in needs if not self.info.channel(Role(name))):
+            return replace(readout, status=f"This estimator needs {needs_text(lacking)}")
+        return readout
 
     def alarms(self) -> dict[str, str]:
         """Return, by topic, what puts the volunteer or the samples at risk right now."""
@@ -127,6 +136,7 @@ class Monitor:
         """Return, by topic, what the operator should see to soon."""
         found = {
             "disk space": self.writer.space_warning if self.writer else "",
+            "sampling rate": self._rate_check.warning if self._rate_check else "",
             "analysis": self.analysis.findings.problem,
         }
         return {topic: text for topic, text in found.items() if text}
@@ -238,6 +248,8 @@ class Monitor:
             )
         take.sample_count = block.start + len(block.samples)
         take.blocks.append(block)
+        if self._rate_check:
+            self._rate_check.observe(block)
         self.analysis.put(block)
         if self._run:
             self._run.advance(take.sample_count / rate_hz)

@@ -14,6 +14,7 @@ from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.files.inputs import open_input
 from pulsebench.app.workflows.files.results import write_beats, write_estimates
 from pulsebench.app.workflows.review.analysis import Analysis, analyse, missing_signals
+from pulsebench.app.workflows.wording import counted
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED
 
@@ -79,6 +80,6 @@ def _summary(analysis: Analysis) -> str:
     answered = int(np.isfinite(estimates["sbp"]).sum())
     calibrated = int((estimates["status"] == CALIBRATED.encode()).sum())
     return (
-        f"{len(analysis.beats)} beats, {len(analysis.readings)} cuff readings, "
+        f"{len(analysis.beats)} beats, {counted(len(analysis.readings), 'cuff reading')}, "
         f"{answered} of {len(estimates)} windows estimated ({calibrated} calibrated)"
     )
