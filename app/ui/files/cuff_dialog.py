@@ -7,7 +7,6 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
-    QDoubleSpinBox,
     QFileDialog,
     QHeaderView,
     QTableWidget,
@@ -31,6 +30,7 @@ from pulsebench.app.ui.files.work_dialog import (
     without_flags,
 )
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.errors import explain
 from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
 from pulsebench.app.workflows.files.placing import Placed, Placement, place_cuff_file
@@ -88,7 +88,7 @@ class CuffDialog(WorkDialog):
         self.banner.say(f"{without_flags(explain(error), self._path)} {advice}".strip(), "warning")
 
     def _make_fields(self) -> None:
-        self.offset = QDoubleSpinBox(suffix=" s", decimals=0, singleStep=10)
+        self.offset = NumberField(suffix=" s", decimals=0, singleStep=10)
         self.offset.setRange(-_MOST_OFFSET_S, _MOST_OFFSET_S)
         self.offset.setKeyboardTracking(False)
         self.offset.valueChanged.connect(self._read)

@@ -9,7 +9,6 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QButtonGroup,
     QCheckBox,
-    QDoubleSpinBox,
     QFileDialog,
     QGridLayout,
     QLineEdit,
@@ -24,6 +23,7 @@ from pulsebench.app.ui.files.choices import combo
 from pulsebench.app.ui.files.summary import draw_summary
 from pulsebench.app.ui.files.work_dialog import WorkDialog, form, run_dialog, without_flags
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.run import Exported, export
 from pulsebench.app.workflows.files.placing import counted
@@ -132,7 +132,7 @@ class ExportDialog(WorkDialog):
         self.scope.setCurrentIndex(1 if span and self._session else 0)
         self.scope.currentIndexChanged.connect(self._follow)
         duration_s = self._session.duration_s if self._session else 0.0
-        self.start, self.end = (QDoubleSpinBox(suffix=" s", maximum=duration_s) for _ in range(2))
+        self.start, self.end = (NumberField(suffix=" s", maximum=duration_s) for _ in range(2))
         for box, time_s in zip((self.start, self.end), span or (0.0, duration_s), strict=True):
             box.setValue(time_s)
         self.window_s = QSpinBox(suffix=" s", minimum=5, maximum=600, singleStep=5)

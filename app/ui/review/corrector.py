@@ -123,7 +123,7 @@ class Corrector:
         self._ask(
             "Correct a cuff reading",
             f"It was taken as {taken.sbp:g}/{taken.dbp:g} mmHg, ending at "
-            f"{precise_clock(taken.end_s, 0)}. That stays on record.",
+            f"{precise_clock(taken.end_s)}. That stays on record.",
             {"Systolic": sbp, "Diastolic": dbp, "Ended at": end},
             lambda e: e.correct_reading(
                 _ids([item])[0], sbp.value(), dbp.value(), end.seconds() - now.end_s

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QDialog, QDoubleSpinBox, QFormLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
 
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.review.wording import parse_clock, precise_clock
 
@@ -73,18 +74,16 @@ class TimeField(QLineEdit):
         return self._given[1] if self.text() == self._given[0] else parse_clock(self.text())
 
 
-def pressure_field(mmhg: float) -> QDoubleSpinBox:
+def pressure_field(mmhg: float) -> NumberField:
     """Return a field for a pressure. Its range is wide, so that a wrong value is explained."""
-    field = QDoubleSpinBox(minimum=0, maximum=999, suffix=" mmHg", decimals=int(mmhg % 1 != 0))
+    field = NumberField(minimum=0, maximum=999, suffix=" mmHg", decimals=int(mmhg % 1 != 0))
     field.setValue(mmhg)
     return field
 
 
-def shift_field() -> QDoubleSpinBox:
+def shift_field() -> NumberField:
     """Return a field for seconds, later or earlier."""
-    return QDoubleSpinBox(
-        minimum=-_LONGEST_SHIFT_S, maximum=_LONGEST_SHIFT_S, suffix=" s", decimals=1
-    )
+    return NumberField(minimum=-_LONGEST_SHIFT_S, maximum=_LONGEST_SHIFT_S, suffix=" s", decimals=1)
 
 
 def choice_field(choices: Sequence[tuple[str, Any]], chosen: Any) -> QComboBox:

@@ -1,11 +1,8 @@
 """The dialog for a volunteer's details."""
 
-from PySide6.QtCore import QTimer
-from PySide6.QtGui import QFocusEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
-    QDoubleSpinBox,
     QFormLayout,
     QLineEdit,
     QPlainTextEdit,
@@ -15,6 +12,7 @@ from PySide6.QtWidgets import (
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import Subject
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField
 
 _UNSTATED = "Not given"
 
@@ -90,16 +88,8 @@ class SubjectDialog(QDialog):
         )
 
 
-class _Number(QDoubleSpinBox):
-    """Selects its text when it gets the focus, so that typing replaces "Not given"."""
-
-    def focusInEvent(self, event: QFocusEvent) -> None:
-        super().focusInEvent(event)
-        QTimer.singleShot(0, self, self.selectAll)
-
-
-def _number(value: float | None, most: float, unit: str, decimals: int) -> QDoubleSpinBox:
-    field = _Number(minimum=0, maximum=most, decimals=decimals, suffix=unit)
+def _number(value: float | None, most: float, unit: str, decimals: int) -> NumberField:
+    field = NumberField(minimum=0, maximum=most, decimals=decimals, suffix=unit)
     field.setSpecialValueText(_UNSTATED)
     field.setValue(value or 0)
     return field

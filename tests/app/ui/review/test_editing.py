@@ -199,3 +199,13 @@ def test_the_export_key_passes_on_the_visible_span(desk):
     when_asked(look)
     desk.press("Ctrl+Shift+E")
     assert spans == [(20, 30)]
+
+
+def test_a_number_typed_into_a_fresh_form_replaces_the_one_shown(desk):
+    click(desk.page.side, "Shift")
+    field = desk.dialog().fields["Later by"]
+    until(desk.qtbot, field.lineEdit().hasSelectedText)
+    QTest.keyClicks(field, "5")
+    QTest.keyClick(field, Qt.Key.Key_Return)
+    desk.settle()
+    assert [r.end_s for r in corrections_of(desk.workspace.session).readings] == [35, 80, 140]
