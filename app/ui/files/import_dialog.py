@@ -8,7 +8,6 @@ from PySide6.QtCore import QDateTime, Qt
 from PySide6.QtWidgets import (
     QCheckBox,
     QDateTimeEdit,
-    QDoubleSpinBox,
     QFileDialog,
     QLineEdit,
     QSlider,
@@ -34,6 +33,7 @@ from pulsebench.app.ui.files.work_dialog import (
     without_flags,
 )
 from pulsebench.app.ui.widgets.basic import column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.files.importing import Imported, store_file
 from pulsebench.app.workflows.files.placing import counted
@@ -85,6 +85,10 @@ class ImportDialog(WorkDialog):
             return True
         return bool(self._contents and self.subject.text().strip() and not self._role_problem())
 
+    def refresh(self) -> None:
+        super().refresh()
+        self.lack.setVisible(bool(self._contents) and not self.subject.text().strip())
+
     def go(self) -> None:
         if self.session_path:
             self.accept()
@@ -118,6 +122,7 @@ class ImportDialog(WorkDialog):
     def _make_fields(self) -> None:
         self.subject = QLineEdit(placeholderText="A code such as S01, never a name")
         self.subject.textChanged.connect(self.refresh)
+        self.lack = label("Give a subject code to import.", "muted")
         self.start = QDateTimeEdit(QDateTime.currentDateTime())
         self.start.setDisplayFormat("yyyy-MM-dd HH:mm:ss")
         self.start.setEnabled(False)
@@ -128,7 +133,7 @@ class ImportDialog(WorkDialog):
         self.roles = {role: combo({NONE: "None"}) for role in _ROLES}
         for box in self.roles.values():
             box.activated.connect(self._roles_changed)
-        self.rate = QDoubleSpinBox(suffix=" Hz", decimals=3, maximum=RATE_LIMITS_HZ[1])
+        self.rate = NumberField(suffix=" Hz", decimals=3, maximum=RATE_LIMITS_HZ[1])
         self.rate.setSpecialValueText("From the file")
         self.rate.setKeyboardTracking(False)
         self.rate.valueChanged.connect(self._read)
@@ -162,6 +167,7 @@ class ImportDialog(WorkDialog):
         picture = column(self.preview, self.position)
         picture.setStretch(0, 1)
         self.body.setLayout(row(side, picture, spacing=16))
+        self.footer.insertWidget(self.footer.indexOf(self.cancel_button), self.lack)
         self.resize(1020, 640)
 
     def _read(self) -> None:
@@ -236,7 +242,7 @@ class ImportDialog(WorkDialog):
         for values, signal in zip(samples.T, contents.columns, strict=True):
             role = roles.get(str(signal.number), Role.OTHER)
             unit = f" ({signal.unit})" if signal.unit and signal.unit not in signal.name else ""
-            prefix = f"{_ROLES[role]}  ·  " if role in _ROLES else ""
+            prefix = f"{_ROLES[role]}  ·  " if _ROLES.get(role, signal.name) != signal.name else ""
             lanes.append(Lane(f"{prefix}{signal.name}{unit}", role, values))
         lanes.sort(key=lambda lane: list(Role).index(Role(lane.role)))
         times_s = (start + np.arange(len(samples))) / contents.rate_hz

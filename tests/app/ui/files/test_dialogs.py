@@ -65,6 +65,10 @@ def test_import_asks_for_the_rate_and_the_channels_and_stores_the_answers(
     assert not dialog.go_button.isEnabled()
     choose(dialog.roles["ecg"], "1")
     assert pixels_of(dialog.preview, theme.colours().ppg) > 200
+    dialog.subject.clear()
+    assert dialog.lack.isVisible() and not dialog.go_button.isEnabled()
+    dialog.subject.setText("S07")
+    assert not dialog.lack.isVisible()
     dialog.start_known.setChecked(True)
     dialog.start.setDateTime(QDateTime(2024, 3, 4, 10, 0, 0))
     dialog.go_button.click()
