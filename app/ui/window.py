@@ -63,6 +63,7 @@ class MainWindow(QMainWindow):
         if isinstance(application := QApplication.instance(), QApplication):
             application.focusWindowChanged.connect(self._keep_abort_in_reach)
         self.record.refreshed.connect(self._show_recording)
+        self.record.controller.saved.connect(self._update_review)
         context.open_session.connect(self.open_file)
         context.browse_requested.connect(self.browse)
         context.show_workspace.connect(self.show_workspace)
@@ -144,8 +145,10 @@ class MainWindow(QMainWindow):
         try:
             self.record.shutdown()
         finally:
-            for workspace in filter(None, (self._review, self._study)):
-                workspace.shutdown()
+            if self._review:
+                self._review.shutdown()
+            if self._study:
+                self._study.shutdown()
             self.context.tasks.shutdown()
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -178,6 +181,14 @@ class MainWindow(QMainWindow):
             self.offer_interrupted()
             if wanted:
                 self.open_file(path)
+
+    def _update_review(self, saved: Path) -> None:
+        """Make a session that was opened while it was recorded whole and editable."""
+        session = self._review.session if self._review else None
+        # An open dialog may be exporting the session, which must then stay open.
+        in_use = QApplication.activeModalWidget()
+        if session and session.path.resolve() == saved.resolve() and not in_use:
+            self.review.open(saved)
 
     def _show_recording(self) -> None:
         monitor = self.record.controller.monitor

@@ -140,6 +140,7 @@ class Controller(QObject):
             self._begin_preview(monitor)
             self.failed.emit("Not recording", error)
         else:
+            self._context.settings.add_recent(path)
             self._enter(State.RECORDING)
 
     def _stopped(self, monitor: Monitor, then: Callable[[], None] | None) -> None:

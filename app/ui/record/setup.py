@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QStandardItemModel
-from PySide6.QtWidgets import QBoxLayout, QComboBox, QLineEdit, QWidget
+from PySide6.QtWidgets import QBoxLayout, QLineEdit, QWidget
 
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.records import Subject
@@ -12,6 +12,7 @@ from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
 from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
+from pulsebench.app.ui.widgets.fields import ChoiceField
 from pulsebench.app.ui.widgets.messages import confirm, show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
 from pulsebench.app.workflows.catalog import ModelEntry, available_models
@@ -34,7 +35,7 @@ class SetupBar(QWidget):
         self.code.setFixedWidth(100)
         self.code.setAccessibleName("Subject code")
         self._more = button("Details…", self._edit_subject, tip="Age, sex, size, arms, posture")
-        self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 170)
+        self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 280)
         self._edit = button("Edit…", self._edit_protocol, tip="Edit this protocol, or make one")
         self.preview = button("Preview", self.toggle_preview, tip="Look without saving (Ctrl+P)")
         self.record = button("Record", self.toggle_recording, "primary", "Record or stop (Ctrl+R)")
@@ -145,7 +146,6 @@ class SetupBar(QWidget):
             if isinstance(items := self.models.model(), QStandardItemModel):
                 items.item(index).setEnabled(entry.usable)
         self.models.setCurrentIndex(self.models.findData(chosen))
-        self.models.view().setMinimumWidth(self.models.view().sizeHintForColumn(0) + 24)
 
     def _list_protocols(self, chosen: str) -> None:
         self.protocols.clear()
@@ -153,7 +153,6 @@ class SetupBar(QWidget):
         for name, path in protocol_files().items():
             self.protocols.addItem(title_of(path), name)
         self.protocols.setCurrentIndex(max(self.protocols.findData(chosen), 0))
-        self.protocols.view().setMinimumWidth(self.protocols.view().sizeHintForColumn(0) + 24)
 
     def _remember_protocol(self) -> None:
         self._context.settings.update(protocol=self.protocols.currentData())
@@ -193,10 +192,14 @@ class SetupBar(QWidget):
         return accepted
 
 
-def _choices(name: str, width: int) -> QComboBox:
-    box = QComboBox()
+def _choices(name: str, width: int) -> ChoiceField:
+    box = ChoiceField()
     box.setAccessibleName(name)
-    box.setFixedWidth(width)
+    box.setMinimumWidth(170)
+    box.setMaximumWidth(width)
+    box.setSizeAdjustPolicy(ChoiceField.SizeAdjustPolicy.AdjustToContents)
+    # After a click it would keep the keys, and take a typed reading or label as a search.
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     return box
 
 

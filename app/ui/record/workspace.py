@@ -55,6 +55,7 @@ class RecordWorkspace(QWidget):
         self.controller.changed.connect(self._follow_state)
         self.controller.failed.connect(lambda title, error: show_error(self, title, error))
         self.controller.saved.connect(self._show_saved)
+        self.setup.models.activated.connect(self._take_keys)
         context.theme_changed.connect(self._restyle)
         self._add_shortcuts()
         self._follow_state()
@@ -126,9 +127,13 @@ class RecordWorkspace(QWidget):
         self.review_button.hide()
         for widget in self._idle_buttons:
             widget.setVisible(not connecting)
-        if state is State.RECORDING and self.isVisible():
-            self.setFocus()
+        self._take_keys()
         self.refresh()
+
+    def _take_keys(self) -> None:
+        """While recording, digits and M must begin an entry."""
+        if self.controller.state is State.RECORDING and self.isVisible():
+            self.setFocus()
 
     def _draw_frame(self) -> None:
         if self.controller.monitor:

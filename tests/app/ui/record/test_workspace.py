@@ -3,6 +3,8 @@ import time
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from pulsebench.acquisition.recorders.physiology import Volunteer
@@ -59,6 +61,30 @@ def test_a_typed_reading_calibrates_and_an_impossible_one_is_refused(qtbot, wind
         assert [(r.sbp, r.dbp) for r in session.readings()] == [(150, 95)]
         assert [event.label for event in session.events()] == ["<b>cough"]
     assert "≈" not in record.numbers.pressure.text()
+
+
+def test_typing_goes_on_after_the_estimator_was_changed(qtbot, window):
+    monitor, models = start(qtbot, window, cuff="none"), window.record.setup.models
+    window.record.setup.list_models()
+    until(qtbot, lambda: models.count() > 1)
+    models.setFocus()
+    QTest.keyClick(models, Qt.Key.Key_End)
+    chosen = models.currentData()
+    type_keys(window, "mhandgrip")
+    until(qtbot, lambda: monitor.take.events)
+    assert [event.label for event in monitor.take.events] == ["handgrip"]
+    assert window.record.controller.model_name == chosen != "default"
+
+
+def test_a_session_reviewed_while_it_is_recorded_becomes_editable_at_the_stop(qtbot, window):
+    path = start(qtbot, window, speed=5).writer.session.path
+    window.show_workspace("review")
+    click(window.review, path.name)
+    assert not window.review.session.writable
+    window.show_workspace("record")
+    with stop(qtbot, window) as session:
+        assert window.review.session.writable
+        assert window.review.session.sample_count == session.sample_count
 
 
 def test_a_preview_stores_nothing_and_record_asks_for_the_subject(qtbot, window):
