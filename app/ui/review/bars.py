@@ -15,6 +15,7 @@ from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.ui.widgets.basic import label, row
 from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.app.workflows.review.wording import estimate_text, length_text, precise_clock
+from pulsebench.models.estimators.tables import CALIBRATED
 
 _REMARK_MS = 6000
 _BUTTON_PX = 28
@@ -164,7 +165,9 @@ class Readout(QWidget):
         for shown in [] if review.outdated else review.shown:
             if (estimate := shown.at(time_s)) is not None:
                 text = estimate_text(estimate, brief=len(review.shown) > 1)
-                parts.append((text, colours.second_estimate if shown.slot else colours.estimate))
+                own = colours.second_estimate if shown.slot else colours.estimate
+                calibrated = estimate["status"].decode() == CALIBRATED
+                parts.append((text, own if calibrated or len(review.shown) > 1 else colours.muted))
         return parts
 
     def paintEvent(self, event: QPaintEvent) -> None:

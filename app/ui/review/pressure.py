@@ -55,7 +55,7 @@ class Pressures:
         """Draw the trends, and the readings over them."""
         ink.painter.setOpacity(_OUTDATED_OPACITY if self._outdated else 1.0)
         for shown in reversed(self._shown):
-            _paint_trend(ink, time, values, shown)
+            _paint_trend(ink, time, values, shown, alone=len(self._shown) == 1)
         ink.painter.setOpacity(1.0)
         readings = self._readings
         seen = readings[(readings["end_s"] >= time.start_s) & (readings["start_s"] <= time.end_s)]
@@ -77,8 +77,13 @@ def _limits(values: list[np.ndarray], shown: Sequence[Shown]) -> tuple[float, fl
     return float(np.nanmin(every)) - 8, float(np.nanmax(every)) + 8
 
 
-def _paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) -> None:
-    """Draw SBP and DBP within their 90% bands; faint where they are not calibrated."""
+def _paint_trend(
+    ink: Ink, time: TimeScale, values: ValueScale, shown: Shown, *, alone: bool
+) -> None:
+    """Draw SBP and DBP within their 90% bands; faint where they are not calibrated.
+
+    There they are also grey, as on the monitor, unless colour must tell two estimators apart.
+    """
     last_s = math.ceil(time.end_s / STEP_S) * STEP_S
     rows = shown.estimation.estimates[
         slice(*shown.ends_s.searchsorted((time.start_s, last_s), "right"))
@@ -91,13 +96,14 @@ def _paint_trend(ink: Ink, time: TimeScale, values: ValueScale, shown: Shown) ->
     right = np.minimum(time.x(ends_s[np.append(first[1:], len(rows)) - 1]), time.right)
     counts = np.add.reduceat(np.isfinite(rows["sbp"]), first)
     calibrated = np.isfinite(np.fmax.reduceat(rows["calibration_age_s"], first))
-    colour = ink.estimate_colour(shown.slot)
+    own = ink.estimate_colour(shown.slot)
+    looks = (calibrated, own, 1.0), (~calibrated, ink.colours.muted if alone else own, 0.6)
     for name in ("sbp", "dbp"):
         top = values.y(np.fmax.reduceat(rows[f"{name}_high"], first))
         bottom = values.y(np.fmin.reduceat(rows[f"{name}_low"], first))
         sums = np.add.reduceat(np.nan_to_num(rows[name]), first)
         y = values.y(np.where(counts > 0, sums / np.maximum(counts, 1), np.nan))
-        for chosen, strength in ((calibrated, 1.0), (~calibrated, 0.6)):
+        for chosen, colour, strength in looks:
             band = theme.tint(colour, 0.17 * strength)
             ink.columns(left[chosen], right[chosen], top[chosen], bottom[chosen], band)
             line = _line(left, right, np.where(chosen, y, np.nan))
@@ -138,12 +144,13 @@ def paint_figures(ink: Ink, time: TimeScale, y: float, shown: Shown) -> None:
     for row in rows[first + (stride // 2 - first) % stride : last : stride]:
         left = time.held_x(float(_step_starts(row["end_s"])))
         right, answered = time.held_x(float(row["end_s"])), not math.isnan(row["sbp"])
-        colour = ink.estimate_colour(shown.slot) if answered else ink.colours.muted
+        calibrated = answered and math.isfinite(row["calibration_age_s"])
+        colour = ink.estimate_colour(shown.slot) if calibrated else ink.colours.muted
         figures, words = pressure_text(row), standing_text(row)
         if answered:
             brief = step_px < 260 and " ago" in words
             words = "mmHg, " + (words.replace("calibrated", "cal.") if brief else words)
-        font = LARGE if math.isfinite(row["calibration_age_s"]) else STRONG
+        font = LARGE if calibrated else STRONG
         width = ink.width_of(figures, font) + 5 + ink.width_of(words)
         x = (left + right - width) / 2
         if stride > 1 and (x < time.left - 4 or x + width > time.right + RIGHT_PX - 4):
@@ -162,11 +169,15 @@ def paint_key(ink: Ink, right: float, y: float, shown: Sequence[Shown]) -> None:
     caps = [QRectF(x - 13, y + offset, 8, 2) for offset in (-6, 4)]
     ink.fill([QRectF(x - 10, y - 5, 2, 10), *caps], QColor(ink.colours.cuff))
     x -= 28
-    for each in reversed(shown):
-        text = f"{each.title[:28]}: estimate and 90% interval"
+    entries = [
+        (f"{each.title[:28]}: estimate and 90% interval", ink.estimate_colour(each.slot))
+        for each in shown
+    ]
+    if len(shown) == 1:
+        entries.append(("Not calibrated", ink.colours.muted))
+    for text, colour in reversed(entries):
         x -= ink.width_of(text)
         ink.write(x, y, text, ink.colours.muted)
-        colour = ink.estimate_colour(each.slot)
         ink.fill([QRectF(x - 21, y - 5, 16, 10)], theme.tint(colour, 0.22))
         ink.fill([QRectF(x - 21, y - 1, 16, 2)], QColor(colour))
         x -= 35

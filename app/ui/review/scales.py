@@ -91,6 +91,9 @@ class ValueScale:
         least = (self.high - self.low) * min(max(height / 7, 13), 32) / height
         unit = 10.0 ** math.floor(math.log10(least))
         step = unit * next(k for k in (1, 2, 5, 10) if k * unit >= least)
+        # One label alone is no scale.
+        if self.high // step <= math.ceil(self.low / step):
+            step /= 2
         values = [k * step for k in range(math.ceil(self.low / step), int(self.high // step) + 1)]
         return [(float(self.y(value)), number_text(value, 6)) for value in values]
 

@@ -14,6 +14,7 @@ from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.review.scales import ValueScale
 from pulsebench.app.workflows.review.analyser import Analyser
 from pulsebench.app.workflows.review.landmarks import is_doubtful
 from pulsebench.app.workflows.review.wording import parse_clock
@@ -40,6 +41,21 @@ def test_traces_estimates_and_readings_really_paint(desk, look):
     assert desk.page.title.simulated.isVisible()
     assert desk.workspace.minimumSizeHint().width() < 1280
     assert desk.workspace.minimumSizeHint().height() < 640
+
+
+def test_an_estimate_that_is_not_calibrated_is_never_amber(desk):
+    desk.view.show(10, 10)
+    desk.view.point(17)
+    desk.settle()
+    text, colour = desk.page.readout.parts()[-1]
+    assert "not calibrated" in text and colour == theme.colours().muted
+    rows, columns = pixels_in(desk.page.chart, theme.colours().estimate)
+    scene = desk.page.chart.scene
+    assert not np.any((rows < scene.top) & (columns > scene.time.left))
+
+
+def test_a_low_trend_has_more_than_one_label():
+    assert [text for _, text in ValueScale(0, 60, 52, 148).ticks()] == ["75", "100", "125"]
 
 
 def test_keys_pan_zoom_filter_and_amplify(desk):
