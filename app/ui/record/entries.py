@@ -5,13 +5,15 @@ from PySide6.QtWidgets import QBoxLayout, QLabel, QLineEdit, QSizePolicy, QWidge
 
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.acquisition.errors import ImpossibleValueError
-from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.numbers import big_label
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.wording import age_text, clock_text
+
+_EVENT_LABEL_PX = 175
 
 
 class _Earlier(QLabel):
@@ -108,11 +110,15 @@ class Entries(QWidget):
             self._age.clear()
         self._earlier.show_readings(readings)
         events = monitor.take.events if monitor else []
-        newest = f"{events[-1].label[:22]} at {clock_text(events[-1].start_s)}" if events else ""
-        self._events.setText(newest)
+        self._events.setText(self._event_words(events[-1]) if events else "")
         self._refusal = self._refusal if state is State.RECORDING else ""
         self.cuff_status.setText(self._refusal or (_cuff_words(monitor) if monitor else ""))
         set_role(self.cuff_status, "error" if self._refusal else "muted")
+
+    def _event_words(self, event: Event) -> str:
+        shorten = self._events.fontMetrics().elidedText
+        words = shorten(event.label, Qt.TextElideMode.ElideRight, _EVENT_LABEL_PX)
+        return f"{words} at {clock_text(event.start_s)}"
 
     def _field(self, hint: str, name: str) -> QLineEdit:
         field = QLineEdit(placeholderText=hint)

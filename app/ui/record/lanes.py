@@ -47,10 +47,15 @@ class Lane:
         return True
 
     def ticks(self) -> list[float]:
-        """Return round values, at least 26 pixels apart where there is room."""
+        """Return at least two round values, 26 pixels or more apart where there is room."""
         rough = (self.high - self.low) / max((self.bottom - self.top) / 26, 3.5)
         power = 10 ** math.floor(math.log10(rough))
-        step = next(k * power for k in (1, 2, 5, 10) if k * power >= rough)
+        steps = [k * power for k in (1, 2, 5, 10)]
+        place = next(place for place, step in enumerate(steps) if step >= rough)
+        ticks = self._multiples(steps[place])
+        return ticks if len(ticks) > 1 else self._multiples(steps[place - 1])
+
+    def _multiples(self, step: float) -> list[float]:
         return [
             k * step for k in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         ]

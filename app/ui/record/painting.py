@@ -167,6 +167,9 @@ class Scene:
         painter.drawLines(
             [QLineF(left, y, right, y), *(QLineF(x, y - 4, x, y + 4) for x in (left, right))]
         )
+        # A bracket at the edge is drawn in two sweeps, and only one of them gets the figure.
+        if not LEFT_PX <= left < self.right:
+            return
         painter.setFont(self._strong)
         if left - 62 < LEFT_PX + 50:
             painter.drawText(QRectF(right + 6, y - 9, 56, 18), _LEFT, span.text)

@@ -56,7 +56,8 @@ class ProtocolEditor(QDialog):
         except EXPECTED_ERRORS as error:
             self._say(explain(error), good=False)
         else:
-            summary = f"{len(protocol.steps)} step(s), {len(protocol.readings_s)} cuff reading(s)"
+            counts = {"step": len(protocol.steps), "cuff reading": len(protocol.readings_s)}
+            summary = ", ".join(f"{n} {thing}{'s' * (n != 1)}" for thing, n in counts.items())
             self._say(f"{summary}, {clock_text(protocol.duration_s)} in all.", good=True)
 
     def _say(self, text: str, *, good: bool) -> None:

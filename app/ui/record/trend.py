@@ -16,6 +16,7 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.lanes import Lane
 from pulsebench.app.ui.record.painting import BOTTOM_PX, LEFT_PX, RIGHT_PX, TOP_PX, paint_lane
 from pulsebench.app.workflows.live.analysis import ESTIMATES_KEPT_S
+from pulsebench.app.workflows.wording import clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Estimates, blank_estimates
 from pulsebench.models.signal.inputs import Floats
 
@@ -72,14 +73,16 @@ class Trend(QWidget):
         lane, colours, every_s = self._lane, theme.colours(), _SPANS_S[self._span_s]
         paint_lane(painter, lane, self.width() - RIGHT_PX, lane.top - 9)
         painter.setFont(theme.font(11))
+        painter.setPen(QColor(colours.muted))
+        painter.drawText(QPointF(8, lane.bottom + 15), "min:s")
         first_s = math.ceil(self._first_s / every_s) * every_s
         ticks_s = np.arange(first_s, self._first_s + self._span_s + 1.0, every_s)
         for time_s, x in zip(ticks_s, self._x(ticks_s).round().tolist(), strict=True):
             painter.setPen(QColor(colours.grid))
             painter.drawLine(QLineF(x, lane.top, x, lane.bottom))
             painter.setPen(QColor(colours.muted))
-            box = QRectF(min(x - 30, self.width() - 58), lane.bottom + 3, 60, 16)
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, f"{time_s / 60:g} min")
+            box = QRectF(min(x - 30, self.width() - 54), lane.bottom + 3, 60, 16)
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, clock_text(time_s))
 
     def _paint_key(self, painter: QPainter) -> None:
         colours, x, y = theme.colours(), float(self.width() - RIGHT_PX), self._lane.top - 13

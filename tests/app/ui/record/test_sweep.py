@@ -7,6 +7,7 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.record.lanes import Lane
 from pulsebench.app.ui.record.overlays import Kind, Overlay
 from pulsebench.app.ui.record.painting import LEFT_PX
 from pulsebench.app.ui.record.sweep import Sweep
@@ -68,3 +69,20 @@ def test_repainting_only_what_changed_gives_the_same_picture_as_repainting_all(s
     different = np.abs(on_screen - pixels(sweep.grab())).max(axis=2) > 60
     assert columns_with(on_screen, theme.colours().ppg).mean() > 0.9
     assert different.sum() < 30
+
+
+def test_a_bracket_at_the_end_of_a_sweep_leaves_no_figure_at_the_start_of_the_next(shown):
+    sweep, traces = shown
+    traces.push([Block(0, SAMPLES[:12_000])])
+    sweep.advance()
+    before = pixels(sweep.grab())
+    sweep.set_overlays({Overlay(Kind.BRACKET, 9.7, 9.9, "200 ms")})
+    changed = np.flatnonzero((pixels(sweep.grab()) != before).any(axis=(0, 2)))
+    assert changed.min() > sweep.width() / 2
+
+
+@pytest.mark.parametrize(("low", "high"), [(55, 145), (-0.3, 0.45), (101, 199), (1, 9.5)])
+def test_a_low_lane_still_has_a_scale(low, high):
+    ticks = Lane("Trend", "mmHg", (), 1.0, top=0, bottom=70, low=low, high=high).ticks()
+    assert 2 <= len(ticks) <= 5
+    assert low <= min(ticks) < max(ticks) <= high
