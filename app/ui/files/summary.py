@@ -17,7 +17,7 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.export import digest
 from pulsebench.app.workflows.files.export.labelled import Labelled
 from pulsebench.app.workflows.wording import clock_text
-from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED
+from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, UNCALIBRATED
 
 _AXIS = 30
 _MOST_REMARKS = 300
@@ -63,7 +63,11 @@ def _title(sheet: Sheet, labelled: Labelled) -> None:
 
 
 def _trend(sheet: Sheet, labelled: Labelled) -> None:
-    colours, estimates = sheet.colours, labelled.estimates
+    # Each estimate is drawn over the step that it ends, so that a lone one shows as well.
+    colours, estimates = sheet.colours, labelled.estimates.repeat(2)
+    times_s = estimates["end_s"].copy()
+    times_s[::2] -= STEP_S
+    times_s = np.maximum.accumulate(times_s.clip(0))
     readings = [item.reading for item in labelled.readings]
     sheet.heading(
         "Pressure (mmHg)",
@@ -81,8 +85,8 @@ def _trend(sheet: Sheet, labelled: Labelled) -> None:
         hidden = np.where(estimates["status"] == status.encode(), 0.0, np.nan)
         for name in ("sbp", "dbp"):
             low, high = (estimates[f"{name}_{side}"] + hidden for side in ("low", "high"))
-            axes.band(estimates["end_s"], low, high, theme.tint(colour, 0.16))
-            axes.curve(estimates["end_s"], estimates[name] + hidden, colour)
+            axes.band(times_s, low, high, theme.tint(colour, 0.16))
+            axes.curve(times_s, estimates[name] + hidden, colour)
     for reading in readings:
         time_s = min(max(reading.end_s, 0), labelled.duration_s)
         axes.cuff_bar(time_s, reading.sbp, reading.dbp, colours.cuff)
@@ -116,7 +120,11 @@ def _quality(sheet: Sheet, labelled: Labelled) -> None:
 
 def _examples(sheet: Sheet, labelled: Labelled) -> None:
     examples = digest.example_beats(labelled)
-    sheet.heading("Example beats", 170, "Filtered and upright, each scaled to fit.")
+    sheet.heading(
+        "Example beats",
+        170,
+        "Filtered, upright and scaled to fit.  Arrival is from R to the steepest rise.",
+    )
     if not examples:
         sheet.write(sheet.take(16), "No clean beats were found.", LEFT, sheet.colours.muted)
         return
