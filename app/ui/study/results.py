@@ -8,7 +8,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QAbstractItemView, QWidget
 
 from pulsebench.app.ui.study.table import Cell, Column, Table
-from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.app.workflows.study.jobs import Outcome
@@ -73,6 +73,8 @@ class ResultsPanel(QWidget):
         self._show_scores(outcome.headlines)
         self.report_button.setVisible(outcome.report is not None)
         self.use_button.setVisible(outcome.model is not None)
+        worse = any(line.level == "bad" for line in outcome.headlines)
+        set_role(self.use_button, "" if worse else "primary")
 
     def show_chosen(self, name_or_file: str) -> None:
         """Say whether the new model is the one that the next recording will use."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
+from typing import Any
 
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.models.estimators.model import Model
@@ -47,6 +48,7 @@ _HEADLINE_COLUMNS = (
 #: Below about 44 independent pairs, an r of 0.3 is within the 95% range of chance.
 _TRUSTED_REFERENCES = 44
 _TRUSTED_SUBJECTS = 10
+_WORSE = "Worse than no sensor"
 _CARD_SETTINGS = {
     "uncalibrated": ("No cuff reading", TITLES["training_mean"]),
     "calibrated": ("Calibrated", TITLES["carried_forward"]),
@@ -150,20 +152,7 @@ def headlines(evaluation: Evaluation) -> list[Headline]:
 def card_headlines(model: Model) -> list[Headline]:
     """Return the error that training measured on held-out subjects."""
     return [
-        Headline(
-            setting=title,
-            model=both(error["mae"]),
-            baseline=both(error["baseline_mae"]),
-            ratio=both(
-                (
-                    a / b if b else math.nan
-                    for a, b in zip(error["mae"], error["baseline_mae"], strict=True)
-                ),
-                2,
-            ),
-            verdict=f"{counted(error['subjects'], 'subject')} held out",
-            baseline_name=baseline,
-        )
+        _card_headline(title, baseline, error)
         for key, (title, baseline) in _CARD_SETTINGS.items()
         if (error := model.card["error"].get(key))
     ]
@@ -183,6 +172,22 @@ def headline_text(rows: Iterable[Headline]) -> str:
     lines = ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
     # A Windows console's code page may lack the dash.
     return "\n".join(["Mean absolute error in mmHg, SBP / DBP:", *lines]).replace(DASH, "-")
+
+
+def _card_headline(title: str, baseline: str, error: dict[str, Any]) -> Headline:
+    """A card has no intervals, so it can warn of a model but never vouch for one."""
+    pairs = list(zip(error["mae"], error["baseline_mae"], strict=True))
+    held_out = f"{counted(error['subjects'], 'subject')} held out"
+    worse = any(ours > theirs for ours, theirs in pairs)
+    return Headline(
+        setting=title,
+        model=both(error["mae"]),
+        baseline=both(error["baseline_mae"]),
+        baseline_name=baseline,
+        ratio=both((ours / theirs if theirs else math.nan for ours, theirs in pairs), 2),
+        verdict=f"{_WORSE}, on {held_out}" if worse else held_out,
+        level="bad" if worse else "",
+    )
 
 
 def _headline(title: str, scores: SettingScores, trusted: bool) -> Headline:
@@ -207,10 +212,12 @@ def _headline(title: str, scores: SettingScores, trusted: bool) -> Headline:
 def _verdict(scores: SettingScores) -> tuple[str, str]:
     """Claim a difference only where the ratio's whole 95% interval lies on one side of 1."""
     ratios = {name: scores.pressures[name].mae_ratio.values() for name in ("sbp", "dbp")}
-    if any(math.isnan(ratio.high) for found in ratios.values() for ratio in found):
-        return "Too few subjects to tell", ""
     if any(ratio.low > 1 for found in ratios.values() for ratio in found):
-        return "Worse than no sensor", "bad"
+        return _WORSE, "bad"
+    # With few subjects the intervals are too narrow, and holding one out shifts the training
+    # mean away from them, which handicaps that baseline.
+    if scores.subjects < _TRUSTED_SUBJECTS:
+        return "Too few subjects to tell", ""
     better = [name.upper() for name, found in ratios.items() if all(r.high < 1 for r in found)]
     if len(better) == 2:
         return "Better than no sensor", "good"

@@ -9,7 +9,8 @@ from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import evaluate_method
 from pulsebench.app.workflows.study.report.files import report_data
 from pulsebench.app.workflows.study.report.page import render
-from pulsebench.app.workflows.study.wording import headlines
+from pulsebench.app.workflows.study.wording import card_headlines, headlines
+from pulsebench.models.estimators.model import Model
 from tests.models.validation.made import Echo, line_case
 
 SAMPLE = Path(__file__).parents[3] / "samples" / "report-1.json"
@@ -38,11 +39,18 @@ def paths(value, prefix=""):
         (20, 1, "Better than no sensor"),
         (20, 16, "No clear gain over no sensor"),
         (20, 40, "Worse than no sensor"),
-        (4, 1, "Too few subjects to tell"),
+        (9, 1, "Too few subjects to tell"),
     ],
 )
 def test_a_verdict_claims_only_what_the_interval_bears_out(subjects, bias, verdict):
     assert headlines(evaluated(subjects, bias))[0].verdict == verdict
+
+
+@pytest.mark.parametrize(("dbp_mae", "level"), [(3.9, ""), (4.1, "bad")])
+def test_a_new_model_that_lost_to_its_baseline_says_so(dbp_mae, level):
+    error = {"calibrated": {"subjects": 8, "mae": [5, dbp_mae], "baseline_mae": [6, 4]}}
+    (row,) = card_headlines(Model("new", Echo(), card={"error": error}))
+    assert (row.level, "Worse than no sensor" in row.verdict) == (level, bool(level))
 
 
 def test_a_large_study_gets_verdicts_for_the_model_and_its_baseline():
