@@ -49,6 +49,7 @@ class _Measurements:
         for span in excluded:
             self.exclude(span)
         self.first_s = 0.0
+        self._lacks_signal = False
         self.beats = blank_beats()
         self._rows = np.empty((0, 1))
         self.reach_s = max(method.window_s, method.memory_s)
@@ -61,7 +62,8 @@ class _Measurements:
         ends_s: Floats,
     ) -> None:
         """Measure the steps that follow ``start_s``."""
-        if any(getattr(signals, name) is None for name in self.method.needs):
+        self._lacks_signal = any(getattr(signals, name) is None for name in self.method.needs)
+        if self._lacks_signal:
             return
         parts = [self._rows]
         for end_s in (ends_s if self.method.stepwise else ends_s[-1:]).tolist():
@@ -88,6 +90,8 @@ class _Measurements:
     def windows(self, faults: FaultSpans, end_s: Floats) -> Windows:
         """Return the windows with these ends, all of whose steps have been measured."""
         start_s, quality, fault = self._judge(faults, end_s)
+        if self._lacks_signal:
+            fault[:] = Fault.MISSING_SIGNAL
         features = np.full((len(end_s), len(self.method.feature_names)), np.nan)
         rows = self._rows[np.argsort(self._rows[:, 0], kind="stable")]
         rows = rows[self._clear_since(rows[:, 0]) <= rows[:, 0]]

@@ -34,6 +34,7 @@ class Fault(IntEnum):
     IRREGULAR_RHYTHM = 7
     TOO_FEW_BEATS = 8
     EXCLUDED = 9
+    MISSING_SIGNAL = 10
 
     @property
     def advice(self) -> str:
@@ -52,6 +53,7 @@ _ADVICE = {
     Fault.IRREGULAR_RHYTHM: "Irregular rhythm",
     Fault.TOO_FEW_BEATS: "Waiting for clean beats",
     Fault.EXCLUDED: "Left out of the analysis",
+    Fault.MISSING_SIGNAL: "The estimator needs a signal that is not recorded",
 }
 
 _MEASURES = (

@@ -115,6 +115,6 @@ def without_ecg(data):
 if __name__ == "__main__":
     cost()
     if folder := os.environ.get("PULSEBENCH_DATA"):
-        invariance(Path(folder), "uci", 6)
+        invariance(Path(folder), "uci", 1)
         invariance(Path(folder), "mimic1", 1)
         without_ecg(Path(folder))

@@ -102,7 +102,7 @@ def _cycle_features(cycle: Floats) -> Floats:
     spectrum = np.fft.rfft(cycle, axis=1)
     size = np.maximum(np.abs(spectrum[:, [1]]), _TINY)
     relative = (
-        spectrum[:, _HARMONICS] / size * np.exp(-1j * _HARMONICS * np.angle(spectrum[:, [1]]))
+        spectrum[:, _HARMONICS] * (1 / size) * np.exp(-1j * _HARMONICS * np.angle(spectrum[:, [1]]))
     )
     centred = cycle - cycle.mean(axis=1, keepdims=True)
     scaled = centred / np.maximum(cycle.std(axis=1, keepdims=True), _TINY)

@@ -36,10 +36,10 @@ def test_no_samples_give_no_rows():
     assert len(echo_windows(Signals(125.0, np.empty(0), np.empty(0)))) == 0
 
 
-@pytest.mark.parametrize(("absent", "fault"), [("ecg", Fault.LEAD_OFF), ("ppg", Fault.FINGER_OFF)])
-def test_a_missing_signal_is_named_in_every_row(absent, fault):
+@pytest.mark.parametrize("absent", ["ecg", "ppg"])
+def test_a_missing_signal_is_named_in_every_row(absent):
     windows = echo_windows(replace(recording(30), **{absent: None}))
-    assert windows.fault.tolist() == [fault] * 6
+    assert windows.fault.tolist() == [Fault.MISSING_SIGNAL] * 6
 
 
 def test_a_lost_pulse_gives_a_dash_at_once_and_a_number_soon_after_it_returns():
