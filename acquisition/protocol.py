@@ -154,7 +154,9 @@ def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Step
     place = f"Protocol {name}, step [{label}]"
     if unknown := [key for key in values if key not in _STEP_KEYS]:
         raise FormatError(f"{place}: {unknown[0]!r} is none of {', '.join(_STEP_KEYS)}.")
-    duration_s = _seconds(values.get("duration", ""), f"{place}, duration")
+    if not values.get("duration"):
+        raise FormatError(f"{place} has no duration. Add a line such as duration = 5 min.")
+    duration_s = _seconds(values["duration"], f"{place}, duration")
     if not 0 < duration_s <= _LONGEST_S - start_s:
         raise FormatError(f"{place}: a step must take some time, and all together at most a week.")
     listed = filter(

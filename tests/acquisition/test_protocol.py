@@ -54,6 +54,7 @@ def test_the_shipped_protocols(name, minutes, readings):
     [
         ("", "no steps"),
         ("duration = 5 min", "line 1"),
+        ("[A]\nprompt = Sit", "no duration"),
         ("[A]\nduration = 5", "'5' is no time"),
         ("[A]\nduration = 5 min\ncuf at = 1 min", "'cuf at'"),
         ("[A]\nduration = 5 min\ncuff at = 6 min", "not inside"),

@@ -26,9 +26,9 @@ from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.run import Exported, export
-from pulsebench.app.workflows.files.placing import counted
 from pulsebench.app.workflows.live.naming import safe_name
 from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.workflows.wording import counted
 from pulsebench.models.signal.inputs import Span
 
 _SESSION, _SPAN, _STUDY = "session", "span", "study"

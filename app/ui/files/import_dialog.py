@@ -36,9 +36,8 @@ from pulsebench.app.ui.widgets.basic import column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.files.importing import Imported, store_file
-from pulsebench.app.workflows.files.placing import counted
 from pulsebench.app.workflows.live.naming import new_session_path
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.wording import clock_text, counted
 
 _FILTER = "Recordings (*.hea *.edf *.bdf *.rec *.csv *.tsv *.txt *.gz *.xlsx *.xls);;All files (*)"
 _ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}
@@ -98,7 +97,9 @@ class ImportDialog(WorkDialog):
         chosen = {str(role): box.currentData() for role, box in self.roles.items()}
         file = SignalFile(self._path, self._contents, ReadOptions(**chosen))
         subject, start = Subject(self.subject.text().strip()), self._chosen_start()
-        out = new_session_path(self.context.settings.study_folder, subject.code)
+        out = new_session_path(
+            self.context.settings.study_folder, subject.code, start or file.started_at
+        )
         self.work(
             lambda progress: store_file(file, out, subject, start, progress),
             "Importing",

@@ -123,7 +123,7 @@ def _examples(sheet: Sheet, labelled: Labelled) -> None:
     sheet.heading(
         "Example beats",
         170,
-        "Filtered, upright and scaled to fit.  Arrival is from R to the steepest rise.",
+        "Filtered, upright and scaled to fit.  Arrival is from R to the pulse's foot.",
     )
     if not examples:
         sheet.write(sheet.take(16), "No clean beats were found.", LEFT, sheet.colours.muted)

@@ -154,6 +154,7 @@ class RecordWorkspace(QWidget):
 
     def _show_saved(self, path: Path) -> None:
         self._saved = path
+        self.setup.code.clear()  # The next volunteer must not be filed under this code.
         self.empty.title.setText("Recording saved")
         self.empty.advice.setText(f"{path.name}\nin {path.parent}")
         self.review_button.show()

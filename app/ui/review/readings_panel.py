@@ -152,7 +152,7 @@ class ReadingsPanel(QWidget):
 def _summary(shown: list[Shown], simulated: bool) -> str:
     scores = agreement(*(each.estimation.readings for each in shown)) if shown else None
     if scores is None:
-        return "Errors are averaged once a reading follows a calibrating one." if shown else ""
+        return "Errors are averaged once a reading begins after a calibrating one." if shown else ""
     rows = [*zip((each.title for each in shown), scores.errors, strict=True)]
     rows.append(("No sensor (last calibrating reading)", scores.baseline))
     lines = [f"{name}: {sbp:.1f} / {dbp:.1f} mmHg" for name, (sbp, dbp) in rows]

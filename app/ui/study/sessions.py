@@ -8,8 +8,8 @@ from PySide6.QtGui import QKeyEvent
 from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.workflows.study.datasets import subject_key
 from pulsebench.app.workflows.study.survey import SurveyRow
-from pulsebench.app.workflows.study.wording import counted, percent
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.study.wording import percent
+from pulsebench.app.workflows.wording import clock_text, counted
 
 _COLUMNS = (
     Column("Subject"),

@@ -17,8 +17,8 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.cuff_import import import_cuff
 from pulsebench.app.workflows.files.inputs import cuff_file_beside, outside_warnings
-from pulsebench.app.workflows.files.placing import counted, place_cuff_file
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.files.placing import place_cuff_file
+from pulsebench.app.workflows.wording import clock_text, counted
 from pulsebench.models.progress import Progress, no_progress, part_of
 
 #: The key of a session's details that holds the name of the file it was made from.

@@ -18,7 +18,7 @@ from pulsebench.acquisition.records import USUAL_READING_S, CuffReading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource
 from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.wording import age_text
+from pulsebench.app.workflows.wording import age_text, counted
 
 _LONGEST_READING_S = 3600.0
 
@@ -91,11 +91,6 @@ def place_cuff_file(
     )
     placed = (_placed(*row, duration_s) for row in zip(log.readings, *times, strict=True))
     return Placement(log, tuple(placed), duration_s, offset_s)
-
-
-def counted(count: int, thing: str) -> str:
-    """Return ``1 reading`` or ``3 readings``."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def _placed(logged: LoggedReading, start_s: float, end_s: float, duration_s: float) -> Placed:

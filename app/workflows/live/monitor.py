@@ -126,8 +126,8 @@ class Monitor:
         """Return, by topic, what puts the volunteer or the samples at risk right now."""
         cuff = self.cuff_state
         found = {
-            "recorder": "" if self.link.connected else self.link.message or "The recorder is lost.",
-            "cuff": cuff.message if cuff and cuff.phase is CuffPhase.LOST else "",
+            "recorder": "" if self.link.connected else f"Recorder: {self.link.message or 'lost.'}",
+            "cuff": f"Cuff: {cuff.message}" if cuff and cuff.phase is CuffPhase.LOST else "",
             "disk": self.writer.trouble if self.writer else "",
         }
         return {topic: text for topic, text in found.items() if text}

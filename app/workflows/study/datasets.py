@@ -146,7 +146,9 @@ def load_cases(
             elif found.case:
                 kept[key] = found.case, found.started_at
             if problem:
-                left_out.append(f"{entry.path.name} is left out: {problem.rstrip('.')}.")
+                left_out.append(
+                    f"{Path(*entry.path.parts[-2:])} is left out: {problem.rstrip('.')}."
+                )
     trim_cache()
     if not kept:
         raise WorkflowError(f"No recording can be used. {left_out[0]}")

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
+from pulsebench.app.workflows.wording import counted
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.validation.baselines import TITLES
 from pulsebench.models.validation.correlation import Correlation
@@ -91,11 +92,6 @@ def both(values: Iterable[float], digits: int = 1) -> str:
 def percent(*shares: float) -> str:
     """Return shares of one as ``91%`` or ``91 / 89%``."""
     return both((100 * s for s in shares), 0) + "%" if all(map(math.isfinite, shares)) else DASH
-
-
-def counted(count: int, noun: str) -> str:
-    """Return ``1 subject`` or ``1,200 subjects``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def title(evaluation: Evaluation) -> str:

@@ -7,11 +7,10 @@ import numpy as np
 
 from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.app.workflows.files.placing import counted
 from pulsebench.app.workflows.review.estimation import ScoredReading, agreement
 from pulsebench.app.workflows.signals import read_signals
 from pulsebench.app.workflows.study.datasets import subject_key
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.wording import clock_text, counted
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Floats, Span
@@ -93,8 +92,8 @@ def quality_lines(labelled: Labelled) -> list[str]:
     reasons = [f"{status_text(s).partition(':')[0]} ({n})" for s, n in refused.most_common(4)]
     return [
         f"{counted(len(beats), 'beat')}, {len(good):,} of them clean. Medians: heart rate "
-        f"{_median(good['heart_rate_bpm'], '/min')}, arrival time at the steepest rise "
-        f"{_median(good['pat_slope_ms'], 'ms')}.",
+        f"{_median(good['heart_rate_bpm'], '/min')}, arrival time at the foot "
+        f"{_median(good['pat_foot_ms'], 'ms')}.",
         f"{len(estimates) - refused.total():,} of {counted(len(estimates), 'window')} estimated. "
         f"{counted(len(gaps_s), 'gap')}" + f", {sum(gaps_s):.1f} s in all" * bool(gaps_s) + ".",
         *[f"Without an estimate: {'; '.join(reasons)}."] * bool(reasons),
@@ -133,7 +132,7 @@ def _example(labelled: Labelled, beat: np.void) -> Example:
     start, stop = (round(t * rate_hz) for t in (at_s - _CONTEXT_S, at_s + length_s + _CONTEXT_S))
     signals = clean(read_signals(labelled.session, start, stop), labelled.analysis.settings)
     signals = signals.between(round((at_s - 0.2) * rate_hz), round((at_s + length_s) * rate_hz))
-    arrival = f", arrival {beat['pat_slope_ms']:.0f} ms" * bool(np.isfinite(beat["pat_slope_ms"]))
+    arrival = f", arrival {beat['pat_foot_ms']:.0f} ms" * bool(np.isfinite(beat["pat_foot_ms"]))
     waves = {"ecg": signals.ecg, "ppg": signals.ppg}
     return Example(
         f"At {clock_text(zero_s)}{arrival}",

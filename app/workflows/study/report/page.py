@@ -9,7 +9,8 @@ from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots
-from pulsebench.app.workflows.study.wording import both, counted, percent
+from pulsebench.app.workflows.study.wording import both, percent
+from pulsebench.app.workflows.wording import counted
 from pulsebench.models.estimators.tables import status_text
 from pulsebench.models.validation.scores import SettingScores, answered
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS

@@ -89,7 +89,7 @@ def standards_table(scores: PressureScores) -> Markup:
         )
         rows.append(row((title, *cells), "" if key else "model"))
     header = (
-        "Standards",
+        "Standards (pairs count alike)",
         "ISO 81060-2 criterion 1",
         "ISO 81060-2 criterion 2",
         "BHS 1993",
