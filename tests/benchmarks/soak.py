@@ -19,12 +19,12 @@ from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.ui.application import run_window
 from pulsebench.app.ui.record.sweep import Sweep
-from pulsebench.app.ui.record.workspace import RecordWorkspace
 from pulsebench.app.workflows.live.rig import Rig
 from tests.emulators.cuffs import MODULES, hurry
 from tests.emulators.recorders import EmulatedRecorder, volunteer
 
 _HOUR = 3_600_000
+_REAL_TIME_S = 60
 
 
 def source():
@@ -39,54 +39,65 @@ def source():
     return rows
 
 
+class Hurried(EmulatedRecorder):
+    """Slows to real time late in the first and the last hour, where frames are measured."""
+
+    def step(self):
+        speed = 1 if real_time_part(self.made, self.limit) is not None else self.top_speed
+        if speed != self.speed and self._began_s is not None:
+            self._began_s = time.monotonic() - self.made / self.rate_hz / speed
+            self.speed = speed
+        return super().step()
+
+
+def real_time_part(sample, total, skip_s=0):
+    starts = (_HOUR - 120_000, total - 120_000)
+    inside = [start + 1000 * skip_s <= sample < start + 1000 * _REAL_TIME_S for start in starts]
+    return inside.index(True) if any(inside) else None
+
+
 def emulate(pipe, total, speed):
-    recorder = EmulatedRecorder("pulsebench", source(), speed=speed, limit=total)
+    recorder = Hurried("pulsebench", source(), speed=speed, limit=total)
+    recorder.top_speed = speed
     with recorder, MODULES["suntech"](reading_s=20 / speed) as cuff:
         pipe.send((recorder.spec, cuff.spec))
         pipe.recv()
         pipe.send(len(cuff.starts))
 
 
-def timed(method, spent_s):
-    def call(*arguments):
-        began_s = time.thread_time()
-        method(*arguments)
-        spent_s.append(time.thread_time() - began_s)
-
-    return call
-
-
 def watch(path, rig, total):
-    """Record; return for each hour of signal its memory in MB and its costs of drawing in s."""
-    memory, costs = defaultdict(list), defaultdict(lambda: defaultdict(list))
-    spent = {"paint": [], "refresh": []}
-    Sweep.paintEvent = timed(Sweep.paintEvent, spent["paint"])
-    RecordWorkspace.refresh = timed(RecordWorkspace.refresh, spent["refresh"])
-    open_cuff = StartedCuff.open
+    """Record; return each hour's memory in MB, and in two hours each frame's CPU time in s."""
+    memory, frames, painted = defaultdict(list), ([], []), []
+    open_cuff, paint = StartedCuff.open, Sweep.paintEvent
     StartedCuff.open = lambda cuff: open_cuff(hurry(cuff))
     protocol = parse_protocol(f"[Day]\nduration = {total // 1000} s\ncuff every = 5 min", "Soak")
 
+    def paint_and_note(sweep, event):
+        paint(sweep, event)
+        # From one frame to the next, so that all the GUI thread's work counts.
+        part = real_time_part(sweep.pen_s * 1000, total, skip_s=20)
+        painted[:] = [*painted[-1:], time.thread_time()]
+        if part is not None:
+            frames[part].append(painted[1] - painted[0])
+
     def look(controller):
-        if not (monitor := controller.monitor):
-            return
-        hour = min(monitor.take.sample_count, total - 1) // _HOUR
-        memory[hour].append(psutil.Process().memory_info().rss / 1e6)
-        for name, times_s in spent.items():
-            costs[hour][name] += times_s
-            times_s.clear()
-        if monitor.take.sample_count >= total:
-            QApplication.exit()
+        if monitor := controller.monitor:
+            count = monitor.take.sample_count
+            memory[min(count, total - 1) // _HOUR].append(psutil.Process().memory_info().rss / 1e6)
+            if count >= total:
+                QApplication.exit()
 
     def begin(window):
         controller = window.record.controller
         controller.rig = rig
         controller.record(path, Subject("SOAK"), protocol)
-        timer = QTimer(window, interval=250)
+        timer = QTimer(window, interval=500)
         timer.timeout.connect(lambda: look(controller))
         timer.start()
 
+    Sweep.paintEvent = paint_and_note
     run_window(begin)
-    return memory, costs
+    return memory, frames
 
 
 def check_samples(path, total):
@@ -112,7 +123,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["PULSEBENCH_HOME"] = scratch
         path = Path(scratch) / "day.pulse"
-        memory, costs = watch(path, Rig(*pipe.recv()), total)
+        memory, frames = watch(path, Rig(*pipe.recv()), total)
         pipe.send("done")
         readings, estimates = check_samples(path, total)
         print(f"{total:,} instants stored exactly, no gaps, {path.stat().st_size / 1e6:.0f} MB")
@@ -122,9 +133,10 @@ def main():
         f"memory, hourly median: second hour {hourly[0]:.0f} MB, last {hourly[-1]:.0f} MB, "
         f"highest {max(hourly) / hourly[0] - 1:+.1%} (target: within 10%)"
     )
-    for name in costs[0]:
-        first_ms, last_ms = (1000 * np.median(costs[hour][name]) for hour in (0, last))
-        print(f"median CPU for a {name}: first hour {first_ms:.2f} ms, last {last_ms:.2f} ms")
+    print("each hour from the second:", *(f"{megabytes:.0f}" for megabytes in hourly))
+    for name, costs_s in zip(("first", "last"), frames, strict=True):
+        mean_ms, median_ms = 1000 * np.mean(costs_s), 1000 * np.median(costs_s)
+        print(f"{name} hour: {len(costs_s)} frames, mean {mean_ms:.2f}, median {median_ms:.2f} ms")
 
 
 if __name__ == "__main__":

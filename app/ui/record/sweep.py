@@ -34,7 +34,7 @@ class Sweep(QWidget):
         self._lanes: list[Lane] = []
         self._scene: Scene | None = None
         self._backdrop: QPixmap | None = None
-        self._overlays: set[Overlay] = set()
+        self.overlays: set[Overlay] = set()
         self._ordered: list[tuple[float, float, Overlay]] = []
         self.pen_s = self._fitted_s = 0.0
 
@@ -42,7 +42,7 @@ class Sweep(QWidget):
         """Begin with these traces, or lay the same ones out again."""
         self._traces, self._lanes = traces, lanes_for(traces.units, with_slope=with_slope)
         self.pen_s, self._fitted_s = 0.0, -math.inf
-        self._overlays = set()
+        self.overlays = set()
         self.restyle()
         self.advance()
 
@@ -67,7 +67,7 @@ class Sweep(QWidget):
 
     def set_overlays(self, overlays: set[Overlay]) -> None:
         """Show these overlays, repainting only where they differ from the last."""
-        changed, self._overlays = overlays ^ self._overlays, overlays
+        changed, self.overlays = overlays ^ self.overlays, overlays
         for overlay in changed:
             if overlay.end_s > self.pen_s - SWEEP_S - 1:
                 self._touch(overlay.start_s, overlay.end_s, reach_px(overlay))
@@ -106,7 +106,7 @@ class Sweep(QWidget):
         px_per_s = self._scene.px_per_s if self._scene else 1.0
         self._ordered = [
             (o.start_s - reach_px(o) / px_per_s, o.end_s + reach_px(o) / px_per_s, o)
-            for o in sorted(self._overlays, key=lambda o: (o.kind.value, o.start_s, o.text))
+            for o in sorted(self.overlays, key=lambda o: (o.kind.value, o.start_s, o.text))
         ]
 
     def _touch(self, start_s: float, end_s: float, reach: int) -> None:

@@ -12,8 +12,10 @@ from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.spec import Spec
+from pulsebench.app.ui import theme
 from pulsebench.app.ui.errors import ErrorCatcher
 from pulsebench.app.ui.record.controller import State
+from pulsebench.app.ui.record.overlays import Kind
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
 from pulsebench.app.workflows import recovery
 from pulsebench.app.workflows.live.protocols import resolve_protocol
@@ -188,3 +190,21 @@ def test_an_edited_protocol_is_checked_and_kept_beside_the_original(qtbot):
     editor.save.click()
     assert resolve_protocol(editor.name).duration_s == 1200
     assert resolve_protocol("seated-40-min").duration_s == 2400
+
+
+def test_a_real_recording_plays_with_marks_and_pressures_and_reopens(qtbot, window, data):
+    record = window.record
+    monitor = start(qtbot, window, f"replay:{data / 'uci' / 'part1_0001.hea'}", speed=12)
+
+    def drawn():
+        overlays = record.view.sweep.overlays
+        marks = {overlay.text for overlay in overlays if overlay.kind is Kind.MARK}
+        calibrated = any("≈" in overlay.text and not overlay.faint for overlay in overlays)
+        return marks == set(theme.MARKS) and calibrated
+
+    until(qtbot, drawn)
+    stop(qtbot, window).close()
+    record.review_button.click()
+    until(qtbot, lambda: window.review.page.review.settled)
+    assert window.review.session.sample_count == monitor.take.sample_count
+    assert window.review.session.readings()[0].source == "arterial"
