@@ -32,8 +32,9 @@ def _open(arguments: Namespace) -> None:
     from pulsebench.acquisition.session.session import Session
 
     path: Path | None = arguments.session
-    if path and (path.suffix.lower() == SUFFIX or not path.exists()):
-        Session.open(path).close()  # Says what is wrong with it, before any window opens.
+    # Says what is wrong with it before any window opens. With no console, the window says it.
+    if path and sys.stderr and (path.suffix.lower() == SUFFIX or not path.exists()):
+        Session.open(path).close()
     if not _has_display() and not os.environ.get("QT_QPA_PLATFORM"):
         raise WorkflowError(
             "There is no display to open the window on. 'pulsebench demo' runs without one, "
