@@ -212,7 +212,9 @@ class _Visit:
         if not self._records:
             self._arrived_s = now_s
             self._witnessed = now_s - self._heard_s > _WITNESS_S
-        self._records.append(record)
+        # A reading that ends just as the cuff sends its memory comes twice, and is still one.
+        if record.stamp is None or record not in self._records:
+            self._records.append(record)
         self._heard_s = now_s
 
     def _hand_over(self) -> None:

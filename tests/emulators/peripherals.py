@@ -148,6 +148,9 @@ class EmulatedBleCuff(Peripheral):
         else:
             self.come_forward()
 
+    def repeat_last(self):
+        run(self._indicate(self.memory[-1]))
+
     def come_forward(self):
         run(self.advertise())
 

@@ -158,5 +158,6 @@ def test_a_watched_inflation_is_fresh_whatever_the_clock_says(radio):
 
         watch.until(inflating)
         cuff.take_reading(120, 80)
+        cuff.repeat_last()
         watch.until(lambda: watch.of(Measurement))
-    assert watch.of(Measurement)[0].sbp == 120
+    assert [each.sbp for each in watch.of(Measurement)] == [120]
