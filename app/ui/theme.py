@@ -122,7 +122,9 @@ def apply(choice: str = "system") -> None:
         application.setStyle("Fusion")
         base = application.font()
         if sys.platform == "linux":
-            base.setFamilies(["Inter", "Noto Sans", "Liberation Sans", base.family()])
+            base.setFamilies(
+                ["Inter", "Noto Sans", "Liberation Sans", "DejaVu Sans", base.family()]
+            )
         base.setPixelSize(13)
         application.setFont(base)
     application.setProperty("theme", choice)

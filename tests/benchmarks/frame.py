@@ -65,7 +65,7 @@ def ours():
         traces.push([Block(int(start), SAMPLES[start:end])])
         sweep.advance()
         if frame % 12 == 0:  # As often as the live analysis has news.
-            marks = overlays_for(Findings(beats_at(end)), (), (), (), 0)
+            marks = overlays_for(Findings(beats_at(end)), (), (), (), sweep.pen_s)
             sweep.set_overlays(marks | labels.update(sweep.pen_s, estimates[0], estimates))
 
     return cpu_ms(sweep, draw)

@@ -3,7 +3,6 @@
 from PySide6.QtWidgets import QFrame
 
 from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
-from pulsebench.app.ui.record.painting import SWEEP_S
 from pulsebench.app.ui.record.sweep import Sweep
 from pulsebench.app.ui.record.trend import Trend
 from pulsebench.app.ui.widgets.basic import column
@@ -56,9 +55,8 @@ class LiveView(QFrame):
         take, findings = monitor.take, monitor.analysis.findings
         if self._traces and self._traces.follow(findings.recognised):
             self.sweep.show_traces(self._traces, with_slope=self._with_slope)
-        since_s = self.sweep.pen_s - SWEEP_S - 2
         self.sweep.set_overlays(
-            overlays_for(findings, take.readings, take.events, take.gaps, since_s)
+            overlays_for(findings, take.readings, take.events, take.gaps, self.sweep.pen_s)
             | self._labels.update(self.sweep.pen_s, readout.estimate, findings.estimates)
         )
         shows = (id(take), findings.estimates["end_s"][-1:].tolist(), len(take.readings))

@@ -3,7 +3,7 @@
 import math
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
 from pulsebench.app.ui import theme
@@ -11,6 +11,7 @@ from pulsebench.app.ui.widgets.basic import card, column, label, row, set_role
 from pulsebench.app.workflows.live.readout import Readout, absent
 
 _GOOD, _BARS = 0.7, 5
+_PRESSURE_WIDTH_PX = 302
 
 
 def figure(value: float, digits: int = 0) -> str:
@@ -65,7 +66,9 @@ class Numbers(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.pressure = big_label(62, "Estimated pressure")
+        self.pressure = big_label(
+            _fitting_pixels("≈188/188", 62, _PRESSURE_WIDTH_PX), "Estimated pressure"
+        )
         self.status = label(wrap=True)
         self.status.setFont(theme.font(15, bold=True))
         self.status.setFixedHeight(38)
@@ -122,6 +125,12 @@ class Numbers(QWidget):
         self._bars.set_quality(readout.quality)
         self._advice.setText(readout.advice)
         set_role(self._advice, "warning" if readout.quality <= _GOOD else "muted")
+
+
+def _fitting_pixels(text: str, most: int, width_px: int) -> int:
+    """Return the largest size at which a text fits, since systems' fonts differ in width."""
+    needed_px = QFontMetrics(theme.font(most, bold=True)).horizontalAdvance(text)
+    return min(most, most * width_px // needed_px)
 
 
 def _caption(name: str, unit: str) -> QWidget:

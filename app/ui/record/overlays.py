@@ -19,6 +19,7 @@ from pulsebench.models.signal.beats import PULSE_POINTS, Beats, Fault
 _NEWEST = 12
 _LABEL_EVERY_S, _LABELS_KEPT = 2.5, 4
 _WHOLE_AFTER_S, _WHOLE_UNTIL_S = 1.8, 9.5
+_KEPT_S, _FLAG_WHOLE_S = 12.0, 8.2
 _TRUSTED = (Fault.NONE, Fault.IRREGULAR_RHYTHM)
 
 
@@ -58,13 +59,15 @@ def overlays_for(
     readings: Sequence[CuffReading],
     events: Sequence[Event],
     gaps: Sequence[Gap],
-    since_s: float,
+    pen_s: float,
 ) -> set[Overlay]:
-    """Return all that reaches past ``since_s``."""
+    """Return all that may show in the sweep behind the pen."""
+    since_s = pen_s - _KEPT_S
     found = {*_marks(findings.beats), *_bracket(findings.beats)}
     for reading in readings[-_NEWEST:]:
         text = f"Cuff {reading.sbp:.0f}/{reading.dbp:.0f}"
-        found.add(Overlay(Kind.READING, reading.end_s, reading.end_s, text))
+        if pen_s - reading.end_s < _FLAG_WHOLE_S:
+            found.add(Overlay(Kind.READING, reading.end_s, reading.end_s, text))
     for event in events[-_NEWEST:]:
         if event.kind is EventKind.OCCLUSION:
             found.add(Overlay(Kind.OCCLUSION, event.start_s, event.end_s, event.label))

@@ -1,5 +1,6 @@
 import threading
 import time
+import unicodedata
 from datetime import datetime
 
 import numpy as np
@@ -145,7 +146,9 @@ def test_escape_cancels_the_work_and_then_closes(context, settle, qtbot, tmp_pat
 
 
 def pdf_text(path):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+    # Some fonts join "ff" into one letter.
+    texts = (unicodedata.normalize("NFKC", page.extract_text()) for page in PdfReader(path).pages)
+    return [" ".join(text.split()) for text in texts]
 
 
 def test_the_summary_has_every_section_and_the_baseline(context, settle, tmp_path):
