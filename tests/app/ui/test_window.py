@@ -1,0 +1,64 @@
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from pulsebench.acquisition.cuffs.base import CuffPhase
+from pulsebench.app.ui.widgets.messages import show_error
+from tests.app.ui.acting import main_window, until, when_asked
+from tests.kills import simulated_session
+
+
+@pytest.fixture
+def window(qtbot):
+    with main_window(qtbot) as window:
+        yield window
+
+
+def drop(window, path):
+    carried = QMimeData()
+    carried.setUrls([QUrl.fromLocalFile(path)])
+    how = (Qt.DropAction.CopyAction, carried, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0))
+    for kind in (QDragEnterEvent, QDropEvent):
+        QApplication.sendEvent(window, kind(QPointF(400, 400), *how))
+
+
+def test_a_dropped_session_opens_and_becomes_recent(window, tmp_path):
+    simulated_session(tmp_path / "a.pulse", 20)
+    drop(window, tmp_path / "a.pulse")
+    assert window.review.isVisible()
+    assert window.context.settings.recent_files() == [window.review.session.path]
+
+
+@pytest.mark.parametrize(
+    ("text", "dialog"),
+    [
+        ("start_s,end_s,sbp,dbp\n1,9,131,82\n", "CuffDialog"),
+        ("time_s,ecg\n" + "".join(f"{k / 100},{k % 9}\n" for k in range(300)), "ImportDialog"),
+    ],
+    ids=["cuff readings", "signals"],
+)
+def test_a_dropped_table_gets_the_dialog_for_what_it_holds(window, tmp_path, text, dialog):
+    simulated_session(tmp_path / "a.pulse", 20)
+    window.open_file(tmp_path / "a.pulse")
+    (tmp_path / "b.csv").write_text(text)
+    shown = []
+    when_asked(lambda asked: (shown.append(type(asked).__name__), asked.reject(), asked.close()))
+    drop(window, tmp_path / "b.csv")
+    assert shown == [dialog]
+
+
+def test_abort_stays_in_reach_behind_a_dialog(qtbot, window):
+    controller = window.record.controller
+    controller.preview()
+    until(qtbot, lambda: controller.monitor and controller.monitor.cuff_state)
+    controller.monitor.measure()
+    until(qtbot, lambda: controller.monitor.cuff_state.phase is CuffPhase.MEASURING)
+    box = show_error(window, "Something", "else")
+    box.activateWindow()
+    until(qtbot, box.isActiveWindow)
+    QTest.keyClick(box, Qt.Key.Key_F12)
+    assert controller.monitor.cuff_held
+    until(qtbot, lambda: controller.monitor.cuff_state.phase is CuffPhase.READY)
+    box.close()
