@@ -9,6 +9,8 @@ from pulsebench.acquisition.errors import ImpossibleValueError
 SBP_LIMITS_MMHG = (40, 300)
 DBP_LIMITS_MMHG = (20, 200)
 MIN_PULSE_PRESSURE_MMHG = 5
+PULSE_LIMITS_BPM = (20, 250)
+MMHG_PER_KPA = 7.50062
 #: Taken as a reading's length when only one instant of it is known.
 USUAL_READING_S = 30.0
 

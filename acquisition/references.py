@@ -5,12 +5,17 @@ from collections.abc import Callable
 
 from pulsebench.acquisition.cuffs.base import FailedMeasurement, Measurement, UnplacedRecord
 from pulsebench.acquisition.errors import ImpossibleValueError
-from pulsebench.acquisition.records import CuffReading, Event, EventKind, check_pressures
+from pulsebench.acquisition.records import (
+    PULSE_LIMITS_BPM,
+    CuffReading,
+    Event,
+    EventKind,
+    check_pressures,
+)
 
 #: After the cuff empties, the rush of blood still distorts the pulse of that arm.
 OCCLUSION_RECOVERY_S = 15.0
 
-_PULSE_LIMITS_BPM = (20, 250)
 _TYPED = re.compile(r"(\d{1,4})\s*[/\\,;. -]\s*(\d{1,4})(?:\s*[/\\,; ]\s*(\d{1,4}))?")
 
 
@@ -28,7 +33,7 @@ def parse_typed(text: str) -> tuple[float, float, float | None]:
     sbp, dbp = float(match[1]), float(match[2])
     check_pressures(sbp, dbp)
     pulse = float(match[3]) if match[3] else None
-    low, high = _PULSE_LIMITS_BPM
+    low, high = PULSE_LIMITS_BPM
     if pulse is not None and not low <= pulse <= high:
         raise ImpossibleValueError(f"A pulse of {pulse:g} a minute is outside {low} to {high}.")
     return sbp, dbp, pulse

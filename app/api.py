@@ -26,6 +26,7 @@ from pulsebench.acquisition.stream import Channel, Role
 from pulsebench.app.workflows.catalog import resolve_model
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.files.inputs import Input, open_input
+from pulsebench.app.workflows.files.results import fault_name
 from pulsebench.app.workflows.review.analysis import (
     Analysis,
     analyse,
@@ -143,7 +144,7 @@ class Recording:
         if missing := missing_signals(analysis.model, self._source.info):
             warnings.warn(missing, stacklevel=2)
         beats, estimates = analysis.beats, analysis.estimates
-        faults = np.array([fault.name.lower() if fault else "" for fault in Fault])
+        faults = np.array([fault_name(fault) for fault in Fault])
         names = analysis.model.method.feature_names
         return Results(
             {name: beats[name].copy() for name in _BEAT_COLUMNS}

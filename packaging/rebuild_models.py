@@ -17,6 +17,7 @@ from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.app.workflows.study.evaluation import Evaluation, evaluate_method, evaluate_model
 from pulsebench.app.workflows.study.report.files import plain, write_report
 from pulsebench.app.workflows.study.training import train
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
 from pulsebench.models.estimators.registry import method_named
@@ -76,7 +77,7 @@ def _card(model: Model, scored: dict[str, Evaluation]) -> str:
     lines = [
         f"# {model.name}{SUFFIX}",
         "",
-        f"{model.method.title}. {wording.RESEARCH_ONLY}.",
+        f"{model.method.title}. {RESEARCH_ONLY}.",
         "",
         f"- Data: {TRAINING_DATA}.",
         f"- Trained on {card['windows']:,} windows from {card['recordings']} recordings "

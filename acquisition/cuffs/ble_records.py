@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pulsebench.acquisition.errors import ImpossibleValueError
-from pulsebench.acquisition.records import check_pressures
+from pulsebench.acquisition.records import MMHG_PER_KPA, check_pressures
 
-_MMHG_PER_KPA = 7.50062
 _KPA, _STAMP, _PULSE, _USER, _STATUS = 1, 2, 4, 8, 16
 _FIELD_BYTES = {_STAMP: 7, _PULSE: 2, _USER: 1, _STATUS: 2}
 _FIXED_BYTES = 7
@@ -98,7 +97,7 @@ def parse_record(data: bytes, cuff_name: str = "") -> Record | None:
         int.from_bytes(fields.get(flag, b""), "big" if beurer else "little")
         for flag in (_PULSE, _STATUS)
     )
-    scale = _MMHG_PER_KPA if flags & _KPA else 1
+    scale = MMHG_PER_KPA if flags & _KPA else 1
     sbp, dbp, mean = (
         None if value is None else round(value * scale, 1)
         for value in map(sfloat, struct.unpack_from("<3H", data, 1))

@@ -23,10 +23,14 @@ from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
 from pulsebench.acquisition.formats.stamps import ask_date_order, fitting_orders, parse_stamp
 from pulsebench.acquisition.formats.tables import Table, read_table
 from pulsebench.acquisition.formats.text import TextFile
-from pulsebench.acquisition.records import ReadingSource, check_pressures
+from pulsebench.acquisition.records import (
+    MMHG_PER_KPA,
+    PULSE_LIMITS_BPM,
+    ReadingSource,
+    check_pressures,
+)
 
 AWP_SUFFIX = ".awp"
-_MMHG_PER_KPA = 7.50062
 #: Hex digits of year, month, day, hour and minute, then of SBP, DBP, mean and pulse.
 _AWP_TIME = ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
 _AWP_VALUES = ((14, 18), (18, 22), (22, 26), (26, 30))
@@ -168,7 +172,7 @@ def _values(
         for name in ("sbp", "dbp", "map", "pulse")
     )
     if "kpa" in names.key(table.header[columns["sbp"]] + row[columns["sbp"]][:40]):
-        sbp, dbp, mean = (round(value * _MMHG_PER_KPA, 1) for value in (sbp, dbp, mean))
+        sbp, dbp, mean = (round(value * MMHG_PER_KPA, 1) for value in (sbp, dbp, mean))
     return sbp, dbp, mean, pulse
 
 
@@ -202,7 +206,7 @@ def _reading(
         sbp,
         dbp,
         mean if dbp < mean < sbp else None,
-        pulse if 20 <= pulse <= 250 else None,
+        pulse if PULSE_LIMITS_BPM[0] <= pulse <= PULSE_LIMITS_BPM[1] else None,
         source,
     )
 

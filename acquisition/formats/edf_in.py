@@ -34,7 +34,6 @@ class _Signal:
     gain: float
     digital_low: float
     physical_low: float
-    physical_high: float
 
 
 class EdfFile(Contents):
@@ -129,7 +128,7 @@ class EdfFile(Contents):
                 )
                 gain = (high - low) / (digital_high - digital_low)
                 unit = fields["unit"][i]
-                signals.append(_Signal(label, unit, per_record, part, gain, digital_low, low, high))
+                signals.append(_Signal(label, unit, per_record, part, gain, digital_low, low))
         return signals, notes, head
 
     def _column(self, number: int, signal: _Signal) -> Column:

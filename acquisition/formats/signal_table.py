@@ -150,10 +150,8 @@ class SignalTable(Contents):
             rate_hz = measured_hz
         if rate_hz is None:
             raise _ask_rate(path, "has too few different times to give its sampling rate")
-        own_hz = measured_hz or about.rate_hz
-        if own_hz and abs(rate_hz / own_hz - 1) > 0.01:
-            self.warnings.append(f"Used {rate_hz:g} Hz as told; the file gives {own_hz:g} Hz.")
-        elif about.note and not (given_hz or measured_hz):
+        self.take_rate(rate_hz, measured_hz or about.rate_hz or 0.0)
+        if about.note and not (given_hz or measured_hz):
             self.warnings.append(about.note)
         limits.check_rate(path, rate_hz)
         return float(rate_hz)

@@ -33,6 +33,7 @@ _MONTHS = (
     "nov ноя лис lis",
     "dec dez dic дек гру gru",
 )
+_MONTH_STARTS = tuple(tuple(names.words(starts)) for starts in _MONTHS)
 _CLOCK = re.compile(
     r"(?P<before>[ap]m|[上下]午|午[前後])? ?(?<!\d)(?P<hour>\d{1,3})[:h](?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d{1,9}))?(?!\d)"
@@ -154,8 +155,8 @@ def _parse_day(text: str) -> Day | None:
     months = [
         month
         for word in words
-        for month, starts in enumerate(_MONTHS, 1)
-        if word.startswith(tuple(names.words(starts)))
+        for month, starts in enumerate(_MONTH_STARTS, 1)
+        if word.startswith(starts)
     ]
     if len(numbers) == 2 and months:
         # The last, since a weekday that looks like a month stands before it.

@@ -1,10 +1,16 @@
 """What the capture loop needs from any source of samples."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
 
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.stream import Samples, StreamInfo
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,25 @@ class EndOfStream:
 
 #: Times in readings and events count from `Recorder.open`.
 RecorderOutput = Block | LinkState | EndOfStream | CuffReading | Event
+
+
+def joined(items: Iterable[Block | Item]) -> list[Block | Item]:
+    """Join blocks that follow on from each other, since each write or push has a fixed cost."""
+    runs: list[list[Block] | Item] = []
+    for item in items:
+        last = runs[-1] if runs else None
+        if not isinstance(item, Block):
+            runs.append(item)
+        elif isinstance(last, list) and last[-1].start + len(last[-1].samples) == item.start:
+            last.append(item)
+        else:
+            runs.append([item])
+    return [_as_one(run) if isinstance(run, list) else run for run in runs]
+
+
+def _as_one(run: list[Block]) -> Block:
+    samples = np.concatenate([block.samples for block in run])
+    return Block(run[0].start, samples, run[-1].arrived_s, run[0].gap_reason)
 
 
 class Recorder(ABC):

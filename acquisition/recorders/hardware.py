@@ -4,12 +4,10 @@ import logging
 import threading
 from itertools import accumulate
 
-import numpy as np
-
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
 from pulsebench.acquisition.options import Settings
-from pulsebench.acquisition.recorders.base import Block, LinkState, Recorder, RecorderOutput
+from pulsebench.acquisition.recorders.base import Block, LinkState, Recorder, RecorderOutput, joined
 from pulsebench.acquisition.recorders.connection import Arrival, Board, Connection
 from pulsebench.acquisition.recorders.decoding import Layout
 from pulsebench.acquisition.recorders.rate import MEASURING_S, RATE_LIMITS_HZ, measure_rate_hz
@@ -72,7 +70,7 @@ class HardwareRecorder(Recorder):
             self._changed.wait_for(lambda: self._outputs, READ_WAIT_S)
             outputs, self._outputs, self._waiting = self._outputs, [], 0
             self._changed.notify_all()
-        return _joined(outputs)
+        return joined(outputs)
 
     def close(self) -> list[RecorderOutput]:
         self._stopping.set()
@@ -179,21 +177,3 @@ class HardwareRecorder(Recorder):
                 self._changed.wait_for(
                     lambda: self._waiting < _MOST_WAITING or self._stopping.is_set()
                 )
-
-
-def _joined(outputs: list[RecorderOutput]) -> list[RecorderOutput]:
-    """Join blocks that follow on from each other, so that a backlog costs the caller one write."""
-    groups: list[list[Block] | RecorderOutput] = []
-    for output in outputs:
-        if not isinstance(output, Block):
-            groups.append(output)
-        elif groups and isinstance(groups[-1], list) and not output.gap_reason:
-            groups[-1].append(output)
-        else:
-            groups.append([output])
-    return [
-        Block(g[0].start, np.concatenate([b.samples for b in g]), g[-1].arrived_s, g[0].gap_reason)
-        if isinstance(g, list)
-        else g
-        for g in groups
-    ]

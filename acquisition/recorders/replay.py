@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, RecorderOutput
 from pulsebench.acquisition.recorders.paced import PacedRecorder
 from pulsebench.acquisition.records import (
@@ -62,10 +63,9 @@ class Replay(PacedRecorder):
         present = np.asarray(~np.isnan(samples).all(axis=1))
         # The very last instant is kept even if empty, so that the length stays the file's.
         present[-1] |= stop == self._count
-        edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
         return outputs + [
-            Block(start + int(first), samples[first:last], gap_reason="missing in the file")
-            for first, last in edges
+            Block(start + first, samples[first:last], gap_reason="missing in the file")
+            for first, last in runs_of(present)
         ]
 
     def _arterial_reading(self, meter: ArterialMeter, end_s: float) -> CuffReading | Event:

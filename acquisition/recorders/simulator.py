@@ -1,7 +1,7 @@
 """The simulated recorder, with a simulated cuff on the same made-up volunteer."""
 
 from pulsebench.acquisition.cuffs.simulated import SimulatedCuff
-from pulsebench.acquisition.errors import DeviceError, DeviceProblem
+from pulsebench.acquisition.options import bad_spec
 from pulsebench.acquisition.recorders import physiology
 from pulsebench.acquisition.recorders.base import Block, RecorderOutput
 from pulsebench.acquisition.recorders.paced import PacedRecorder
@@ -51,15 +51,11 @@ def _read_options(spec: Spec) -> dict[str, int]:
     values = {name: default for name, (default, _, _) in _OPTIONS.items()}
     for name, text in spec.options.items():
         if name not in _OPTIONS:
-            raise DeviceError(
-                f"The simulator has no option {name!r}. It has: {', '.join(_OPTIONS)}.",
-                DeviceProblem.BAD_SPEC,
-            )
+            raise bad_spec(f"The simulator has no option {name!r}. It has: {', '.join(_OPTIONS)}.")
         _, low, high = _OPTIONS[name]
         if not (text.isdecimal() and low <= int(text) <= high):
-            raise DeviceError(
-                f"The simulator's {name} is {text!r}; give a whole number from {low} to {high}.",
-                DeviceProblem.BAD_SPEC,
+            raise bad_spec(
+                f"The simulator's {name} is {text!r}; give a whole number from {low} to {high}."
             )
         values[name] = int(text)
     return values

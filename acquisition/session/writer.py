@@ -9,14 +9,11 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from pathlib import Path
-
-import numpy as np
 
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import SessionError
-from pulsebench.acquisition.recorders.base import Block
+from pulsebench.acquisition.recorders.base import Block, joined
 from pulsebench.acquisition.session.session import Session
 
 Job = Callable[[Session], object]
@@ -154,13 +151,10 @@ def _write_blocks(session: Session, queue: deque[Block]) -> None:
     blocks = list(queue.copy())
     if not blocks:
         return
-    breaks = [
-        i for i, (a, b) in enumerate(pairwise(blocks), 1) if b.start != a.start + len(a.samples)
-    ]
+    runs: list[Block] = joined(blocks)
     with session.transaction():
-        for first, last in pairwise([0, *breaks, len(blocks)]):
-            samples = np.concatenate([block.samples for block in blocks[first:last]])
-            session.append(blocks[first].start, samples, blocks[first].gap_reason)
+        for run in runs:
+            session.append(run.start, run.samples, run.gap_reason)
     for _ in blocks:
         queue.popleft()
 

@@ -14,6 +14,7 @@ from pulsebench.app.cli import commands
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.log import start_logging
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser: argparse.ArgumentParser = _Parser(
         prog="pulsebench",
-        description="Cuffless blood-pressure studies. For research, not for diagnosis.",
+        description=f"Cuffless blood-pressure studies. {RESEARCH_ONLY}.",
         epilog="With no command, or with a session file alone, the window opens.",
     )
     parser.add_argument("--version", action="version", version=f"pulsebench {VERSION}")

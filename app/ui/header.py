@@ -10,7 +10,7 @@ from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.widgets.basic import button, label, row, set_role
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.wording import RESEARCH_ONLY, clock_text
 
 WORKSPACES = ("record", "review", "study")
 
@@ -50,7 +50,7 @@ class Header(QFrame):
                 self.simulated,
                 self.abort,
                 None,
-                label(theme.RESEARCH_ONLY, "muted"),
+                label(RESEARCH_ONLY, "muted"),
                 self.menus,
                 4,
                 spacing=10,

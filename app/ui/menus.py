@@ -7,10 +7,10 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QActionGroup, QDesktopServices, QKeySequence
 from PySide6.QtWidgets import QMenu, QMessageBox
 
-from pulsebench.app.ui import theme
 from pulsebench.app.ui.header import WORKSPACES
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.folders import log_folder
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 if TYPE_CHECKING:
     from pulsebench.app.ui.window import MainWindow
@@ -86,5 +86,5 @@ def _show_keys(window: "MainWindow") -> None:
 
 
 def _show_about(window: "MainWindow") -> None:
-    text = f"PulseBench {VERSION}\n\nCuffless blood-pressure studies.\n{theme.RESEARCH_ONLY}."
+    text = f"PulseBench {VERSION}\n\nCuffless blood-pressure studies.\n{RESEARCH_ONLY}."
     QMessageBox.about(window, "About PulseBench", text)

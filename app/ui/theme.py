@@ -18,7 +18,6 @@ from PySide6.QtWidgets import QApplication
 from pulsebench import resources
 
 DASH = "—"
-RESEARCH_ONLY = "For research, not for diagnosis"
 
 #: For each mark in the table of beats: its name for people, and its symbol's corners, turn in
 #: degrees and radius in pixels.
@@ -66,6 +65,10 @@ class Colours:
     def of_signal(self, role: str) -> str:
         """Return the colour of a channel's `Role`."""
         return getattr(self, role, self.muted)
+
+    def of_estimator(self, slot: int) -> str:
+        """Return the colour of the first or the second estimator."""
+        return self.second_estimate if slot else self.estimate
 
 
 @cache

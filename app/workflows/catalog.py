@@ -1,9 +1,9 @@
 """The estimators that a user can choose from: shipped ones, and those trained in a study."""
 
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 
+from pulsebench import resources
 from pulsebench.app.workflows.errors import explain
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Method
@@ -41,7 +41,7 @@ class ModelEntry:
 
 def shipped_path(name: str) -> Path:
     """Return where a method's shipped weights are, if it has any."""
-    return Path(str(resources.files("pulsebench.resources"))) / "models" / f"{name}{SUFFIX}"
+    return resources.FOLDER / "models" / f"{name}{SUFFIX}"
 
 
 def resolve_model(name_or_file: str) -> Model:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource, StreamInfo
+from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 
 _PIECE_SAMPLES = 600_000
@@ -40,6 +42,16 @@ def signal_settings(info: StreamInfo) -> SignalSettings:
         ecg_limits=_limits(ecg),
         ppg_limits=_limits(ppg),
     )
+
+
+def lacking_signals(info: StreamInfo, needs: tuple[str, ...]) -> tuple[str, ...]:
+    """Return those of a method's needs that a stream does not have."""
+    return tuple(name for name in needs if info.channel(Role(name)) is None)
+
+
+def to_reading(reading: CuffReading) -> Reading:
+    """Return a cuff reading as the models take it."""
+    return Reading(reading.start_s, reading.end_s, reading.sbp, reading.dbp)
 
 
 def _limits(channel: Channel | None) -> tuple[float, float] | None:

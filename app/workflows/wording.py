@@ -1,4 +1,6 @@
-"""Times and counts in words and figures, the same on screen and on the command line."""
+"""Words and figures that are the same on screen, in files and on the command line."""
+
+RESEARCH_ONLY = "For research, not for diagnosis"
 
 
 def clock_text(seconds: float) -> str:

@@ -217,12 +217,6 @@ def windows_of_readings(windows: Windows, readings: Sequence[Reading]) -> NDArra
     return np.array([_scoring_window(windows, good, spans, r) for r in readings], np.intp)
 
 
-def window_of_reading(windows: Windows, reading: Reading) -> int | None:
-    """Return `windows_of_readings` for one reading, with None for no window."""
-    index = int(windows_of_readings(windows, [reading])[0])
-    return None if index < 0 else index
-
-
 def estimate(model: "Model", windows: Windows, readings: Iterable[Reading] = ()) -> Estimates:
     """Return an estimate, or the reason for none, for each window of a recording."""
     return Calibrator(model, readings).push(windows)

@@ -13,7 +13,7 @@ from pulsebench.models.estimators.tables import (
     Case,
     Estimates,
     Reading,
-    mean_pressure,
+    fill_mean,
 )
 from pulsebench.models.signal.beats import Fault
 from pulsebench.models.signal.inputs import Floats
@@ -42,8 +42,7 @@ def equal_weights(subjects: NDArray[Any]) -> Floats:
 
 def filled_reference(case: Case) -> Floats:
     """Return the reference of the usable windows, with a mean pressure where it has none."""
-    sbp, dbp, mean = case.reference[usable_rows(case)].T
-    return np.column_stack([sbp, dbp, np.where(np.isnan(mean), mean_pressure(sbp, dbp), mean)])
+    return fill_mean(case.reference[usable_rows(case)])
 
 
 def training_mean(cases: Sequence[Case]) -> Floats:

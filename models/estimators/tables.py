@@ -131,3 +131,9 @@ class Case:
     fold: str | None = None
     offset_s: float | None = None
     simulated: bool = False
+
+
+def fill_mean(reference: Floats) -> Floats:
+    """Take the mean pressure by the rule of one third where the cuff gave none."""
+    sbp, dbp, mean = reference.T
+    return np.column_stack([sbp, dbp, np.where(np.isnan(mean), mean_pressure(sbp, dbp), mean)])

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
+from pulsebench.models.signal.kernels import alias_hz
 
 WORK_RATE_HZ = 250.0
 
@@ -145,6 +146,6 @@ def _gain(length: int, rate_hz: float, band: Band, mains_hz: float) -> Floats:
     if band.low_hz:
         gain *= 1 - 1 / (1 + (hz / band.low_hz) ** (2 * _ORDER))
     if mains_hz:
-        hum_hz = abs(mains_hz - round(mains_hz / rate_hz) * rate_hz)  # where sampling folds it to
+        hum_hz = alias_hz(mains_hz, rate_hz)
         gain *= 1 - 1 / (1 + ((hz - hum_hz) / (_NOTCH_WIDTH_HZ / 2)) ** 4)
     return gain

@@ -71,7 +71,7 @@ def assess_windows(
         [last_cause, cause, *own, Fault.TOO_FEW_BEATS],
         Fault.NONE,
     )
-    if "ecg" in needs:
+    if "ecg" in needs and (fault == Fault.MOVEMENT).any():
         # An uneven heart gives uneven pulses, which holding still would not mend.
         ecg_quality, unrest = _shape_and_rhythm(beats, "ecg", start_s, end_s)
         uneven = (ecg_quality >= _SOUND_QUALITY) & (unrest > 0.6 * _IRREGULAR)

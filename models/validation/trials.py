@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 from pulsebench.models.estimators import calibration
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import CALIBRATED, Estimates, Reading, mean_pressure
+from pulsebench.models.estimators.tables import (
+    CALIBRATED,
+    Estimates,
+    Reading,
+    fill_mean,
+)
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase, chain
 
@@ -101,7 +106,7 @@ def _at_windows(model: Model, case: StudyCase, given: list[Reading], from_s: flo
         return _no_pairs()
     estimates = calibration.estimate(model, case.windows, given)[scored]
     pairs = _pairs(case, estimates, estimates["end_s"], given, estimates["start_s"])
-    pairs["reference"] = _with_mean(case.reference[scored])
+    pairs["reference"] = fill_mean(case.reference[scored])
     return pairs
 
 
@@ -112,22 +117,17 @@ def _at_readings(model: Model, case: StudyCase, given: list[Reading]) -> Pairs:
     scored = np.array([r.start_s >= after_s and r not in given[:1] for r in readings], bool)
     if not scored.any():
         return _no_pairs()
+    chosen = set(given)
     index, estimates = calibration.estimate_readings(
-        model, case.windows, readings, [reading in given for reading in readings]
+        model, case.windows, readings, [reading in chosen for reading in readings]
     )
     start_s, end_s, sbp, dbp = _columns(readings)[scored].T
     # A reading of no length has not ended before it starts, and so is never its own baseline.
     pairs = _pairs(case, estimates[scored], end_s, given, np.minimum(start_s, end_s - 1e-6))
     label = np.vstack([case.reference, np.full(3, np.nan)])[index[scored]]
     mean = np.where(label[:, 0] == sbp, label[:, 2], np.nan)
-    pairs["reference"] = _with_mean(np.column_stack([sbp, dbp, mean]))
+    pairs["reference"] = fill_mean(np.column_stack([sbp, dbp, mean]))
     return pairs
-
-
-def _with_mean(reference: Floats) -> Floats:
-    """Take the mean pressure by the rule of one third where the cuff gave none."""
-    sbp, dbp, mean = reference.T
-    return np.column_stack([sbp, dbp, np.where(np.isnan(mean), mean_pressure(sbp, dbp), mean)])
 
 
 def _pairs(

@@ -5,6 +5,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QFrame
 
+from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.widgets.basic import column, label
@@ -96,5 +97,5 @@ def _draw_trace(painter: QPainter, lane: QRectF, channel: Channel, values: Sampl
     ys = lane.center().y() - (extremes - (low + high) / 2) / (high - low or 1) * lane.height()
     painter.setPen(QPen(QColor(theme.colours().of_signal(channel.role)), 0))
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    for start, stop in np.flatnonzero(np.diff(np.isfinite(ys), prepend=0, append=0)).reshape(-1, 2):
+    for start, stop in runs_of(np.isfinite(ys)):
         painter.drawPolyline(list(map(QPointF, xs[start:stop].tolist(), ys[start:stop].tolist())))

@@ -16,7 +16,7 @@ from pulsebench.app.ui.files.sheet import Sheet
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.export import digest
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.workflows.wording import RESEARCH_ONLY, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, UNCALIBRATED
 
 _AXIS = 30
@@ -53,7 +53,7 @@ def _title(sheet: Sheet, labelled: Labelled) -> None:
     sheet.font(11, bold=True)
     if labelled.excerpt.simulated:
         sheet.write(rect.translated(0, -14), "SIMULATED DATA", RIGHT, colours.alarm)
-    sheet.write(rect, theme.RESEARCH_ONLY, RIGHT, colours.warning)
+    sheet.write(rect, RESEARCH_ONLY, RIGHT, colours.warning)
     sheet.y += 4
     sheet.font(10)
     for name, text in digest.facts(labelled).items():

@@ -165,7 +165,7 @@ class Readout(QWidget):
         for shown in [] if review.outdated else review.shown:
             if (estimate := shown.at(time_s)) is not None:
                 text = estimate_text(estimate, brief=len(review.shown) > 1)
-                own = colours.second_estimate if shown.slot else colours.estimate
+                own = colours.of_estimator(shown.slot)
                 calibrated = estimate["status"].decode() == CALIBRATED
                 parts.append((text, own if calibrated or len(review.shown) > 1 else colours.muted))
         return parts

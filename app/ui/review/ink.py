@@ -64,10 +64,6 @@ class Ink:
         self.painter = painter
         self.colours = theme.colours()
 
-    def estimate_colour(self, slot: int) -> str:
-        """Return the colour of the first or the second estimator."""
-        return self.colours.second_estimate if slot else self.colours.estimate
-
     def width_of(self, text: str, font: Font = SMALL) -> int:
         """Return how many pixels a text takes."""
         return _width_of(text, font)

@@ -96,7 +96,7 @@ def _paint_trend(
     right = np.minimum(time.x(ends_s[np.append(first[1:], len(rows)) - 1]), time.right)
     counts = np.add.reduceat(np.isfinite(rows["sbp"]), first)
     calibrated = np.isfinite(np.fmax.reduceat(rows["calibration_age_s"], first))
-    own = ink.estimate_colour(shown.slot)
+    own = ink.colours.of_estimator(shown.slot)
     looks = (calibrated, own, 1.0), (~calibrated, ink.colours.muted if alone else own, 0.6)
     for name in ("sbp", "dbp"):
         top = values.y(np.fmax.reduceat(rows[f"{name}_high"], first))
@@ -145,7 +145,7 @@ def paint_figures(ink: Ink, time: TimeScale, y: float, shown: Shown) -> None:
         left = time.held_x(float(_step_starts(row["end_s"])))
         right, answered = time.held_x(float(row["end_s"])), not math.isnan(row["sbp"])
         calibrated = answered and math.isfinite(row["calibration_age_s"])
-        colour = ink.estimate_colour(shown.slot) if calibrated else ink.colours.muted
+        colour = ink.colours.of_estimator(shown.slot) if calibrated else ink.colours.muted
         figures, words = pressure_text(row), standing_text(row)
         if answered:
             brief = step_px < 260 and " ago" in words
@@ -170,7 +170,7 @@ def paint_key(ink: Ink, right: float, y: float, shown: Sequence[Shown]) -> None:
     ink.fill([QRectF(x - 10, y - 5, 2, 10), *caps], QColor(ink.colours.cuff))
     x -= 28
     entries = [
-        (f"{each.title[:28]}: estimate and 90% interval", ink.estimate_colour(each.slot))
+        (f"{each.title[:28]}: estimate and 90% interval", ink.colours.of_estimator(each.slot))
         for each in shown
     ]
     if len(shown) == 1:

@@ -143,7 +143,7 @@ class ReadingsPanel(QWidget):
         colours, score = theme.colours(), self._scores.get(slot, {}).get(item.reading.id)
         if score is None or score.estimate is None:
             return Cell(text, colours.muted, "Outside the recording" if score else "")
-        colour = colours.second_estimate if slot else colours.estimate
+        colour = colours.of_estimator(slot)
         return Cell(
             text, colour if score.calibrated else colours.muted, estimate_text(score.estimate)
         )

@@ -87,7 +87,7 @@ class Scene:
             y += spans.ROW_PX - 2
         for slot in (slot for slot, choice in enumerate(review.choices) if choice):
             middle = y + pressure.FIGURES_PX / 2 - 2
-            ink.write(10, middle + 1, "Estimate", ink.estimate_colour(slot))
+            ink.write(10, middle + 1, "Estimate", ink.colours.of_estimator(slot))
             shown = next((shown for shown in review.shown if shown.slot == slot), None)
             if shown and not review.outdated:
                 pressure.paint_figures(ink, time, middle, shown)

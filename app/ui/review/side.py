@@ -38,7 +38,7 @@ class EstimatorButton(QPushButton):
         """Show the choice, with the colour that it is drawn in."""
         choice, colours = self._review.choices[self._slot], theme.colours()
         swatch = QPixmap(10, 10)
-        swatch.fill(QColor(colours.second_estimate if self._slot else colours.estimate))
+        swatch.fill(QColor(colours.of_estimator(self._slot)))
         self.setIcon(QIcon(swatch) if choice else QIcon())
         title = f" {choice_title(choice)}" if choice else "Nothing"
         short = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, 110)

@@ -7,13 +7,13 @@ from PySide6.QtGui import QColor, QImage, QPaintDevice, QPainter
 from PySide6.QtSvg import QSvgGenerator
 
 from pulsebench.acquisition.formats.atomic import replacing
-from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.chart import Chart
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
 from pulsebench.app.ui.review.overview import Overview
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 _HEADING_PX = 30
 #: Pixels of a PNG to a pixel of the screen, so that it prints sharply.
@@ -32,7 +32,7 @@ def save_view(path: Path, review: Review, chart: Chart, overview: Overview) -> N
         drawing.setSize(size)
         drawing.setViewBox(QRect(0, 0, size.width(), size.height()))
         drawing.setTitle("PulseBench review")
-        drawing.setDescription(theme.RESEARCH_ONLY)
+        drawing.setDescription(RESEARCH_ONLY)
         _paint(drawing, size, review, chart, overview)
     elif path.suffix.lower() == ".png":
         image = QImage(size * _PNG_DENSITY, QImage.Format.Format_RGB32)
@@ -54,7 +54,7 @@ def _paint(
         x = ink.write(10, y, review.corrections.subject.code, ink.colours.text, STRONG, room=300)
         if review.session.info.simulated:
             ink.write(x + 12, y, "SIMULATED DATA", ink.colours.warning, STRONG)
-        credit = f"PulseBench {VERSION} · {theme.RESEARCH_ONLY}"
+        credit = f"PulseBench {VERSION} · {RESEARCH_ONLY}"
         ink.write(size.width() - 14, y, credit, ink.colours.muted, NORMAL, anchor=1)
         painter.translate(0, _HEADING_PX)
         chart.paint_picture(ink)

@@ -248,8 +248,7 @@ class StudyWorkspace(QWidget):
     def _import(self) -> None:
         from pulsebench.app.ui.files.import_dialog import import_recording
 
-        if import_recording(self, self._context):
-            self._follow_study()
+        import_recording(self, self._context)
 
     def _export(self) -> None:
         from pulsebench.app.ui.files.export_dialog import export_sessions

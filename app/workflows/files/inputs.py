@@ -30,15 +30,12 @@ class Input:
         A read-only `Session`, or a `SignalFile`.
     readings
         A session's own, before any correction, and those of a ``STEM.cuff.csv`` beside it.
-    cuff_file
-        That table, if there is one.
     """
 
     path: Path
     source: SignalSource
     readings: tuple[CuffReading, ...]
     warnings: tuple[str, ...] = ()
-    cuff_file: Path | None = None
 
 
 @contextmanager
@@ -64,7 +61,7 @@ def open_input(
             readings += [r for r in placement.inside if (round(r.end_s), r.sbp, r.dbp) not in held]
             warnings += outside_warnings(cuff_file, placement)
         readings.sort(key=lambda reading: reading.end_s)
-        yield Input(path, source, tuple(readings), tuple(warnings), cuff_file)
+        yield Input(path, source, tuple(readings), tuple(warnings))
 
 
 def cuff_file_beside(path: Path) -> Path | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pulsebench.acquisition.capture import Began
-from pulsebench.acquisition.recorders.base import Block
+from pulsebench.acquisition.recorders.base import Block, joined
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
@@ -92,7 +92,7 @@ class LiveAnalysis:
         self._guarded(self._finish_track)
 
     def _work(self) -> None:
-        for item in _joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
+        for item in joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
             self._guarded(self._take, item)
 
     def _guarded(self, step: Callable[..., None], *arguments: AnalysisInput) -> None:
@@ -194,22 +194,3 @@ class _Store:
     def _create(self, session: Session) -> None:
         details = {"digest": self._model.digest, "method": self._model.method.name}
         self._id = session.results.add(LIVE, self._model.name, VERSION, details)
-
-
-def _joined(items: list[AnalysisInput]) -> list[AnalysisInput]:
-    """Merge runs of adjoining blocks, since each push has a fixed cost."""
-    runs: list[list[Block] | AnalysisInput] = []
-    for item in items:
-        last = runs[-1] if runs else None
-        if not isinstance(item, Block):
-            runs.append(item)
-        elif isinstance(last, list) and last[-1].start + len(last[-1].samples) == item.start:
-            last.append(item)
-        else:
-            runs.append([item])
-    return [
-        Block(run[0].start, np.concatenate([block.samples for block in run]))
-        if isinstance(run, list)
-        else run
-        for run in runs
-    ]

@@ -25,7 +25,6 @@ from pulsebench.acquisition.records import (
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
-from pulsebench.acquisition.stream import Role
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.folders import rescue_folders
@@ -34,6 +33,7 @@ from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out
 from pulsebench.app.workflows.live.rig import Rig, make_sources
+from pulsebench.app.workflows.signals import lacking_signals
 from pulsebench.models.estimators.model import Model
 
 _BLOCKS_FOR_DISPLAY = 2000
@@ -118,7 +118,7 @@ class Monitor:
             return absent("The recorder is lost")
         needs = self.analysis.model.method.needs
         readout = read_out(self.analysis.findings, self.now_s, needs)
-        if lacking := tuple(name for name in needs if not self.info.channel(Role(name))):
+        if lacking := lacking_signals(self.info, needs):
             return replace(readout, status=f"This estimator needs {needs_text(lacking)}")
         return readout
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.stream import Samples, StreamInfo
-from pulsebench.app.workflows.signals import signal_settings, to_signals
+from pulsebench.app.workflows.signals import signal_settings, to_reading, to_signals
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.pipeline import Pipeline, Update
 
 _GAP_PIECE_SAMPLES = 100_000
@@ -35,7 +34,7 @@ class Track:
         if isinstance(item, Event):
             self.pipeline.exclude((item.start_s, item.end_s))
         else:
-            self.pipeline.add_reading(Reading(item.start_s, item.end_s, item.sbp, item.dbp))
+            self.pipeline.add_reading(to_reading(item))
 
     def _push(self, samples: Samples) -> Update:
         signals = to_signals(self._info, samples, self.position)

@@ -26,11 +26,11 @@ from pulsebench.app.workflows.review.corrections import Corrections, MarkEdit
 from pulsebench.app.workflows.review.estimation import Estimation, scored
 from pulsebench.app.workflows.review.marks import merged, reach_of
 from pulsebench.app.workflows.review.track import BeatTrack, reader_of
-from pulsebench.app.workflows.signals import iter_signals, read_signals, signal_settings
+from pulsebench.app.workflows.signals import iter_signals, read_signals, signal_settings, to_reading
 from pulsebench.models.estimators import calibration
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import STEP_S, Reading, Windows
+from pulsebench.models.estimators.tables import STEP_S, Windows
 from pulsebench.models.estimators.windows import windows_from_beats
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.analyzer import BeatAnalyzer
@@ -87,7 +87,7 @@ class Analyser:
     ) -> Estimation:
         """Return a model's estimates, and each reading beside the one made without it."""
         flags = corrections.calibrating
-        readings = [Reading(r.start_s, r.end_s, r.sbp, r.dbp) for r in corrections.readings]
+        readings = [to_reading(r) for r in corrections.readings]
         cache = ResultCache(self._source, "estimates")
         key = fingerprint(
             self._windows_key(model.method, corrections),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import Role, SignalSource, StreamInfo
+from pulsebench.acquisition.stream import SignalSource, StreamInfo
 from pulsebench.app.workflows.catalog import needs_text
 from pulsebench.app.workflows.review.analyser import Analyser
 from pulsebench.app.workflows.review.corrections import (
@@ -17,6 +17,7 @@ from pulsebench.app.workflows.review.corrections import (
     corrections_of,
 )
 from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.app.workflows.signals import lacking_signals
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows
@@ -103,7 +104,7 @@ def corrections_with(source: SignalSource, readings: Sequence[CuffReading]) -> C
 
 def missing_signals(model: Model, info: StreamInfo) -> str:
     """Say which signals a model needs and a recording lacks; empty if there are none."""
-    missing = tuple(name for name in model.method.needs if info.channel(Role(name)) is None)
+    missing = lacking_signals(info, model.method.needs)
     if not missing:
         return ""
     return f"There are no estimates: the estimator '{model.name}' needs {needs_text(missing)}."

@@ -20,6 +20,7 @@ from pulsebench.app.workflows.files.inputs import open_input
 from pulsebench.app.workflows.folders import cache_folder
 from pulsebench.app.workflows.review.analysis import corrections_with, session_windows
 from pulsebench.app.workflows.review.corrections import Corrections
+from pulsebench.app.workflows.signals import lacking_signals, to_reading
 from pulsebench.app.workflows.study.code_key import code_key
 from pulsebench.app.workflows.study.entries import Entry
 from pulsebench.app.workflows.study.references import cuff_reference, line_reference
@@ -65,7 +66,7 @@ def extract(
     try:
         with open_input(entry.path, options) as opened:
             info = opened.source.info
-            if lacking := tuple(name for name in method.needs if info.column(Role(name)) is None):
+            if lacking := lacking_signals(info, method.needs):
                 return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
             review = corrections_with(opened.source, opened.readings)
             if needs_reference and not review.readings and info.column(Role.ABP) is None:
@@ -113,7 +114,7 @@ def _case(
 
 def _plain(readings: Sequence[CuffReading]) -> tuple[Reading, ...]:
     # A reading that was entered twice counts once.
-    return tuple(dict.fromkeys(Reading(r.start_s, r.end_s, r.sbp, r.dbp) for r in readings))
+    return tuple(dict.fromkeys(to_reading(r) for r in readings))
 
 
 def _digest(source: SignalSource) -> str:

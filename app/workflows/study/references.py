@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.records import MMHG_PER_KPA, CuffReading
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.workflows.review.corrections import Exclusion
+from pulsebench.app.workflows.signals import to_reading
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.tables import Reading, Windows
 from pulsebench.models.signal.inputs import Floats
@@ -15,13 +16,12 @@ from pulsebench.models.validation.arterial import ArterialBeats, arterial_beats
 _PIECE_S = 600.0
 _MARGIN_S = 10.0
 _MINUTE_S = 60.0
-_MMHG_PER_KPA = 7.50062
 
 
 def cuff_reference(windows: Windows, readings: Sequence[CuffReading]) -> Floats:
     """Return SBP, DBP and mean for each window. A reading labels one window; the rest are NaN."""
     reference = np.full((len(windows), 3), np.nan)
-    spans = [Reading(r.start_s, r.end_s, r.sbp, r.dbp) for r in readings]
+    spans = [to_reading(r) for r in readings]
     for index, reading in zip(windows_of_readings(windows, spans), readings, strict=True):
         if index >= 0:
             reference[index] = reading.sbp, reading.dbp, reading.map or np.nan
@@ -52,7 +52,7 @@ def line_reference(
 def _line_beats(source: SignalSource, exclusions: Sequence[Exclusion]) -> ArterialBeats:
     """Find the beats piece by piece, so that memory does not grow with the recording."""
     rate_hz, column = source.info.rate_hz, source.info.column(Role.ABP) or 0
-    scale = _MMHG_PER_KPA if source.info.channels[column].unit.lower() == "kpa" else 1.0
+    scale = MMHG_PER_KPA if source.info.channels[column].unit.lower() == "kpa" else 1.0
     size, margin = round(_PIECE_S * rate_hz), round(_MARGIN_S * rate_hz)
     parts = []
     for start in range(0, source.sample_count, size):

@@ -14,7 +14,6 @@ from pulsebench.models.validation.scores import SettingScores
 from pulsebench.models.validation.trials import Setting
 
 DASH = "—"
-RESEARCH_ONLY = "For research, not for diagnosis"
 SETTING_TITLES = {
     Setting.NO_READING: "No cuff reading",
     Setting.ONE_READING: "One reading",

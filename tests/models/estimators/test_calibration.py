@@ -9,7 +9,7 @@ from pulsebench.models.estimators.calibration import (
     Calibrator,
     estimate,
     estimate_readings,
-    window_of_reading,
+    windows_of_readings,
 )
 from pulsebench.models.estimators.tables import Reading, status_text
 from pulsebench.models.signal.beats import Fault
@@ -89,7 +89,7 @@ def test_a_reading_with_no_good_signal_near_is_not_scored():
     index, estimates = estimate_readings(ECHO, windows, [reading(150, 130), reading(900, 130)])
     assert index.tolist() == [34, -1]
     assert estimates["status"].tolist() == [b"movement", b"gap"]
-    assert window_of_reading(windows, reading(900, 130)) is None
+    assert windows_of_readings(windows, [reading(900, 130)])[0] == -1
 
 
 @given(

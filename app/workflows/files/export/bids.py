@@ -9,10 +9,11 @@ from pulsebench.acquisition.formats.csv_out import cell
 from pulsebench.acquisition.formats.table_out import write_json, write_physio
 from pulsebench.acquisition.records import Subject
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.files.export.labelled import RESEARCH_ONLY, Labelled, label_source
+from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
 from pulsebench.app.workflows.files.export.tables import write_tables
 from pulsebench.app.workflows.files.export.writers import Writer, unused_name
 from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.progress import Progress
 
 _BIDS_VERSION = "1.10.0"

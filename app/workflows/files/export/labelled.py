@@ -19,10 +19,10 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.importing import SOURCE_FILE
-from pulsebench.app.workflows.review.analysis import Analysis, analyse
-from pulsebench.app.workflows.review.batch import missing_signals
+from pulsebench.app.workflows.review.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.workflows.review.corrections import Corrections, corrections_of
 from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates
@@ -32,7 +32,6 @@ from pulsebench.models.signal.inputs import SignalSettings
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
 EXPORT_FORMAT = 1
-RESEARCH_ONLY = "For research, not for diagnosis"
 _LENGTHS = ("interval_s", "calibration_age_s")
 _ISO_DATE = re.compile(r"\b\d{4}-\d\d-\d\d(?!\d)")
 

@@ -16,7 +16,7 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report.page import render
-from pulsebench.app.workflows.study.wording import RESEARCH_ONLY
+from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 FORMAT_VERSION = 1
 PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"

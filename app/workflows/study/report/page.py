@@ -10,7 +10,7 @@ from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots
 from pulsebench.app.workflows.study.wording import both, percent
-from pulsebench.app.workflows.wording import counted
+from pulsebench.app.workflows.wording import RESEARCH_ONLY, counted
 from pulsebench.models.estimators.tables import status_text
 from pulsebench.models.validation.scores import SettingScores, answered
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS
@@ -50,7 +50,7 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
         _screening(evaluation),
         _features(evaluation),
         _about(evaluation),
-        tag("footer", f"PulseBench {VERSION} · {made_at:%Y-%m-%d %H:%M} · {wording.RESEARCH_ONLY}"),
+        tag("footer", f"PulseBench {VERSION} · {made_at:%Y-%m-%d %H:%M} · {RESEARCH_ONLY}"),
     )
     head = tag("head", _HEAD, tag("title", title), tag("style", style))
     return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
@@ -65,7 +65,7 @@ def _header(evaluation: Evaluation, title: str) -> Markup:
         links.append(tag("a", "Screening", href="#screening"))
     return tag(
         "header",
-        tag("p", f"PulseBench · {wording.RESEARCH_ONLY}", class_="eyebrow"),
+        tag("p", f"PulseBench · {RESEARCH_ONLY}", class_="eyebrow"),
         tag("h1", title),
         tag("p", f"{evaluation.method.title}. {wording.describe(evaluation)}", class_="lead"),
         tag(
