@@ -1,6 +1,7 @@
 """What a session holds beside its samples. Times are seconds from the first sample."""
 
 import math
+import unicodedata
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -127,3 +128,8 @@ class Subject:
     def shares_arm(self) -> bool:
         """Whether the cuff stops the flow to the PPG sensor."""
         return bool(self.cuff_arm) and self.cuff_arm == self.ppg_arm
+
+
+def subject_key(code: str) -> str:
+    """Return what spellings of one subject's code share: ``S01`` and ``s01`` are one person."""
+    return " ".join(unicodedata.normalize("NFKC", code).split()).casefold()

@@ -23,16 +23,16 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.files.inputs import Input, open_input
-from pulsebench.app.workflows.files.results import fault_name
-from pulsebench.app.workflows.review.analysis import (
+from pulsebench.app.analysis.analysis import (
     Analysis,
     analyse,
     corrections_with,
     missing_signals,
 )
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.result_files import fault_name
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.recordings.inputs import Input, open_input
 from pulsebench.app.workflows.review.landmarks import landmarks_of
 from pulsebench.models.signal.beats import Fault
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pulsebench.app.cli.study_flags import terminal_progress, whole_number
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.app.workflows.study.evaluation import Evaluation, evaluate_method, evaluate_model
 from pulsebench.app.workflows.study.report.files import plain, write_report
 from pulsebench.app.workflows.study.training import train
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
 from pulsebench.models.estimators.registry import method_named

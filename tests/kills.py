@@ -12,7 +12,7 @@ from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.spec import Spec
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrections_of
 from tests.emulators.recorders import EmulatedRecorder
 from tests.emulators.watching import wait_until
 
@@ -21,7 +21,7 @@ _QUIET = {"stdin": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 _EDIT_FOR_EVER = """
 import itertools, pathlib, sys
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.editor import Editor
 editor = Editor(Session.open(pathlib.Path(sys.argv[1]), writable=True))
 for number in itertools.count():
     editor.note(1.0, f"{sys.argv[2]}-{number}")

@@ -1,17 +1,28 @@
-"""The import rules, and that an installed copy holds every package."""
+"""The import rules."""
 
 import ast
-import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
 QT = ("PySide6", "pyqtgraph", "shiboken6")
+#: Each layer of ``app`` may import only those before it.
+LAYERS = ("edits", "recordings", "analysis", "workflows", "ui", "cli")
+WORKFLOWS = ("files", "live", "review", "study")
 FORBIDDEN = {
     "acquisition": ("pulsebench.models", "pulsebench.app", *QT),
     "models": ("pulsebench.acquisition", "pulsebench.app", *QT),
-    "app/workflows": ("pulsebench.app.ui", "pulsebench.app.cli", *QT),
+    **{
+        f"app/{layer}": (*(f"pulsebench.app.{above}." for above in LAYERS[place + 1 :]), *QT)
+        for place, layer in enumerate(LAYERS[:4])
+    },
+    **{
+        f"app/workflows/{name}": tuple(
+            f"pulsebench.app.workflows.{other}." for other in WORKFLOWS if other != name
+        )
+        for name in WORKFLOWS
+    },
     "app/cli": QT,
     "app/api.py": ("pulsebench.app.ui", *QT),
 }
@@ -46,13 +57,3 @@ def test_import_rule(part):
         if name.startswith(FORBIDDEN[part])
     ]
     assert broken == []
-
-
-def test_every_package_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    present = {
-        ".".join(["pulsebench", *file.parent.relative_to(ROOT).parts])
-        for folder in ("acquisition", "app", "models", "resources")
-        for file in (ROOT / folder).rglob("*.py")
-    }
-    assert set(listed) == present

@@ -13,8 +13,8 @@ from pulsebench.acquisition.protocol import read_protocol
 from pulsebench.acquisition.records import Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.cli.main import main
-from pulsebench.app.workflows.folders import settings_folder
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.folders import settings_folder
 from pulsebench.app.workflows.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"

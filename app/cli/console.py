@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.readout import estimate_line
-from pulsebench.app.workflows.wording import clock_text, counted
 
 _LOOK_EVERY_S = 0.1
 

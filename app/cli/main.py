@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
 from pulsebench.app.cli import commands
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.log import start_logging
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

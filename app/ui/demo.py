@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QApplication
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.schema import SUFFIX
+from pulsebench.app.errors import WorkflowError, explain
+from pulsebench.app.file_names import new_session_path
+from pulsebench.app.folders import cache_folder
 from pulsebench.app.ui.window import MainWindow
-from pulsebench.app.workflows.errors import WorkflowError, explain
-from pulsebench.app.workflows.folders import cache_folder
-from pulsebench.app.workflows.live.naming import new_session_path
 from pulsebench.app.workflows.live.readout import estimate_line
 from pulsebench.app.workflows.live.rig import Rig
 

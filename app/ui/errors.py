@@ -9,8 +9,8 @@ from types import TracebackType
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QMessageBox, QWidget
 
+from pulsebench.app.errors import explain
 from pulsebench.app.ui.widgets.messages import show_error
-from pulsebench.app.workflows.errors import explain
 from pulsebench.app.workflows.log import log_file
 
 

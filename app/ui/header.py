@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QButtonGroup, QFrame, QLabel, QMenuBar, QSizePolic
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.widgets.basic import button, label, row, set_role
+from pulsebench.app.wording import RESEARCH_ONLY, clock_text
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.wording import RESEARCH_ONLY, clock_text
 
 WORKSPACES = ("record", "review", "study")
 

@@ -7,10 +7,10 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QActionGroup, QDesktopServices, QKeySequence
 from PySide6.QtWidgets import QMenu, QMessageBox
 
+from pulsebench.app.folders import log_folder
 from pulsebench.app.ui.header import WORKSPACES
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.folders import log_folder
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
+from pulsebench.app.wording import RESEARCH_ONLY
 
 if TYPE_CHECKING:
     from pulsebench.app.ui.window import MainWindow

@@ -8,7 +8,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.models.progress import Cancelled, Progress
 
 _REPORT_EVERY_S = 0.05

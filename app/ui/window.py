@@ -21,8 +21,8 @@ from pulsebench.app.ui.record.controller import State
 from pulsebench.app.ui.record.workspace import RecordWorkspace
 from pulsebench.app.ui.widgets.basic import button, column
 from pulsebench.app.ui.widgets.messages import Banner, confirm
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows import recovery
-from pulsebench.app.workflows.wording import clock_text
 
 if TYPE_CHECKING:
     from pulsebench.app.ui.review.workspace import ReviewWorkspace
@@ -107,7 +107,7 @@ class MainWindow(QMainWindow):
 
     def open_file(self, path: Path) -> None:
         """Review a session, make a folder the study, or offer to import any other file."""
-        from pulsebench.app.workflows.files.inputs import looks_like_cuff_file
+        from pulsebench.app.recordings.inputs import looks_like_cuff_file
 
         if path.is_dir():
             self.context.choose_study(path)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrections_of
 
 
 def session_facts(session: Session) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import logging
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from pulsebench.app.workflows.folders import log_folder
+from pulsebench.app.folders import log_folder
 
 
 def log_file() -> Path:

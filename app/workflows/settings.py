@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from pulsebench.app.workflows.folders import default_study_folder, settings_folder
+from pulsebench.app.folders import default_study_folder, settings_folder
 
 FORMAT_VERSION = 1
 _RECENT_FILES = 10

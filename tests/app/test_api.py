@@ -6,7 +6,7 @@ import pytest
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app import api
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.editor import Editor
 from tests.app.workflows.review.sessions import RATE_HZ, make_session, samples
 
 PAGE = Path(__file__).parents[2] / "docs" / "python-api.md"

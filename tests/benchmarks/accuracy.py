@@ -13,8 +13,8 @@ import re
 import sys
 from pathlib import Path
 
+from pulsebench.app.analysis.catalog import shipped_path
 from pulsebench.app.cli.main import main as pulsebench
-from pulsebench.app.workflows.catalog import shipped_path
 from pulsebench.app.workflows.study import wording
 from pulsebench.models.estimators.registry import METHOD_NAMES
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 from scipy.signal import resample_poly
 
-from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.models.pipeline import Pipeline
 from pulsebench.models.signal.analyzer import BeatAnalyzer, find_beats
 from pulsebench.models.signal.beats import GOOD_QUALITY, SIGNAL_NAMES

@@ -20,8 +20,8 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.review.analysis import analyse
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.catalog import resolve_model
 
 PIECE_S = 600
 #: What to import from each export; an empty pattern is the export itself.

@@ -31,10 +31,10 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import open_signals
 from pulsebench.acquisition.protocol import read_protocol
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.catalog import shipped_path
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
-from pulsebench.app.workflows.files.placing import place_cuff_file
-from pulsebench.app.workflows.study.entries import read_manifest
+from pulsebench.app.analysis.catalog import shipped_path
+from pulsebench.app.errors import EXPECTED_ERRORS
+from pulsebench.app.recordings.cuff_placement import place_cuff_file
+from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.models.estimators.modelfile import load_model
 from tests.app.workflows.files.making import plain_session
 

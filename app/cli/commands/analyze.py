@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 
 
 def register(commands: Commands) -> None:
@@ -32,15 +32,15 @@ def register(commands: Commands) -> None:
 
 def run(arguments: Namespace) -> int:
     """Analyse every input that can be read; fail if any could not."""
-    from pulsebench.app.workflows.catalog import resolve_model
-    from pulsebench.app.workflows.review import batch
+    from pulsebench.app.analysis.catalog import resolve_model
+    from pulsebench.app.workflows.files import batch_analysis
 
-    jobs = batch.plan(arguments.inputs, arguments.out)
+    jobs = batch_analysis.plan(arguments.inputs, arguments.out)
     model, options = resolve_model(arguments.model), read_options(arguments)
     status = 0
     for job in jobs:
         try:
-            outcome = batch.run(job, model, options)
+            outcome = batch_analysis.run(job, model, options)
         except Exception as error:
             # One bad file must not cost the rest of a night's batch.
             if not isinstance(error, EXPECTED_ERRORS):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pulsebench.app.cli import study_flags
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 if TYPE_CHECKING:
     from pulsebench.app.workflows.study.evaluation import Evaluation
@@ -56,7 +56,7 @@ def _run(arguments: Namespace) -> None:
 
 
 def _evaluate(arguments: Namespace) -> "Evaluation":
-    from pulsebench.app.workflows.catalog import resolve_model
+    from pulsebench.app.analysis.catalog import resolve_model
     from pulsebench.app.workflows.study import evaluation
     from pulsebench.models.estimators.registry import method_named
 

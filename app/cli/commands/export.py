@@ -41,8 +41,8 @@ def register(commands: Commands) -> None:
 
 def run(arguments: Namespace) -> None:
     """Export, and say where to."""
+    from pulsebench.app.wording import counted
     from pulsebench.app.workflows.files.export.run import export
-    from pulsebench.app.workflows.wording import counted
 
     request = ExportRequest(**{f.name: getattr(arguments, f.name) for f in fields(ExportRequest)})
     draw = None

@@ -6,7 +6,7 @@ from pathlib import Path
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions
 from pulsebench.app.cli.channel_flags import add_table_flags, print_warnings
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 
 def register(commands: Commands) -> None:
@@ -39,8 +39,8 @@ def register(commands: Commands) -> None:
 def run(arguments: Namespace) -> None:
     """Import, and say how many readings were added and how many lie outside."""
     from pulsebench.acquisition.session.session import Session
+    from pulsebench.app.recordings.cuff_placement import place_cuff_file
     from pulsebench.app.workflows.files.cuff_import import import_cuff, plan_cuff_import
-    from pulsebench.app.workflows.files.placing import place_cuff_file
 
     given = vars(arguments)
     options = CuffOptions(

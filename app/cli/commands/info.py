@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.wording import clock_text
 
 
 def register(commands: Commands) -> None:

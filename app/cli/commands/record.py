@@ -37,8 +37,8 @@ def register(commands: Commands) -> None:
 def _run(arguments: Namespace) -> None:
     from pulsebench.acquisition.records import Subject
     from pulsebench.acquisition.session.database import refuse_existing
+    from pulsebench.app.analysis.catalog import resolve_model
     from pulsebench.app.cli.console import attend
-    from pulsebench.app.workflows.catalog import resolve_model
     from pulsebench.app.workflows.live.monitor import Monitor
     from pulsebench.app.workflows.live.protocols import resolve_protocol
     from pulsebench.app.workflows.live.rig import Rig

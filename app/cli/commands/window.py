@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.cli.numbers import positive
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 _UNATTENDED_DEMO_S = 6.0
 
@@ -52,7 +52,7 @@ def _open(arguments: Namespace) -> None:
 
 
 def _demo(arguments: Namespace) -> None:
-    from pulsebench.app.workflows.folders import cache_folder
+    from pulsebench.app.folders import cache_folder
 
     screenshot: Path | None = arguments.screenshot
     if screenshot and screenshot.suffix.lower() != ".png":

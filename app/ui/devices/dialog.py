@@ -10,6 +10,7 @@ from pulsebench.acquisition.cuffs import drivers as cuffs
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.acquisition.recorders import drivers as recorders
 from pulsebench.acquisition.spec import Spec
+from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.devices.form import DeviceForm
 from pulsebench.app.ui.devices.kinds import CUFFS, RECORDERS
@@ -18,7 +19,6 @@ from pulsebench.app.ui.devices.tester import Tester
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.workflows import discovery
 from pulsebench.app.workflows.discovery import Found
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.workflows.trial import CuffTrial, RecorderTrial
 
 _REFRESH_MS = 50

@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QW
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.options import Option
 from pulsebench.acquisition.spec import Spec
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.ui.devices.kinds import Kind
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.workflows.discovery import Found
-from pulsebench.app.workflows.errors import WorkflowError
 
 
 def _entry(found: Found) -> str:

@@ -5,9 +5,9 @@ from typing import Generic, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.tasks import Task, Tasks
 from pulsebench.app.ui.widgets.basic import button, label, set_role
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.trial import CuffTrial, RecorderTrial
 
 Trial = TypeVar("Trial", RecorderTrial, CuffTrial)

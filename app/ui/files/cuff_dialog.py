@@ -18,6 +18,8 @@ from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats.cuff_tables import AWP_SUFFIX, read_cuff_table
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, NONE, CuffOptions
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.errors import explain
+from pulsebench.app.recordings.cuff_placement import Placed, Placement, place_cuff_file
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.choices import TableChoices, combo, fill
@@ -31,10 +33,8 @@ from pulsebench.app.ui.files.work_dialog import (
 )
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
-from pulsebench.app.workflows.errors import explain
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
-from pulsebench.app.workflows.files.placing import Placed, Placement, place_cuff_file
-from pulsebench.app.workflows.wording import clock_text
 from pulsebench.models.progress import Progress
 
 _FILTER = "Cuff readings (*.csv *.tsv *.txt *.xlsx *.xls *.awp);;All files (*)"

@@ -18,17 +18,17 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.file_names import safe_name
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.choices import combo
 from pulsebench.app.ui.files.summary import draw_summary
 from pulsebench.app.ui.files.work_dialog import WorkDialog, form, run_dialog, without_flags
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.wording import counted
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.run import Exported, export
-from pulsebench.app.workflows.live.naming import safe_name
-from pulsebench.app.workflows.review.corrections import corrections_of
-from pulsebench.app.workflows.wording import counted
 from pulsebench.models.signal.inputs import Span
 
 _SESSION, _SPAN, _STUDY = "session", "span", "study"

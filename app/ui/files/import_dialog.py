@@ -22,6 +22,8 @@ from pulsebench.acquisition.formats.roles import assign_roles
 from pulsebench.acquisition.formats.signals import SignalFile, read_contents
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.choices import TableChoices, combo, fill
 from pulsebench.app.ui.files.previews import Lane, SignalPreview
@@ -34,10 +36,8 @@ from pulsebench.app.ui.files.work_dialog import (
 )
 from pulsebench.app.ui.widgets.basic import column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.importing import Imported, store_file
-from pulsebench.app.workflows.live.naming import new_session_path
-from pulsebench.app.workflows.wording import clock_text, counted
 
 _FILTER = "Recordings (*.hea *.edf *.bdf *.rec *.csv *.tsv *.txt *.gz *.xlsx *.xls);;All files (*)"
 _ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}

@@ -8,10 +8,10 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame
 
+from pulsebench.app.recordings.cuff_placement import Placement
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.files.axes import CENTRE, LEFT, Axes, padded_range
-from pulsebench.app.workflows.files.placing import Placement
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.wording import clock_text
 from pulsebench.models.signal.inputs import Floats
 
 _MOST_POINTS = 3000

@@ -14,9 +14,9 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.files.axes import LEFT, RIGHT, Axes, padded_range
 from pulsebench.app.ui.files.sheet import Sheet
 from pulsebench.app.version import VERSION
+from pulsebench.app.wording import RESEARCH_ONLY, clock_text
 from pulsebench.app.workflows.files.export import digest
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.app.workflows.wording import RESEARCH_ONLY, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, UNCALIBRATED
 
 _AXIS = 30

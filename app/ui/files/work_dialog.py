@@ -8,12 +8,12 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFormLayout, QLayout, QScrollArea, QWidget
 
+from pulsebench.app.errors import explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.tasks import Task
 from pulsebench.app.ui.widgets.basic import Part, button, column, label, row
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
-from pulsebench.app.workflows.errors import explain
 from pulsebench.models.progress import Progress
 
 _SENTENCE_END = re.compile(r"(?<=[.;]) (?=[A-Z-])")

@@ -8,11 +8,11 @@ from PySide6.QtCore import QObject, Signal
 
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.records import Subject
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.tasks import Task
 from pulsebench.app.workflows import recovery
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.estimators.model import Model

@@ -10,8 +10,8 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.numbers import big_label
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
+from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.wording import age_text, clock_text
 
 _EVENT_LABEL_PX = 175
 

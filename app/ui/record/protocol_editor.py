@@ -4,10 +4,10 @@ from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from pulsebench.acquisition.protocol import parse_protocol, read_text
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.live.protocols import protocol_files, save_protocol
-from pulsebench.app.workflows.wording import clock_text
 
 _HELP = (
     "Each step is a [Name] with a duration, and optionally a prompt and either “cuff every = "

@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QFrame, QProgressBar
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.widgets.basic import column, label, row, set_role
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.wording import clock_text
 
 _CALL_FOR_READING_S = 60.0
 

@@ -8,6 +8,9 @@ from PySide6.QtWidgets import QBoxLayout, QLineEdit, QWidget
 
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.records import Subject
+from pulsebench.app.analysis.catalog import ModelEntry, available_models
+from pulsebench.app.errors import EXPECTED_ERRORS
+from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
@@ -15,9 +18,6 @@ from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
 from pulsebench.app.ui.widgets.fields import ChoiceField
 from pulsebench.app.ui.widgets.messages import confirm, show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
-from pulsebench.app.workflows.catalog import ModelEntry, available_models
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
-from pulsebench.app.workflows.live.naming import new_session_path
 from pulsebench.app.workflows.live.protocols import protocol_files, resolve_protocol, title_of
 from pulsebench.app.workflows.live.rig import Rig
 

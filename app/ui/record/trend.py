@@ -15,8 +15,8 @@ from pulsebench.acquisition.records import CuffReading
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.lanes import Lane
 from pulsebench.app.ui.record.painting import BOTTOM_PX, LEFT_PX, RIGHT_PX, TOP_PX, paint_lane
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.live.analysis import ESTIMATES_KEPT_S
-from pulsebench.app.workflows.wording import clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Estimates, blank_estimates
 from pulsebench.models.signal.inputs import Floats
 

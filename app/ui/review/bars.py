@@ -4,6 +4,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QAction, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
+from pulsebench.app.edits.wording import estimate_text, length_text, precise_clock
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.commands import TOOLS, Commands
 from pulsebench.app.ui.review.document import Review
@@ -14,7 +15,6 @@ from pulsebench.app.ui.review.scene import Scene
 from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.ui.widgets.basic import label, row
 from pulsebench.app.ui.widgets.progress import ProgressStrip
-from pulsebench.app.workflows.review.wording import estimate_text, length_text, precise_clock
 from pulsebench.models.estimators.tables import CALIBRATED
 
 _REMARK_MS = 6000

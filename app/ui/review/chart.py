@@ -7,6 +7,7 @@ from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QWheelEvent
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.edits.wording import length_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import Ink
@@ -15,7 +16,6 @@ from pulsebench.app.ui.review.plot import Plot
 from pulsebench.app.ui.review.scales import number_text
 from pulsebench.app.ui.review.scene import Scene
 from pulsebench.app.ui.review.viewport import Mark, Tool, Viewport
-from pulsebench.app.workflows.review.wording import length_text
 
 _REACH_PX = 10
 _DRAG_PX = 3

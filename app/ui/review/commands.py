@@ -8,13 +8,13 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.edits.audit import title_of
+from pulsebench.app.edits.wording import POINT_NAMES
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.navigator import Navigator
 from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Tool, Viewport
-from pulsebench.app.workflows.review.audit import title_of
 from pulsebench.app.workflows.review.traces import channel_name
-from pulsebench.app.workflows.review.wording import POINT_NAMES
 from pulsebench.models.signal.beats import PULSE_POINTS
 
 #: For each tool: its name, its key and how it is used.

@@ -6,20 +6,20 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.edited_marks import misplacement
+from pulsebench.app.edits.audit import title_of
+from pulsebench.app.edits.corrections import ReviewedReading
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.review import dialogs
 from pulsebench.app.ui.review.dialogs import Form, TimeField
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.viewport import Mark, Viewport
 from pulsebench.app.ui.widgets.messages import show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
-from pulsebench.app.workflows.review.audit import title_of
-from pulsebench.app.workflows.review.corrections import ReviewedReading
-from pulsebench.app.workflows.review.editor import Editor
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
-from pulsebench.app.workflows.review.marks import misplacement
 from pulsebench.app.workflows.review.traces import channel_name, nearest_crest
-from pulsebench.app.workflows.review.wording import POINT_NAMES, precise_clock
 
 _REASONS = (
     "Movement",

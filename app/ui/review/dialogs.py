@@ -6,10 +6,10 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
 
+from pulsebench.app.edits.wording import parse_clock, precise_clock
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.review.wording import parse_clock, precise_clock
 
 _LONGEST_SHIFT_S = 7 * 24 * 3600.0
 

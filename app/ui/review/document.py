@@ -9,17 +9,17 @@ import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.analyser import Analyser
+from pulsebench.app.analysis.analysis import missing_signals
+from pulsebench.app.analysis.beat_store import BeatStore
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.estimation import Estimation, live_estimation
+from pulsebench.app.analysis.signals import signal_settings
+from pulsebench.app.edits.corrections import Corrections
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.tasks import Task, Tasks
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.review.analyser import Analyser
-from pulsebench.app.workflows.review.analysis import missing_signals
-from pulsebench.app.workflows.review.corrections import Corrections
-from pulsebench.app.workflows.review.editor import Editor
-from pulsebench.app.workflows.review.estimation import Estimation, live_estimation
 from pulsebench.app.workflows.review.landmarks import landmarks_of
-from pulsebench.app.workflows.review.track import BeatTrack
-from pulsebench.app.workflows.signals import signal_settings
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.progress import Progress, part_of
@@ -88,7 +88,7 @@ class Review(QObject):
         self.duration_s = session.duration_s
         self.editor = Editor(session)
         self.choices = choices
-        self.track: BeatTrack | None = None
+        self.track: BeatStore | None = None
         self.shown: list[Shown] = []
         self.outdated = self.edited = False
         self.problem = ""
@@ -204,7 +204,7 @@ class Review(QObject):
         self.busy.emit(self._task)
         self.changed.emit()
 
-    def _take_track(self, track: BeatTrack, corrections: Corrections) -> None:
+    def _take_track(self, track: BeatStore, corrections: Corrections) -> None:
         if track is not self.track and corrections.overrides == self.corrections.overrides:
             self.track = track
             self.changed.emit()

@@ -8,6 +8,8 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
@@ -17,9 +19,7 @@ from pulsebench.app.ui.review.scales import TimeScale, ValueScale
 from pulsebench.app.ui.review.table import Cell, Column, Table
 from pulsebench.app.ui.review.viewport import Mark, Viewport
 from pulsebench.app.ui.widgets.basic import column, label, set_role
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
 from pulsebench.app.workflows.review.inspection import Pulse, beat_near, pulse_of
-from pulsebench.app.workflows.review.wording import POINT_NAMES, doubt_text, precise_clock
 from pulsebench.models.signal.beats import PULSE_POINTS
 
 #: For each measure: its name, decimals and unit.

@@ -3,18 +3,18 @@
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from pulsebench.app.ui.review.dialogs import Form, TimeField
-from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.lanes import MARKS_FROM, points_in
-from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Mark, Viewport
-from pulsebench.app.workflows.review.landmarks import by_error, next_after, next_doubtful
-from pulsebench.app.workflows.review.marks import MARK_FIELDS
-from pulsebench.app.workflows.review.wording import (
+from pulsebench.app.analysis.edited_marks import MARK_FIELDS
+from pulsebench.app.edits.wording import (
     POINT_NAMES,
     doubt_text,
     error_text,
     precise_clock,
 )
+from pulsebench.app.ui.review.dialogs import Form, TimeField
+from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.lanes import MARKS_FROM, points_in
+from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Mark, Viewport
+from pulsebench.app.workflows.review.landmarks import by_error, next_after, next_doubtful
 
 _MARK_SEARCH_S = 30.0
 

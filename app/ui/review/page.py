@@ -7,6 +7,8 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.review.bars import Readout, TitleBar, action_button, menu_button, tool_row
 from pulsebench.app.ui.review.chart import Chart
@@ -21,10 +23,8 @@ from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, row
 from pulsebench.app.ui.widgets.messages import Banner, confirm, show_error
 from pulsebench.app.ui.widgets.progress import ProgressStrip
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import LandmarkKind
-from pulsebench.app.workflows.wording import clock_text
 from pulsebench.models.signal.inputs import Span
 
 _PICTURES = {"PNG picture (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}

@@ -7,11 +7,11 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor
 
+from pulsebench.app.edits.wording import pressure_text, standing_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.ink import LARGE, RIGHT_PX, STRONG, Ink
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale
-from pulsebench.app.workflows.review.wording import pressure_text, standing_text
 from pulsebench.models.estimators.tables import STEP_S
 
 #: The height of one estimator's row of figures.

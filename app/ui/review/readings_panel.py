@@ -4,16 +4,16 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
+from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.edits.corrections import ReviewedReading
+from pulsebench.app.edits.wording import error_text, estimate_text, pressure_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.table import Cell, Column, Table
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
-from pulsebench.app.workflows.review.corrections import ReviewedReading
-from pulsebench.app.workflows.review.estimation import ScoredReading, agreement
-from pulsebench.app.workflows.review.wording import error_text, estimate_text, pressure_text
-from pulsebench.app.workflows.wording import clock_text
+from pulsebench.app.wording import clock_text
 
 _NONE_YET = "There are no cuff readings to calibrate with. Import the cuff's file to add some."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"

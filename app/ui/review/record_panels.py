@@ -4,16 +4,16 @@ import textwrap
 
 from PySide6.QtWidgets import QWidget
 
+from pulsebench.app.edits.audit import AuditLine, audit_trail
+from pulsebench.app.edits.wording import length_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.table import Cell, Column, Table
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
-from pulsebench.app.workflows.review.audit import AuditLine, audit_trail
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
-from pulsebench.app.workflows.review.wording import length_text
-from pulsebench.app.workflows.wording import clock_text
 
 _DETAIL_LETTERS = 400
 

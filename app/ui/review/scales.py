@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pulsebench.app.workflows.review.wording import precise_clock
+from pulsebench.app.edits.wording import precise_clock
 from pulsebench.models.signal.inputs import Floats
 
 Number = TypeVar("Number", float, Floats)

@@ -3,13 +3,13 @@
 from PySide6.QtCore import QLineF, QRectF
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.review import lanes, pressure, spans
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import LEFT_PX, NORMAL, RIGHT_PX, STRONG, Ink
 from pulsebench.app.ui.review.lanes import TITLE_PX, Lane, PlacedMark
 from pulsebench.app.ui.review.scales import TimeScale, ValueScale, fitted_range
 from pulsebench.app.ui.review.viewport import Viewport
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.workflows.review.landmarks import Landmark
 from pulsebench.app.workflows.review.traces import Trace, read_traces
 from pulsebench.models.signal.beats import SIGNAL_NAMES

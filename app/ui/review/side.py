@@ -8,6 +8,8 @@ from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QFileDialog, QFrame, QGridLayout, QMenu, QPushButton, QTabWidget
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.catalog import available_models, needs_text
+from pulsebench.app.analysis.estimation import was_seen_live
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.review.corrector import Corrector
@@ -17,8 +19,6 @@ from pulsebench.app.ui.review.readings_panel import ReadingsPanel
 from pulsebench.app.ui.review.record_panels import AuditPanel, EventsPanel
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import column, label
-from pulsebench.app.workflows.catalog import available_models, needs_text
-from pulsebench.app.workflows.review.estimation import was_seen_live
 from pulsebench.models.estimators.modelfile import SUFFIX
 
 _WIDTH_PX = 372

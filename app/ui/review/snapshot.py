@@ -7,13 +7,13 @@ from PySide6.QtGui import QColor, QImage, QPaintDevice, QPainter
 from PySide6.QtSvg import QSvgGenerator
 
 from pulsebench.acquisition.formats.atomic import replacing
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.ui.review.chart import Chart
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
 from pulsebench.app.ui.review.overview import Overview
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
+from pulsebench.app.wording import RESEARCH_ONLY
 
 _HEADING_PX = 30
 #: Pixels of a PNG to a pixel of the screen, so that it prints sharply.

@@ -9,11 +9,11 @@ import numpy as np
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor
 
+from pulsebench.app.edits.wording import fault_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.ink import NORMAL, Ink
 from pulsebench.app.ui.review.scales import TimeScale
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
-from pulsebench.app.workflows.review.wording import fault_text
 from pulsebench.models.signal.beats import Fault, FaultSpans
 
 #: The height of the row of protocol steps, and of the row of events and notes.

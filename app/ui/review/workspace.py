@@ -8,12 +8,12 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.page import Page
 from pulsebench.app.ui.widgets.basic import Part, button, card, label, row
 from pulsebench.app.ui.widgets.messages import EmptyState, show_error
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS
 from pulsebench.app.workflows.review.opening import open_for_review
 
 _ADVICE = (

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
+from pulsebench.app.analysis.catalog import ModelEntry, needs_text
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
-from pulsebench.app.workflows.catalog import ModelEntry, needs_text
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 

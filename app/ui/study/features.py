@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from pulsebench.acquisition.records import subject_key
 from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.ui.widgets.basic import card, column, label, row
-from pulsebench.app.workflows.study.datasets import subject_key
 from pulsebench.app.workflows.study.wording import correlation_caution, number
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation

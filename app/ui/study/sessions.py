@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from PySide6.QtCore import QModelIndex, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
+from pulsebench.acquisition.records import subject_key
 from pulsebench.app.ui.study.table import Cell, Column, Table
-from pulsebench.app.workflows.study.datasets import subject_key
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.study.survey import SurveyRow
 from pulsebench.app.workflows.study.wording import percent
-from pulsebench.app.workflows.wording import clock_text, counted
 
 _COLUMNS = (
     Column("Subject"),

@@ -7,6 +7,8 @@ from pathlib import Path
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QFileDialog, QSizePolicy, QStackedLayout, QWidget
 
+from pulsebench.app.analysis.catalog import ModelEntry, available_models
+from pulsebench.app.errors import explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.study.controls import Controls
 from pulsebench.app.ui.study.features import FeaturesPanel
@@ -15,8 +17,6 @@ from pulsebench.app.ui.study.sessions import SessionsTable, totals
 from pulsebench.app.ui.tasks import Task
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.messages import EmptyState
-from pulsebench.app.workflows.catalog import ModelEntry, available_models
-from pulsebench.app.workflows.errors import explain
 from pulsebench.app.workflows.study import jobs
 from pulsebench.app.workflows.study.survey import Survey
 from pulsebench.models.progress import Progress

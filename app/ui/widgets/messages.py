@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QMessageBox, QWidget
 
+from pulsebench.app.errors import explain
 from pulsebench.app.ui.widgets.basic import Part, column, label, row, set_role
-from pulsebench.app.workflows.errors import explain
 
 
 class Banner(QFrame):

@@ -1,1 +1,1 @@
-"""Bringing recordings and cuff readings in, and sending sessions out."""
+"""Bringing recordings and cuff readings in, and sending sessions and their analyses out."""

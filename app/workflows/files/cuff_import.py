@@ -4,10 +4,10 @@ import hashlib
 from dataclasses import dataclass
 
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.files.placing import Placed, Placement
-from pulsebench.app.workflows.review.corrections import corrections_of
-from pulsebench.app.workflows.review.editor import Editor
-from pulsebench.app.workflows.wording import counted
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.recordings.cuff_placement import Placed, Placement
+from pulsebench.app.wording import counted
 
 #: The journal's entry for an import. It holds the offset and, by fingerprint, the readings' ids.
 _JOURNAL_KIND = "cuff_import"

@@ -14,11 +14,11 @@ from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.database import refuse_existing
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.recordings.cuff_placement import place_cuff_file
+from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.cuff_import import import_cuff
-from pulsebench.app.workflows.files.inputs import cuff_file_beside, outside_warnings
-from pulsebench.app.workflows.files.placing import place_cuff_file
-from pulsebench.app.workflows.wording import clock_text, counted
 from pulsebench.models.progress import Progress, no_progress, part_of
 
 #: The key of a session's details that holds the name of the file it was made from.

@@ -16,8 +16,8 @@ from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import explain
 from pulsebench.app.workflows.live.track import Track
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, blank_estimates

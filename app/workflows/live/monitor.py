@@ -25,15 +25,15 @@ from pulsebench.acquisition.records import (
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
+from pulsebench.app.analysis.catalog import needs_text
+from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.folders import rescue_folders
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.catalog import needs_text
-from pulsebench.app.workflows.folders import rescue_folders
 from pulsebench.app.workflows.live.analysis import LiveAnalysis
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out
 from pulsebench.app.workflows.live.rig import Rig, make_sources
-from pulsebench.app.workflows.signals import lacking_signals
 from pulsebench.models.estimators.model import Model
 
 _BLOCKS_FOR_DISPLAY = 2000

@@ -7,9 +7,9 @@ from pulsebench import resources
 from pulsebench.acquisition.formats.atomic import replacing
 from pulsebench.acquisition.protocol import Protocol, parse_protocol, read_protocol
 from pulsebench.acquisition.records import Event, EventKind
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.folders import settings_folder
-from pulsebench.app.workflows.live.naming import safe_name
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.file_names import safe_name
+from pulsebench.app.folders import settings_folder
 
 _SHIPPED = resources.FOLDER / "protocols"
 

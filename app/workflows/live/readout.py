@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.analysis import Findings
-from pulsebench.app.workflows.wording import age_text, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
 from pulsebench.models.signal.beats import Fault
 

@@ -10,7 +10,7 @@ from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.replay import Replay
 from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.spec import Spec
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 _NO_CUFF = ("none", "typed", "manual")
 _REPLAY_CHANNELS = ("ecg", "ppg", "ppg2", "abp", "time")
@@ -98,7 +98,7 @@ def _hardware_cuff(spec: Spec) -> Cuff:
 def _replay(
     spec: Spec, speed: float, options: ReadOptions, cuff: Cuff | None, built_in: bool
 ) -> Sources:
-    from pulsebench.app.workflows.files.inputs import open_input
+    from pulsebench.app.recordings.inputs import open_input
     from pulsebench.models.validation.arterial import arterial_pressure
 
     if not spec.address:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsebench.acquisition.recorders.base import Block
 from pulsebench.acquisition.stream import Role, StreamInfo
-from pulsebench.app.workflows.signals import signal_settings, to_signals
+from pulsebench.app.analysis.signals import signal_settings, to_signals
 from pulsebench.models.signal.display import LiveFilter
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.stream import Samples, StreamInfo
-from pulsebench.app.workflows.signals import signal_settings, to_reading, to_signals
+from pulsebench.app.analysis.signals import signal_settings, to_reading, to_signals
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.pipeline import Pipeline, Update
 

@@ -1,1 +1,1 @@
-"""Corrections to a recording, and its analysis with them applied."""
+"""What Review shows of a session: its traces, landmarks and single beats."""

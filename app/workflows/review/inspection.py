@@ -7,9 +7,9 @@ import numpy as np
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.workflows.review.marks import PULSE_FIELDS, nearest_mark, pulse_at
+from pulsebench.app.analysis.beat_store import BeatReader
+from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, nearest_mark, pulse_at
 from pulsebench.app.workflows.review.traces import read_traces
-from pulsebench.app.workflows.review.track import BeatReader
 from pulsebench.models.signal.beats import PULSE_POINTS
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 

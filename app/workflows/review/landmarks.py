@@ -7,8 +7,8 @@ from enum import StrEnum
 import numpy as np
 
 from pulsebench.acquisition.records import Event, EventKind, Gap
-from pulsebench.app.workflows.review.corrections import Corrections
-from pulsebench.app.workflows.review.estimation import ScoredReading
+from pulsebench.app.analysis.estimation import ScoredReading
+from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.signal.beats import GOOD_QUALITY, Beats, Fault
 
 #: A landmark this close to where the user is does not count as the next one.

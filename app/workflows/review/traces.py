@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, Samples
-from pulsebench.app.workflows.signals import to_signals
+from pulsebench.app.analysis.signals import to_signals
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 

@@ -1,6 +1,5 @@
 """Loads studies, sessions and manifests as cases, ready for training or scoring."""
 
-import unicodedata
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.acquisition.records import subject_key
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.recordings.study_entries import Entry, Warn, find_entries, log_warning
 from pulsebench.app.workflows.study.cancelling import relayed
-from pulsebench.app.workflows.study.entries import Entry, Warn, find_entries, log_warning
 from pulsebench.app.workflows.study.extraction import Extracted, extract, trim_cache
 from pulsebench.app.workflows.study.workers import Workers
 from pulsebench.models.estimators.method import Method
@@ -155,11 +155,6 @@ def load_cases(
     for text in left_out:
         warn(text)
     return _by_subject(list(kept.values()))
-
-
-def subject_key(code: str) -> str:
-    """Return what spellings of one subject's code share: ``S01`` and ``s01`` are one person."""
-    return " ".join(unicodedata.normalize("NFKC", code).split()).casefold()
 
 
 def identity(case: StudyCase) -> str:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.study.datasets import Study, subject_key
+from pulsebench.acquisition.records import subject_key
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.progress import Progress, no_progress

@@ -13,17 +13,17 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, ReadingSource
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.workflows import signals
-from pulsebench.app.workflows.catalog import needs_text
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.files.inputs import open_input
-from pulsebench.app.workflows.folders import cache_folder
-from pulsebench.app.workflows.review.analysis import corrections_with, session_windows
-from pulsebench.app.workflows.review.corrections import Corrections
-from pulsebench.app.workflows.signals import lacking_signals, to_reading
+from pulsebench.app.analysis import signals
+from pulsebench.app.analysis.analysis import corrections_with, session_windows
+from pulsebench.app.analysis.catalog import needs_text
+from pulsebench.app.analysis.references import cuff_reference, line_reference
+from pulsebench.app.analysis.signals import lacking_signals, to_reading
+from pulsebench.app.edits.corrections import Corrections
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.folders import cache_folder
+from pulsebench.app.recordings.inputs import open_input
+from pulsebench.app.recordings.study_entries import Entry
 from pulsebench.app.workflows.study.code_key import code_key
-from pulsebench.app.workflows.study.entries import Entry
-from pulsebench.app.workflows.study.references import cuff_reference, line_reference
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.tables import Reading, Windows
 from pulsebench.models.estimators.windows import extract_windows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.workflows.study import training, wording
 from pulsebench.app.workflows.study.datasets import Study, load_study
 from pulsebench.app.workflows.study.evaluation import Evaluation, evaluate_method, evaluate_model

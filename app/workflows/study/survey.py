@@ -10,10 +10,10 @@ import numpy as np
 from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.recordings.study_entries import Entry, folder_entries
 from pulsebench.app.workflows.study.datasets import identity
-from pulsebench.app.workflows.study.entries import Entry, folder_entries
 from pulsebench.app.workflows.study.extraction import extract
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.method import Method

@@ -4,8 +4,8 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import WorkflowError
 from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.models.estimators.model import Model, fit_model
 from pulsebench.models.estimators.modelfile import SUFFIX

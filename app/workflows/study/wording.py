@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
 
+from pulsebench.app.wording import counted
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
-from pulsebench.app.workflows.wording import counted
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.validation.baselines import TITLES
 from pulsebench.models.validation.correlation import Correlation

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import joblib
 
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 Result = TypeVar("Result")
 

@@ -6,7 +6,7 @@ import pytest
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.cli.main import main
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.editor import Editor
 from tests.app.workflows.review.sessions import RATE_HZ, make_session, samples
 
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pulsebench.app.workflows.catalog import available_models, resolve_model, shipped_path
+from pulsebench.app.analysis.catalog import available_models, resolve_model, shipped_path
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.registry import METHOD_NAMES
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from pulsebench.app.workflows.folders import settings_folder
+from pulsebench.app.folders import settings_folder
 from pulsebench.app.workflows.settings import Settings
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Reading, Windows

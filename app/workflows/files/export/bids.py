@@ -7,13 +7,12 @@ from pathlib import Path
 
 from pulsebench.acquisition.formats.csv_out import cell
 from pulsebench.acquisition.formats.table_out import write_json, write_physio
-from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.records import Subject, subject_key
 from pulsebench.app.version import VERSION
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
 from pulsebench.app.workflows.files.export.tables import write_tables
 from pulsebench.app.workflows.files.export.writers import Writer, unused_name
-from pulsebench.app.workflows.study.datasets import subject_key
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.progress import Progress
 
 _BIDS_VERSION = "1.10.0"

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsebench.acquisition.formats.survey import runs_of
+from pulsebench.acquisition.records import subject_key
+from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.analysis.signals import read_signals
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.app.workflows.review.estimation import ScoredReading, agreement
-from pulsebench.app.workflows.signals import read_signals
-from pulsebench.app.workflows.study.datasets import subject_key
-from pulsebench.app.workflows.wording import clock_text, counted
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Floats, Span

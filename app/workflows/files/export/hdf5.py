@@ -13,10 +13,10 @@ from pulsebench.acquisition.formats.contents import PIECE_VALUES
 from pulsebench.acquisition.formats.deferred import DeferringFile
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.references import line_reference
+from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
 from pulsebench.app.workflows.files.export.writers import Writer
-from pulsebench.app.workflows.files.results import fault_name
-from pulsebench.app.workflows.study.references import line_reference
 from pulsebench.models.estimators.tables import STEP_S, Windows, blank_estimates
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Fault

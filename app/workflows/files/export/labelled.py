@@ -15,14 +15,14 @@ from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource
 from pulsebench.acquisition.session.schema import FORMAT_VERSION as SESSION_FORMAT
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
+from pulsebench.app.analysis.estimation import ScoredReading
+from pulsebench.app.edits.corrections import Corrections, corrections_of
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.importing import SOURCE_FILE
-from pulsebench.app.workflows.review.analysis import Analysis, analyse, missing_signals
-from pulsebench.app.workflows.review.corrections import Corrections, corrections_of
-from pulsebench.app.workflows.review.estimation import ScoredReading
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates

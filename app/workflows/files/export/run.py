@@ -8,8 +8,9 @@ from pathlib import Path
 from pulsebench.acquisition.formats.atomic import new_file, new_folder, refuse_taken
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.recordings.study_entries import session_paths
 from pulsebench.app.workflows.files.export.bids import BidsWriter
 from pulsebench.app.workflows.files.export.labelled import Labelled
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
@@ -21,7 +22,6 @@ from pulsebench.app.workflows.files.export.writers import (
     unused_name,
     write_labelled_edf,
 )
-from pulsebench.app.workflows.study.entries import session_paths
 from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.progress import Progress, no_progress, part_of
 

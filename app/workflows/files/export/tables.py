@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
-from pulsebench.app.workflows.files.results import (
+from pulsebench.app.analysis.result_files import (
     Columns,
     fault_name,
     write_beats,
     write_columns,
     write_estimates,
 )
+from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
 from pulsebench.models.estimators.tables import blank_estimates
 
 _PRESSURES = ("sbp", "dbp", "map")

@@ -12,11 +12,11 @@ import numpy as np
 
 from pulsebench.acquisition.formats.atomic import replacing
 from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report.page import render
-from pulsebench.app.workflows.wording import RESEARCH_ONLY
 
 FORMAT_VERSION = 1
 PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"

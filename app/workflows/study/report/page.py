@@ -4,13 +4,13 @@ from datetime import datetime
 
 from pulsebench import resources
 from pulsebench.app.version import VERSION
+from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots
 from pulsebench.app.workflows.study.wording import both, percent
-from pulsebench.app.workflows.wording import RESEARCH_ONLY, counted
 from pulsebench.models.estimators.tables import status_text
 from pulsebench.models.validation.scores import SettingScores, answered
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS

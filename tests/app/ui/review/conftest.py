@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.review.analysis import analyse
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.catalog import resolve_model
 from tests.app.ui.review.desk import open_desk
 from tests.app.workflows.review.sessions import make_session
 

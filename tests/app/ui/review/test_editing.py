@@ -4,7 +4,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from pulsebench.acquisition.errors import SessionError
-from pulsebench.app.workflows.review.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrections_of
 from tests.app.ui.acting import click, until, when_asked
 from tests.app.ui.review.desk import LEFT, PLAIN, cells
 

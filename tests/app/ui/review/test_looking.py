@@ -13,11 +13,11 @@ from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.analysis.analyser import Analyser
+from pulsebench.app.edits.wording import parse_clock
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.scales import ValueScale
-from pulsebench.app.workflows.review.analyser import Analyser
 from pulsebench.app.workflows.review.landmarks import is_doubtful
-from pulsebench.app.workflows.review.wording import parse_clock
 from pulsebench.models.signal.beats import PULSE_POINTS
 from tests.app.ui.acting import click, until
 from tests.app.ui.review.desk import LEFT, PLAIN, cells, pixels_in

@@ -5,9 +5,9 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QDesktopServices
 
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.study.workspace import StudyWorkspace
-from pulsebench.app.workflows.catalog import resolve_model
 from pulsebench.app.workflows.study import training
 from tests.app.workflows.study.studies import make_session, make_study
 

@@ -8,7 +8,7 @@ from pulsebench.acquisition.records import CuffReading, Event, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.cli.main import main
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.editor import Editor
 
 START = datetime(2024, 3, 4, 23, 59, tzinfo=timezone(timedelta(hours=1)))
 RATE_HZ = 250

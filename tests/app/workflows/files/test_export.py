@@ -15,11 +15,11 @@ import wfdb
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
-from pulsebench.app.workflows.review.editor import Editor
-from pulsebench.app.workflows.study.entries import read_manifest
 from pulsebench.models.progress import Cancelled
 from tests.app.workflows.files.making import (
     NOTE,

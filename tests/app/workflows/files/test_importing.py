@@ -9,9 +9,9 @@ import pytest
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.recordings.inputs import looks_like_cuff_file, open_input
 from pulsebench.app.workflows.files import importing
-from pulsebench.app.workflows.files.inputs import looks_like_cuff_file, open_input
-from pulsebench.app.workflows.review.corrections import corrections_of
 from pulsebench.models.progress import Cancelled
 from tests.app.workflows.files.making import plain_session, run
 

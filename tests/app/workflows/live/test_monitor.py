@@ -10,10 +10,10 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import EventKind, Subject
 from pulsebench.acquisition.session import writer
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.catalog import resolve_model
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.rig import Rig
-from pulsebench.app.workflows.review.analysis import analyse
 from pulsebench.models.pipeline import Pipeline
 from tests.emulators.cuffs import MODULES
 from tests.emulators.recorders import EmulatedRecorder

@@ -1,8 +1,8 @@
 import pytest
 
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.catalog import resolve_model
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.edits.editor import Editor
 from tests.app.workflows.review.sessions import make_session
 
 

@@ -7,14 +7,14 @@ from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.review import analyser as analyser_module
-from pulsebench.app.workflows.review.analyser import Analyser
-from pulsebench.app.workflows.review.analysis import analyse, session_windows
-from pulsebench.app.workflows.review.corrections import MarkEdit
-from pulsebench.app.workflows.review.estimation import agreement, live_estimation
-from pulsebench.app.workflows.review.marks import PULSE_FIELDS, REACH_S, apply_edits, misplacement
-from pulsebench.app.workflows.review.track import BeatTrack, reader_of
-from pulsebench.app.workflows.signals import iter_signals, signal_settings
+from pulsebench.app.analysis import analyser as analyser_module
+from pulsebench.app.analysis.analyser import Analyser
+from pulsebench.app.analysis.analysis import analyse, session_windows
+from pulsebench.app.analysis.beat_store import BeatStore, reader_of
+from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, REACH_S, apply_edits, misplacement
+from pulsebench.app.analysis.estimation import agreement, live_estimation
+from pulsebench.app.analysis.signals import iter_signals, signal_settings
+from pulsebench.app.edits.corrections import MarkEdit
 from pulsebench.models.estimators.tables import blank_estimates
 from pulsebench.models.estimators.windows import extract_windows
 from pulsebench.models.progress import Cancelled
@@ -193,7 +193,7 @@ def test_a_pulse_that_pairs_across_the_edge_of_an_edit_is_neither_lost_nor_doubl
     pulse["time_s"], pulse["r_s"] = pulse["onset_s"], np.nan
     found = np.concatenate([analysis.beats[:50], peak, pulse, analysis.beats[51:]])
     edge_s = float(peak["r_s"][0]) + 0.05
-    track = BeatTrack(session, reader_of(found), analysis.faults, analysis.settings)
+    track = BeatStore(session, reader_of(found), analysis.faults, analysis.settings)
     edited = track.between([MarkEdit("a3", edge_s + side * REACH_S, None)])
     for name in ("r_s", "peak_s"):
         np.testing.assert_array_equal(np.sort(edited[name]), np.sort(found[name]))

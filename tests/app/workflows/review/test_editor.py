@@ -11,10 +11,10 @@ from pulsebench.acquisition.errors import ImpossibleValueError, SessionError
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.references import OCCLUSION_RECOVERY_S, occlusion
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.review.audit import audit_trail
-from pulsebench.app.workflows.review.corrections import MarkEdit, corrections_of
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.audit import audit_trail
+from pulsebench.app.edits.corrections import MarkEdit, corrections_of
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.errors import WorkflowError
 from tests.app.workflows.review.sessions import READING_ENDS_S, make_session
 
 SAMPLE = Path(__file__).parents[3] / "samples" / "journal-1.json"

@@ -4,12 +4,12 @@ import pytest
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.analysis.beat_store import reader_of
+from pulsebench.app.edits.wording import parse_clock, precise_clock
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.review import opening
 from pulsebench.app.workflows.review.landmarks import next_doubtful
 from pulsebench.app.workflows.review.traces import nearest_crest, read_traces
-from pulsebench.app.workflows.review.track import reader_of
-from pulsebench.app.workflows.review.wording import parse_clock, precise_clock
 from pulsebench.models.signal.beats import Fault, blank_beats
 from pulsebench.models.signal.inputs import SignalSettings
 from tests.app.workflows.review.sessions import INFO, RATE_HZ, begin_session, samples

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.study import workers
 from pulsebench.app.workflows.study.datasets import load_cases
 from pulsebench.models.estimators.registry import method_named

@@ -9,12 +9,12 @@ import pytest
 
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.errors import EXPECTED_ERRORS, WorkflowError
-from pulsebench.app.workflows.review.editor import Editor
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
+from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.workflows.study import code_key, extraction
 from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.datasets import load_cases, load_study
-from pulsebench.app.workflows.study.entries import read_manifest
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.progress import Cancelled
 from pulsebench.models.signal.beats import Fault

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pulsebench.acquisition.recorders.physiology import Volunteer
-from pulsebench.app.workflows.catalog import resolve_model, shipped_path
+from pulsebench.app.analysis.catalog import resolve_model, shipped_path
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.calibration import estimate
 from pulsebench.models.estimators.registry import method_named

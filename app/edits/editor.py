@@ -7,9 +7,9 @@ from typing import Any
 
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.review.corrections import ReviewedReading, corrections_of
-from pulsebench.app.workflows.review.journal import REDO, UNDO, Change, EditKind, History
+from pulsebench.app.edits.corrections import ReviewedReading, corrections_of
+from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History
+from pulsebench.app.errors import WorkflowError
 from pulsebench.models.signal.beats import PULSE_POINTS
 
 _POINTS = ("r", "pulse", *PULSE_POINTS)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.review.corrections import Corrections
+from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.estimators.calibration import SCORING_REACH_S
 from pulsebench.models.estimators.tables import CALIBRATED, Estimates, blank_estimates
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.files.inputs import open_input
-from pulsebench.app.workflows.files.results import write_beats, write_estimates
-from pulsebench.app.workflows.review.analysis import Analysis, analyse, missing_signals
-from pulsebench.app.workflows.wording import counted
+from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
+from pulsebench.app.analysis.result_files import write_beats, write_estimates
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.recordings.inputs import open_input
+from pulsebench.app.wording import counted
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED
 

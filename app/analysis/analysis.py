@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource, StreamInfo
-from pulsebench.app.workflows.catalog import needs_text
-from pulsebench.app.workflows.review.analyser import Analyser
-from pulsebench.app.workflows.review.corrections import (
+from pulsebench.app.analysis.analyser import Analyser
+from pulsebench.app.analysis.catalog import needs_text
+from pulsebench.app.analysis.estimation import ScoredReading
+from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.edits.corrections import (
     Corrections,
     ReviewedReading,
     corrections_of,
 )
-from pulsebench.app.workflows.review.estimation import ScoredReading
-from pulsebench.app.workflows.signals import lacking_signals
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows

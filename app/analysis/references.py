@@ -6,8 +6,8 @@ import numpy as np
 
 from pulsebench.acquisition.records import MMHG_PER_KPA, CuffReading
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.workflows.review.corrections import Exclusion
-from pulsebench.app.workflows.signals import to_reading
+from pulsebench.app.analysis.signals import to_reading
+from pulsebench.app.edits.corrections import Exclusion
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.tables import Reading, Windows
 from pulsebench.models.signal.inputs import Floats

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.workflows.review.corrections import MarkEdit
-from pulsebench.app.workflows.review.marks import apply_edits, merged, reach_of
-from pulsebench.app.workflows.signals import read_signals
+from pulsebench.app.analysis.edited_marks import apply_edits, merged, reach_of
+from pulsebench.app.analysis.signals import read_signals
+from pulsebench.app.edits.corrections import MarkEdit
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import SignalSettings, Span
 from pulsebench.models.signal.remeasure import remeasure
@@ -30,7 +30,7 @@ def reader_of(beats: Beats) -> BeatReader:
     ]
 
 
-class BeatTrack:
+class BeatStore:
     """What the beat analysis found. An edit costs only the few seconds around it.
 
     Attributes

@@ -17,8 +17,8 @@ from pulsebench.acquisition.formats.stamps import DAY_S
 from pulsebench.acquisition.records import USUAL_READING_S, CuffReading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.wording import age_text, counted
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.wording import age_text, counted
 
 _LONGEST_READING_S = 3600.0
 

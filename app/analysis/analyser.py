@@ -13,8 +13,8 @@ import numpy as np
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.review.cache import (
+from pulsebench.app.analysis.beat_store import BeatStore, reader_of
+from pulsebench.app.analysis.cache import (
     ResultCache,
     Table,
     code_digest,
@@ -22,11 +22,11 @@ from pulsebench.app.workflows.review.cache import (
     stored_windows,
     windows_table,
 )
-from pulsebench.app.workflows.review.corrections import Corrections, MarkEdit
-from pulsebench.app.workflows.review.estimation import Estimation, scored
-from pulsebench.app.workflows.review.marks import merged, reach_of
-from pulsebench.app.workflows.review.track import BeatTrack, reader_of
-from pulsebench.app.workflows.signals import iter_signals, read_signals, signal_settings, to_reading
+from pulsebench.app.analysis.edited_marks import merged, reach_of
+from pulsebench.app.analysis.estimation import Estimation, scored
+from pulsebench.app.analysis.signals import iter_signals, read_signals, signal_settings, to_reading
+from pulsebench.app.edits.corrections import Corrections, MarkEdit
+from pulsebench.app.errors import WorkflowError
 from pulsebench.models.estimators import calibration
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
@@ -48,10 +48,10 @@ class Analyser:
     def __init__(self, source: SignalSource) -> None:
         self._source = source
         self._sample_count = source.sample_count
-        self._tracks: dict[str, BeatTrack] = {}
+        self._tracks: dict[str, BeatStore] = {}
         self._windows: dict[str, tuple[_Basis, Windows]] = {}
 
-    def track(self, corrections: Corrections, progress: Progress = no_progress) -> BeatTrack:
+    def track(self, corrections: Corrections, progress: Progress = no_progress) -> BeatStore:
         """Return the beats, found now or earlier."""
         key = self._beats_key(corrections)
         if key not in self._tracks:
@@ -121,15 +121,15 @@ class Analyser:
         code = code_digest("features"), code_digest("estimators")
         return fingerprint(self._beats_key(corrections), code, method.name, method.feature_names)
 
-    def _stored_track(self, corrections: Corrections) -> BeatTrack | None:
+    def _stored_track(self, corrections: Corrections) -> BeatStore | None:
         cache = ResultCache(self._source, "beats")
         if not (result := cache.find(self._beats_key(corrections))):
             return None
         settings = replace(self._settings(corrections), **result.details["recognised"])
         found = partial(cache.read, result, "beats")
-        return BeatTrack(self._source, found, cache.read(result, "faults"), settings)
+        return BeatStore(self._source, found, cache.read(result, "faults"), settings)
 
-    def _find_beats(self, corrections: Corrections, progress: Progress) -> BeatTrack:
+    def _find_beats(self, corrections: Corrections, progress: Progress) -> BeatStore:
         info = self._source.info
         if not (info.channel(Role.ECG) or info.channel(Role.PPG)):
             raise WorkflowError(
@@ -153,7 +153,7 @@ class Analyser:
             {"beats": beats, "faults": faults},
             {"recognised": {name: np.array(value).item() for name, value in recognised.items()}},
         )
-        return BeatTrack(self._source, reader_of(beats), faults, analyzer.recognised)
+        return BeatStore(self._source, reader_of(beats), faults, analyzer.recognised)
 
     def _measure(
         self, method: Method, corrections: Corrections, span: Span, progress: Progress

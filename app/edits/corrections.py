@@ -10,7 +10,7 @@ from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
 from pulsebench.acquisition.references import occlusion
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.workflows.review.journal import Change, EditKind, History, changes_in
+from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
 from pulsebench.models.signal.inputs import Span
 
 

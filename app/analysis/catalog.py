@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulsebench import resources
-from pulsebench.app.workflows.errors import explain
+from pulsebench.app.errors import explain
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model

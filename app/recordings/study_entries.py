@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pulsebench.acquisition.formats.tables import read_table
 from pulsebench.acquisition.session.schema import SUFFIX as SESSION_SUFFIX
-from pulsebench.app.workflows.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError
 
 Warn = Callable[[str], None]
 log_warning: Warn = logging.getLogger(__name__).warning

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from pulsebench.app.workflows.errors import WorkflowError
-from pulsebench.app.workflows.wording import age_text, clock_text
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.wording import age_text, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
 from pulsebench.models.signal.beats import GOOD_QUALITY, Fault
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.session import JournalEntry
-from pulsebench.app.workflows.review.corrections import Corrections
-from pulsebench.app.workflows.review.journal import (
+from pulsebench.app.edits.corrections import Corrections
+from pulsebench.app.edits.journal import (
     REDO,
     UNDO,
     Change,
@@ -16,7 +16,7 @@ from pulsebench.app.workflows.review.journal import (
     History,
     changes_in,
 )
-from pulsebench.app.workflows.review.wording import POINT_NAMES, precise_clock
+from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
 
 _FIELDS = {
     "start_s": "start",

@@ -13,8 +13,8 @@ from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.workflows.files.placing import Placement, place_cuff_file
-from pulsebench.app.workflows.wording import counted
+from pulsebench.app.recordings.cuff_placement import Placement, place_cuff_file
+from pulsebench.app.wording import counted
 from pulsebench.models.progress import Progress, no_progress
 
 _LARGEST_CUFF_BYTES = 500_000

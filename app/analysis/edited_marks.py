@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pulsebench.app.workflows.review.corrections import MarkEdit
+from pulsebench.app.edits.corrections import MarkEdit
 from pulsebench.models.signal.beats import PULSE_POINTS, Beats, blank_beats
 from pulsebench.models.signal.inputs import Span
 

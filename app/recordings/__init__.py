@@ -1,0 +1,1 @@
+"""Finds and opens recordings, whether sessions or other files, with their cuff readings."""
