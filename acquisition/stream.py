@@ -98,5 +98,8 @@ class SignalSource(Protocol):
     def started_at(self) -> datetime | None:
         """The wall-clock time of the first sample, if known. Files may give no time zone."""
 
+    def stretches(self) -> list[tuple[int, int]]:
+        """Return the start and stop of spans outside which there are no samples."""
+
     def read(self, start: int, stop: int) -> Samples:
         """Return instants ``start`` to ``stop`` (clipped to the source), with NaN in gaps."""

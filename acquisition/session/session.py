@@ -148,6 +148,15 @@ class Session:
         """Return instants ``start`` to ``stop``, clipped to the recording, with NaN in gaps."""
         return self._samples.read(start, stop)
 
+    def stretches(self) -> list[tuple[int, int]]:
+        """Return the start and stop of the spans between the gaps."""
+        end = self.sample_count
+        gaps = self._database.query(
+            "SELECT start, stop FROM gaps WHERE stop < ? ORDER BY 1", (end,)
+        )
+        edges = [0, *(edge for gap in gaps for edge in gap), end]
+        return [(a, b) for a, b in zip(edges[0::2], edges[1::2], strict=True) if a < b]
+
     def envelope(self, start: int, stop: int, bins: int) -> Envelope:
         """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds."""
         return self._overview.envelope(start, stop, bins)

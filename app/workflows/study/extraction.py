@@ -1,38 +1,27 @@
 """Turns one recording into a case. This is the work that runs in parallel, and is cached."""
 
-import hashlib
-import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-import joblib
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, ReadingSource
-from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.analysis import signals
-from pulsebench.app.analysis.analysis import corrections_with, session_windows
+from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.catalog import needs_text
+from pulsebench.app.analysis.feature_cache import recording_windows, samples_digest
 from pulsebench.app.analysis.references import cuff_reference, line_reference
 from pulsebench.app.analysis.signals import lacking_signals, to_reading
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.folders import cache_folder
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.recordings.study_entries import Entry
-from pulsebench.app.workflows.study.code_key import code_key
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.estimators.tables import Reading, Windows
-from pulsebench.models.estimators.windows import extract_windows
+from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.progress import Progress, no_progress
-from pulsebench.models.signal.inputs import Signals
 from pulsebench.models.validation.cases import Person, StudyCase
-
-_PIECE_SAMPLES = 1 << 20
-_CACHE_BYTES = 2 << 30
 
 
 @dataclass(frozen=True)
@@ -79,19 +68,14 @@ def extract(
         return Extracted(None, explain(error), unreadable=True)
 
 
-def trim_cache() -> None:
-    """Drop the features that were used longest ago, once they take too much room."""
-    _memory().reduce_size(bytes_limit=_CACHE_BYTES)
-
-
 def _case(
     entry: Entry, source: SignalSource, review: Corrections, method: Method, progress: Progress
 ) -> StudyCase:
     info, subject, start = source.info, review.subject, source.started_at
     duration_s = source.sample_count / info.rate_hz
     cuff = [r for r in review.readings if r.end_s >= 0 and r.start_s <= duration_s]
-    digest = _digest(source)
-    windows = _windows(source, review, method, digest, progress)
+    digest = samples_digest(source)
+    windows = recording_windows(source, review, method, digest, progress)
     reference, minutes = line_reference(source, windows, review.exclusions)
     if cuff and not minutes:
         reference = cuff_reference(windows, cuff)
@@ -115,50 +99,3 @@ def _case(
 def _plain(readings: Sequence[CuffReading]) -> tuple[Reading, ...]:
     # A reading that was entered twice counts once.
     return tuple(dict.fromkeys(to_reading(r) for r in readings))
-
-
-def _digest(source: SignalSource) -> str:
-    """Fingerprint the ECG and PPG themselves: a file's date can stay the same when they change."""
-    digest = hashlib.sha256()
-    for start in range(0, source.sample_count, _PIECE_SAMPLES):
-        piece = signals.read_signals(source, start, start + _PIECE_SAMPLES)
-        for samples in (piece.ecg, piece.ppg, piece.ppg2):
-            digest.update(b"-" if samples is None else np.ascontiguousarray(samples).data)
-    return digest.hexdigest()[:16]
-
-
-def _windows(
-    source: SignalSource, review: Corrections, method: Method, digest: str, progress: Progress
-) -> Windows:
-    settings = signals.signal_settings(source.info)
-    modules = [type(method).__module__, extract_windows.__module__, signals.__name__]
-    key = [digest, method.name, source.info.rate_hz, settings]
-    if isinstance(source, Session):
-        key += [review.excluded, review.marks, dict(review.overrides)]
-        modules.append(session_windows.__module__)
-
-    def measure() -> Windows:
-        if isinstance(source, Session):
-            return session_windows(source, method, progress=progress)
-        return extract_windows(method, _watched(source, progress), settings)
-
-    return _memory().cache(_recall, ignore=["measure"])(repr(key), code_key(*modules), measure)
-
-
-def _watched(source: SignalSource, progress: Progress) -> Iterator[Signals]:
-    for piece in signals.iter_signals(source):
-        progress(piece.start / source.sample_count, "")
-        yield piece
-
-
-def _recall(inputs: str, code: str, measure: Callable[[], Windows]) -> Windows:
-    """Give joblib a function whose first two arguments say all that decides the result."""
-    return measure()
-
-
-def _memory() -> joblib.Memory:
-    try:
-        return joblib.Memory(cache_folder() / "features", verbose=0)
-    except OSError as error:
-        logging.getLogger(__name__).warning("Features are not cached: %s", error)
-        return joblib.Memory(None)

@@ -1,7 +1,6 @@
 import os
 import pickle
 import shutil
-import sys
 import time
 
 import numpy as np
@@ -12,11 +11,11 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.recordings.study_entries import read_manifest
-from pulsebench.app.workflows.study import code_key, extraction
 from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.datasets import load_cases, load_study
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.progress import Cancelled
+from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.beats import Fault
 from tests.app.workflows.study.studies import RATE, make_session, make_study, samples
 from tests.models.validation.test_arterial import line
@@ -43,15 +42,8 @@ def write_signals(path, seed=1, abp=None):
 def measured(monkeypatch):
     """A list that grows whenever a recording is really measured."""
     calls = []
-    watched, windows = extraction._watched, extraction.session_windows
-
-    def counted(*args, **options):
-        calls.append(1)
-        return windows(*args, **options)
-
-    counted.__module__ = windows.__module__
-    monkeypatch.setattr(extraction, "session_windows", counted)
-    monkeypatch.setattr(extraction, "_watched", lambda *args: calls.append(1) or watched(*args))
+    finish = BeatAnalyzer.finish
+    monkeypatch.setattr(BeatAnalyzer, "finish", lambda self: calls.append(1) or finish(self))
     return calls
 
 
@@ -118,28 +110,6 @@ def test_the_cache_notices_new_samples_under_an_old_date(tmp_path, measured):
     load(manifest)
     assert len(measured) == 2
     assert not np.array_equal(before.windows.features, after.windows.features, equal_nan=True)
-
-
-def test_the_code_key_follows_imports(tmp_path, monkeypatch):
-    (tmp_path / "models").mkdir()
-    monkeypatch.setattr(code_key.models, "__file__", str(tmp_path / "models" / "__init__.py"))
-    (tmp_path / "models" / "a.py").write_text("def f():\n    from pulsebench.models import b\n")
-
-    def key(source):
-        (tmp_path / "models" / "b.py").write_text(source)
-        return code_key.code_key.__wrapped__("pulsebench.models.a")
-
-    assert key("x = 1") == key("x = 1") != key("x = 2")
-
-
-def test_in_a_bundle_the_code_key_follows_the_executable(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "frozen", True, raising=False)
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "app"))
-    keys = set()
-    for build in (b"one", b"another"):
-        (tmp_path / "app").write_bytes(build)
-        keys.add(code_key.code_key.__wrapped__("pulsebench.models.errors"))
-    assert len(keys) == 2
 
 
 def test_a_cache_that_cannot_be_written_stops_nothing(tmp_path, home):
