@@ -9,7 +9,7 @@ from pulsebench.acquisition.options import Driver, Option, Settings, bad_spec
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
 from pulsebench.acquisition.recorders.connection import Board
-from pulsebench.acquisition.recorders.decoding import Layout
+from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
 from pulsebench.acquisition.recorders.rig_options import (
     SIGNAL_NAMES,
@@ -94,7 +94,7 @@ def _build(settings: Settings) -> Recorder:
     )
     places = [sorted(inputs.values()).index(number) for number in inputs.values()]
     board = Board(
-        partial(BitalinoDecoder, Layout("BITalino", channels, 1000.0), places),
+        partial(BitalinoDecoder, SignalLayout("BITalino", channels, 1000.0), places),
         partial(_start, mask=sum(1 << number for number in inputs.values())),
         _STOP_RUNNING,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.recorders.decoding import Decoder, Layout, Run
+from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
 from pulsebench.acquisition.stream import Samples
 
 Frames = NDArray[np.uint8]
@@ -51,7 +51,7 @@ class BitalinoDecoder(Decoder):
 
     wrap = _WRAP
 
-    def __init__(self, layout: Layout, places: Sequence[int]) -> None:
+    def __init__(self, layout: SignalLayout, places: Sequence[int]) -> None:
         self.layout = layout
         self._size = _FRAME_BYTES[len(places)]
         self._shifts = np.array([8 * self._size - 22 - 10 * p for p in places], dtype=np.uint64)

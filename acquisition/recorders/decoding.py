@@ -31,7 +31,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SignalLayout:
     """What a device sends. A rate of None has to be measured."""
 
     device: str
@@ -46,7 +46,7 @@ class Decoder(ABC):
     #: The counter's period in samples; 1 if there is no counter.
     wrap = 1
     #: Known once samples have been decoded, if not before.
-    layout: Layout | None = None
+    layout: SignalLayout | None = None
     #: Why nothing can be decoded, with the remedy, if the bytes tell.
     complaint = ""
 

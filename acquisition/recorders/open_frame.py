@@ -11,7 +11,7 @@ import numpy as np
 from pulsebench.acquisition.options import Driver, Settings
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import Board
-from pulsebench.acquisition.recorders.decoding import Decoder, Layout, LongCounter, Run
+from pulsebench.acquisition.recorders.decoding import Decoder, LongCounter, Run, SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.recorders.rig_options import (
@@ -33,15 +33,15 @@ _TYPES = {"u16": "<u2", "i16": "<i2", "u32": "<u4", "i32": "<i4"}
 
 
 @dataclass(frozen=True)
-class Description:
+class FrameDescription:
     """A stream's layout, its samples' type, and the sent column of each channel."""
 
-    layout: Layout
+    layout: SignalLayout
     dtype: str
     columns: tuple[int, ...]
 
 
-def parse_description(payload: bytes) -> Description:
+def parse_description(payload: bytes) -> FrameDescription:
     """Read ``key=value;...``, or raise `ValueError` that says what is wrong with it."""
     text = "".join(filter(str.isprintable, payload.decode("utf-8", "replace")))
     pairs = (pair.partition("=") for pair in text.split(";"))
@@ -66,13 +66,13 @@ def parse_description(payload: bytes) -> Description:
         if r in names
     }
     others = {i: Channel(name, Role.OTHER) for i, name in enumerate(names) if i not in signals}
-    layout = Layout(
+    layout = SignalLayout(
         fields.get("name", "")[:60] or "PulseBench open frame",
         (*signals.values(), *others.values()),
         _number(fields, "rate", *RATE_LIMITS_HZ),
         _number(fields, "delay_ms", -2000, 2000) / 1000,
     )
-    return Description(layout, _TYPES[fields["type"]], (*signals, *others))
+    return FrameDescription(layout, _TYPES[fields["type"]], (*signals, *others))
 
 
 def _number(fields: dict[str, str], key: str, low: float, high: float) -> float:
@@ -89,7 +89,7 @@ class OpenFrameDecoder(Decoder):
 
     def __init__(self) -> None:
         self._buffer = b""
-        self._description: Description | None = None
+        self._description: FrameDescription | None = None
         self._payloads: deque[bytes] = deque()
         self._previous = b""
         self._counter = LongCounter()

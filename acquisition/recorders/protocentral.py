@@ -10,8 +10,8 @@ import numpy as np
 
 from pulsebench.acquisition.options import Driver, Option, Settings
 from pulsebench.acquisition.recorders.base import Recorder
-from pulsebench.acquisition.recorders.connection import Board
-from pulsebench.acquisition.recorders.decoding import Decoder, Layout, Run
+from pulsebench.acquisition.recorders.connection import ESP32_BOOT_S, Board
+from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
 from pulsebench.acquisition.recorders.rig_options import common_options, make_transport, rate_option
 from pulsebench.acquisition.stream import Channel, Role
@@ -19,11 +19,16 @@ from pulsebench.acquisition.stream import Channel, Role
 _TAIL = b"\x00\x0b"
 _HEAD_BYTES = 5
 _MOST_SKIPPED_KEPT = 4096
+#: The heads of the ECG and PPG batches that a HealthyPi 5 sends with firmware 1.x.
+_BATCH_HEADS = (bytes([0x0A, 0xFA, 50, 0, 3]), bytes([0x0A, 0xFA, 19, 0, 4]))
 
 
 @dataclass(frozen=True)
-class Model:
-    """A board's packet. ``fields`` gives each signal's offset in the payload and its type."""
+class ProtocentralModel:
+    """A board's packet. ``fields`` gives each signal's offset in the payload and its type.
+
+    The last three attributes are those of its `Board`.
+    """
 
     name: str
     title: str
@@ -33,6 +38,9 @@ class Model:
     rate_hz: float | None
     baud: int = 115200
     delay_ms: float = 0
+    boot_s: float = 0.0
+    silence_advice: str = ""
+    may_repeat: bool = False
 
     @property
     def head(self) -> bytes:
@@ -40,31 +48,37 @@ class Model:
         return bytes([0x0A, 0xFA, self.length, 0, 2])
 
 
-HEALTHYPI5 = Model(
+HEALTHYPI5 = ProtocentralModel(
     "healthypi5",
     "HealthyPi 5",
-    "Connect it by USB. Its PPG is timed only to about 15 ms.",
+    "Connect it by USB. It needs firmware 2. Its PPG is timed only to about 15 ms.",
     22,
     {"ecg": (0, "<i4"), "red": (9, "<i4"), "ir": (13, "<i4")},
     128,
+    silence_advice="Disconnect any Bluetooth app from it, since that stops its USB stream.",
 )
-HEALTHYPI4 = Model(
+HEALTHYPI4 = ProtocentralModel(
     "healthypi4",
     "HealthyPi v4",
-    "Connect it by USB, in its V3 mode. Its ECG comes about 640 ms after its PPG.",
+    "Connect it by USB, in its V3 mode. It takes about 14 s to start. "
+    "Its ECG comes about 640 ms after its PPG.",
     20,
     {"ecg": (0, "<i2"), "ir": (4, "<i4"), "red": (8, "<i4")},
     125,
     delay_ms=-640,
+    boot_s=ESP32_BOOT_S,
+    silence_advice="It must be in its V3 mode.",
 )
-MAX86150 = Model(
+MAX86150 = ProtocentralModel(
     "max86150",
     "MAX86150 breakout",
-    "An Arduino that runs ProtoCentral's OpenView sketch. Its rate is measured when it connects.",
+    "An Arduino that runs ProtoCentral's OpenView sketch. "
+    "The stock sketch sends each value four times, which makes arrival times coarser.",
     6,
     {"ecg": (0, "<i2"), "red": (2, "<u2"), "ir": (4, "<u2")},
     None,
     baud=57600,
+    may_repeat=True,
 )
 MODELS = (HEALTHYPI5, HEALTHYPI4, MAX86150)
 _LIGHTS = {"ir": "Infrared", "red": "Red"}
@@ -73,14 +87,16 @@ _LIGHTS = {"ir": "Infrared", "red": "Red"}
 class ProtocentralDecoder(Decoder):
     """Gives the ECG, the PPG of the chosen light, and the other light."""
 
-    def __init__(self, model: Model, light: str = "ir", rate_hz: float | None = None) -> None:
+    def __init__(
+        self, model: ProtocentralModel, light: str = "ir", rate_hz: float | None = None
+    ) -> None:
         other = "red" if light == "ir" else "ir"
         channels = (
             Channel("ECG", Role.ECG),
             Channel("PPG", Role.PPG),
             Channel(_LIGHTS[other], Role.OTHER),
         )
-        self.layout = Layout(model.title, channels, rate_hz)
+        self.layout = SignalLayout(model.title, channels, rate_hz)
         self._model = model
         self._fields = [model.fields[name] for name in ("ecg", light, other)]
         self._tail = b""
@@ -112,6 +128,11 @@ class ProtocentralDecoder(Decoder):
             for model in MODELS:
                 if model is not self._model and self._skipped.count(model.head) > 2:
                     self.complaint = f"It looks like a {model.title}: use the {model.name} driver."
+            if sum(map(self._skipped.count, _BATCH_HEADS)) > 2:
+                self.complaint = (
+                    "It looks like a HealthyPi 5 with firmware 1.x, which sends ECG and PPG in "
+                    "separate batches. Update it to firmware 2."
+                )
         return place >= 0
 
     def _learn_tail(self) -> bool:
@@ -158,9 +179,15 @@ class ProtocentralDecoder(Decoder):
         return ruined
 
 
-def _build(model: Model, settings: Settings) -> Recorder:
+def _build(model: ProtocentralModel, settings: Settings) -> Recorder:
     decoder = partial(ProtocentralDecoder, model, settings["ppg"], settings.number("rate"))
-    return HardwareRecorder(make_transport(settings), Board(decoder), settings)
+    board = Board(
+        decoder,
+        boot_s=model.boot_s,
+        silence_advice=model.silence_advice,
+        may_repeat=model.may_repeat,
+    )
+    return HardwareRecorder(make_transport(settings), board, settings)
 
 
 DRIVERS = tuple(

@@ -1,13 +1,16 @@
-"""Measures the sampling rate of a device that does not state it."""
+"""Measures a device's sampling rate, and how often it repeats each value."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from pulsebench.acquisition.stream import Samples
+
 MEASURING_S = 3.0
 RATE_LIMITS_HZ = (20, 10_000)
 _USUAL_RATES_HZ = np.array([50, 64, 100, 125, 128, 200, 250, 256, 360, 400, 500, 512, 1000, 2000])
 _MEASURING_ERROR = 0.005
+_LEAST_CHANGES = 5
 
 
 def measure_rate_hz(times_s: Sequence[float], counts: Sequence[int]) -> float | None:
@@ -33,3 +36,9 @@ def measure_rate_hz(times_s: Sequence[float], counts: Sequence[int]) -> float | 
     rate_hz = float(1 / line[0]) if straight else rough_hz
     usual_hz = float(_USUAL_RATES_HZ[np.abs(_USUAL_RATES_HZ - rate_hz).argmin()])
     return usual_hz if abs(rate_hz / usual_hz - 1) <= _MEASURING_ERROR else round(rate_hz, 1)
+
+
+def count_repeats(samples: Samples) -> int:
+    """Return for how many instants all channels usually stand still; 1 if that cannot be told."""
+    changes = np.flatnonzero(np.diff(samples, axis=0).any(axis=1))
+    return int(np.median(np.diff(changes))) if len(changes) >= _LEAST_CHANGES else 1

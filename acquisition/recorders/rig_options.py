@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pulsebench.acquisition.options import Option, Settings, bad_spec, baud_option
-from pulsebench.acquisition.recorders.decoding import Layout
+from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.stream import Role, StreamInfo
 from pulsebench.acquisition.transports.base import Transport
@@ -79,7 +79,7 @@ def make_transport(settings: Settings, pipe: GattPipe | None = None) -> Transpor
     return GattTransport(settings.address, pipe)
 
 
-def describe_stream(layout: Layout, rate_hz: float, settings: Settings) -> StreamInfo:
+def describe_stream(layout: SignalLayout, rate_hz: float, settings: Settings) -> StreamInfo:
     """Join what the device sends with what the user says of the rig."""
     delay_ms, distance_cm = settings.number("delay_ms"), settings.number("distance_cm")
     return StreamInfo(

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pulsebench.acquisition.recorders.decoding import Decoder, Layout, Run
+from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
 from pulsebench.acquisition.recorders.rig_options import SIGNAL_NAMES
 from pulsebench.acquisition.stream import Channel, Role, Samples
 
@@ -135,7 +135,7 @@ class TextDecoder(Decoder):
         roles: list[Role] = [role for role in SIGNAL_NAMES if role in wanted]
         self._columns = [places[wanted[s].lower()] for s in roles]
         channels = tuple(Channel(SIGNAL_NAMES[role], role) for role in roles)
-        self.layout = Layout("Text lines", channels, self._rate_hz)
+        self.layout = SignalLayout("Text lines", channels, self._rate_hz)
         return True
 
     def _looks_whole(self, line: str) -> bool:

@@ -13,11 +13,11 @@ from pulsebench.acquisition.cuffs import par, suntech
 from pulsebench.acquisition.cuffs.ble_records import parse_record
 from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
 from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
-from pulsebench.acquisition.recorders.decoding import Layout
+from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.open_frame import OpenFrameDecoder
+from pulsebench.acquisition.recorders.placement import SamplePlacer
 from pulsebench.acquisition.recorders.protocentral import MODELS, ProtocentralDecoder
 from pulsebench.acquisition.recorders.text_lines import TextDecoder
-from pulsebench.acquisition.recorders.timeline import Timeline
 from tests.emulators import wire
 from tests.emulators.recorders import volunteer
 
@@ -43,7 +43,7 @@ WORDS = (
 #: For each recorder: a decoder, its bytes for rows, and how many columns it gives.
 RECORDERS = {
     "bitalino": (
-        lambda: BitalinoDecoder(Layout("", (), 1000), (0, 1)),
+        lambda: BitalinoDecoder(SignalLayout("", (), 1000), (0, 1)),
         lambda rows: wire.bitalino(rows[:, :2]),
         2,
     ),
@@ -85,10 +85,10 @@ def fuzz_recorder(name, chance):
         described = wire.open_frame(1, mutate(DESCRIPTION, chance)[:2048])
         data = chance.choice((described + wire.open_samples(rows), data, data + described))
         data += wire.open_frame(2, payload)
-    timeline, end = Timeline(1000, decoder.wrap), 0
+    placer, end = SamplePlacer(1000, decoder.wrap), 0
     for piece in pieces(mutate(data, chance) if chance.random() < 0.9 else data, chance):
         now_s += chance.expovariate(10)
-        for block in timeline.add(decoder.feed(piece), now_s, now_s):
+        for block in placer.add(decoder.feed(piece), now_s, now_s):
             assert block.start >= end and len(block.samples) and not np.isinf(block.samples).any()
             end = block.start + len(block.samples)
 

@@ -19,6 +19,11 @@ RATES_HZ = {
     "pulsebench": 1000,
 }
 _LARGEST_BATCH = 10_000
+ESP32_BOOT_TEXT = (
+    b"ets Jun  8 2016 00:22:57\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
+    b"configsip: 0, SPIWP:0xee\r\nmode:DIO, clock div:1\r\nload:0x3fff0018,len:4\r\n"
+    b"load:0x3fff001c,len:1044\r\nload:0x40078000,len:8896\r\nentry 0x400806ac\r\n"
+)
 
 
 def looped(rows):
@@ -61,7 +66,7 @@ class EmulatedRecorder(Emulator):
         self.driver, self.speed, self.limit = driver, speed, limit
         self.rate_hz = rate_hz or RATES_HZ[driver]
         self.source = source or volunteer(self.rate_hz, 10 if driver == "bitalino" else 12)
-        self.made = 0
+        self.made = self.restarts = 0
         self.commands = b""
         self._began_s = None
         self._columns = None
@@ -79,6 +84,11 @@ class EmulatedRecorder(Emulator):
     def delay(self, count):
         """Keep the next instants back, then send them in one burst."""
         self._backlog_until = self.made + count
+
+    def restart(self, boot_s):
+        """Send nothing until it has started again."""
+        self.restarts += 1
+        self.lose(round(boot_s * self.rate_hz * self.speed))
 
     def inject(self, data):
         """Send stray bytes between two packets."""

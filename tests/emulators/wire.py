@@ -50,6 +50,17 @@ def protocentral(board, rows):
     return packets.tobytes()
 
 
+def healthypi5_batches(rows):
+    """What firmware 1.x sends for each eight rows: an ECG packet (03), then a PPG packet (04)."""
+    packets = b""
+    for batch in np.asarray(rows).reshape(-1, 8, 3):
+        ecg = batch[:, 0].astype("<i4").tobytes() + bytes(18)
+        ppg = batch[:, 1].astype("<i2").tobytes() + bytes(3)
+        for kind, payload in ((3, ecg), (4, ppg)):
+            packets += bytes([0x0A, 0xFA, len(payload), 0, kind]) + payload + b"\x00\x0b"
+    return packets
+
+
 def text(rows, line="{},{}\r\n"):
     return "".join(line.format(*row) for row in np.asarray(rows).astype(int).tolist()).encode()
 

@@ -9,7 +9,7 @@ from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.options import Option
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import WorkflowError
-from pulsebench.app.ui.devices.kinds import Kind
+from pulsebench.app.ui.devices.kinds import DeviceKind
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.workflows.discovery import Found
 
@@ -38,7 +38,7 @@ class DeviceForm(QWidget):
 
     changed = Signal()
 
-    def __init__(self, kinds: Sequence[Kind], spec: str, columns: int) -> None:
+    def __init__(self, kinds: Sequence[DeviceKind], spec: str, columns: int) -> None:
         super().__init__()
         self._kinds, self._columns = kinds, columns
         self._found: list[Found] = []

@@ -11,7 +11,7 @@ from pulsebench.app.workflows.discovery import Found
 
 
 @dataclass(frozen=True)
-class Kind:
+class DeviceKind:
     """One entry of a list of recorders or cuffs. ``name`` is its driver in a specification."""
 
     name: str
@@ -34,13 +34,13 @@ class Kind:
         return self.bluetooth if found.is_bluetooth else self.serial
 
 
-def _of_driver(driver: Driver[Any]) -> Kind:
-    return Kind(
+def _of_driver(driver: Driver[Any]) -> DeviceKind:
+    return DeviceKind(
         driver.name, driver.title, driver.help, driver.options, driver.serial, driver.bluetooth
     )
 
 
-_SIMULATOR = Kind(
+_SIMULATOR = DeviceKind(
     "simulator",
     "Simulator",
     "A made-up volunteer with a cuff, for learning PulseBench. It says nothing about accuracy.",
@@ -49,7 +49,7 @@ _SIMULATOR = Kind(
         Option("mains", "Mains hum", "Added to the ECG.", "50", {"50": "50 Hz", "60": "60 Hz"}),
     ),
 )
-_REPLAY = Kind(
+_REPLAY = DeviceKind(
     "replay",
     "Replay a file",
     "Plays a session or a WFDB, EDF or CSV recording as if it were live.",
@@ -64,12 +64,12 @@ _REPLAY = Kind(
 )
 RECORDERS = (*map(_of_driver, RECORDER_DRIVERS.values()), _SIMULATOR, _REPLAY)
 CUFFS = (
-    Kind(
+    DeviceKind(
         "",
         "No connected cuff",
         "Type each reading as you take it, or import them afterwards, as for a CardioSens. "
         "The simulator, and a replay that has readings, bring their own cuff.",
     ),
-    Kind("none", "Typed readings only", "Even with the simulator or a replay."),
+    DeviceKind("none", "Typed readings only", "Even with the simulator or a replay."),
     *map(_of_driver, CUFF_DRIVERS.values()),
 )

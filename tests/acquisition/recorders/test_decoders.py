@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
-from pulsebench.acquisition.recorders.decoding import Layout
+from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.open_frame import OpenFrameDecoder
 from pulsebench.acquisition.recorders.protocentral import MODELS, ProtocentralDecoder
 from pulsebench.acquisition.recorders.text_lines import TextDecoder
@@ -21,7 +21,7 @@ WAVES = np.round(500 + 300 * np.sin(INDEX[:, None] / [40, 55, 70]))
 
 
 def bitalino(inputs):
-    return BitalinoDecoder(Layout("", (), 1000), range(inputs))
+    return BitalinoDecoder(SignalLayout("", (), 1000), range(inputs))
 
 
 def make(kind):

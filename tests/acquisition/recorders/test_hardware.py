@@ -12,6 +12,7 @@ from pulsebench.acquisition.recorders import bitalino, connection, hardware
 from pulsebench.acquisition.recorders.base import Block, LinkState
 from pulsebench.acquisition.recorders.drivers import DRIVERS
 from pulsebench.acquisition.stream import Role
+from tests.emulators import wire
 from tests.emulators.peripherals import BITALINO_PIPE, NORDIC_UART, PipePeripheral
 from tests.emulators.radio import Radio
 from tests.emulators.recorders import RATES_HZ, EmulatedRecorder, looped
@@ -167,6 +168,35 @@ def test_a_wrong_baud_rate_is_named(driver, impatient):
 def test_another_protocentral_board_is_recognised(impatient):
     with EmulatedRecorder("healthypi4", numbered) as board:
         assert "healthypi4 driver" in str(refusal(f"healthypi5:{board.link.address}"))
+
+
+def test_a_healthypi5_with_firmware_1_is_told_to_update(impatient, monkeypatch):
+    batches = wire.healthypi5_batches(numbered(0, 8))
+    monkeypatch.setattr(wire, "protocentral", lambda *_: batches)
+    with EmulatedRecorder("healthypi5", numbered) as board:
+        message = str(refusal(board.spec))
+    assert "firmware 2" in message
+    assert "baud" not in message
+
+
+def test_a_healthypi5_that_is_or_falls_silent_is_asked_about_bluetooth(impatient):
+    with EmulatedRecorder("healthypi5", numbered, limit=0) as board:
+        assert "Bluetooth app" in str(refusal(board.spec))
+    with EmulatedRecorder("healthypi5", numbered, limit=9) as board, RecorderWatch(board.spec) as w:
+        w.until(lambda: w.of(LinkState))
+    assert "Bluetooth app" in w.of(LinkState)[0].message
+
+
+@pytest.mark.parametrize(
+    ("repeats", "remark"), [(1, ""), (4, " (each value sent 4 times: 50 new values a second)")]
+)
+def test_a_max86150_that_repeats_itself_is_stored_as_sent_and_says_so(repeats, remark):
+    rows = np.repeat(NOISE[:200], repeats, axis=0)
+    board = EmulatedRecorder("max86150", looped(rows), speed=math.inf, limit=len(rows))
+    with board, RecorderWatch(f"{board.spec}?rate=200") as watch:
+        watch.until_sample(len(rows))
+    assert watch.info.device == f"MAX86150 breakout{remark}"
+    np.testing.assert_array_equal(watch.samples, rows)
 
 
 def test_a_silent_port_is_refused_and_released(impatient):

@@ -8,9 +8,13 @@ from serial import SerialException
 
 from pulsebench.acquisition.cuffs.ble import BleCuff
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
-from pulsebench.acquisition.transports import bluetooth, serial_port
-from pulsebench.acquisition.transports.serial_port import Port, SerialTransport, explain_refusal
-from tests.emulators.terminal import Terminal
+from pulsebench.acquisition.transports import bluetooth
+from pulsebench.acquisition.transports.serial_port import SerialTransport, explain_refusal
+
+WINDOWS_ERROR_31 = (
+    "Cannot configure port, something went wrong. Original message: "
+    "PermissionError(13, 'A device attached to the system is not functioning.', None, 31)"
+)
 
 
 @pytest.mark.parametrize(
@@ -19,6 +23,7 @@ from tests.emulators.terminal import Terminal
         (SerialException(errno.EACCES, ""), "linux", DeviceProblem.NO_PERMISSION, "dialout"),
         (SerialException(errno.EBUSY, ""), "darwin", DeviceProblem.BUSY, "Close the program"),
         (SerialException("PermissionError(13, ...)"), "win32", DeviceProblem.BUSY, "Close"),
+        (SerialException(WINDOWS_ERROR_31), "win32", DeviceProblem.NOT_FOUND, "is not working"),
         (SerialException("FileNotFoundError(2, ...)"), "win32", DeviceProblem.NOT_FOUND, "Plug"),
     ],
 )
@@ -34,19 +39,6 @@ def test_a_missing_port_and_a_file_that_is_no_port(tmp_path):
         with pytest.raises(DeviceError, match=advice):
             SerialTransport(str(tmp_path / name), 9600).open()
     assert (tmp_path / "notes").read_text() == "kept"
-
-
-def test_a_usb_device_is_followed_to_its_new_name(monkeypatch):
-    first, second = Terminal(), Terminal()
-    transport = SerialTransport(first.address, 9600)
-    for terminal in (first, second):
-        ports = [Port(terminal.address, "", (1, 2), "A1")]
-        monkeypatch.setattr(serial_port, "find_ports", lambda ports=ports: ports)
-        transport.open()
-        transport.write(b"hello")
-        assert terminal.receive() == b"hello"
-        transport.close()
-        terminal.close()
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ class _Arrival:
     late_s: float = 0.0
 
 
-class Timeline:
+class SamplePlacer:
     """Pure: it is told the time, and reads no clock."""
 
     def __init__(self, rate_hz: float, wrap: int = 1) -> None:
