@@ -4,24 +4,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
+from pulsebench.acquisition.formats import limits
+from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.stream import Samples
 
 #: Called with the share done and a few words; it may raise to cancel.
-Report = Callable[[float, str], None]
+Progress = Callable[[float, str], None]
 #: Values that are read or written in one go, which bounds the memory in use.
 PIECE_VALUES = 1_000_000
 
 
-def no_report(share: float, text: str) -> None:
+def no_progress(share: float, text: str) -> None:
     """Report nowhere."""
 
 
 @dataclass(frozen=True)
-class Column:
+class FileSignal:
     """A signal as its file describes it.
 
     Attributes
@@ -41,16 +45,39 @@ class Column:
     sensor: str = ""
 
 
-class Contents(ABC):
-    """The samples of a file on one time axis."""
+class SignalReader(ABC):
+    """The samples of a file on one time axis. Each format has a subclass, listed in `readers`.
 
-    columns: Sequence[Column]
+    A subclass takes the parameters of `open_signals`, and sets the first three attributes.
+
+    Attributes
+    ----------
+    columns, rate_hz, sample_count
+        The signals, their common rate, and the instants from start to end, gaps included.
+    format_names, suffixes
+        What messages call the formats that it reads, and the suffixes that file dialogs offer.
+    """
+
+    format_names: ClassVar[tuple[str, ...]]
+    suffixes: ClassVar[tuple[str, ...]]
+    columns: Sequence[FileSignal]
     rate_hz: float
     sample_count: int
     #: Whether the format itself says what each channel is, so that its names are deliberate.
     self_describing = True
 
-    def __init__(self) -> None:
+    @staticmethod
+    def main_file(path: Path) -> Path:
+        """Return the file to open, where a recording has several and the user may name any."""
+        return path
+
+    @classmethod
+    def claims(cls, path: Path, start: bytes) -> bool:
+        """Whether a file with this name and these first bytes is of this format."""
+        return path.suffix.lower() in cls.suffixes
+
+    def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
+        self.path = path
         self.started_at: datetime | None = None
         self.events: list[Event] = []
         self.readings: list[CuffReading] = []
@@ -71,6 +98,7 @@ class Contents(ABC):
     def take_rate(self, given_hz: float | None, own_hz: float) -> None:
         """Take the user's rate over the file's own, with a warning if they differ."""
         self.rate_hz = given_hz or own_hz
+        limits.check_rate(self.path, self.rate_hz)
         if own_hz and abs(self.rate_hz / own_hz - 1) > 0.01:
             self.warnings.append(f"Used {self.rate_hz:g} Hz as told; the file gives {own_hz:g} Hz.")
 
@@ -80,14 +108,3 @@ class Contents(ABC):
 
     def close(self) -> None:  # noqa: B027 - most readers hold nothing open
         """Release what the reader holds."""
-
-
-def spread(values: Samples, per_frame: int, fastest: int) -> Samples:
-    """Put whole frames of a slower signal on the instants of the fastest.
-
-    Each sample stands unchanged at its nearest instant, with straight lines between.
-    """
-    if per_frame == fastest:
-        return values
-    places = (2 * np.arange(len(values)) * fastest + per_frame) // (2 * per_frame)
-    return np.interp(np.arange(len(values) // per_frame * fastest), places, values)

@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from pulsebench.acquisition.formats.contents import PIECE_VALUES, Report
+from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
 
 
@@ -59,7 +59,7 @@ class Excerpt:
             :, self._order
         ]
 
-    def pieces(self, progress: Report, multiple: int = 1) -> Iterator[tuple[int, Samples]]:
+    def pieces(self, progress: Progress, multiple: int = 1) -> Iterator[tuple[int, Samples]]:
         """Yield all samples in pieces of a multiple of some length, each with its first index."""
         step = max(PIECE_VALUES // 4 // len(self._order) // multiple, 1) * multiple
         for first in range(0, len(self), step):

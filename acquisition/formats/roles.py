@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats import names
-from pulsebench.acquisition.formats.contents import Column
+from pulsebench.acquisition.formats import column_names
+from pulsebench.acquisition.formats.contents import FileSignal
 from pulsebench.acquisition.formats.options import NONE
 from pulsebench.acquisition.stream import Role
 
@@ -42,7 +42,7 @@ _TITLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "second PPG", Role.ABP: 
 
 
 def assign_roles(
-    path: Path, columns: Sequence[Column], chosen: Mapping[Role, str]
+    path: Path, columns: Sequence[FileSignal], chosen: Mapping[Role, str]
 ) -> tuple[list[Role], list[str]]:
     """Return each column's role, and a note for each choice made among several candidates.
 
@@ -71,7 +71,7 @@ def assign_roles(
         if not ranked:
             continue
         best, *others = (columns[place] for _, place in ranked)
-        if others and names.key(others[0].name) == names.key(best.name):
+        if others and column_names.key(others[0].name) == column_names.key(best.name):
             raise ask_for(path, columns, role, f"two columns are named '{best.name}'")
         if others and ranked[0][0] != (False, 0):
             notes.append(
@@ -85,32 +85,32 @@ def assign_roles(
 
 
 def ask_for(
-    path: Path, columns: Sequence[Column], role: Role | None, problem: str
+    path: Path, columns: Sequence[FileSignal], role: Role | None, problem: str
 ) -> AmbiguousInputError:
     """Return the question of which column has a role; None asks for the ECG or the PPG."""
     titles = [column.name for column in columns]
     return AmbiguousInputError(
         f"{path}: {problem}. Say which column to use with "
         f"{f'--{role}' if role else '--ecg or --ppg'}: "
-        f"{names.listed(titles, [column.number for column in columns])}.",
+        f"{column_names.listed(titles, [column.number for column in columns])}.",
         str(role or Role.ECG),
         tuple(titles),
     )
 
 
-def _find(path: Path, columns: Sequence[Column], role: Role, choice: str) -> int:
+def _find(path: Path, columns: Sequence[FileSignal], role: Role, choice: str) -> int:
     numbers = [column.number for column in columns]
-    found = names.matches(choice, [column.name for column in columns], numbers)
-    found = found or names.matches(choice, [column.sensor for column in columns], numbers)
+    found = column_names.matches(choice, [column.name for column in columns], numbers)
+    found = found or column_names.matches(choice, [column.sensor for column in columns], numbers)
     if len(found) != 1:
         problem = "several signals are" if found else "no signal is"
         raise ask_for(path, columns, role, f"{problem} called or numbered '{choice}'")
     return found[0]
 
 
-def _rank(column: Column, role: Role) -> tuple[bool, int] | None:
+def _rank(column: FileSignal, role: Role) -> tuple[bool, int] | None:
     for name in (column.sensor, column.name):
-        text = " ".join(names.words(names.split_unit(name)[0]))
+        text = " ".join(column_names.words(column_names.split_unit(name)[0]))
         for rank, pattern in enumerate(_PATTERNS[role]):
             if re.search(pattern, text) and not _DERIVED.search(text):
                 return bool(_PROCESSED.search(name.casefold().replace("_", " "))), rank

@@ -1,122 +1,13 @@
-"""A first pass over signals, to learn how they can be stored as integers without loss."""
-
-from dataclasses import dataclass, field
+"""Runs of consecutive samples."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulsebench.acquisition.formats.contents import Report
-from pulsebench.acquisition.formats.excerpt import Excerpt
-from pulsebench.acquisition.stream import Samples
-
 #: Start and stop, as sample indices.
 Run = tuple[int, int]
-
-_MOST_LEVELS = 200_000
-#: How far from a step a value may lie, in steps, and still be on it.
-ON_STEP = 1e-4
-
-
-@dataclass
-class Survey:
-    """One channel's range.
-
-    Attributes
-    ----------
-    missing
-        Where it has no values although another channel has.
-    """
-
-    low: float = np.inf
-    high: float = -np.inf
-    whole: bool = True
-    missing: list[Run] = field(default_factory=list)
-    _levels: Samples = field(default_factory=lambda: np.empty(0))
-
-    def add(self, values: Samples) -> None:
-        """Take finite values into account."""
-        if len(values):
-            self.low = min(self.low, float(values.min()))
-            self.high = max(self.high, float(values.max()))
-            self.whole = self.whole and np.array_equal(values, values.round())
-            if len(self._levels) < _MOST_LEVELS:
-                self._levels = np.union1d(self._levels, values)
-
-    def steps(self) -> list[float]:
-        """Return steps such that every value lies a whole number of them above ``low``."""
-        above = self._levels - self.low
-        apart = np.diff(above)
-        apart = apart[apart > 1e-11 * max(abs(self.low), abs(self.high))]
-        if not len(apart):
-            return [1.0 if self.whole else abs(self.low)]
-        if not np.isfinite(self.high - self.low):
-            return []
-        guesses = [_refined(above, apart.min() / parts) for parts in range(1, 5)]
-        guesses += [10.0**-digits for digits in range(7)]
-        found = [step for step in guesses if step < 1.01 * apart.min() and _on_steps(above, step)]
-        return [1.0, *found] if self.whole else found
-
-
-def survey(excerpt: Excerpt, progress: Report) -> tuple[list[Survey], list[Run]]:
-    """Return each channel's survey, and the gaps that all channels share."""
-    surveys = [Survey() for _ in excerpt.channels]
-    gaps: list[Run] = []
-    for first, samples in excerpt.pieces(progress):
-        known = np.isfinite(samples)
-        gap = ~known.any(axis=1)
-        _add_runs(gaps, gap, first)
-        for column, channel in enumerate(surveys):
-            channel.add(samples[known[:, column], column])
-            _add_runs(channel.missing, ~known[:, column] & ~gap, first)
-    for channel in surveys:
-        if channel.low > channel.high:
-            channel.low = channel.high = 0.0
-    return surveys, gaps
 
 
 def runs_of(mask: ArrayLike) -> list[Run]:
     """Return where each run of True starts and stops."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[0::2], edges[1::2], strict=True))
-
-
-def _add_runs(runs: list[Run], mask: ArrayLike, first: int) -> None:
-    """Append the runs of a piece that begins at index ``first``, joining at the seam."""
-    for start, stop in runs_of(mask):
-        joined = runs and runs[-1][1] == first + start
-        runs.append((runs.pop()[0] if joined else first + start, first + stop))
-
-
-def _refined(above: Samples, step: float) -> float:
-    # The smallest difference carries its rounding error; ever longer spans dilute it.
-    for reach in (1e2, 1e4, 1e6, 1e10):
-        furthest = above[np.searchsorted(above, reach * step) - 1]
-        step = furthest / max(round(furthest / step), 1) or step
-    return float(step)
-
-
-def _on_steps(above: Samples, step: float) -> bool:
-    counts = above / step
-    return bool(counts[-1] < 2**32 and np.abs(counts - counts.round()).max() < ON_STEP)
-
-
-class Rounding:
-    """Keeps the largest error of each channel as it is written."""
-
-    def __init__(self, excerpt: Excerpt) -> None:
-        self._excerpt = excerpt
-        self._worst = np.zeros(len(excerpt.channels))
-
-    def note(self, exact: Samples, stored: Samples, steps: Samples) -> None:
-        """Compare samples in steps with the integers that stand for them."""
-        error = np.nan_to_num(np.abs(exact - stored), posinf=0).max(axis=0)
-        self._worst = np.maximum(self._worst, np.where(error > 10 * ON_STEP, error * steps, 0))
-
-    def warnings(self, holder: str, remedy: str) -> list[str]:
-        """Return a line for each channel that was rounded."""
-        return [
-            f"'{channel.name}' is finer than {holder} can hold, and was rounded by up to "
-            f"{error:.2g} {channel.unit.rstrip('.')}. {remedy}"
-            for channel, error in zip(self._excerpt.channels, self._worst, strict=True)
-            if error
-        ]

@@ -7,9 +7,9 @@ from itertools import chain
 from pathlib import Path
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.grid import Grid
+from pulsebench.acquisition.formats import column_names, limits
 from pulsebench.acquisition.formats.options import TableOptions
+from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 
 _MAX_TITLE_ROWS = 200
 _MAX_ROWS = 200_000
@@ -18,7 +18,7 @@ _END = "end"
 
 
 @dataclass(frozen=True)
-class Table:
+class SmallTable:
     """Trimmed text cells. Every row is as wide as the header, and none is empty.
 
     Attributes
@@ -36,8 +36,8 @@ class Table:
 
     def column(self, *spellings: str) -> int | None:
         """Return the place of the first of these names, whatever its case and punctuation."""
-        keys = [names.key(title) for title in self.header]
-        return next((keys.index(k) for k in map(names.key, spellings) if k in keys), None)
+        keys = [column_names.key(title) for title in self.header]
+        return next((keys.index(k) for k in map(column_names.key, spellings) if k in keys), None)
 
 
 def read_table(
@@ -46,21 +46,25 @@ def read_table(
     options: TableOptions | None = None,
     *,
     is_header: Callable[[Sequence[str]], bool] | None = None,
-) -> Table:
+) -> SmallTable:
     """Read delimited text or a workbook's sheet, passing over title rows and empty ones.
 
     The header is the first row that names all of ``required``, or that ``is_header`` accepts, or
     else the first that is as wide as most.
     """
     limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
-    grid = Grid(path, options or TableOptions())
-    rows = _filled_rows(grid)
+    raw = RawTable(path, options or TableOptions())
+    rows = _filled_rows(raw)
     top = [cells for _, cells in rows[:_MAX_TITLE_ROWS]]
-    wanted = set(map(names.key, required))
+    wanted = set(map(column_names.key, required))
     fitting = (
         place
         for place, cells in enumerate(top)
-        if (is_header(cells) if is_header else wanted and wanted <= set(map(names.key, cells)))
+        if (
+            is_header(cells)
+            if is_header
+            else wanted and wanted <= set(map(column_names.key, cells))
+        )
     )
     place = next(fitting, None)
     if place is None:
@@ -72,23 +76,23 @@ def read_table(
             )
     header, body = top[place], [row for row in rows[place + 1 :] if row[1] != top[place]]
     width = max(len(cells) for _, cells in rows[place:])
-    return Table(
+    return SmallTable(
         path,
         (*header, *[""] * (width - len(header))),
         tuple((*cells, *[""] * (width - len(cells))) for _, cells in body),
         tuple(line for line, _ in body),
         rows[place][0],
-        tuple(grid.file.warnings),
+        tuple(raw.file.warnings),
     )
 
 
-def _filled_rows(grid: Grid) -> list[tuple[int, list[str]]]:
+def _filled_rows(raw: RawTable) -> list[tuple[int, list[str]]]:
     rows: list[tuple[int, list[str]]] = []
     size = 0
-    for line, cells in grid.rows(chain(grid.lines(), [_END])):
+    for line, cells in raw.rows(chain(raw.lines(), [_END])):
         while cells and not cells[-1]:
             cells.pop()
-        if cells and grid.head and line >= grid.head[0][0]:
+        if cells and raw.head and line >= raw.head[0][0]:
             rows.append((line, cells))
         size += sum(map(len, cells))
         if (
@@ -97,15 +101,15 @@ def _filled_rows(grid: Grid) -> list[tuple[int, list[str]]]:
             or size > limits.MAX_SMALL_FILE_BYTES
         ):
             raise FormatError(
-                f"{grid.path} is beyond the limits of such a table ({_MAX_ROWS:,} rows, "
+                f"{raw.path} is beyond the limits of such a table ({_MAX_ROWS:,} rows, "
                 f"{limits.MAX_CHANNELS} columns). Check that it is the right file."
             )
     if rows.pop()[1] != [_END]:
         raise FormatError(
-            f"{grid.path} has a quotation mark that is never closed. Close it, or take it out."
+            f"{raw.path} has a quotation mark that is never closed. Close it, or take it out."
         )
     if not rows:
-        raise FormatError(f"{grid.path} holds no rows. Check that it is the right file.")
+        raise FormatError(f"{raw.path} holds no rows. Check that it is the right file.")
     return rows
 
 

@@ -22,6 +22,10 @@ CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
+class NotTextError(FormatError):
+    """A file that was to be text is binary."""
+
+
 class TextFile:
     """A text file, plain or gzipped, read in blocks of whole lines.
 
@@ -49,10 +53,7 @@ class TextFile:
                 CODE_PAGES,
             ) from None
         if len(_CONTROLS.findall(text)) > len(text) / 50 or not text:
-            raise FormatError(
-                f"{path} is not text, and no other kind of file that PulseBench reads "
-                "(WFDB with its .hea file, EDF, BDF, XLSX). Save it as one of these or as CSV."
-            )
+            raise NotTextError(f"{path} is not text. Check that it is the right file.")
 
     def blocks(self) -> Iterator[list[str]]:
         """Yield the lines, without their ends, some thousands at a time."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.acquisition.formats.csv_out import write_csv_columns
 from pulsebench.models.estimators.tables import Estimates
 from pulsebench.models.signal.beats import Beats, Fault
 
@@ -16,13 +16,14 @@ _BEAT_COLUMNS = (
     *("transit_ms", "velocity_m_s", "a2_s", "a3_s", "a4_s", "a5_s", "edited"),
 )
 
-Columns = Mapping[str, Sequence[object]]
+Columns = Mapping[str, Sequence[object] | NDArray]
 
 
 def write_beats(path: Path, beats: Beats, *, simulated: bool = False) -> None:
     """Write a row for every R peak or pulse."""
     columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
-    columns["fault"] = [fault_name(fault) for fault in beats["fault"].tolist()]
+    faults, which = np.unique(beats["fault"], return_inverse=True)
+    columns["fault"] = np.array([fault_name(fault) for fault in faults.tolist()], str)[which]
     write_columns(path, columns, simulated=simulated)
 
 
@@ -31,14 +32,14 @@ def write_estimates(
 ) -> None:
     """Write a row for every window, with the name of the model that made it."""
     columns = {name: _rounded(name, estimates[name]) for name in estimates.dtype.names or ()}
-    write_columns(path, {**columns, "model": [model] * len(estimates)}, simulated=simulated)
+    write_columns(path, {**columns, "model": np.full(len(estimates), model)}, simulated=simulated)
 
 
 def write_columns(path: Path, columns: Columns, *, simulated: bool) -> None:
     """Write named columns; a table of simulated data gets one more that says so."""
-    mark = [1] if simulated else []
-    rows = ((*row, *mark) for row in zip(*columns.values(), strict=True))
-    write_csv(path, [*columns, *["simulated"] * simulated], rows)
+    if simulated:
+        columns = {**columns, "simulated": np.ones(len(next(iter(columns.values()))))}
+    write_csv_columns(path, columns)
 
 
 def fault_name(fault: int) -> str:
@@ -46,7 +47,7 @@ def fault_name(fault: int) -> str:
     return Fault(fault).name.lower() if fault else ""
 
 
-def _rounded(name: str, values: NDArray[np.generic]) -> list[object]:
+def _rounded(name: str, values: NDArray[np.generic]) -> NDArray[np.generic]:
     if values.dtype.kind != "f":
-        return values.tolist()
-    return values.astype(float).round(6 if name.endswith("_s") else 3).tolist()
+        return values
+    return values.astype(float).round(6 if name.endswith("_s") else 3)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from pulsebench.acquisition.formats.cuff_tables import (
+from pulsebench.acquisition.formats.cuff_logs.reader import (
     CuffLog,
     LoggedReading,
     read_cuff_log,
 )
-from pulsebench.acquisition.formats.cuff_times import When
+from pulsebench.acquisition.formats.cuff_logs.times import When
 from pulsebench.acquisition.formats.options import CuffOptions
-from pulsebench.acquisition.formats.stamps import DAY_S
+from pulsebench.acquisition.formats.tabular.dates import DAY_S
 from pulsebench.acquisition.records import USUAL_READING_S, CuffReading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource

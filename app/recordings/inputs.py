@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats.cuff_tables import AWP_SUFFIX, read_cuff_log
+from pulsebench.acquisition.formats.cuff_logs.reader import AWP_SUFFIX, CUFF_SUFFIXES, read_cuff_log
 from pulsebench.acquisition.formats.options import CuffOptions, ReadOptions
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
 from pulsebench.acquisition.records import CuffReading
@@ -82,8 +82,9 @@ def outside_warnings(cuff_file: Path, placement: Placement) -> list[str]:
 
 def looks_like_cuff_file(path: Path) -> bool:
     """Whether a file holds cuff readings rather than signals."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
-        return path.suffix.lower() == AWP_SUFFIX
+    suffix = path.suffix.lower()
+    if suffix == AWP_SUFFIX or suffix not in CUFF_SUFFIXES:
+        return suffix == AWP_SUFFIX
     try:
         small = path.stat().st_size < _LARGEST_CUFF_BYTES
         return small and bool(read_cuff_log(path).readings)

@@ -26,7 +26,7 @@ from pathlib import Path
 import openpyxl
 
 from pulsebench import resources
-from pulsebench.acquisition.formats.cuff_tables import read_cuff_log
+from pulsebench.acquisition.formats.cuff_logs.reader import read_cuff_log
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import open_signals
 from pulsebench.acquisition.protocol import read_protocol

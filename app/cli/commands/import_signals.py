@@ -4,6 +4,7 @@ from argparse import ArgumentTypeError, Namespace
 from datetime import datetime
 from pathlib import Path
 
+from pulsebench.acquisition.formats.readers import FORMAT_NAMES
 from pulsebench.app.cli.channel_flags import add_channel_flags, print_warnings, read_options
 from pulsebench.app.cli.main import Commands
 
@@ -12,7 +13,7 @@ def register(commands: Commands) -> None:
     """Add the command."""
     parser = commands.add_parser(
         "import",
-        help="make a session of a WFDB, EDF, BDF, OpenSignals, CSV or XLSX recording",
+        help=f"make a session of a recording: {FORMAT_NAMES}",
         description="Copy a recording into a new session. A STEM.cuff.csv beside it supplies cuff "
         "readings. An existing session is never overwritten.",
     )

@@ -15,7 +15,11 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats.cuff_tables import AWP_SUFFIX, read_cuff_table
+from pulsebench.acquisition.formats.cuff_logs.reader import (
+    AWP_SUFFIX,
+    CUFF_SUFFIXES,
+    read_cuff_table,
+)
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, NONE, CuffOptions
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.errors import explain
@@ -26,6 +30,7 @@ from pulsebench.app.ui.files.choices import TableChoices, combo, fill
 from pulsebench.app.ui.files.previews import ReadingsPreview
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
+    file_filter,
     form,
     run_dialog,
     side_panel,
@@ -37,7 +42,7 @@ from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
 from pulsebench.models.progress import Progress
 
-_FILTER = "Cuff readings (*.csv *.tsv *.txt *.xlsx *.xls *.awp);;All files (*)"
+_FILTER = file_filter("Cuff readings", CUFF_SUFFIXES)
 _HEADER = ("Time in the file", "In the recording", "mmHg", "Pulse /min", "")
 _MOST_ROWS = 2000
 _MOST_OFFSET_S = 2e9

@@ -15,11 +15,12 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats.contents import Contents
+from pulsebench.acquisition.formats.contents import SignalReader
 from pulsebench.acquisition.formats.limits import RATE_LIMITS_HZ
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.readers import SIGNAL_SUFFIXES, open_reader
 from pulsebench.acquisition.formats.roles import assign_roles
-from pulsebench.acquisition.formats.signals import SignalFile, read_contents
+from pulsebench.acquisition.formats.signals import SignalFile
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
@@ -29,6 +30,7 @@ from pulsebench.app.ui.files.choices import TableChoices, combo, fill
 from pulsebench.app.ui.files.previews import Lane, SignalPreview
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
+    file_filter,
     form,
     run_dialog,
     side_panel,
@@ -39,7 +41,7 @@ from pulsebench.app.ui.widgets.fields import NumberField
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.importing import Imported, store_file
 
-_FILTER = "Recordings (*.hea *.edf *.bdf *.rec *.csv *.tsv *.txt *.gz *.xlsx *.xls);;All files (*)"
+_FILTER = file_filter("Recordings", SIGNAL_SUFFIXES)
 _ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}
 _PREVIEW_S = 8
 _MOST_LANES = 4
@@ -70,7 +72,7 @@ class ImportDialog(WorkDialog):
         super().__init__(parent, context, "Import a recording", "Import")
         self.session_path: Path | None = None
         self._path = path
-        self._contents: Contents | None = None
+        self._reader: SignalReader | None = None
         self._read_with: ReadOptions | None = None
         self._notes: list[str] = []
         self._make_fields()
@@ -82,20 +84,20 @@ class ImportDialog(WorkDialog):
     def is_ready(self) -> bool:
         if self.session_path:
             return True
-        return bool(self._contents and self.subject.text().strip() and not self._role_problem())
+        return bool(self._reader and self.subject.text().strip() and not self._role_problem())
 
     def refresh(self) -> None:
         super().refresh()
-        self.lack.setVisible(bool(self._contents) and not self.subject.text().strip())
+        self.lack.setVisible(bool(self._reader) and not self.subject.text().strip())
 
     def go(self) -> None:
         if self.session_path:
             self.accept()
             return
-        if not (self._contents and self.is_ready()):
+        if not (self._reader and self.is_ready()):
             return
         chosen = {str(role): box.currentData() for role, box in self.roles.items()}
-        file = SignalFile(self._path, self._contents, ReadOptions(**chosen))
+        file = SignalFile(self._path, self._reader, ReadOptions(**chosen))
         subject, start = Subject(self.subject.text().strip()), self._chosen_start()
         out = new_session_path(
             self.context.settings.study_folder, subject.code, start or file.started_at
@@ -182,32 +184,32 @@ class ImportDialog(WorkDialog):
         self.banner.say("")
         self._show_preview()
         self.work(
-            lambda progress: read_contents(self._path, options, progress), "Reading", self._loaded
+            lambda progress: open_reader(self._path, options, progress), "Reading", self._loaded
         )
 
-    def _loaded(self, contents: Contents) -> None:
-        self._contents = contents
-        duration_s = contents.sample_count / contents.rate_hz
+    def _loaded(self, reader: SignalReader) -> None:
+        self._reader = reader
+        duration_s = reader.sample_count / reader.rate_hz
         facts = [
             self._path.name,
-            f"{clock_text(duration_s)} at {contents.rate_hz:g} Hz",
-            counted(len(contents.columns), "signal"),
-            *["simulated data"] * contents.simulated,
+            f"{clock_text(duration_s)} at {reader.rate_hz:g} Hz",
+            counted(len(reader.columns), "signal"),
+            *["simulated data"] * reader.simulated,
         ]
         self.subtitle.setText("  ·  ".join(facts))
         try:
-            roles, notes = assign_roles(self._path, contents.columns, {})
+            roles, notes = assign_roles(self._path, reader.columns, {})
         except AmbiguousInputError as error:
-            roles, notes = [Role.OTHER] * len(contents.columns), [explain(error)]
-        self._notes = [without_flags(note, self._path) for note in (*contents.warnings, *notes)]
-        titles: dict[str | None, str] = {str(c.number): c.name for c in contents.columns}
-        usual = {role: str(c.number) for role, c in zip(roles, contents.columns, strict=True)}
+            roles, notes = [Role.OTHER] * len(reader.columns), [explain(error)]
+        self._notes = [without_flags(note, self._path) for note in (*reader.warnings, *notes)]
+        titles: dict[str | None, str] = {str(c.number): c.name for c in reader.columns}
+        usual = {role: str(c.number) for role, c in zip(roles, reader.columns, strict=True)}
         for role, box in self.roles.items():
             # What the user chose outlasts reading the file again.
             chosen = box.currentData() if box.count() > 1 else usual.get(role)
             fill(box, {NONE: "None", **titles}, chosen)
-        if contents.started_at:
-            self.start.setDateTime(self._shown(contents.started_at))
+        if reader.started_at:
+            self.start.setDateTime(self._shown(reader.started_at))
             self.start_known.setChecked(True)
         self.position.setMaximum(max(int(duration_s) - _PREVIEW_S, 0))
         self._roles_changed()
@@ -228,30 +230,30 @@ class ImportDialog(WorkDialog):
         self.refresh()
 
     def _show_preview(self) -> None:
-        contents = self._contents
-        if contents is None:
+        reader = self._reader
+        if reader is None:
             self.preview.show_lanes(np.empty(0), ())
             return
-        start = round(self.position.value() * contents.rate_hz)
+        start = round(self.position.value() * reader.rate_hz)
         try:
-            samples = contents.read(start, start + round(_PREVIEW_S * contents.rate_hz) + 1)
+            samples = reader.read(start, start + round(_PREVIEW_S * reader.rate_hz) + 1)
         except EXPECTED_ERRORS as error:
             self.fail(error)
             return
         roles = {box.currentData(): role for role, box in self.roles.items()}
         lanes = []
-        for values, signal in zip(samples.T, contents.columns, strict=True):
+        for values, signal in zip(samples.T, reader.columns, strict=True):
             role = roles.get(str(signal.number), Role.OTHER)
             unit = f" ({signal.unit})" if signal.unit and signal.unit not in signal.name else ""
             prefix = f"{_ROLES[role]}  ·  " if _ROLES.get(role, signal.name) != signal.name else ""
             lanes.append(Lane(f"{prefix}{signal.name}{unit}", role, values))
         lanes.sort(key=lambda lane: list(Role).index(Role(lane.role)))
-        times_s = (start + np.arange(len(samples))) / contents.rate_hz
+        times_s = (start + np.arange(len(samples))) / reader.rate_hz
         self.preview.show_lanes(times_s, lanes[:_MOST_LANES] if len(samples) else ())
 
     def _chosen_start(self) -> datetime | None:
         """Return a start that the user typed; None leaves the file's own, to its last digit."""
-        own = self._contents and self._contents.started_at
+        own = self._reader and self._reader.started_at
         if not self.start_known.isChecked() or (own and self._shown(own) == self.start.dateTime()):
             return None
         return datetime.fromisoformat(self.start.dateTime().toString("yyyy-MM-ddTHH:mm:ss"))
@@ -269,6 +271,6 @@ class ImportDialog(WorkDialog):
             self.accept()
 
     def _release(self) -> None:
-        if self._contents:
-            self._contents.close()
-        self._contents = None
+        if self._reader:
+            self._reader.close()
+        self._reader = None

@@ -1,7 +1,7 @@
 """What the file dialogs share: a heading, a banner, progress, and work that can be cancelled."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -151,3 +151,8 @@ def without_flags(text: str, path: Path | None = None) -> str:
     """Return a message without its advice for the command line, and with a file's name alone."""
     text = text.replace(str(path), path.name) if path else text
     return " ".join(part for part in _SENTENCE_END.split(text) if "--" not in part) or text
+
+
+def file_filter(title: str, suffixes: Iterable[str]) -> str:
+    """Return what a file dialog offers: files with these suffixes, or all files."""
+    return f"{title} ({' '.join(f'*{suffix}' for suffix in suffixes)});;All files (*)"

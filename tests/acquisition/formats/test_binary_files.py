@@ -151,7 +151,7 @@ def test_a_truncated_compressed_record_gives_what_it_holds(data, tmp_path):
 
 
 def test_real_edf_files_equal_pyedflib(data):
-    for path in sorted((data / "formats").glob("*/*.?df")):
+    for path in sorted((data / "formats").glob("*/*.[eb]df")):
         with pyedflib.EdfReader(str(path)) as other:
             np.testing.assert_allclose(read(path)[1][:, 0], other.readSignal(0), atol=1e-9)
 

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats.cuff_tables import read_cuff_log
+from pulsebench.acquisition.formats.cuff_logs.reader import read_cuff_log
 from pulsebench.acquisition.formats.options import CuffOptions
 from pulsebench.acquisition.formats.tables import read_table
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulsebench.acquisition.formats import spool
+from pulsebench.acquisition.formats.signal_tables import row_parser
 from tests.acquisition.formats.reading import read
 
 
@@ -106,7 +106,7 @@ def test_the_end_of_summer_time_shifts_nothing(tmp_path):
 
 
 def test_gaps_at_the_seams_of_pieces_are_found_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "PIECE_VALUES", 120_000)
+    monkeypatch.setattr(row_parser, "PIECE_VALUES", 120_000)
     indices = without(260_000, (60_000, 5), (100_005, 7), (120_012, 2), (220_014, 1))
     assert_in_place(imported(tmp_path, indices, time_s=indices / 1000)[1], indices)
 

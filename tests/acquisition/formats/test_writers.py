@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulsebench.acquisition.formats import excerpt as excerpt_module
-from pulsebench.acquisition.formats.contents import no_report
-from pulsebench.acquisition.formats.edf_out import write_edf
-from pulsebench.acquisition.formats.table_out import write_physio, write_signals_csv
-from pulsebench.acquisition.formats.wfdb_out import (
+from pulsebench.acquisition.formats.contents import no_progress
+from pulsebench.acquisition.formats.edf.writer import write_edf
+from pulsebench.acquisition.formats.signal_tables.writer import write_physio, write_signals_csv
+from pulsebench.acquisition.formats.wfdb.writer import (
     BEAT,
     COMMENT,
     WAVE_ONSET,
@@ -51,7 +51,7 @@ def small_pieces(monkeypatch):
 
 
 def via_edf(folder, excerpt, events=(), name="a.edf"):
-    warnings = write_edf(folder / name, excerpt, events, no_report, bdf=name.endswith("bdf"))
+    warnings = write_edf(folder / name, excerpt, events, no_progress, bdf=name.endswith("bdf"))
     with pyedflib.EdfReader(str(folder / name)) as file:
         signals = [file.readSignal(i)[: len(excerpt)] for i in range(file.signals_in_file)]
         assert file.getSampleFrequency(0) == pytest.approx(excerpt.rate_hz, rel=1e-9)
@@ -59,7 +59,7 @@ def via_edf(folder, excerpt, events=(), name="a.edf"):
 
 
 def via_wfdb(folder, excerpt):
-    warnings = write_record(folder, "a", excerpt, no_report)
+    warnings = write_record(folder, "a", excerpt, no_progress)
     record = wfdb.rdrecord(str(folder / "a"), physical=False)
     assert record.fs == excerpt.rate_hz
     assert [c % 65536 for c in record.checksum] == record.calc_checksum()
@@ -146,13 +146,13 @@ def test_gaps_are_missing_values_in_wfdb_csv_and_bids(tmp_path):
     samples = with_gaps()
     np.testing.assert_array_equal(via_wfdb(tmp_path, excerpt_of(samples))[0], samples)
     samples[:, 1] /= 3
-    write_signals_csv(tmp_path / "a.csv", excerpt_of(samples), no_report)
+    write_signals_csv(tmp_path / "a.csv", excerpt_of(samples), no_progress)
     table = pd.read_csv(tmp_path / "a.csv", dtype=str)
     assert list(table) == ["time_s", "ecg", "ppg", "Дыхание"]
     np.testing.assert_array_equal(
         table.map(float), np.column_stack([np.arange(1237) / 100, samples])
     )
-    write_physio(tmp_path / "b", excerpt_of(samples), no_report)
+    write_physio(tmp_path / "b", excerpt_of(samples), no_progress)
     with gzip.open(tmp_path / "b.tsv.gz") as file:
         table = pd.read_csv(file, sep="\t", header=None, dtype=str)
     np.testing.assert_array_equal(table.map(float), samples)
@@ -162,10 +162,10 @@ def test_gaps_are_missing_values_in_wfdb_csv_and_bids(tmp_path):
 @pytest.mark.parametrize("name", ["a.edf", "a.hea", "a.csv", "b.tsv.gz"])
 def test_our_own_files_read_again_with_their_gaps(tmp_path, name, rate_hz):
     excerpt = excerpt_of(with_gaps(), rate_hz)
-    write_edf(tmp_path / "a.edf", excerpt, (), no_report)
-    write_record(tmp_path, "a", excerpt, no_report)
-    write_signals_csv(tmp_path / "a.csv", excerpt, no_report)
-    write_physio(tmp_path / "b", excerpt, no_report)
+    write_edf(tmp_path / "a.edf", excerpt, (), no_progress)
+    write_record(tmp_path, "a", excerpt, no_progress)
+    write_signals_csv(tmp_path / "a.csv", excerpt, no_progress)
+    write_physio(tmp_path / "b", excerpt, no_progress)
     file, samples = read(tmp_path / name)
     assert [channel.role for channel in file.info.channels] == ["ecg", "ppg", "other"]
     assert (file.info.rate_hz, file.info.channels[0].unit, file.events) == (rate_hz, "mV", [])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pulsebench.acquisition.formats.csv_out import cell
-from pulsebench.acquisition.formats.table_out import write_json, write_physio
+from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_physio
 from pulsebench.acquisition.records import Subject, subject_key
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY

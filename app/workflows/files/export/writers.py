@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsebench.acquisition.formats import wfdb_out
 from pulsebench.acquisition.formats.annotations import MARK_LABELS
 from pulsebench.acquisition.formats.csv_out import write_csv
-from pulsebench.acquisition.formats.edf_out import write_edf
+from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.excerpt import plain_ascii
-from pulsebench.acquisition.formats.table_out import write_json, write_signals_csv
+from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
+from pulsebench.acquisition.formats.wfdb import writer as wfdb_out
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.workflows.files.export.labelled import Labelled

@@ -8,16 +8,16 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from pulsebench.acquisition.formats.contents import Report
+from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.csv_out import csv_bytes
-from pulsebench.acquisition.formats.described import OWN_KEY
 from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.signal_tables.metadata import OWN_KEY
 from pulsebench.acquisition.stream import Role, Samples
 
 _ALWAYS = (Role.ECG, Role.PPG)
 
 
-def write_signals_csv(path: Path, excerpt: Excerpt, progress: Report) -> None:
+def write_signals_csv(path: Path, excerpt: Excerpt, progress: Progress) -> None:
     """Write ``time_s, ecg, ppg`` and any other signals, with empty cells in gaps."""
     about = _described(excerpt)
     absent = {str(role): {"Absent": True} for role in _ALWAYS if role not in about}
@@ -37,7 +37,7 @@ def write_signals_csv(path: Path, excerpt: Excerpt, progress: Report) -> None:
     )
 
 
-def write_physio(stem: Path, excerpt: Excerpt, progress: Report) -> None:
+def write_physio(stem: Path, excerpt: Excerpt, progress: Progress) -> None:
     """Write a BIDS physio pair, ``STEM.tsv.gz`` with no header and ``STEM.json``."""
     about = _described(excerpt)
     with (

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats import names
+from pulsebench.acquisition.formats import column_names
 from pulsebench.acquisition.formats.options import NONE
-from pulsebench.acquisition.formats.stamps import parse_stamp
-from pulsebench.acquisition.formats.tables import Table
+from pulsebench.acquisition.formats.tables import SmallTable
+from pulsebench.acquisition.formats.tabular.dates import parse_stamp
 
 BOTH_PRESSURES = re.compile(r"(\d{1,3}(?:[.,]\d+)?) ?[/\\] ?(\d{1,3}(?:[.,]\d+)?)(?: ?mm ?hg)?")
 
@@ -44,11 +44,13 @@ def is_cuff_header(cells: Sequence[str]) -> bool:
     """Whether a row names the columns of pressure readings."""
     found = _by_name(cells, set())
     timed = found.keys() & {"time", "date", "start"}
-    joint = any(re.search(r"\b(bp|pressure|ад|rr)\b", " ".join(names.words(c))) for c in cells)
+    joint = any(
+        re.search(r"\b(bp|pressure|ад|rr)\b", " ".join(column_names.words(c))) for c in cells
+    )
     return bool(timed) and (bool(found.keys() & {"sbp", "dbp"}) or joint)
 
 
-def match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
+def match_columns(table: SmallTable, chosen: Mapping[str, str]) -> dict[str, int]:
     """Return the place of each field that the table has. With no ``dbp``, ``sbp`` holds both.
 
     Raises
@@ -60,22 +62,23 @@ def match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
     columns = {}
     for field, choice in chosen.items():
         if choice.casefold() != NONE:
-            found = names.matches(choice, table.header, numbers)
+            found = column_names.matches(choice, table.header, numbers)
             if len(found) != 1:
                 raise _ask(table, field, f"no single column is called or numbered '{choice}'")
             columns[field] = found[0]
     for field, place in _by_name(table.header, set(columns.values())).items():
         if field not in chosen:
             columns[field] = place
-            twins = names.matches(
-                names.key(table.header[place]), [*map(names.key, table.header)], ()
+            twins = column_names.matches(
+                column_names.key(table.header[place]), [*map(column_names.key, table.header)], ()
             )
             if len(twins) > 1 and field in ("sbp", "dbp"):
                 raise _ask(table, field, f"two columns are named '{table.header[place]}'")
     free = [
         place
         for place, name in enumerate(table.header)
-        if place not in columns.values() and not _PERSONAL.search(" ".join(names.words(name)))
+        if place not in columns.values()
+        and not _PERSONAL.search(" ".join(column_names.words(name)))
     ]
     if "sbp" not in columns and "sbp" not in chosen:
         columns |= _only(table, free, "sbp", BOTH_PRESSURES.fullmatch)
@@ -95,7 +98,9 @@ def match_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, int]:
 
 
 def _by_name(header: Sequence[str], taken: set[int]) -> dict[str, int]:
-    texts = [" ".join(names.words(names.split_unit(name)[0][:100])) for name in header]
+    texts = [
+        " ".join(column_names.words(column_names.split_unit(name)[0][:100])) for name in header
+    ]
     columns: dict[str, int] = {}
     for field, patterns in _PATTERNS.items():
         fitting = (
@@ -112,7 +117,7 @@ def _by_name(header: Sequence[str], taken: set[int]) -> dict[str, int]:
 
 
 def _only(
-    table: Table, places: Sequence[int], field: str, fits: Callable[[str], object]
+    table: SmallTable, places: Sequence[int], field: str, fits: Callable[[str], object]
 ) -> dict[str, int]:
     """Give a field the one column whose cells mostly look like it, if there is just one."""
     rows = table.rows[:200]
@@ -120,10 +125,10 @@ def _only(
     return {field: found[0]} if len(found) == 1 else {}
 
 
-def _ask(table: Table, field: str, problem: str) -> AmbiguousInputError:
+def _ask(table: SmallTable, field: str, problem: str) -> AmbiguousInputError:
     return AmbiguousInputError(
         f"{table.path}: {problem}. Say which column to use with --{field}: "
-        f"{names.listed(table.header, range(1, len(table.header) + 1))}.",
+        f"{column_names.listed(table.header, range(1, len(table.header) + 1))}.",
         field,
         table.header,
     )

@@ -7,17 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.layout import Field, Kind
+from pulsebench.acquisition.formats import column_names, limits
 from pulsebench.acquisition.formats.options import SECONDS_PER_UNIT, ReadOptions
-from pulsebench.acquisition.formats.spool import Spool
-from pulsebench.acquisition.formats.stamps import DAY_S, SERIAL_DAYS, SERIAL_EPOCH, UNIX_SECONDS
-from pulsebench.acquisition.formats.timing import (
-    Counter,
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn
+from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import (
     Floats,
-    find_timing,
+    SampleCounter,
+    find_rate_and_gaps,
     garbled,
     rough_period,
+)
+from pulsebench.acquisition.formats.signal_tables.row_parser import RowSpool
+from pulsebench.acquisition.formats.tabular.dates import (
+    DAY_S,
+    SERIAL_DAYS,
+    SERIAL_EPOCH,
+    UNIX_SECONDS,
 )
 
 UNIT_WORDS = {
@@ -41,10 +46,10 @@ _MAX_GAPS = 2_000_000
 
 def stated_unit(name: str) -> str | None:
     """Return the key of `SECONDS_PER_UNIT` that a column's name gives, if any."""
-    return next(filter(None, map(UNIT_WORDS.get, names.words(name))), None)
+    return next(filter(None, map(UNIT_WORDS.get, column_names.words(name))), None)
 
 
-class Timeline:
+class RowTimes:
     """The rate of a table, and the gaps between its rows.
 
     Attributes
@@ -58,8 +63,8 @@ class Timeline:
     def __init__(
         self,
         path: Path,
-        spool: Spool,
-        clock: tuple[int, Field] | None,
+        spool: RowSpool,
+        clock: tuple[int, TableColumn] | None,
         counter: int | None,
         options: ReadOptions,
     ) -> None:
@@ -90,7 +95,7 @@ class Timeline:
             return datetime.combine(SERIAL_EPOCH, time()) + since
         return None
 
-    def _indexed(self, counter: Counter) -> Iterator[tuple[int, Floats, Floats]]:
+    def _indexed(self, counter: SampleCounter) -> Iterator[tuple[int, Floats, Floats]]:
         for first, rows in self._spool.pieces():
             if self._counter is None:
                 yield first, np.arange(first, first + len(rows), dtype=float), rows
@@ -98,7 +103,7 @@ class Timeline:
                 yield first, counter.indices(rows[:, self._counter]), rows
 
     def _counted_runs(self) -> tuple[Floats, Floats]:
-        rows, indices, last, counter = [np.zeros(1)], [np.zeros(1)], -1.0, Counter()
+        rows, indices, last, counter = [np.zeros(1)], [np.zeros(1)], -1.0, SampleCounter()
         for first, counted, _ in self._indexed(counter) if self._counter is not None else ():
             breaks = np.flatnonzero(np.diff(counted, prepend=last) > 1)
             rows.append(first + breaks.astype(float))
@@ -130,7 +135,7 @@ class Timeline:
             return []
         if not limits.RATE_LIMITS_HZ[0] / 2 < 1 / period_s < limits.RATE_LIMITS_HZ[1] * 2:
             raise self._ask_time(f"its times give a rate of {1 / period_s:.3g} Hz")
-        timing = find_timing(self._stamps(), period_s)
+        timing = find_rate_and_gaps(self._stamps(), period_s)
         self.rate_hz = timing.rate_hz
         steps = timing.steps
         if self._counter is not None:
@@ -146,7 +151,7 @@ class Timeline:
 
     def _raw_stamps(self) -> Iterator[tuple[Floats, Floats]]:
         assert self._clock
-        for _, indices, rows in self._indexed(Counter()):
+        for _, indices, rows in self._indexed(SampleCounter()):
             known = np.abs(rows[:, self._clock[0]]) < 1e20
             indices, raw = indices[known], rows[known, self._clock[0]]
             if len(raw):
@@ -179,7 +184,7 @@ class Timeline:
     def _unit(self, indices: Floats, raw: Floats, options: ReadOptions) -> float:
         assert self._clock
         field = self._clock[1]
-        if field.kind is Kind.CLOCK:
+        if field.kind is CellType.CLOCK:
             return 1.0
         if unit := options.time_unit or stated_unit(f"{field.unit} {field.name}"):
             return SECONDS_PER_UNIT[unit]

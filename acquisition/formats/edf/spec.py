@@ -2,9 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 EDF_START = b"0       "
 BDF_START = b"\xffBIOSEMI"
 #: Names and widths in bytes.
@@ -69,16 +66,3 @@ def pack(rows: Sequence[Mapping[str, object]], fields: Mapping[str, int]) -> byt
         for name, width in fields.items()
         for row in rows
     )
-
-
-def decode(data: NDArray[np.uint8], width: int) -> NDArray[np.int32]:
-    """Return the little-endian integers of ``width`` bytes that follow each other in ``data``."""
-    wide = np.zeros((data.size // width, 4), np.uint8)
-    wide[:, 4 - width :] = data.reshape(-1, width)
-    return wide.view("<i4").ravel() >> 8 * (4 - width)
-
-
-def encode(counts: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
-    """Return each row of integers as bytes; the inverse of `decode`."""
-    wide = np.ascontiguousarray(counts, "<i4").view(np.uint8).reshape(len(counts), -1, 4)
-    return wide[:, :, :width].reshape(len(counts), -1)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats import limits, names
+from pulsebench.acquisition.formats import column_names, limits
 
 _BLOCK_ROWS = 20_000
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^>/]{0,100}>""")
@@ -21,7 +21,7 @@ def is_workbook(path: Path) -> bool:
         return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-class Sheet:
+class WorkbookSheet:
     """The chosen sheet, or else the one with the most cells. It reads like a `TextFile`."""
 
     ends_in_newline = True
@@ -40,12 +40,12 @@ class Sheet:
                 self.warnings.append(
                     f"Read the largest sheet, '{title}'. Choose another with --sheet."
                 )
-        elif found := names.matches(choice, titles, numbers):
+        elif found := column_names.matches(choice, titles, numbers):
             title = titles[found[0]]
         else:
             raise AmbiguousInputError(
                 f"{path} has no sheet '{choice}'. Choose one with --sheet: "
-                f"{names.listed(titles, numbers)}.",
+                f"{column_names.listed(titles, numbers)}.",
                 "sheet",
                 tuple(titles),
             )

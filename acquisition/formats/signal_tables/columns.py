@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.grid import Grid
-from pulsebench.acquisition.formats.numbers import (
+from pulsebench.acquisition.formats import column_names, limits
+from pulsebench.acquisition.formats.options import TableOptions
+from pulsebench.acquisition.formats.tabular.dates import parse_stamp
+from pulsebench.acquisition.formats.tabular.numbers import (
     is_comment,
     is_missing,
     is_number,
     is_placeholder,
     proven_marks,
 )
-from pulsebench.acquisition.formats.options import TableOptions
-from pulsebench.acquisition.formats.stamps import parse_stamp
+from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 
 _UNIT = re.compile(
     r"[mµμun]?(v|s|sec|a)|seconds|mmhg|kpa|a\.?u\.?|nu|n\.u\.|counts?|adc|lsb|%|ohm|hh:mm.*|"
@@ -29,7 +29,7 @@ _LEAST_SIDEWAYS = 20
 _TITLE_ROWS = 30
 
 
-class Kind(Enum):
+class CellType(Enum):
     """What a column's cells are."""
 
     NUMBER = auto()
@@ -39,7 +39,7 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Field:
+class TableColumn:
     """One column of the file.
 
     Attributes
@@ -56,13 +56,13 @@ class Field:
     name: str
     named: bool
     unit: str
-    kind: Kind
+    kind: CellType
     head: tuple[str, ...]
     decimal: str = "."
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A table's form.
 
     Attributes
@@ -75,20 +75,20 @@ class Layout:
         The lines above the header.
     """
 
-    fields: tuple[Field, ...]
+    fields: tuple[TableColumn, ...]
     first_line: int
     width: int
     titles: tuple[str, ...]
 
 
-def find_layout(grid: Grid, options: TableOptions) -> Layout:
+def find_layout(table: RawTable, options: TableOptions) -> TableLayout:
     """Recognise a table from its first lines, turning it first if its signals lie in rows."""
-    rows = [grid.cells(line) for _, line in grid.head]
+    rows = [table.cells(line) for _, line in table.head]
     if _lies_sideways(rows):
-        grid.turn([row for row in rows if len(row) >= _LEAST_SIDEWAYS])
-        rows = [grid.cells(line) for _, line in grid.head]
-    limits.check_channels(grid.path, max(map(_filled_width, rows), default=0))
-    first = _first_samples(grid, rows)
+        table.turn([row for row in rows if len(row) >= _LEAST_SIDEWAYS])
+        rows = [table.cells(line) for _, line in table.head]
+    limits.check_channels(table.path, max(map(_filled_width, rows), default=0))
+    first = _first_samples(table, rows)
     body = [row for row in rows[first:] if _holds_values(row)]
     width = Counter(map(len, body)).most_common(1)[0][0]
     header, units = _header(rows[:first], body)
@@ -100,11 +100,11 @@ def find_layout(grid: Grid, options: TableOptions) -> Layout:
         _field(place, header, units, [row[place] for row in body if place < len(row)])
         for place in range(min(max(width, _filled_width(header)), limits.MAX_CHANNELS))
     ]
-    return Layout(
-        tuple(_with_decimal_marks(grid, fields, options)),
-        grid.head[first][0],
+    return TableLayout(
+        tuple(_with_decimal_marks(table, fields, options)),
+        table.head[first][0],
         width,
-        tuple(line for _, line in grid.head[:first]),
+        tuple(line for _, line in table.head[:first]),
     )
 
 
@@ -127,7 +127,7 @@ def _lies_sideways(rows: Sequence[Sequence[str]]) -> bool:
     return 0 < len(numeric) == len(long) <= 8 and len(rows) < _LEAST_SIDEWAYS
 
 
-def _first_samples(grid: Grid, rows: Sequence[Sequence[str]]) -> int:
+def _first_samples(table: RawTable, rows: Sequence[Sequence[str]]) -> int:
     """Return the first row of the first run that is shaped like the table's body."""
     shapes = [
         frozenset(p for p, cell in enumerate(row) if not is_missing(cell) and not _is_value(cell))
@@ -136,7 +136,7 @@ def _first_samples(grid: Grid, rows: Sequence[Sequence[str]]) -> int:
     valued = [place for place, row in enumerate(rows) if _holds_values(row)]
     if not valued:
         raise FormatError(
-            f"{grid.path} holds no rows of numbers. Check that it is the right file, with one "
+            f"{table.path} holds no rows of numbers. Check that it is the right file, with one "
             "row for each sample."
         )
     tail = valued[len(valued) // 2 :]
@@ -181,27 +181,37 @@ def _header(
     return rows[-1], []
 
 
-def _field(place: int, header: Sequence[str], units: Sequence[str], cells: Sequence[str]) -> Field:
+def _field(
+    place: int, header: Sequence[str], units: Sequence[str], cells: Sequence[str]
+) -> TableColumn:
     name = " ".join(header[place].split())[:80] if place < len(header) else ""
     unit = units[place] if place < len(units) else ""
     head = tuple(cell for cell in cells if not is_missing(cell))
-    kind = Kind.NUMBER
+    kind = CellType.NUMBER
     if sum(map(is_number, head)) < len(head) / 2:
         stamps = [stamp for stamp in map(parse_stamp, head) if stamp]
         timed = any(stamp.clock_s is not None for stamp in stamps)
-        kind = Kind.TEXT if len(stamps) < len(head) / 2 else Kind.CLOCK if timed else Kind.DATE
-    unit = unit or names.split_unit(name)[1]
-    return Field(place, name or f"column {place + 1}", bool(name), unit, kind, head)
+        kind = (
+            CellType.TEXT
+            if len(stamps) < len(head) / 2
+            else CellType.CLOCK
+            if timed
+            else CellType.DATE
+        )
+    unit = unit or column_names.split_unit(name)[1]
+    return TableColumn(place, name or f"column {place + 1}", bool(name), unit, kind, head)
 
 
-def _with_decimal_marks(grid: Grid, fields: Sequence[Field], options: TableOptions) -> list[Field]:
+def _with_decimal_marks(
+    table: RawTable, fields: Sequence[TableColumn], options: TableOptions
+) -> list[TableColumn]:
     if options.decimal:
         mark = "," if options.decimal == "comma" else "."
         return [replace(field, decimal=mark) for field in fields]
-    numeric = [field for field in fields if field.kind is Kind.NUMBER]
+    numeric = [field for field in fields if field.kind is CellType.NUMBER]
     own = {field.place: proven_marks(field.head) for field in numeric}
     anywhere = set().union(*own.values())
-    usual = {",": ".", ";": ","}.get(grid.delimiter or "")
+    usual = {",": ".", ";": ","}.get(table.delimiter or "")
     settled = []
     for field in fields:
         marks = own.get(field.place) or anywhere
@@ -209,7 +219,7 @@ def _with_decimal_marks(grid: Grid, fields: Sequence[Field], options: TableOptio
         example = next(doubtful, "")
         if len(marks) != 1 and example and (usual or ".") not in example:
             raise AmbiguousInputError(
-                f"{grid.path}: in '{example}' the mark may be a decimal one or may part "
+                f"{table.path}: in '{example}' the mark may be a decimal one or may part "
                 "thousands. Say which the decimal mark is: --decimal comma or --decimal point.",
                 "decimal",
                 ("comma", "point"),

@@ -12,9 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.contents import Report
+from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
-from pulsebench.acquisition.formats.survey import ON_STEP, Rounding, Survey, survey
+from pulsebench.acquisition.formats.quantization import (
+    ON_STEP,
+    ChannelLevels,
+    Rounding,
+    find_levels,
+)
+from pulsebench.acquisition.formats.wfdb.header import SIMULATED
 from pulsebench.acquisition.records import Event
 
 #: A time in seconds, a code, a signal's number from 0, and a text.
@@ -22,19 +28,17 @@ Annotation = tuple[float, int, int, str]
 #: The codes that viewers show as N, " and (.
 BEAT, COMMENT, WAVE_ONSET = 1, 22, 39
 
-#: The header's comment that marks simulated data.
-SIMULATED = "SIMULATED DATA"
 _LARGEST = 2**31 - 1
 _NOTE_BYTES = 250
 _SKIP, _SIGNAL, _TEXT = 59, 62, 63
 _LONGEST_STEP = 1023
 
 
-def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Report) -> list[str]:
+def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) -> list[str]:
     """Write ``NAME.hea`` and ``NAME.dat``; return warnings about what the format cannot hold."""
-    surveys, _ = survey(excerpt, lambda share, text: progress(share / 2, text))
-    gain, baseline = np.array([_scale(channel) for channel in surveys]).T
-    ends = np.array([(s.low, s.high) for s in surveys]).T * gain + baseline
+    levels, _ = find_levels(excerpt, lambda share, text: progress(share / 2, text))
+    gain, baseline = np.array([_scale(channel) for channel in levels]).T
+    ends = np.array([(s.low, s.high) for s in levels]).T * gain + baseline
     bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
     rounding, initial, checksum = Rounding(excerpt), np.zeros(0), np.zeros(len(gain), np.int64)
     with (folder / f"{name}.dat").open("wb") as file:
@@ -103,7 +107,7 @@ def _record_line(name: str, excerpt: Excerpt) -> str:
     return line
 
 
-def _scale(channel: Survey) -> tuple[float, int]:
+def _scale(channel: ChannelLevels) -> tuple[float, int]:
     """Return the gain and the baseline: a count is a value times the gain, plus the baseline."""
     middle = channel.low / 2 + channel.high / 2
     # The baseline is whole, so steps that straddle zero, as EDF's do, must be halved.

@@ -12,11 +12,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from pulsebench.acquisition.formats import edf_spec
-from pulsebench.acquisition.formats.contents import Report
-from pulsebench.acquisition.formats.edf_scale import Scale, choose_record, choose_scale
+from pulsebench.acquisition.formats.contents import Progress
+from pulsebench.acquisition.formats.edf import spec
+from pulsebench.acquisition.formats.edf.header_numbers import EdfScale, choose_record, choose_scale
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
-from pulsebench.acquisition.formats.survey import Rounding, survey
+from pulsebench.acquisition.formats.quantization import Rounding, find_levels
 from pulsebench.acquisition.records import Event
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -27,17 +27,17 @@ _TIMEKEEPING_BYTES = 24
 
 
 def write_edf(
-    path: Path, excerpt: Excerpt, events: Sequence[Event], progress: Report, *, bdf: bool = False
+    path: Path, excerpt: Excerpt, events: Sequence[Event], progress: Progress, *, bdf: bool = False
 ) -> list[str]:
     """Write signals with annotations, and return warnings about what the format cannot hold."""
     width, rate_hz = 3 if bdf else 2, excerpt.rate_hz
-    surveys, gaps = survey(excerpt, lambda share, text: progress(share / 2, text))
-    scales = [choose_scale(channel, 8 * width) for channel in surveys]
+    levels, gaps = find_levels(excerpt, lambda share, text: progress(share / 2, text))
+    scales = [choose_scale(channel, 8 * width) for channel in levels]
     per_record, duration = choose_record(rate_hz, width * len(scales))
     records = math.ceil(len(excerpt) / per_record)
     labels = excerpt.labels(16, ascii_only=True)
-    filler = {edf_spec.GAP: gaps, edf_spec.PADDING: [(len(excerpt), records * per_record)]}
-    filler |= {edf_spec.missing(label): s.missing for label, s in zip(labels, surveys, strict=True)}
+    filler = {spec.GAP: gaps, spec.PADDING: [(len(excerpt), records * per_record)]}
+    filler |= {spec.missing(label): s.missing for label, s in zip(labels, levels, strict=True)}
     marks = [
         Event(start / rate_hz, stop / rate_hz, label)
         for label, runs in filler.items()
@@ -58,7 +58,7 @@ def write_edf(
                 samples, ((0, -len(samples) % per_record), (0, 0)), constant_values=np.nan
             )
             counts = _counts(padded, scales, rounding).reshape(-1, per_record, len(scales))
-            for record in edf_spec.encode(counts.transpose(0, 2, 1), width):
+            for record in _encode(counts.transpose(0, 2, 1), width):
                 file.write(record.tobytes() + next(notes))
     remedy = "CSV keeps every digit" + ("." if bdf else "; one session as .bdf keeps 24 bits.")
     warnings = rounding.warnings(f"{8 * width} bits", remedy)
@@ -67,7 +67,7 @@ def write_edf(
     return warnings
 
 
-def _counts(samples: np.ndarray, scales: Sequence[Scale], rounding: Rounding) -> np.ndarray:
+def _counts(samples: np.ndarray, scales: Sequence[EdfScale], rounding: Rounding) -> np.ndarray:
     low, step, first, last = np.array(
         [(float(s.physical_low), s.step, s.digital_low, s.digital_high) for s in scales]
     ).T
@@ -81,10 +81,10 @@ def _file_header(excerpt: Excerpt, bdf: bool, records: int, duration: str) -> by
     start = excerpt.started_at
     day = start if start and start.year in _YEARS else None
     stated = f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year}" if day else "X"
-    equipment = f"{edf_spec.EQUIPMENT}_{excerpt.provenance.get('version', '')}"
-    simulated = f" {edf_spec.SIMULATED}" if excerpt.simulated else ""
+    equipment = f"{spec.EQUIPMENT}_{excerpt.provenance.get('version', '')}"
+    simulated = f" {spec.SIMULATED}" if excerpt.simulated else ""
     fields = {
-        "version": (edf_spec.BDF_START if bdf else edf_spec.EDF_START).decode("latin-1"),
+        "version": (spec.BDF_START if bdf else spec.EDF_START).decode("latin-1"),
         "patient": f"{quote(excerpt.subject.replace(' ', '_'))[:70] or 'X'} X X X",
         "recording": f"Startdate {stated} X X {equipment}{simulated}",
         "date": f"{day:%d.%m.%y}" if day else "01.01.85",
@@ -95,11 +95,11 @@ def _file_header(excerpt: Excerpt, bdf: bool, records: int, duration: str) -> by
         "duration": duration,
         "signals": len(excerpt.channels) + 1,
     }
-    return edf_spec.pack([fields], edf_spec.FILE_FIELDS)
+    return spec.pack([fields], spec.FILE_FIELDS)
 
 
 def _signal_headers(
-    excerpt: Excerpt, scales: Sequence[Scale], per_record: int, note_count: int, bdf: bool
+    excerpt: Excerpt, scales: Sequence[EdfScale], per_record: int, note_count: int, bdf: bool
 ) -> bytes:
     rows = [
         {
@@ -116,9 +116,9 @@ def _signal_headers(
     half = 2**23 if bdf else 2**15
     label = "BDF Annotations" if bdf else "EDF Annotations"
     rows.append(
-        {"label": label, "per_record": note_count, **vars(Scale("-1", "1", -half, half - 1))}
+        {"label": label, "per_record": note_count, **vars(EdfScale("-1", "1", -half, half - 1))}
     )
-    return edf_spec.pack(rows, edf_spec.SIGNAL_FIELDS)
+    return spec.pack(rows, spec.SIGNAL_FIELDS)
 
 
 def _annotation_lists(events: Sequence[Event], offset_s: float) -> list[bytes]:
@@ -154,3 +154,9 @@ def _note_records(
             data += waiting.pop()
         yield data.ljust(size, b"\0")
         onset_s += duration_s
+
+
+def _encode(counts: np.ndarray, width: int) -> np.ndarray:
+    """Return each row of integers as little-endian bytes, ``width`` to each."""
+    wide = np.ascontiguousarray(counts, "<i4").view(np.uint8).reshape(len(counts), -1, 4)
+    return wide[:, :, :width].reshape(len(counts), -1)

@@ -9,9 +9,11 @@ from pathlib import Path
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.options import TableOptions
+from pulsebench.acquisition.formats.tabular.workbook import WorkbookSheet, is_workbook
 from pulsebench.acquisition.formats.text import TextFile
-from pulsebench.acquisition.formats.workbook import Sheet, is_workbook
 
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xls")
 #: Lines that are looked at to recognise a table's form.
 _HEAD_LINES = 1000
 _QUOTED = re.compile(r'"[^"]*"')
@@ -19,7 +21,7 @@ _PADDED = re.compile(r"\t(?<=[,;]\t)")
 _COMMA_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
 
 
-class Grid:
+class RawTable:
     """A table whose header has not been found yet.
 
     Attributes
@@ -33,12 +35,14 @@ class Grid:
     def __init__(self, path: Path, options: TableOptions) -> None:
         self.path = path
         self.file = (
-            Sheet(path, options.sheet) if is_workbook(path) else TextFile(path, options.encoding)
+            WorkbookSheet(path, options.sheet)
+            if is_workbook(path)
+            else TextFile(path, options.encoding)
         )
         self._turned: list[str] | None = None
         self._read_head()
         self.delimiter: str | None
-        if isinstance(self.file, Sheet):
+        if isinstance(self.file, WorkbookSheet):
             self.delimiter = "\t"
         elif declared := re.fullmatch(r'"?sep=([^"\w])"?[,;\t]*', self.head[0][1], re.IGNORECASE):
             self.delimiter = declared[1]

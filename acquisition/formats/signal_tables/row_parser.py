@@ -1,26 +1,117 @@
 """Parses the rows of a table of signals into numbers, a block of lines at a time."""
 
 import math
-from collections.abc import Sequence
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.contents import Report
-from pulsebench.acquisition.formats.grid import Grid
-from pulsebench.acquisition.formats.layout import Field, Kind, Layout
-from pulsebench.acquisition.formats.numbers import is_comment, parse_number
-from pulsebench.acquisition.formats.spool import Spool
-from pulsebench.acquisition.formats.stamp_column import StampReader
+from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, TableLayout
+from pulsebench.acquisition.formats.tabular.dates import (
+    DAY_S,
+    ask_date_order,
+    fitting_orders,
+    parse_stamp,
+)
+from pulsebench.acquisition.formats.tabular.numbers import is_comment, is_missing, parse_number
+from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 from pulsebench.acquisition.stream import Samples
 
 #: One odd line sends this many down the slow path.
 _BATCH_LINES = 4000
 _LEAST_EMPTY_GAP = 5
+_IN_MEMORY_BYTES = 32 * 2**20
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?")
 
 
-class Body:
+class RowSpool:
+    """Parsed rows in a temporary file, so that a long table need not fit in memory."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.count = 0
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - see close
+
+    def append(self, rows: Samples) -> None:
+        """Add rows at the end."""
+        self._file.write(rows.tobytes())
+        self.count += len(rows)
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Return rows ``start`` to ``stop``, as far as there are any."""
+        self._file.seek(start * self.width * 8)
+        data = self._file.read(max(min(stop, self.count) - start, 0) * self.width * 8)
+        return np.frombuffer(data).reshape(-1, self.width)
+
+    def pieces(self) -> Iterator[tuple[int, Samples]]:
+        """Yield all rows in pieces, each with the number of its first."""
+        step = PIECE_VALUES // self.width
+        for first in range(0, self.count, step):
+            yield first, self.read(first, first + step)
+
+    def close(self) -> None:
+        """Delete the file."""
+        self._file.close()
+
+
+class StampReader:
+    """Reads a column of clock stamps as seconds from the midnight before its first.
+
+    Attributes
+    ----------
+    midnight
+        None if the table gives no date.
+    """
+
+    def __init__(
+        self, table: RawTable, field: TableColumn, layout: TableLayout, date_order: str | None
+    ) -> None:
+        dated = [field, *(f for f in layout.fields if f.kind is CellType.DATE)]
+        stamps = [s for f in dated for s in map(parse_stamp, f.head) if s]
+        days = dict.fromkeys(stamp.day for stamp in stamps if stamp.day)
+        orders = [date_order] if date_order else fitting_orders(days)
+        if len(orders) > 1:
+            raise ask_date_order(table.path, days)
+        self._order = orders[0]
+        self._zone = stamps[0].zone
+        first = next(filter(None, (day.resolve(self._order) for day in days)), None)
+        if days and first is None:
+            raise FormatError(f"{table.path}: '{field.head[0]}' is no date in order {self._order}.")
+        self._first = first or date.min
+        self.midnight = datetime.combine(first, time(), self._zone) if first else None
+        self._iso = all(map(_PLAIN_ISO.fullmatch, field.head))
+        self.one = lru_cache(maxsize=2)(self._one)
+
+    def many(self, cells: Sequence[str]) -> Samples:
+        """Return the seconds of cells; raise `ValueError` unless each is a stamp."""
+        if self._iso and all(map(_PLAIN_ISO.fullmatch, cells)):
+            since = np.array(cells, "datetime64[us]") - np.datetime64(self._first, "us")
+            return since / np.timedelta64(1, "s")
+        seconds = np.array([self.one(cell) for cell in cells], float)
+        if np.isnan(seconds).any():
+            raise ValueError("not every cell is a stamp")
+        return seconds
+
+    def _one(self, cell: str) -> float | None:
+        stamp = parse_stamp(cell)
+        if stamp is None:
+            return math.nan if is_missing(cell) else None
+        day = stamp.day.resolve(self._order) if stamp.day else self._first
+        if day is None:
+            return None
+        ahead = timedelta()
+        if stamp.zone and self._zone:
+            ahead = stamp.zone.utcoffset(None) - self._zone.utcoffset(None)
+        return (day - self._first).days * DAY_S + (stamp.clock_s or 0) - ahead.total_seconds()
+
+
+class RowParser:
     """The rows of a table, with a column of the spool for each of ``fields``.
 
     Attributes
@@ -33,42 +124,42 @@ class Body:
 
     def __init__(
         self,
-        grid: Grid,
-        layout: Layout,
-        fields: Sequence[Field],
+        table: RawTable,
+        layout: TableLayout,
+        fields: Sequence[TableColumn],
         stamps: StampReader | None,
         *,
         timed: bool,
     ) -> None:
         self._timed = timed
         self._empty_run = self._empty_dropped = self._empty_kept = 0
-        self._grid, self._layout, self._stamps = grid, layout, stamps
+        self._table, self._layout, self._stamps = table, layout, stamps
         self.fields = fields
-        self.spool = Spool(len(fields))
+        self.spool = RowSpool(len(fields))
         self.warnings: list[str] = []
         self.filled = np.zeros(len(fields), bool)
         self.wordy = np.zeros(len(fields), int)
-        self._numeric = [i for i, field in enumerate(fields) if field.kind is Kind.NUMBER]
+        self._numeric = [i for i, field in enumerate(fields) if field.kind is CellType.NUMBER]
         self._marks = {fields[i].decimal for i in self._numeric}
         self._has_values = [bool(field.head) for field in fields]
         self._odd_count, self._odd_example = 0, ""
         self._doubtful_tail = 0
 
-    def read(self, progress: Report) -> None:
+    def read(self, progress: Progress) -> None:
         """Parse the whole table into the spool."""
         line = 1
         recent: list[str] = []
-        for block in self._grid.blocks():
-            progress(self._grid.file.share, f"Reading {self._grid.path.name}")
+        for block in self._table.blocks():
+            progress(self._table.file.share, f"Reading {self._table.path.name}")
             skip = max(self._layout.first_line - line, 0)
             for first in range(skip, len(block), _BATCH_LINES):
                 self._add(block[first : first + _BATCH_LINES], line + first)
             line, recent = line + len(block), [*recent, *block[skip:][-100:]][-100:]
             if self.spool.count * self.spool.width > limits.MAX_VALUES:
-                raise FormatError(f"{self._grid.path} has over {limits.MAX_VALUES:.0e} values.")
+                raise FormatError(f"{self._table.path} has over {limits.MAX_VALUES:.0e} values.")
         # Rows with text after the last clean one are a footer, such as totals.
         self.spool.count -= self._doubtful_tail
-        if not self._grid.file.ends_in_newline and not self._doubtful_tail and self._cut(recent):
+        if not self._table.file.ends_in_newline and not self._doubtful_tail and self._cut(recent):
             self.spool.count -= 1
             self.warnings.append("The file is cut short: its unfinished last row was left out.")
         if self._empty_dropped or self._empty_kept:
@@ -108,7 +199,7 @@ class Body:
 
     def _parse_clean(self, lines: list[str]) -> Samples:
         """Parse in compiled code, or raise `ValueError` if any line needs a closer look."""
-        delimiter, text = self._grid.delimiter, "\n".join(lines)
+        delimiter, text = self._table.delimiter, "\n".join(lines)
         cells = text.count(delimiter) + len(lines) if delimiter else len(text.split())
         if cells != self._layout.width * len(lines) or len(self._marks) != 1 or not text.strip():
             raise ValueError("uneven")
@@ -127,13 +218,13 @@ class Body:
             raise ValueError("empty lines")
         rows[:, self._numeric] = values
         for i, field in enumerate(self.fields):
-            if field.kind is Kind.CLOCK and self._stamps:
-                split = (self._grid.cells(line)[field.place : field.place + 1] for line in lines)
+            if field.kind is CellType.CLOCK and self._stamps:
+                split = (self._table.cells(line)[field.place : field.place + 1] for line in lines)
                 rows[:, i] = self._stamps.many(["".join(cell) for cell in split])
         return rows
 
     def _parse_line(self, text: str, number: int) -> list[float] | None:
-        cells = self._grid.cells(text)
+        cells = self._table.cells(text)
         if not any(cells) or is_comment(cells[0]):
             # Where no times tell, empty cells may be samples that were lost. A blank line is not.
             self._empty_run += bool(text.strip(" ")) and not any(cells) and not self._timed
@@ -142,7 +233,7 @@ class Body:
         cells += [""] * (len(self._layout.fields) - len(cells))
         values = [
             self._stamps.one(cells[field.place])
-            if field.kind is Kind.CLOCK and self._stamps
+            if field.kind is CellType.CLOCK and self._stamps
             else parse_number(cells[field.place], field.decimal)
             for field in self.fields
         ]
@@ -167,7 +258,7 @@ class Body:
         """Whether the last line stops before its last cell, or inside it."""
         if len(recent) < 3 or self.spool.count < 3:
             return False
-        *before, last = (self._grid.cells(line.rstrip()) for line in recent if line.strip())
+        *before, last = (self._table.cells(line.rstrip()) for line in recent if line.strip())
         if not before or not any(parse_number(cell) is not None for cell in last if cell):
             return False
         if len(last) < min(map(len, before)):

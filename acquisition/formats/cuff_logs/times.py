@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats import names
-from pulsebench.acquisition.formats.numbers import parse_number, proven_marks
+from pulsebench.acquisition.formats import column_names
 from pulsebench.acquisition.formats.options import SECONDS_PER_UNIT
-from pulsebench.acquisition.formats.stamps import (
+from pulsebench.acquisition.formats.signal_tables.row_times import stated_unit
+from pulsebench.acquisition.formats.tabular.dates import (
     DAY_S,
     SERIAL_DAYS,
     SERIAL_EPOCH,
@@ -18,7 +18,7 @@ from pulsebench.acquisition.formats.stamps import (
     Stamp,
     parse_stamp,
 )
-from pulsebench.acquisition.formats.timeline import stated_unit
+from pulsebench.acquisition.formats.tabular.numbers import parse_number, proven_marks
 
 #: A wall-clock time, a time of day on an unknown date, or seconds from the recording's start.
 When = datetime | timedelta | float
@@ -55,14 +55,14 @@ class TimeColumn:
         number = parse_number(cell, self._mark)
         if number is None or (cell.isdecimal() and len(cell) in (8, 12, 14) and parse_stamp(cell)):
             stamp = parse_stamp(cell)
-            elapsed = stamp and not stamp.day and "elapsed" in names.words(self._name)
+            elapsed = stamp and not stamp.day and "elapsed" in column_names.words(self._name)
             return _elapsed_seconds(cell, stamp) if stamp and elapsed else stamp
         if not math.isfinite(number):
             return None
         for seconds in (number, number / 1000):
             if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]:
                 return datetime.fromtimestamp(seconds, UTC)
-        named_date = re.search("date|measured", names.key(self._name)) and not self._unit
+        named_date = re.search("date|measured", column_names.key(self._name)) and not self._unit
         if (dated or named_date) and SERIAL_DAYS[0] < number < SERIAL_DAYS[1]:
             day = SERIAL_EPOCH + timedelta(days=int(number))
             return Stamp(Day((day.year, day.month, day.day), "ymd"), round(number % 1 * DAY_S))

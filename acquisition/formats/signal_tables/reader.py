@@ -9,18 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
-from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.body import Body
-from pulsebench.acquisition.formats.contents import Column, Contents, Report
-from pulsebench.acquisition.formats.described import Description, describe
-from pulsebench.acquisition.formats.grid import Grid
-from pulsebench.acquisition.formats.layout import Field, Kind, find_layout
-from pulsebench.acquisition.formats.numbers import parse_number
+from pulsebench.acquisition.formats import column_names, limits
+from pulsebench.acquisition.formats.contents import FileSignal, Progress, SignalReader
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
-from pulsebench.acquisition.formats.slower import bridge, stride_of
-from pulsebench.acquisition.formats.stamp_column import StampReader
-from pulsebench.acquisition.formats.timeline import UNIT_WORDS, Timeline
-from pulsebench.acquisition.formats.timing import Counter
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, find_layout
+from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, find_metadata
+from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import SampleCounter
+from pulsebench.acquisition.formats.signal_tables.row_parser import RowParser, StampReader
+from pulsebench.acquisition.formats.signal_tables.row_times import UNIT_WORDS, RowTimes
+from pulsebench.acquisition.formats.signal_tables.sparse_columns import bridge, stride_of
+from pulsebench.acquisition.formats.tabular.numbers import parse_number
+from pulsebench.acquisition.formats.tabular.raw_table import (
+    TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    RawTable,
+)
 from pulsebench.acquisition.stream import Samples
 
 _TIME_NAME = re.compile(
@@ -35,41 +38,48 @@ _STRIDE_ROWS = 5000
 _SIMULATED = "simulated"
 
 
-class SignalTable(Contents):
+class TableReader(SignalReader):
     """A table, parsed once into a temporary file."""
 
-    def __init__(self, path: Path, options: ReadOptions, progress: Report) -> None:
-        super().__init__()
-        grid = Grid(path, options)
-        layout = find_layout(grid, options)
-        about = describe(path, layout)
+    format_names = ("OpenSignals", "CSV", "XLSX")
+    suffixes = (*TEXT_SUFFIXES, ".gz", *WORKBOOK_SUFFIXES)
+
+    @classmethod
+    def claims(cls, path: Path, start: bytes) -> bool:
+        return True
+
+    def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
+        super().__init__(path, options, progress)
+        table = RawTable(path, options)
+        layout = find_layout(table, options)
+        about = find_metadata(path, layout)
         fields = [_renamed(f, about) for f in layout.fields if f.place not in about.absent]
         self.self_describing = bool(about.sensors)
         clock, counter = _time_fields(path, fields, options, about)
-        stamped = next((f for f in (clock, *fields) if f and f.kind is Kind.CLOCK), None)
+        stamped = next((f for f in (clock, *fields) if f and f.kind is CellType.CLOCK), None)
         if _is_none(options.time):
             stamped = None
         if not (clock or options.rate_hz or about.rate_hz):
             raise _ask_rate(path, "has no time column and does not give its sampling rate")
-        stamps = StampReader(grid, stamped, layout, options.date_order) if stamped else None
-        parsed = [f for f in fields if f.kind is Kind.NUMBER or f is clock]
+        stamps = StampReader(table, stamped, layout, options.date_order) if stamped else None
+        parsed = [f for f in fields if f.kind is CellType.NUMBER or f is clock]
         limits.check_channels(path, len(parsed))
-        body = Body(grid, layout, parsed, stamps, timed=bool(clock or counter))
-        self._spool = body.spool
+        parser = RowParser(table, layout, parsed, stamps, timed=bool(clock or counter))
+        self._spool = parser.spool
         try:
-            body.read(progress)
-            self._pick_signals(path, body, (clock, counter), about)
-            timeline = Timeline(
+            parser.read(progress)
+            self._pick_signals(path, parser, (clock, counter), about)
+            times = RowTimes(
                 path,
-                body.spool,
+                parser.spool,
                 (parsed.index(clock), clock) if clock else None,
                 parsed.index(counter) if counter else None,
                 options,
             )
-            self.warnings[:0] = [*grid.file.warnings, *body.warnings, *timeline.warnings]
-            self.rate_hz = self._settle_rate(path, options.rate_hz, about, timeline.rate_hz)
-            self._first_rows = np.append(timeline.first_rows, body.spool.count)
-            self._starts = timeline.first_indices
+            self.warnings[:0] = [*table.file.warnings, *parser.warnings, *times.warnings]
+            self.rate_hz = self._settle_rate(path, options.rate_hz, about, times.rate_hz)
+            self._first_rows = np.append(times.first_rows, parser.spool.count)
+            self._starts = times.first_indices
             self._stops = self._starts + np.diff(self._first_rows)
             self.sample_count = int(self._stops[-1])
             limits.check_length(path, self.sample_count, len(self.columns), self.rate_hz)
@@ -77,7 +87,7 @@ class SignalTable(Contents):
             self.close()
             raise
         self._strides = self._find_slower_columns()
-        self.started_at = about.started_at or timeline.absolute_start()
+        self.started_at = about.started_at or times.absolute_start()
         if stamped and stamps and stamps.midnight and not self.started_at:
             self.started_at = stamps.midnight + timedelta(seconds=stamps.one(stamped.head[0]) or 0)
         if clock and not clock.named:
@@ -122,28 +132,34 @@ class SignalTable(Contents):
         self._spool.close()
 
     def _pick_signals(
-        self, path: Path, body: Body, timers: Sequence[Field | None], about: Description
+        self,
+        path: Path,
+        parser: RowParser,
+        timers: Sequence[TableColumn | None],
+        about: TableMetadata,
     ) -> None:
         self.simulated = about.simulated
         self._kept, self.columns = [], []
-        for i, field in enumerate(body.fields):
+        for i, field in enumerate(parser.fields):
             if field.name == _SIMULATED and set(field.head) == {"1"}:
                 self.simulated = True
-            elif field not in timers and (body.filled[i] or (field.named and not body.wordy[i])):
+            elif field not in timers and (
+                parser.filled[i] or (field.named and not parser.wordy[i])
+            ):
                 high = about.highs.get(field.place)
                 sensor = about.sensors.get(field.place, "")
                 low = None if high is None else 0.0
                 self._kept.append(i)
                 self.columns.append(
-                    Column(field.name, field.place + 1, field.unit, low, high, sensor=sensor)
+                    FileSignal(field.name, field.place + 1, field.unit, low, high, sensor=sensor)
                 )
-                if not body.filled[i]:
+                if not parser.filled[i]:
                     self.warnings.append(f"The column '{field.name}' is empty.")
-        if not body.spool.count or not body.filled[self._kept].any():
+        if not parser.spool.count or not parser.filled[self._kept].any():
             raise FormatError(f"{path} holds no samples. Check that it is the right file.")
 
     def _settle_rate(
-        self, path: Path, given_hz: float | None, about: Description, measured_hz: float | None
+        self, path: Path, given_hz: float | None, about: TableMetadata, measured_hz: float | None
     ) -> float:
         rate_hz = given_hz or about.rate_hz
         if not given_hz and measured_hz and abs((rate_hz or 0) / measured_hz - 1) > 0.001:
@@ -153,7 +169,6 @@ class SignalTable(Contents):
         self.take_rate(rate_hz, measured_hz or about.rate_hz or 0.0)
         if about.note and not (given_hz or measured_hz):
             self.warnings.append(about.note)
-        limits.check_rate(path, rate_hz)
         return float(rate_hz)
 
 
@@ -165,7 +180,7 @@ def _is_none(choice: str | None) -> bool:
     return choice is not None and choice.strip().casefold() == NONE
 
 
-def _renamed(field: Field, about: Description) -> Field:
+def _renamed(field: TableColumn, about: TableMetadata) -> TableColumn:
     if field.place >= len(about.names):
         return field
     unit = about.units.get(field.place, "")
@@ -173,8 +188,8 @@ def _renamed(field: Field, about: Description) -> Field:
 
 
 def _time_fields(
-    path: Path, fields: Sequence[Field], options: ReadOptions, about: Description
-) -> tuple[Field | None, Field | None]:
+    path: Path, fields: Sequence[TableColumn], options: ReadOptions, about: TableMetadata
+) -> tuple[TableColumn | None, TableColumn | None]:
     """Return the column of times and the sample counter."""
     if _is_none(options.time):
         return None, None
@@ -182,38 +197,42 @@ def _time_fields(
     taken = {
         place
         for choice in options.chosen_channels().values()
-        for place in names.matches(choice, titles, numbers)
+        for place in column_names.matches(choice, titles, numbers)
     }
-    free = [f for f in fields if f.kind is Kind.NUMBER and f.head]
+    free = [f for f in fields if f.kind is CellType.NUMBER and f.head]
     # A flag that points at a column named as time is a slip, and must not cost the times.
     timers = [f for f in free if f.named and _is_named_time(f)]
     free = [f for f in free if fields.index(f) not in taken]
     if options.time is not None:
-        found = [fields[i] for i in names.matches(options.time, titles, numbers)]
-        if len(found) != 1 or found[0].kind not in (Kind.NUMBER, Kind.CLOCK):
+        found = [fields[i] for i in column_names.matches(options.time, titles, numbers)]
+        if len(found) != 1 or found[0].kind not in (CellType.NUMBER, CellType.CLOCK):
             raise AmbiguousInputError(
                 f"{path} has no column of times called or numbered '{options.time}'. Choose with "
-                f"--time: {names.listed(titles, numbers)}.",
+                f"--time: {column_names.listed(titles, numbers)}.",
                 "time",
                 tuple(titles),
             )
         timers = found
-    timers += [f for f in fields if f.kind is Kind.CLOCK]
+    timers += [f for f in fields if f.kind is CellType.CLOCK]
     counters = [
         f
         for f in free
         if f not in timers[:1]
-        and (_COUNTER_NAME.fullmatch(" ".join(names.words(f.name))) if f.named else not f.place)
-        and Counter.counts(_values(f))
+        and (
+            _COUNTER_NAME.fullmatch(" ".join(column_names.words(f.name)))
+            if f.named
+            else not f.place
+        )
+        and SampleCounter.counts(_values(f))
     ]
     if not (timers or counters or about.rate_hz) and free and not free[0].named:
         timers = [f for f in free[:1] if len(fields) > 1 and _rises_evenly(_values(f))]
     return next(iter(timers), None), next(iter(counters), None)
 
 
-def _is_named_time(field: Field) -> bool:
-    words = names.words(field.name)
-    if not (_TIME_NAME.search(" ".join(words)) or names.key(field.name) in UNIT_WORDS):
+def _is_named_time(field: TableColumn) -> bool:
+    words = column_names.words(field.name)
+    if not (_TIME_NAME.search(" ".join(words)) or column_names.key(field.name) in UNIT_WORDS):
         return False
     # "Transit time" and "T" for temperature wander up and down.
     values = _values(field)
@@ -222,7 +241,7 @@ def _is_named_time(field: Field) -> bool:
     )
 
 
-def _values(field: Field) -> Samples:
+def _values(field: TableColumn) -> Samples:
     return np.array([parse_number(cell, field.decimal) for cell in field.head], float)
 
 

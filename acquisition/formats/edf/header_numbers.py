@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.survey import Survey
+from pulsebench.acquisition.formats.quantization import ChannelLevels
 
 _WIDTH = 8
 #: The size that the standard recommends a data record not to pass.
@@ -15,7 +15,7 @@ _SEARCH_STEPS = 65_536
 
 
 @dataclass(frozen=True)
-class Scale:
+class EdfScale:
     """The physical values, as written, of the lowest and the highest integer."""
 
     physical_low: str
@@ -30,7 +30,7 @@ class Scale:
         return span / (self.digital_high - self.digital_low)
 
 
-def choose_scale(channel: Survey, bits: int) -> Scale:
+def choose_scale(channel: ChannelLevels, bits: int) -> EdfScale:
     """Return a scale that holds every value exactly, or else the finest there is."""
     lowest, counts = -(2 ** (bits - 1)), 2**bits - 1
     for step in channel.steps():
@@ -48,10 +48,12 @@ def choose_scale(channel: Survey, bits: int) -> Scale:
                     step == 1 and low.is_integer() and lowest <= low <= lowest + counts - span
                 )
                 first = int(low) if as_counts else lowest
-                return Scale(below[1], above[1], first, first + span)
+                return EdfScale(below[1], above[1], first, first + span)
     margin = 0.0 if channel.high > channel.low else max(abs(channel.low) * 1e-6, 1e-6)
     low_text = _spelled(channel.low - margin, ROUND_FLOOR)
-    return Scale(low_text, _spelled(channel.high + margin, ROUND_CEILING), lowest, lowest + counts)
+    return EdfScale(
+        low_text, _spelled(channel.high + margin, ROUND_CEILING), lowest, lowest + counts
+    )
 
 
 def choose_record(rate_hz: float, bytes_per_instant: int) -> tuple[int, str]:

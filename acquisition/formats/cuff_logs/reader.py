@@ -11,17 +11,18 @@ from datetime import datetime
 from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError, ImpossibleValueError
-from pulsebench.acquisition.formats import limits, names
-from pulsebench.acquisition.formats.cuff_columns import (
+from pulsebench.acquisition.formats import column_names, limits
+from pulsebench.acquisition.formats.cuff_logs.columns import (
     BOTH_PRESSURES,
     is_cuff_header,
     match_columns,
 )
-from pulsebench.acquisition.formats.cuff_times import TimeColumn, When
-from pulsebench.acquisition.formats.numbers import is_number, parse_number
+from pulsebench.acquisition.formats.cuff_logs.times import TimeColumn, When
 from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
-from pulsebench.acquisition.formats.stamps import ask_date_order, fitting_orders, parse_stamp
-from pulsebench.acquisition.formats.tables import Table, read_table
+from pulsebench.acquisition.formats.tables import SmallTable, read_table
+from pulsebench.acquisition.formats.tabular.dates import ask_date_order, fitting_orders, parse_stamp
+from pulsebench.acquisition.formats.tabular.numbers import is_number, parse_number
+from pulsebench.acquisition.formats.tabular.raw_table import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from pulsebench.acquisition.formats.text import TextFile
 from pulsebench.acquisition.records import (
     MMHG_PER_KPA,
@@ -31,6 +32,7 @@ from pulsebench.acquisition.records import (
 )
 
 AWP_SUFFIX = ".awp"
+CUFF_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, AWP_SUFFIX)
 #: Hex digits of year, month, day, hour and minute, then of SBP, DBP, mean and pulse.
 _AWP_TIME = ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
 _AWP_VALUES = ((14, 18), (18, 22), (22, 26), (26, 30))
@@ -108,7 +110,7 @@ def read_cuff_log(
     return CuffLog(tuple(readings), tuple(skipped), (*table.warnings, *notes), columns)
 
 
-def read_cuff_table(path: Path, options: TableOptions) -> Table:
+def read_cuff_table(path: Path, options: TableOptions) -> SmallTable:
     """Return a cuff table's cells, from its header on."""
     table = read_table(path, options=options, is_header=is_cuff_header)
     if is_cuff_header(table.header) or not any(map(_is_value, table.header)):
@@ -124,7 +126,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _time_columns(
-    table: Table, columns: Mapping[str, int], options: CuffOptions
+    table: SmallTable, columns: Mapping[str, int], options: CuffOptions
 ) -> dict[str, TimeColumn]:
     places = {name: columns[name] for name in ("start", "time") if name in columns}
     dates = [row[columns["date"]] if places and "date" in columns else "" for row in table.rows]
@@ -160,7 +162,7 @@ def _date_order(
 
 
 def _values(
-    table: Table, row: Sequence[str], columns: Mapping[str, int]
+    table: SmallTable, row: Sequence[str], columns: Mapping[str, int]
 ) -> tuple[float, float, float, float]:
     """Return SBP, DBP, mean and pulse, with NaN for what is missing."""
     cells = {name: row[place] for name, place in columns.items()}
@@ -171,12 +173,12 @@ def _values(
         parse_number(cells.get(name, "").replace(",", ".")) or math.nan
         for name in ("sbp", "dbp", "map", "pulse")
     )
-    if "kpa" in names.key(table.header[columns["sbp"]] + row[columns["sbp"]][:40]):
+    if "kpa" in column_names.key(table.header[columns["sbp"]] + row[columns["sbp"]][:40]):
         sbp, dbp, mean = (round(value * MMHG_PER_KPA, 1) for value in (sbp, dbp, mean))
     return sbp, dbp, mean, pulse
 
 
-def _source(table: Table, row: Sequence[str]) -> ReadingSource:
+def _source(table: SmallTable, row: Sequence[str]) -> ReadingSource:
     """Keep what one of our own exports says about a reading that no cuff took."""
     said = {ReadingSource.ARTERIAL, ReadingSource.SIMULATED}.intersection(row)
     return min(said) if said and "source" in table.header else ReadingSource.IMPORTED
@@ -219,7 +221,7 @@ def _read_awp(path: Path, options: CuffOptions) -> CuffLog:
     for number, line in enumerate(lines, 1):
         key, _, value = (part.strip(" \t\"'\u00a0") for part in line.partition("="))
         if key.startswith("["):
-            sections.append(names.key(key.partition("]")[0]))
+            sections.append(column_names.key(key.partition("]")[0]))
         elif key.casefold() == "fileversion_main" and value != "2":
             warnings.append("Only version 2 of .awp files is known. Check the readings.")
         elif sections[-1] == "abpmdata" and key.isdecimal():

@@ -18,7 +18,7 @@ _WRAPS = sorted({2**bits for bits in range(2, 33)} | {10**digits for digits in r
 
 
 @dataclass
-class Counter:
+class SampleCounter:
     """Turns a sample counter, which may wrap or restart, into sample indices piece by piece."""
 
     wrap: int | None = None
@@ -65,7 +65,7 @@ class Counter:
 
 
 @dataclass
-class Timing:
+class RateAndGaps:
     """What the stamps say.
 
     Attributes
@@ -108,7 +108,7 @@ def rough_period(indices: Floats, times: Floats) -> float:
     return float(slopes[off <= max(4 * np.median(off), rounding)].mean())
 
 
-def find_timing(pieces: Iterable[tuple[Floats, Floats]], period_s: float) -> Timing:
+def find_rate_and_gaps(pieces: Iterable[tuple[Floats, Floats]], period_s: float) -> RateAndGaps:
     """Measure the rate and find the gaps.
 
     Parameters
@@ -137,7 +137,7 @@ def find_timing(pieces: Iterable[tuple[Floats, Floats]], period_s: float) -> Tim
         fit.add(indices[ends][prompt], lag[prompt], np.cumsum(stretch)[prompt])
     slope, span = fit.result()
     rate_hz = 1 / (period_s + slope) if period_s + slope > 0 else 1 / period_s
-    return Timing(_simplest(rate_hz, jitter_s / max(span * period_s, period_s)), steps)
+    return RateAndGaps(_simplest(rate_hz, jitter_s / max(span * period_s, period_s)), steps)
 
 
 def _steady(steps: Floats) -> bool:

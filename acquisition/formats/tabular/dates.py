@@ -11,7 +11,7 @@ from datetime import date, timedelta, timezone
 from functools import lru_cache
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats import names
+from pulsebench.acquisition.formats import column_names
 
 #: Day 0 of the serial numbers that spreadsheets keep dates as, and the span of likely ones.
 SERIAL_EPOCH = date(1899, 12, 30)
@@ -33,7 +33,7 @@ _MONTHS = (
     "nov ноя лис lis",
     "dec dez dic дек гру gru",
 )
-_MONTH_STARTS = tuple(tuple(names.words(starts)) for starts in _MONTHS)
+_MONTH_STARTS = tuple(tuple(column_names.words(starts)) for starts in _MONTHS)
 _CLOCK = re.compile(
     r"(?P<before>[ap]m|[上下]午|午[前後])? ?(?<!\d)(?P<hour>\d{1,3})[:h](?P<minute>\d\d?)"
     r"(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d{1,9}))?(?!\d)"
@@ -144,7 +144,7 @@ def _parse_day(text: str) -> Day | None:
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         day = Day((int(compact[1]), int(compact[2]), int(compact[3])), "ymd")
         return day if day.resolve("ymd") else None
-    words = names.words(text)
+    words = column_names.words(text)
     digits = [word for word in words if word.isdecimal()]
     if any(len(word) > 4 for word in digits) or len(words) > 7:
         return None

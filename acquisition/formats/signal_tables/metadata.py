@@ -10,8 +10,8 @@ from typing import Any
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.layout import Layout
-from pulsebench.acquisition.formats.stamps import parse_stamp
+from pulsebench.acquisition.formats.signal_tables.columns import TableLayout
+from pulsebench.acquisition.formats.tabular.dates import parse_stamp
 
 #: The key under which a sidecar of ours holds its provenance.
 OWN_KEY = "PulseBench"
@@ -24,7 +24,7 @@ _WRONG_SHAPE = (ArithmeticError, AttributeError, LookupError, RecursionError, Ty
 
 
 @dataclass(frozen=True)
-class Description:
+class TableMetadata:
     """Facts about a table. Columns are keyed by their place from 0.
 
     Attributes
@@ -46,7 +46,7 @@ class Description:
     note: str = ""
 
 
-def describe(path: Path, layout: Layout) -> Description:
+def find_metadata(path: Path, layout: TableLayout) -> TableMetadata:
     """Return what can be learnt about a table from around it."""
     if layout.titles and "opensignals" in layout.titles[0].casefold():
         try:
@@ -64,11 +64,11 @@ def describe(path: Path, layout: Layout) -> Description:
     for title in layout.titles:
         if found := _RATE.search(title[:500]):
             rate_hz = float(found[1].replace(",", ".")) * (1000 if found[2] else 1)
-            return Description(rate_hz, note=f"Took the rate, {rate_hz:g} Hz, from a title row.")
-    return Description()
+            return TableMetadata(rate_hz, note=f"Took the rate, {rate_hz:g} Hz, from a title row.")
+    return TableMetadata()
 
 
-def _opensignals(header: dict[str, Any]) -> Description:
+def _opensignals(header: dict[str, Any]) -> TableMetadata:
     devices = sorted(header.values(), key=lambda device: device.get("position", 0))
     titles: list[str] = []
     sensors, highs = {}, {}
@@ -87,7 +87,7 @@ def _opensignals(header: dict[str, Any]) -> Description:
     started_at = None
     if stamp and day:
         started_at = datetime.combine(day, time()) + timedelta(seconds=stamp.clock_s or 0)
-    return Description(
+    return TableMetadata(
         float(devices[0]["sampling rate"]),
         started_at,
         names=tuple(titles),
@@ -97,14 +97,14 @@ def _opensignals(header: dict[str, Any]) -> Description:
     )
 
 
-def _sidecar(sidecar: dict[str, Any], layout: Layout) -> Description:
+def _sidecar(sidecar: dict[str, Any], layout: TableLayout) -> TableMetadata:
     """Read a BIDS physio sidecar, which our own signals.csv has too."""
     titles = tuple(str(name) for name in sidecar["Columns"])
     if any(f.named and f.name.removeprefix("'") not in titles for f in layout.fields):
         raise ValueError("the sidecar is another table's")
     own = sidecar.get(OWN_KEY, {})
     about = {place: sidecar.get(name, {}) for place, name in enumerate(titles)}
-    return Description(
+    return TableMetadata(
         float(sidecar["SamplingFrequency"]),
         datetime.fromisoformat(own["started_at"]) if own.get("started_at") else None,
         bool(own.get("simulated")),

@@ -1,0 +1,1 @@
+"""Files of a cuff monitor's readings."""

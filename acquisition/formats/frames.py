@@ -1,0 +1,92 @@
+"""What EDF and WFDB share: integers in frames, each with some samples of every signal."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats.contents import FileSignal, SignalReader
+from pulsebench.acquisition.stream import Samples
+
+
+class FramedSignal(Protocol):
+    """A signal as a header lists it, with its number of samples in each frame."""
+
+    name: str
+    unit: str
+    per_frame: int
+
+
+class FramedReader(SignalReader):
+    """A reader of stretches of whole frames, which it puts on the instants of the fastest signal.
+
+    Attributes
+    ----------
+    frame_length
+        The instants in a frame.
+    starts, stops
+        The instants at which each stretch of frames starts and stops.
+    """
+
+    frame_length: int
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+
+    @abstractmethod
+    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[tuple[int, Samples]]:
+        """Yield each signal's column and physical values, from frames counted within a stretch."""
+
+    def list_columns(self, signals: Sequence[FramedSignal]) -> None:
+        """Make the columns, once the rate and the frame's length are known."""
+        self.columns = []
+        for number, signal in enumerate(signals, 1):
+            slower = signal.per_frame < self.frame_length
+            own_hz = self.rate_hz * signal.per_frame / self.frame_length if slower else None
+            name = signal.name or f"signal {number}"
+            self.columns.append(FileSignal(name, number, signal.unit, native_rate_hz=own_hz))
+
+    def stretches(self) -> list[tuple[int, int]]:
+        stops = np.minimum(self.stops, self.sample_count)
+        return [(a, b) for a, b in zip(self.starts.tolist(), stops.tolist(), strict=True) if a < b]
+
+    def fill(self, start: int, samples: Samples) -> None:
+        lows, highs = np.maximum(self.starts, start), np.minimum(self.stops, start + len(samples))
+        for stretch in np.flatnonzero(lows < highs).tolist():
+            low, high, begin, end = (
+                int(a[stretch]) for a in (lows, highs, self.starts, self.stops)
+            )
+            first, skip = divmod(low - begin, self.frame_length)
+            # One frame more, for a slower signal's line to its next sample.
+            stop = (min(high - 1 + self.frame_length, end - 1) - begin) // self.frame_length + 1
+            for column, values in self.read_frames(stretch, first, stop):
+                even = _spread(values, len(values) // (stop - first), self.frame_length)
+                samples[low - start : high - start, column] = even[skip : skip + high - low]
+
+
+def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
+    """Return ``count`` bytes from ``offset`` on, which the file held when it was opened."""
+    data = np.fromfile(path, np.uint8, count, offset=offset)
+    if len(data) != count:
+        raise FormatError(f"{path} became shorter while it was read. Open it again.")
+    return data
+
+
+def decode_integers(data: NDArray[np.uint8], width: int) -> NDArray[np.signedinteger]:
+    """Return the little-endian integers of 2, 3 or 4 bytes that each row of ``data`` holds."""
+    if width != 3:
+        return data.view(f"<i{width}")
+    wide = np.zeros((data.size // 3, 4), np.uint8)
+    wide[:, 1:] = data.reshape(-1, 3)
+    return (wide.view("<i4") >> 8).reshape(*data.shape[:-1], -1)
+
+
+def _spread(values: Samples, per_frame: int, frame_length: int) -> Samples:
+    """Put each sample, unchanged, at its nearest instant, with straight lines between."""
+    if per_frame == frame_length:
+        return values
+    nearest = (2 * np.arange(len(values)) * frame_length + per_frame) // (2 * per_frame)
+    return np.interp(np.arange(len(values) // per_frame * frame_length), nearest, values)

@@ -1,0 +1,1 @@
+"""Tables of signals: CSV, TSV, OpenSignals text, BIDS physio and workbooks."""

@@ -1,0 +1,1 @@
+"""What all tables share, in text or in a workbook: rows of cells, numbers and dates."""

@@ -1,0 +1,210 @@
+"""Reads WFDB records piece by piece: single or multi-segment, with mixed rates.
+
+The common signal formats are decoded here, and the rare ones by the wfdb package.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats import limits
+from pulsebench.acquisition.formats.contents import Progress
+from pulsebench.acquisition.formats.frames import FramedReader, decode_integers, read_bytes
+from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.wfdb.header import ABSENT, WfdbHeader, WfdbSignal, read_header
+from pulsebench.acquisition.stream import Samples
+
+_BYTES_PER_SAMPLE = {
+    8: 1,
+    80: 1,
+    16: 2,
+    61: 2,
+    160: 2,
+    212: 1.5,
+    310: 4 / 3,
+    311: 4 / 3,
+    24: 3,
+    32: 4,
+}
+#: The bits of each format that is decoded here. The lowest count stands for a missing sample.
+_BITS = {16: 16, 24: 24, 32: 32, 212: 12, 516: 16}
+_PACKED, _FLAC = 212, 516
+
+
+class WfdbReader(FramedReader):
+    """A record, named by its ``.hea`` file."""
+
+    format_names = ("WFDB with its .hea file",)
+    suffixes = (".hea",)
+
+    @staticmethod
+    def main_file(path: Path) -> Path:
+        # A record may be named by its signal file, or without a suffix as WFDB's own tools do.
+        if path.suffix.lower() in (".dat", ".mat") and path.exists():
+            header = path.with_suffix(".hea")
+        else:
+            header = path if path.is_file() else Path(f"{path}.hea")
+        return header if header.is_file() else path
+
+    def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
+        super().__init__(path, options, progress)
+        with _worded(path):
+            header = read_header(path)
+            signals, self._segments = _segments(header)
+            self.frame_length = max(signal.per_frame for signal in signals)
+            spans = np.array([(s.first_frame, s.frames) for s in self._segments], float)
+            edges = spans.reshape(-1, 2).cumsum(axis=1) * self.frame_length
+        self.take_rate(options.rate_hz, header.frames_per_s * self.frame_length)
+        limits.check_length(path, edges.max(initial=0), len(signals), self.rate_hz)
+        self.starts, self.stops = edges.astype(np.int64).T
+        self.sample_count = int(self.stops.max())
+        self.list_columns(signals)
+        self.started_at, self.simulated = header.started_at, header.simulated
+        self.warnings += [
+            f"{segment.header.path.name} is cut short: it holds {segment.frames:,} of its "
+            f"{segment.header.frames:,} frames."
+            for segment in self._segments
+            if segment.frames < (segment.header.frames or 0)
+        ]
+
+    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[tuple[int, Samples]]:
+        segment = self._segments[stretch]
+        titles, names = [c.name for c in self.columns], [s.name for s in segment.header.signals]
+        for place, values in enumerate(segment.read(first, stop)):
+            yield place if names == titles else titles.index(names[place]), values
+
+
+class _Segment:
+    """One header with its signal files."""
+
+    def __init__(self, header: WfdbHeader, first_frame: int) -> None:
+        self.header = header
+        self.first_frame = first_frame
+        self._files: dict[Path, list[WfdbSignal]] = {}
+        for signal in header.signals:
+            self._files.setdefault(header.path.with_name(signal.file_name), []).append(signal)
+        in_order = [s for signals in self._files.values() for s in signals] == header.signals
+        self._common = in_order and all(s.format in _BITS and not s.skew for s in header.signals)
+        self.frames = self._frames_held()
+
+    def read(self, first: int, stop: int) -> list[Samples]:
+        """Return each signal's physical values from frame ``first`` up to ``stop``."""
+        with _worded(self.header.path):
+            if self._common:
+                return [
+                    _physical(counts, signal, _BITS[signals[0].format])
+                    for path, signals in self._files.items()
+                    for signal, counts in zip(
+                        signals, _counts(path, signals, first, stop), strict=True
+                    )
+                ]
+            import wfdb
+
+            # The library can stop early only if the header gives a length.
+            last = None if self.header.frames is None else stop
+            name = str(self.header.path.absolute().with_suffix(""))
+            record = wfdb.rdrecord(name, first, last, smooth_frames=False)
+            pairs = zip(record.e_p_signal, self.header.signals, strict=True)
+            return [values[: (stop - first) * signal.per_frame] for values, signal in pairs]
+
+    def _frames_held(self) -> int:
+        frames = [self.header.frames] if self.header.frames else []
+        compressed = False
+        for path, signals in self._files.items():
+            if not path.is_file():
+                raise FormatError(
+                    f"{self.header.path} needs {path.name}, which is missing. Put it beside it."
+                )
+            if size := sum(_BYTES_PER_SAMPLE.get(s.format, 0) * s.per_frame for s in signals):
+                frames.append(max(int((path.stat().st_size - signals[0].offset) / size + 1e-6), 0))
+            compressed |= not size
+        held = min(frames, default=0)
+        return self._frames_decodable(held) if compressed else held
+
+    def _frames_decodable(self, promised: int) -> int:
+        # A compressed file's size says nothing of its length, so look for its last frame.
+        good, bad, trial = 0, promised + 1, promised
+        while trial > good:
+            try:
+                self.read(trial - 1, trial)
+                good = trial
+            except FormatError:
+                bad = trial
+            trial = (good + bad) // 2
+        return good
+
+
+def _segments(header: WfdbHeader) -> tuple[list[WfdbSignal], list[_Segment]]:
+    """Return all of a record's signals, and the segments that hold samples."""
+    if not header.segments:
+        return header.signals, [_Segment(header, 0)]
+    signals: list[WfdbSignal] = []
+    segments, frame = [], 0
+    for name, length in header.segments:
+        if name != ABSENT:
+            path = header.path.with_name(f"{name}.hea")
+            with _worded(path):
+                part = read_header(path)
+            signals = signals or part.signals
+            if not {s.name for s in part.signals} <= {s.name for s in signals}:
+                raise FormatError(f"{path} has signals that {header.path.name} does not list.")
+            if length:
+                segments.append(_Segment(part, frame))
+        frame += length
+    return signals, segments
+
+
+def _counts(path: Path, signals: list[WfdbSignal], first: int, stop: int) -> list[NDArray]:
+    """Return the integers of each signal in one file, from frame ``first`` up to ``stop``."""
+    format_, offset = signals[0].format, signals[0].offset
+    if format_ == _FLAC:
+        import soundfile
+
+        start, count = (frames * signals[0].per_frame for frames in (first, stop - first))
+        counts, _ = soundfile.read(path, count, offset + start, dtype="int16", always_2d=True)
+        if len(counts) < count or len({signal.per_frame for signal in signals}) > 1:
+            raise ValueError("its FLAC file does not match its header")
+        return list(counts.T)
+    edges = np.cumsum([signal.per_frame for signal in signals])
+    start, count = (frames * int(edges[-1]) for frames in (first, stop - first))
+    if format_ == _PACKED:
+        counts = _unpack_212(path, offset, start, count)
+    else:
+        width = _BITS[format_] // 8
+        counts = decode_integers(read_bytes(path, offset + start * width, count * width), width)
+    return np.hsplit(counts.reshape(stop - first, -1), edges[:-1])
+
+
+def _unpack_212(path: Path, offset: int, start: int, count: int) -> NDArray[np.int16]:
+    """Read 12-bit samples, of which each pair has its high halves in the middle of three bytes."""
+    pair, skip = divmod(start, 2)
+    data = read_bytes(path, offset + 3 * pair, (3 * (skip + count) + 1) // 2)
+    left, shared, right = np.pad(data, (0, -len(data) % 3)).astype(np.int16).reshape(-1, 3).T
+    unsigned = np.column_stack([left | (shared & 0x0F) << 8, right | (shared & 0xF0) << 4])
+    return (unsigned.ravel()[skip : skip + count] << 4) >> 4
+
+
+def _physical(counts: NDArray, signal: WfdbSignal, bits: int) -> Samples:
+    values = counts.astype(float).ravel()
+    missing = -(2 ** (bits - 1))
+    if values.min() == missing:
+        values[values == missing] = np.nan
+    values -= signal.baseline
+    values /= signal.gain
+    return values
+
+
+@contextmanager
+def _worded(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (FormatError, PermissionError):
+        raise
+    except Exception as error:  # wfdb raises anything, bare Exception included
+        raise FormatError(
+            f"{path} is damaged or no WFDB record ({str(error)[:120]}). Copy it again."
+        ) from error
