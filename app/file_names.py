@@ -7,14 +7,34 @@ from pathlib import Path
 
 from pulsebench.acquisition.session.schema import SUFFIX
 
+#: Windows takes these for devices, in any case and with any suffix.
+_RESERVED = re.compile(r"^(CON|PRN|AUX|NUL|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
+
+
+def unreserved(name: str) -> str:
+    """Return a file or folder name that Windows can make: ``con.csv`` becomes ``con_.csv``."""
+    return _RESERVED.sub(r"\1_", name.rstrip(". ")) or "unnamed"
+
 
 def safe_name(text: str) -> str:
-    """Return text that any system takes as part of a file name."""
-    return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "unnamed"
+    """Return text that any system takes as a file name, or as part of one."""
+    return unreserved(_plain(text))
 
 
 def new_session_path(folder: Path, subject_code: str, started_at: datetime | None = None) -> Path:
-    """Return an unused name such as ``S01_2026-03-28_1405.pulse``."""
-    stem = f"{safe_name(subject_code)}_{started_at or datetime.now():%Y-%m-%d_%H%M}"
+    """Return an unused name such as ``S01_2026-03-28_1405.pulse``.
+
+    Parameters
+    ----------
+    folder
+        The study.
+    subject_code, started_at
+        What the name is made of; the present time unless one is given.
+    """
+    stem = f"{_plain(subject_code)}_{started_at or datetime.now():%Y-%m-%d_%H%M}"
     paths = (folder / f"{stem}{f'_{n}' if n > 1 else ''}{SUFFIX}" for n in count(1))
     return next(path for path in paths if not path.exists())
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:60] or "unnamed"

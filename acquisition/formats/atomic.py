@@ -20,13 +20,14 @@ _ABANDONED_S = 24 * 3600
 def replacing(path: Path) -> Iterator[Path]:
     """Give a draft to write, which then takes the place of ``path``, unless that is a session."""
     if path.is_file():
-        with path.open("rb") as file:
+        with _naming_if_held(path), path.open("rb") as file:
             if file.read(15) == b"SQLite format 3":
                 raise FormatError(f"{path} is a session and is never overwritten.")
     with _draft_in(path.parent) as draft:
         yield draft
         _flush(draft)
-        draft.replace(path)
+        with _naming_if_held(path):
+            draft.replace(path)
 
 
 @contextmanager
@@ -63,6 +64,20 @@ def refuse_taken(path: Path) -> None:
     """Raise `FormatError` if something has this name."""
     if os.path.lexists(path):
         raise FormatError(f"{path} already exists and is never overwritten. Choose another name.")
+
+
+@contextmanager
+def _naming_if_held(path: Path) -> Iterator[None]:
+    """Word the refusal that Windows gives for a file that another program has open."""
+    try:
+        yield
+    except PermissionError as error:
+        if not path.is_file():
+            raise
+        raise FormatError(
+            f"{path} is open in another program, such as Excel, or is protected, and was left as "
+            "it is. Close it there and try again."
+        ) from error
 
 
 @contextmanager

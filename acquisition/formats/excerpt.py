@@ -8,7 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
+from pulsebench.acquisition.formats.survey import Run
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
+
+#: A longer gap is left out of the formats that allow it; a shorter one is cheap to fill.
+LONG_GAP_S = 600
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,36 @@ class Excerpt:
             :, self._order
         ]
 
-    def pieces(self, progress: Progress, multiple: int = 1) -> Iterator[tuple[int, Samples]]:
-        """Yield all samples in pieces of a multiple of some length, each with its first index."""
+    @cached_property
+    def parts(self) -> list[Run]:
+        """The spans between gaps of over `LONG_GAP_S`, with the first and the last instant."""
+        held = ((start - self.start, stop - self.start) for start, stop in self.source.stretches())
+        inside = [(start, stop) for start, stop in held if start < len(self) and stop > 0]
+        parts = [(0, min(1, len(self)))]
+        for start, stop in (*inside, (len(self) - 1, len(self))):
+            near = start - parts[-1][1] <= LONG_GAP_S * self.rate_hz
+            parts.append((parts.pop()[0] if near else start, min(stop, len(self))))
+        return parts
+
+    def pieces(
+        self, progress: Progress, spans: Sequence[Run] | None = None, multiple: int = 1
+    ) -> Iterator[tuple[int, Samples]]:
+        """Yield samples in pieces, each with the index of its first.
+
+        Parameters
+        ----------
+        progress
+            Told the place in the excerpt before each piece.
+        spans
+            What to read, if not everything.
+        multiple
+            Divides the length of every piece but a span's last.
+        """
         step = max(PIECE_VALUES // 4 // len(self._order) // multiple, 1) * multiple
-        for first in range(0, len(self), step):
-            progress(first / len(self), "Writing signals")
-            yield first, self.read(first, first + step)
+        for start, stop in spans or [(0, len(self))]:
+            for first in range(start, stop, step):
+                progress(first / len(self), "Writing signals")
+                yield first, self.read(first, min(first + step, stop))
 
     def labels(self, most: int = 80, *, ascii_only: bool = False) -> list[str]:
         """Return a different name for each channel: its role in capitals, if it has one."""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.excerpt import Excerpt
@@ -59,22 +58,26 @@ def find_levels(excerpt: Excerpt, progress: Progress) -> tuple[list[ChannelLevel
     """Return each channel's levels, and the gaps that all channels share."""
     levels = [ChannelLevels() for _ in excerpt.channels]
     gaps: list[Run] = []
-    for first, samples in excerpt.pieces(progress):
+    done = 0
+    for first, samples in excerpt.pieces(progress, excerpt.parts):
+        if first > done:
+            _add_runs(gaps, [(done, first)])
+        done = first + len(samples)
         known = np.isfinite(samples)
         gap = ~known.any(axis=1)
-        _add_runs(gaps, gap, first)
+        _add_runs(gaps, runs_of(gap), first)
         for column, channel in enumerate(levels):
             channel.add(samples[known[:, column], column])
-            _add_runs(channel.missing, ~known[:, column] & ~gap, first)
+            _add_runs(channel.missing, runs_of(~known[:, column] & ~gap), first)
     for channel in levels:
         if channel.low > channel.high:
             channel.low = channel.high = 0.0
     return levels, gaps
 
 
-def _add_runs(runs: list[Run], mask: ArrayLike, first: int) -> None:
+def _add_runs(runs: list[Run], more: list[Run], first: int = 0) -> None:
     """Append the runs of a piece that begins at index ``first``, joining at the seam."""
-    for start, stop in runs_of(mask):
+    for start, stop in more:
         joined = runs and runs[-1][1] == first + start
         runs.append((runs.pop()[0] if joined else first + start, first + stop))
 

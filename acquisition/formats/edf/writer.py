@@ -29,7 +29,17 @@ _TIMEKEEPING_BYTES = 24
 def write_edf(
     path: Path, excerpt: Excerpt, events: Sequence[Event], progress: Progress, *, bdf: bool = False
 ) -> list[str]:
-    """Write signals with annotations, and return warnings about what the format cannot hold."""
+    """Write signals with annotations, and return warnings about what the format cannot hold.
+
+    Parameters
+    ----------
+    path, excerpt, progress
+        Where and what to write, and whom to tell how far it has got.
+    events
+        The annotations, in seconds from the excerpt's start.
+    bdf
+        Whether a sample has 24 bits, not 16.
+    """
     width, rate_hz = 3 if bdf else 2, excerpt.rate_hz
     levels, gaps = find_levels(excerpt, lambda share, text: progress(share / 2, text))
     scales = [choose_scale(channel, 8 * width) for channel in levels]
@@ -53,7 +63,9 @@ def write_edf(
     with path.open("wb") as file:
         file.write(_file_header(excerpt, bdf, records, duration))
         file.write(_signal_headers(excerpt, scales, per_record, note_count, bdf))
-        for _, samples in excerpt.pieces(lambda s, text: progress(0.5 + s / 2, text), per_record):
+        for _, samples in excerpt.pieces(
+            lambda s, text: progress(0.5 + s / 2, text), multiple=per_record
+        ):
             padded = np.pad(
                 samples, ((0, -len(samples) % per_record), (0, 0)), constant_values=np.nan
             )
@@ -71,6 +83,8 @@ def _counts(samples: np.ndarray, scales: Sequence[EdfScale], rounding: Rounding)
     low, step, first, last = np.array(
         [(float(s.physical_low), s.step, s.digital_low, s.digital_high) for s in scales]
     ).T
+    if np.isnan(samples).all():
+        return np.tile(first.astype(np.int64), (len(samples), 1))
     exact = (samples - low) / step + first
     counts = np.where(np.isfinite(exact), exact.round().clip(first, last), first)
     rounding.note(exact, counts, step)

@@ -4,12 +4,17 @@ import gzip
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import numpy as np
 
 from pulsebench.acquisition.formats.contents import Progress
-from pulsebench.acquisition.formats.csv_out import csv_bytes
+from pulsebench.acquisition.formats.csv_out import (
+    SpelledColumn,
+    csv_bytes,
+    join_columns,
+    spell_numbers,
+)
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.signal_tables.metadata import OWN_KEY
 from pulsebench.acquisition.stream import Role, Samples
@@ -18,34 +23,44 @@ _ALWAYS = (Role.ECG, Role.PPG)
 
 
 def write_signals_csv(path: Path, excerpt: Excerpt, progress: Progress) -> None:
-    """Write ``time_s, ecg, ppg`` and any other signals, with empty cells in gaps."""
+    """Write ``time_s, ecg, ppg`` and any other signals. Short gaps are empty cells.
+
+    Parameters
+    ----------
+    path
+        The table; its sidecar gets the suffix ``.json``.
+    excerpt, progress
+        What to write, and whom to tell how far it has got.
+    """
     about = _described(excerpt)
     absent = {str(role): {"Absent": True} for role in _ALWAYS if role not in about}
     header = ["time_s", *map(str, _ALWAYS), *(name for name in about if name not in _ALWAYS)]
     header += ["simulated"] * excerpt.simulated
     with path.open("wb") as file:
         file.write(csv_bytes([header]))
-        for first, samples in excerpt.pieces(progress):
+        for first, samples in excerpt.pieces(progress, excerpt.parts):
             times_s = (np.arange(first, first + len(samples)) / excerpt.rate_hz).round(9)
-            columns = {name: _spelled(samples[:, i], "") for i, name in enumerate(about)}
-            columns["time_s"] = _spelled(times_s, "")
-            others = {name: [""] * len(samples) for name in absent}
-            others["simulated"] = ["1"] * len(samples)
-            _write_rows(file, [(others | columns)[name] for name in header], ",")
+            columns = {name: np.full(len(samples), np.nan) for name in absent}
+            columns |= {"time_s": times_s, "simulated": np.ones(len(samples))}
+            columns |= zip(about, samples.T, strict=True)
+            file.write(join_columns([_spelled(columns[name]) for name in header]))
     _write_sidecar(
         path.with_suffix(".json"), excerpt, header, {"time_s": {"Units": "s"}, **about, **absent}
     )
 
 
 def write_physio(stem: Path, excerpt: Excerpt, progress: Progress) -> None:
-    """Write a BIDS physio pair, ``STEM.tsv.gz`` with no header and ``STEM.json``."""
+    """Write a BIDS physio pair, ``STEM.tsv.gz`` with no header and ``STEM.json``.
+
+    The other parameters are those of `write_signals_csv`. Every instant of a gap gets a row.
+    """
     about = _described(excerpt)
     with (
         stem.with_suffix(".tsv.gz").open("wb") as raw,
         gzip.GzipFile("", "wb", 1, raw, mtime=0) as file,
     ):
         for _, samples in excerpt.pieces(progress):
-            _write_rows(cast(BinaryIO, file), [_spelled(v, "n/a") for v in samples.T], "\t")
+            file.write(join_columns([_spelled(values, "n/a") for values in samples.T], "\t"))
     _write_sidecar(stem.with_suffix(".json"), excerpt, list(about), about)
 
 
@@ -71,15 +86,9 @@ def _write_sidecar(
     write_json(path, {**fixed, **about, **fixed, OWN_KEY: excerpt.provenance})
 
 
-def _spelled(values: Samples, missing: str) -> list[str]:
-    known = np.isfinite(values)
-    filled = np.where(known, values, 0)
-    whole = np.abs(filled).max() < 2**53 and np.array_equal(filled, filled.round())
-    cells = list(map(repr, (filled.astype(np.int64) if whole else filled).tolist()))
-    for row in np.flatnonzero(~known).tolist():
-        cells[row] = missing
-    return cells
-
-
-def _write_rows(file: BinaryIO, columns: list[list[str]], delimiter: str) -> None:
-    file.write(("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n").encode())
+def _spelled(values: Samples, missing: str = "") -> SpelledColumn:
+    """Spell a piece of a signal, as integers if all its values are whole."""
+    known = values[np.isfinite(values)]
+    whole = np.abs(known).max(initial=0) < 2**53 and np.array_equal(known, known.round())
+    # Adding zero takes the sign from -0.0.
+    return spell_numbers(values + 0.0 if whole else values, missing=missing, keep_point=not whole)

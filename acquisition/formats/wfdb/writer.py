@@ -20,7 +20,8 @@ from pulsebench.acquisition.formats.quantization import (
     Rounding,
     find_levels,
 )
-from pulsebench.acquisition.formats.wfdb.header import SIMULATED
+from pulsebench.acquisition.formats.survey import Run
+from pulsebench.acquisition.formats.wfdb.header import ABSENT, SIMULATED
 from pulsebench.acquisition.records import Event
 
 #: A time in seconds, a code, a signal's number from 0, and a text.
@@ -35,28 +36,22 @@ _LONGEST_STEP = 1023
 
 
 def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) -> list[str]:
-    """Write ``NAME.hea`` and ``NAME.dat``; return warnings about what the format cannot hold."""
+    """Write a record, and return warnings about what the format cannot hold.
+
+    Parameters
+    ----------
+    folder, name
+        It gets ``NAME.hea`` and ``NAME.dat``, or a segment for each part between long gaps.
+    excerpt, progress
+        What to write, and whom to tell how far it has got.
+    """
     levels, _ = find_levels(excerpt, lambda share, text: progress(share / 2, text))
-    gain, baseline = np.array([_scale(channel) for channel in levels]).T
-    ends = np.array([(s.low, s.high) for s in levels]).T * gain + baseline
-    bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
-    rounding, initial, checksum = Rounding(excerpt), np.zeros(0), np.zeros(len(gain), np.int64)
-    with (folder / f"{name}.dat").open("wb") as file:
-        for first, samples in excerpt.pieces(lambda share, text: progress(0.5 + share / 2, text)):
-            exact = samples * gain + baseline
-            # The lowest integer is WFDB's mark for a missing sample.
-            counts = np.where(np.isfinite(exact), exact.round(), -(2 ** (bits - 1)))
-            rounding.note(exact, counts, 1 / gain)
-            file.write(counts.astype(f"<i{bits // 8}").tobytes())
-            initial = initial if first else counts[0]
-            checksum = (checksum + counts.astype(np.int64).sum(axis=0) + 2**15) % 2**16 - 2**15
-    lines = [_record_line(name, excerpt)]
-    for i, label in enumerate(excerpt.labels(ascii_only=True)):
-        unit = re.sub(r"[^\w^?%/-]", "", plain_ascii(excerpt.channels[i].unit)) or "NU"
-        lines.append(
-            f"{name}.dat {bits} {np.format_float_positional(gain[i], trim='-')}({baseline[i]:.0f})"
-            f"/{unit} {bits} 0 {initial[i]:.0f} {checksum[i]} 0 {label}"
-        )
+    signals = _SignalWriter(excerpt, levels, lambda share, text: progress(0.5 + share / 2, text))
+    if len(excerpt.parts) == 1:
+        lines = signals.write(folder / f"{name}.dat", excerpt.parts[0])
+    else:
+        lines = _write_segments(folder, name, excerpt, signals)
+    title = name if len(excerpt.parts) == 1 else f"{name}/{len(lines)}"
     comments = [
         *[SIMULATED] * excerpt.simulated,
         excerpt.credit,
@@ -64,12 +59,24 @@ def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) 
         f"Recorded as: {', '.join(channel.name for channel in excerpt.channels)}",
     ]
     lines += [f"# {plain_ascii(comment)[:240]}" for comment in comments]
-    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", "ascii", newline="\n")
-    return rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
+    record = _record_line(title, excerpt, len(excerpt))
+    if start := excerpt.started_at:
+        clock = f"{start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+        record += f" {clock} {start:%d/%m}/{start.year:04}"
+    _write_header(folder, name, [record, *lines])
+    return signals.rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
 
 
 def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annotation]) -> None:
-    """Write annotations, which come in time order, in MIT format. None make no file."""
+    """Write annotations in MIT format.
+
+    Parameters
+    ----------
+    path
+        Not made if there are no annotations.
+    excerpt, annotations
+        The record's signals, and annotations in time order from their start.
+    """
     data, before, last_signal = bytearray(), 0, 0
     for time_s, code, signal, text in annotations:
         # Readers take a comment on sample 0 for a definition, and do not list it.
@@ -77,9 +84,10 @@ def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annota
             min(round(time_s * excerpt.rate_hz), len(excerpt) - 1), code == COMMENT, before
         )
         step, before = sample - before, sample
-        if step > _LONGEST_STEP:
-            data += struct.pack("<HHH", _SKIP << 10, step >> 16, step & 0xFFFF)
-            step = 0
+        while step > _LONGEST_STEP:
+            skipped = min(step, _LARGEST)
+            data += struct.pack("<HHH", _SKIP << 10, *divmod(skipped, 2**16))
+            step -= skipped
         data += struct.pack("<H", code << 10 | step)
         if signal != last_signal:
             data += struct.pack("<H", _SIGNAL << 10 | signal)
@@ -98,13 +106,66 @@ def comments_for(events: Sequence[Event]) -> list[Annotation]:
     return sorted(starts + ends)
 
 
-def _record_line(name: str, excerpt: Excerpt) -> str:
+class _SignalWriter:
+    """Writes spans of an excerpt as signal files, all on one scale."""
+
+    def __init__(self, excerpt: Excerpt, levels: list[ChannelLevels], progress: Progress) -> None:
+        self._excerpt, self._progress = excerpt, progress
+        self._gain, self._baseline = np.array([_scale(channel) for channel in levels]).T
+        ends = np.array([(s.low, s.high) for s in levels]).T * self._gain + self._baseline
+        self._bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
+        self.rounding = Rounding(excerpt)
+
+    def write(self, path: Path, span: Run) -> list[str]:
+        """Write a signal file, and return its header's lines."""
+        firsts: list[float] = []
+        sums = np.zeros(len(self._gain), np.int64)
+        with path.open("xb") as file:
+            for _, samples in self._excerpt.pieces(self._progress, [span]):
+                exact = samples * self._gain + self._baseline
+                # The lowest integer is WFDB's mark for a missing sample.
+                counts = np.where(np.isfinite(exact), exact.round(), -(2 ** (self._bits - 1)))
+                self.rounding.note(exact, counts, 1 / self._gain)
+                file.write(counts.astype(f"<i{self._bits // 8}").tobytes())
+                firsts = firsts or counts[0].tolist()
+                sums = (sums + counts.astype(np.int64).sum(axis=0) + 2**15) % 2**16 - 2**15
+        checks = [f"{first:.0f} {sum_}" for first, sum_ in zip(firsts, sums, strict=True)]
+        return self.lines(f"{path.name} {self._bits}", checks)
+
+    def lines(self, storage: str, checks: Sequence[str]) -> list[str]:
+        """Return each signal's line, with its file and format, first value and checksum."""
+        lines = []
+        for i, label in enumerate(self._excerpt.labels(ascii_only=True)):
+            unit = re.sub(r"[^\w^?%/-]", "", plain_ascii(self._excerpt.channels[i].unit)) or "NU"
+            scale = (
+                f"{np.format_float_positional(self._gain[i], trim='-')}({self._baseline[i]:.0f})"
+            )
+            lines.append(f"{storage} {scale}/{unit} {self._bits} 0 {checks[i]} 0 {label}")
+        return lines
+
+
+def _write_segments(folder: Path, name: str, excerpt: Excerpt, signals: _SignalWriter) -> list[str]:
+    """Write the layout and each part as a record, and return the lines that list them."""
+    layout = f"{name}_layout"
+    listed = signals.lines(f"{ABSENT} 0", ["0 0"] * len(excerpt.channels))
+    _write_header(folder, layout, [_record_line(layout, excerpt, 0), *listed])
+    lines, done = [f"{layout} 0"], 0
+    for number, (start, stop) in enumerate(excerpt.parts, 1):
+        segment = f"{name}_segment{number}"
+        listed = signals.write(folder / f"{segment}.dat", (start, stop))
+        _write_header(folder, segment, [_record_line(segment, excerpt, stop - start), *listed])
+        lines += [f"{ABSENT} {start - done}"] * (start > done) + [f"{segment} {stop - start}"]
+        done = stop
+    return lines
+
+
+def _record_line(name: str, excerpt: Excerpt, length: int) -> str:
     rate = np.format_float_positional(excerpt.rate_hz, trim="-")
-    line = f"{name} {len(excerpt.channels)} {rate} {len(excerpt)}"
-    if start := excerpt.started_at:
-        clock = f"{start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
-        line += f" {clock} {start:%d/%m}/{start.year:04}"
-    return line
+    return f"{name} {len(excerpt.channels)} {rate} {length}"
+
+
+def _write_header(folder: Path, name: str, lines: Sequence[str]) -> None:
+    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", "ascii", newline="\n")
 
 
 def _scale(channel: ChannelLevels) -> tuple[float, int]:

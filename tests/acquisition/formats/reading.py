@@ -7,6 +7,7 @@ import numpy as np
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import open_signals
+from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 
 
@@ -27,6 +28,9 @@ class ArraySource:
 
     def read(self, start, stop):
         return self.samples[start:stop]
+
+    def stretches(self):
+        return runs_of(np.isfinite(self.samples).any(axis=1))
 
 
 def excerpt_of(samples, rate_hz=100.0, started_at=None, subject="S1"):

@@ -1,5 +1,7 @@
 """Reading EDF, BDF and WFDB files that other libraries wrote."""
 
+import subprocess
+import sys
 from datetime import date, datetime, time
 
 import edfio
@@ -165,3 +167,51 @@ def test_real_bench_files_keep_every_row(data):
             path, delimiter=",", skiprows=1, usecols=range(2, 8), encoding="utf-8"
         )
         np.testing.assert_array_equal(samples, expected)
+
+
+@pytest.mark.parametrize("fmt", ["16", "24", "32", "80", "212", "508", "516", "524"])
+def test_any_span_of_any_signal_format_equals_the_wfdb_library(tmp_path, fmt):
+    values = np.column_stack([FAST[:333], FAST[333:666], FAST[666:999]]) / 7
+    values[5, 1] = np.nan
+    wfdb.wrsamp("rec", 250, ["mV"] * 3, ["II", "PLETH", "Resp rate"], values, fmt=[fmt] * 3,
+                write_dir=str(tmp_path))  # fmt: skip
+    expected = wfdb.rdrecord(str(tmp_path / "rec")).p_signal
+    assert np.isnan(expected[5, 1])
+    for start in (0, 1, 2, 332):
+        with open_signals(tmp_path / "rec.hea") as file:
+            np.testing.assert_array_equal(file.read(start, 333), expected[start:])
+
+
+@pytest.mark.parametrize(
+    ("record", "signal"),
+    [
+        ("rec 1", "16"),
+        ("rec 1 360/10(3) 90 5:04.5 1/2/2003", "16 0 12 7 0 0 0 lead II, raw"),
+        ("rec 1 62.5 90 23:05:04 01/02/2003", "16+6 1e2(-4)/uV 16 9 0 0 0 II"),
+        ("rec\t1\t100\t90\t10:00:00", "16:2\t-2.5/l/min\tPLETH"),
+    ],
+)
+def test_a_header_means_what_it_does_to_the_wfdb_library(tmp_path, record, signal):
+    write_record(tmp_path, signals=("II",))
+    (tmp_path / "rec.hea").write_text(f"# first\n{record}\r\n\nrec.dat {signal}\n")
+    theirs = wfdb.rdrecord(str(tmp_path / "rec"))
+    file, samples = read(tmp_path / "rec.hea")
+    assert (file.info.rate_hz, file.started_at) == (theirs.fs, theirs.base_datetime)
+    assert file.info.channels[0].name == (theirs.sig_name[0] or "signal 1")
+    assert file.info.channels[0].unit == theirs.units[0]
+    np.testing.assert_array_equal(samples, theirs.p_signal)
+
+
+def test_a_common_record_is_read_without_loading_pandas(tmp_path):
+    write_record(tmp_path)
+    script = (
+        "import sys; from pulsebench.acquisition.formats.signals import open_signals; "
+        "open_signals(sys.argv[1]).read(0, 9); sys.exit('pandas' in sys.modules)"
+    )
+    assert not subprocess.call([sys.executable, "-c", script, tmp_path / "rec.hea"])
+
+
+def test_a_foreign_file_is_told_the_formats_that_are_read(tmp_path):
+    (tmp_path / "a.bin").write_bytes(bytes(range(1, 9)) * 99)
+    with pytest.raises(FormatError, match=r"WFDB.*EDF, BDF.*XLSX"):
+        read(tmp_path / "a.bin")

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, date, datetime, time
 
 import openpyxl
@@ -42,7 +43,9 @@ def found(cuff_log):
     ],
 )  # fmt: skip
 def test_every_spelling_of_a_time_gives_the_same(tmp_path, spelling):
-    assert found(log(tmp_path, "When,SYS,DIA", f"{{t:{spelling}}},{{s}},{{d}}")) == EXPECTED
+    # Code by code, since strftime on Windows takes only what the system's code page can spell.
+    when = re.sub(r"%\w", r"{t:\g<0>}", spelling)
+    assert found(log(tmp_path, "When,SYS,DIA", when + ",{s},{d}")) == EXPECTED
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,16 @@
 import csv
 import os
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pulsebench.acquisition.errors import AcquisitionError
 from pulsebench.acquisition.formats.atomic import new_file, new_folder, replacing
-from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.acquisition.formats.csv_out import write_csv, write_csv_columns
 
 
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
@@ -61,3 +65,37 @@ def test_only_long_abandoned_drafts_are_cleared_away(tmp_path):
     os.utime(old, (0, 0))
     write_csv(tmp_path / "a.csv", ["x"], [])
     assert (old.exists(), young.exists()) == (False, True)
+
+
+ROUNDED = st.builds(round, st.floats(-1e7, 1e7) | st.floats(-0.01, 0.01), st.integers(0, 10))
+
+
+@given(st.lists(ROUNDED | st.floats() | st.integers(-(10**17), 10**17).map(float), max_size=30))
+def test_columns_give_the_bytes_that_rows_do(tmp_path_factory, numbers):
+    folder = tmp_path_factory.mktemp("out")
+    columns = {
+        "number": np.array(numbers, float),
+        "zero": np.resize(np.float32([0, -0.0, 0.1]), len(numbers)),
+        "=text": np.resize(["", "=1+1", 'тиск, "high"\r\nagain'], len(numbers)),
+        "status": np.resize([b"", b"calibrated"], len(numbers)),
+        "flag": np.resize([True, False], len(numbers)),
+        "count": np.arange(len(numbers)) - 5,
+    }
+    write_csv_columns(folder / "columns.csv", columns)
+    write_csv(folder / "rows.csv", list(columns), zip(*columns.values(), strict=True))
+    assert (folder / "columns.csv").read_bytes() == (folder / "rows.csv").read_bytes()
+
+
+def test_a_table_that_is_open_elsewhere_is_named_and_kept(tmp_path, monkeypatch):
+    def refuse(draft, target):
+        raise PermissionError(13, "Access is denied", str(draft), None, str(target))
+
+    if sys.platform != "win32":
+        monkeypatch.setattr(Path, "replace", refuse)
+    (tmp_path / "a.csv").write_text("old")
+    with (
+        (tmp_path / "a.csv").open(),
+        pytest.raises(AcquisitionError, match=r"a\.csv is open.*Close"),
+    ):
+        write_csv(tmp_path / "a.csv", ["x"], [])
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "old"}

@@ -1,6 +1,7 @@
 """Signals are read back with other libraries, and with our own readers."""
 
 import gzip
+from dataclasses import replace
 from datetime import datetime
 
 import edfio
@@ -16,6 +17,7 @@ from pulsebench.acquisition.formats import excerpt as excerpt_module
 from pulsebench.acquisition.formats.contents import no_progress
 from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.signal_tables.writer import write_physio, write_signals_csv
+from pulsebench.acquisition.formats.signals import open_signals
 from pulsebench.acquisition.formats.wfdb.writer import (
     BEAT,
     COMMENT,
@@ -170,3 +172,45 @@ def test_our_own_files_read_again_with_their_gaps(tmp_path, name, rate_hz):
     assert [channel.role for channel in file.info.channels] == ["ecg", "ppg", "other"]
     assert (file.info.rate_hz, file.info.channels[0].unit, file.events) == (rate_hz, "mV", [])
     np.testing.assert_array_equal(samples, with_gaps())
+
+
+@given(st.lists(st.floats().map(lambda v: v if abs(v) > 1e9 else round(v, 5)), max_size=20))
+def test_signals_are_spelled_as_python_spells_them(tmp_path_factory, numbers):
+    path, values = tmp_path_factory.mktemp("out") / "a.csv", [0.5, *numbers]
+    write_signals_csv(path, excerpt_of(np.array(values)[:, None]), no_progress)
+    cells = [line.split(",")[1] for line in path.read_text().splitlines()[1:]]
+    assert cells == [repr(value) if np.isfinite(value) else "" for value in values]
+
+
+@pytest.mark.parametrize("span", [(0, 300_000), (1000, 170_000), (50_000, 200_000)])
+@pytest.mark.parametrize("name", ["a.edf", "a.hea", "a.csv"])
+def test_long_gaps_come_back_at_either_end_and_between(tmp_path, name, span):
+    samples = np.full((300_000, 2), np.nan)
+    samples[:1237] = samples[130_000:131_237] = with_gaps()[:, :2]
+    excerpt = replace(excerpt_of(samples), start=span[0], stop=span[1])
+    if name == "a.edf":
+        write_edf(tmp_path / name, excerpt, (), no_progress)
+    elif name == "a.csv":
+        write_signals_csv(tmp_path / name, excerpt, no_progress)
+    else:
+        write_record(tmp_path, "a", excerpt, no_progress)
+        theirs = wfdb.rdrecord(str(tmp_path / "a")).p_signal
+        np.testing.assert_array_equal(theirs, samples[slice(*span)])
+    np.testing.assert_array_equal(read(tmp_path / name)[1], samples[slice(*span)])
+
+
+@pytest.mark.parametrize("name", ["a.hea", "a.csv"])
+def test_a_gap_of_a_month_takes_no_room(tmp_path, name):
+    later = 30 * 86_400 * 1000
+    rows = (f"{(first + k) / 1000},{k % 50}" for first in (0, later) for k in range(400))
+    (tmp_path / "in.csv").write_text("\n".join(["time_s,ecg", *rows, ""]))
+    with open_signals(tmp_path / "in.csv") as file:
+        excerpt = excerpt_module.Excerpt(file, 0, file.sample_count)
+        write_record(tmp_path, "a", excerpt, no_progress)
+        write_signals_csv(tmp_path / "a.csv", excerpt, no_progress)
+        write_annotations(tmp_path / "a.qrs", excerpt, [(later / 1000, BEAT, 0, "")])
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 50_000
+    assert list(wfdb.rdann(str(tmp_path / "a"), "qrs").sample) == [later]
+    with open_signals(tmp_path / name) as again:
+        assert again.stretches() == [(0, 400), (later, later + 400)]
+        assert list(again.read(later, later + 400)[:, 0]) == [k % 50 for k in range(400)]

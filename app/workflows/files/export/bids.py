@@ -46,7 +46,7 @@ class BidsWriter(Writer):
     def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
         code, excerpt = labelled.subject.code, labelled.excerpt
         label = self._labels.setdefault(
-            subject_key(code), unused_name(code, self._labels.values(), joiner="x")
+            subject_key(code), unused_name(code, self._labels.values(), bids_label=True)
         )
         visits = self._subjects.setdefault(label, [])
         visits.append(labelled.subject)

@@ -14,20 +14,21 @@ from pulsebench.acquisition.formats.csv_out import write_csv
 from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.excerpt import plain_ascii
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
-from pulsebench.acquisition.formats.wfdb import writer as wfdb_out
+from pulsebench.acquisition.formats.wfdb import writer as wfdb_writer
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.file_names import unreserved
 from pulsebench.app.workflows.files.export.labelled import Labelled
 from pulsebench.app.workflows.files.export.tables import label_columns, write_tables
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats, Fault
 
 _PULSE_CODES = {
-    "onset": wfdb_out.WAVE_ONSET,
-    "max_slope": wfdb_out.COMMENT,
-    "peak": wfdb_out.BEAT,
-    "notch": wfdb_out.COMMENT,
-    "diastolic_peak": wfdb_out.COMMENT,
+    "onset": wfdb_writer.WAVE_ONSET,
+    "max_slope": wfdb_writer.COMMENT,
+    "peak": wfdb_writer.BEAT,
+    "notch": wfdb_writer.COMMENT,
+    "diastolic_peak": wfdb_writer.COMMENT,
 }
 
 
@@ -102,20 +103,20 @@ class WfdbWriter(_Listing):
 
     def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
         excerpt, beats = labelled.excerpt, _included(labelled.beats)
-        warnings = wfdb_out.write_record(self.folder, name, excerpt, progress)
+        warnings = wfdb_writer.write_record(self.folder, name, excerpt, progress)
         ppg = int(excerpt.channels[0].role is Role.ECG)
         pulse_marks = (
             zip(_marks(labelled, beats, f"{point}_s"), repeat(code), repeat(ppg), repeat(point))
             for point, code in _PULSE_CODES.items()
         )
-        annotators: dict[str, Iterable[wfdb_out.Annotation]] = {
-            "qrs": ((t, wfdb_out.BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
+        annotators: dict[str, Iterable[wfdb_writer.Annotation]] = {
+            "qrs": ((t, wfdb_writer.BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
             "ppg": heapq.merge(*pulse_marks),
-            "bp": wfdb_out.comments_for(labelled.pressure_events()),
-            "evt": wfdb_out.comments_for(labelled.remark_events(gaps=True)),
+            "bp": wfdb_writer.comments_for(labelled.pressure_events()),
+            "evt": wfdb_writer.comments_for(labelled.remark_events(gaps=True)),
         }
         for suffix, marks in annotators.items():
-            wfdb_out.write_annotations(self.folder / f"{name}.{suffix}", excerpt, marks)
+            wfdb_writer.write_annotations(self.folder / f"{name}.{suffix}", excerpt, marks)
         write_tables(self.folder, f"{name}.", labelled)
         write_json(self.folder / f"{name}.metadata.json", excerpt.provenance)
         self._list(name, f"{name}.hea", labelled)
@@ -141,12 +142,23 @@ def write_labelled_edf(
     return write_edf(path, labelled.excerpt, events, progress, bdf=bdf)
 
 
-def unused_name(text: str, taken: Collection[str], joiner: str = "_") -> str:
-    """Return a name that any system and format takes, and that differs from others in any case."""
-    allowed = r"[^A-Za-z0-9_-]+" if joiner == "_" else r"[^A-Za-z0-9]+"
-    base = re.sub(allowed, "_" if joiner == "_" else "", plain_ascii(text)).strip("_-")[:50]
+def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) -> str:
+    """Return a name that any system and format takes, and that differs from others in any case.
+
+    Parameters
+    ----------
+    text, taken
+        The name wished for, and those in use.
+    bids_label
+        Whether it is to follow ``sub-``, and so holds only letters and digits.
+    """
+    if bids_label:
+        base, joiner = re.sub(r"[^A-Za-z0-9]+", "", plain_ascii(text))[:50] or "unnamed", "x"
+    else:
+        base = unreserved(re.sub(r"[^A-Za-z0-9_-]+", "_", plain_ascii(text)).strip("_-")[:50])
+        joiner = "_"
     used = {name.casefold() for name in taken}
-    names = (f"{base or 'unnamed'}{f'{joiner}{n}' if n > 1 else ''}" for n in count(1))
+    names = (f"{base}{joiner}{n}" if n > 1 else base for n in count(1))
     return next(name for name in names if name.casefold() not in used)
 
 
