@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from launch import ROOT
 
 
 def main(words: list[str]) -> int:

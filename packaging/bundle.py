@@ -6,9 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from checks import copy_as_installed
+from launch import ROOT, SOURCE_FOLDERS
 
-ROOT = Path(__file__).resolve().parent.parent
 RECIPE = ROOT / "packaging" / "desktop"
 STAGE = ROOT / "build" / "bundle"
 BUNDLE = ROOT / "dist" / "PulseBench"
@@ -28,7 +27,8 @@ def draw_icon(path: Path) -> None:
 def main() -> int:
     shutil.rmtree(STAGE, ignore_errors=True)
     # PyInstaller cannot follow an editable install's package map.
-    copy_as_installed(STAGE)
+    for folder in SOURCE_FOLDERS:
+        shutil.copytree(ROOT / folder, STAGE / "pulsebench" / folder)
     draw_icon(STAGE / "pulsebench.png")
     command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level", "WARN"]
     command += ["--distpath", str(BUNDLE.parent), "--workpath", str(STAGE / "work")]

@@ -9,10 +9,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-PINS = ROOT / "packaging" / "constraints.txt"
+from launch import PINS, ROOT, SOURCE_FOLDERS
 
 
 def run(folder: Path, *command: object) -> str:
@@ -55,6 +55,16 @@ def try_program(program: Path, folder: Path) -> None:
         sys.exit(f"failed: the log tells of an error or a missing icon\n{log.read_text('utf-8')}")
 
 
+def check_wheel(wheel: Path) -> None:
+    """Exit unless the wheel holds exactly the committed source and resources."""
+    command = ["git", "ls-tree", "-r", "--name-only", "HEAD", *SOURCE_FOLDERS]
+    names = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
+    with zipfile.ZipFile(wheel) as archive:
+        held = {name for name in archive.namelist() if ".dist-info/" not in name}
+    if odd := held ^ {f"pulsebench/{name}" for name in names}:
+        sys.exit(f"failed: the wheel and the source differ in {', '.join(sorted(odd))}")
+
+
 def try_install(python: str, source: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -64,6 +74,7 @@ def try_install(python: str, source: str) -> None:
         if source == "wheel":
             run(folder, programs / "pip", "wheel", "--no-deps", wanted)
             wanted = str(next(folder.glob("pulsebench-*.whl")))
+            check_wheel(Path(wanted))
         run(folder, programs / "pip", "install", "--constraint", PINS, wanted)
         try_program(programs / "pulsebench", folder)
         print(f"passed: {run(folder, python, '--version').strip()}, from {source}", flush=True)

@@ -1,14 +1,11 @@
 """Runs lint, types and the tests, which include the import rules. Arguments go to pytest."""
 
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-SOURCE_FOLDERS = ("acquisition", "app", "models", "resources")
+from launch import ROOT, link_source
 
 
 def run(*arguments: str, cwd: Path = ROOT, **variables: str) -> bool:
@@ -17,21 +14,14 @@ def run(*arguments: str, cwd: Path = ROOT, **variables: str) -> bool:
     return subprocess.run(command, cwd=cwd, env={**os.environ, **variables}).returncode == 0
 
 
-def copy_as_installed(target: Path) -> None:
-    """Copy the source folders under the one name that they install as."""
-    for folder in SOURCE_FOLDERS:
-        shutil.copytree(ROOT / folder, target / "pulsebench" / folder)
-
-
 def check_types() -> bool:
-    """Run mypy on a copy laid out as installed, since it cannot follow the package map."""
-    with tempfile.TemporaryDirectory() as scratch:
-        copy_as_installed(Path(scratch))
-        options = ["--config-file", str(ROOT / "pyproject.toml")]
-        options += ["--cache-dir", str(ROOT / ".mypy_cache")]
-        package = run("mypy", *options, "-p", "pulsebench", cwd=Path(scratch))
-        scripts = [str(path) for path in sorted((ROOT / "packaging").glob("*.py"))]
-        return run("mypy", *options, *scripts, cwd=Path(scratch), MYPYPATH=scratch) and package
+    """Run mypy on the links to the source, where the folders have the name that they install as."""
+    source = link_source(Path(sys.prefix))
+    options = ["--config-file", str(ROOT / "pyproject.toml")]
+    options += ["--cache-dir", str(ROOT / ".mypy_cache")]
+    package = run("mypy", *options, "-p", "pulsebench", cwd=source)
+    scripts = [str(path) for path in sorted((ROOT / "packaging").glob("*.py"))]
+    return run("mypy", *options, *scripts, cwd=source) and package
 
 
 def main(pytest_arguments: list[str]) -> int:

@@ -5,6 +5,8 @@ Needs only the standard library. Its own messages go to standard error.
 
 import hashlib
 import os
+import runpy
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -13,11 +15,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PINS = ROOT / "packaging" / "constraints.txt"
+SOURCE_FOLDERS = ("acquisition", "app", "models", "resources")
 #: The launcher's own commands. Each is also the name of the extra that it needs.
 SCRIPTS = {"test": "checks.py", "bundle": "bundle.py", "benchmark": "benchmark.py"}
 COMMANDS_WITHOUT_QT = {
     *("--version", "--help", "-h", "devices", "record", "info", "import", "import-cuff"),
-    *("analyze", "export", "train", "evaluate"),
+    *("analyze", "export", "train", "evaluate", "recover"),
 }
 
 
@@ -37,8 +40,8 @@ def prepare(extras: str) -> Path:
     """Return the Python of an environment that has PulseBench, making or updating it if need be."""
     folder = environment_folder()
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    recipe = (ROOT / "pyproject.toml").read_bytes() + PINS.read_bytes() + os.fsencode(ROOT)
-    wanted = hashlib.sha256(recipe).hexdigest()
+    recipe = b"".join(file.read_bytes() for file in (ROOT / "pyproject.toml", PINS, Path(__file__)))
+    wanted = hashlib.sha256(recipe + os.fsencode(ROOT)).hexdigest()
 
     def ready() -> bool:
         stamp = folder / f"installed{extras}"
@@ -52,6 +55,7 @@ def prepare(extras: str) -> Path:
         lock.execute("BEGIN EXCLUSIVE")
         if not ready():
             install(folder, python, extras)
+            show_source_to_editors(folder, python)
             for done in {"", extras}:
                 (folder / f"installed{done}").write_text(wanted)
     return python
@@ -71,8 +75,54 @@ def install(folder: Path, python: Path, extras: str) -> None:
         sys.exit("launch: the packages could not be installed. See pip's message above.")
 
 
-def succeeds(command: list[str]) -> bool:
-    return subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.stderr).returncode == 0
+def link_source(folder: Path) -> Path:
+    """Link the source folders as ``folder/source/pulsebench/*``, and return ``folder/source``."""
+    package = folder / "source" / "pulsebench"
+    package.mkdir(parents=True, exist_ok=True)
+    for name in SOURCE_FOLDERS:
+        link = package / name
+        if link.resolve() == (ROOT / name).resolve():
+            continue
+        link.unlink(missing_ok=True)
+        if sys.platform == "win32":
+            import _winapi
+
+            # Unlike a symbolic link, a junction needs no administrator.
+            _winapi.CreateJunction(str(ROOT / name), str(link))
+        else:
+            link.symlink_to(ROOT / name)
+    return package.parent
+
+
+def show_source_to_editors(folder: Path, python: Path) -> None:
+    """Put links to the source on the path, since editors cannot follow pip's import hook."""
+    ask = "import sys, sysconfig; print(sysconfig.get_path('purelib').removeprefix(sys.prefix))"
+    site = folder / subprocess.check_output([python, "-c", ask], text=True).strip("\\/\n")
+    try:
+        (site / "pulsebench-source.pth").write_text(os.path.relpath(link_source(folder), site))
+    except OSError as error:
+        shutil.rmtree(folder / "source", ignore_errors=True)
+        say(f"editors will not follow imports, since no links can be made in {folder}: {error}")
+
+
+def ensure_qt_libraries(*, on_screen: bool) -> None:
+    """Install what Qt lacks on Linux, or exit with the command that would."""
+    qt = runpy.run_path(str(ROOT / "app" / "ui" / "qt_libraries.py"))
+    if not (absent := qt["missing"](on_screen)):
+        return
+    sudo = ["sudo", "-n"] if os.geteuid() else []
+    if not sudo or (shutil.which("sudo") and succeeds([*sudo, "true"])):
+        say(f"installing what Qt needs: {', '.join(absent)}")
+        for command in qt["install_commands"](absent):
+            succeeds([*sudo, *command], DEBIAN_FRONTEND="noninteractive")
+    if absent := qt["missing"](on_screen):
+        sys.exit(f"launch: {qt['advice'](absent)}")
+
+
+def succeeds(command: list[str], **variables: str) -> bool:
+    environment = os.environ | variables
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, env=environment)
+    return done.returncode == 0
 
 
 def main(words: list[str]) -> int:
@@ -83,9 +133,7 @@ def main(words: list[str]) -> int:
     if sys.platform == "linux" and (
         not words or words[0] not in COMMANDS_WITHOUT_QT or "pdf" in words
     ):
-        import qt_libraries
-
-        qt_libraries.ensure(say, on_screen=words[:1] != ["test"])
+        ensure_qt_libraries(on_screen=words[:1] not in (["test"], ["export"]))
     if script:
         command = [str(python), str(ROOT / "packaging" / script), *words[1:]]
     else:

@@ -17,6 +17,7 @@ from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.log import start_logging
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+_WINDOW_COMMANDS = ("open", "demo")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,6 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(words)
     start_logging()
     try:
+        if words[0] in _WINDOW_COMMANDS:
+            from pulsebench.app.ui import check_screen
+
+            check_screen()
         return arguments.run(arguments) or 0
     except KeyboardInterrupt:
         print("pulsebench: interrupted", file=sys.stderr)

@@ -23,7 +23,8 @@ resources = [
 analysis = Analysis(
     [str(package / "app" / "cli" / "__main__.py")],
     pathex=[str(stage)],
-    hiddenimports=[*own_modules, *collect_submodules("serial.urlhandler")],
+    # wakepy loads each system's method by name. PyInstaller's own hook collects pyqtgraph's parts.
+    hiddenimports=[*own_modules, "pyqtgraph", *collect_submodules("wakepy")],
     binaries=collect_dynamic_libs("xgboost"),
     datas=[*resources, *collect_data_files("xgboost"), *collect_data_files("imblearn")],
     excludes=["IPython", "dask", "distributed", "matplotlib", "mypy", "pytest", "tkinter"],

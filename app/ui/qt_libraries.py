@@ -1,12 +1,12 @@
-"""Finds the system libraries that Qt needs on Linux, and installs the missing ones if it may."""
+"""The system libraries that Qt needs on Linux, and the commands that install them.
+
+The launcher runs this file before anything is installed, so it needs only the standard library.
+"""
 
 import ctypes
 import os
 import shlex
 import shutil
-import subprocess
-import sys
-from collections.abc import Callable
 from pathlib import Path
 
 MANAGERS = {
@@ -60,29 +60,19 @@ def missing(on_screen: bool) -> dict[str, tuple[str, ...]]:
     return absent
 
 
-def ensure(say: Callable[[str], None], *, on_screen: bool) -> None:
-    """Install what Qt lacks, or exit with the command that would."""
-    absent = missing(on_screen)
-    if not absent:
-        return
-    manager = next((name for name in MANAGERS if shutil.which(name)), None)
-    if manager is None:
-        sys.exit(f"launch: Qt needs {', '.join(absent)}. Install them with your package manager.")
-    column = list(MANAGERS).index(manager)
-    commands = [[*MANAGERS[manager], *sorted({names[column] for names in absent.values()})]]
-    if manager == "apt-get":
-        commands.insert(0, ["apt-get", "update"])
-    is_root = os.geteuid() == 0
-    if is_root or (shutil.which("sudo") and _run(["sudo", "-n", "true"])):
-        say(f"installing what Qt needs: {', '.join(absent)}")
-        for command in commands:
-            _run(command if is_root else ["sudo", "-n", *command])
-    if missing(on_screen):
-        advice = " && ".join(shlex.join(c if is_root else ["sudo", *c]) for c in commands)
-        sys.exit(f"launch: Qt's system libraries are missing. Run: {advice}")
+def install_commands(absent: dict[str, tuple[str, ...]]) -> list[list[str]]:
+    """Return what root must run; nothing if this system's package manager is not a known one."""
+    for column, (manager, install) in enumerate(MANAGERS.items()):
+        if shutil.which(manager):
+            packages = sorted({names[column] for names in absent.values()})
+            update = [["apt-get", "update"]] if manager == "apt-get" else []
+            return [*update, [*install, *packages]]
+    return []
 
 
-def _run(command: list[str]) -> bool:
-    quiet = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.stderr, env=quiet)
-    return done.returncode == 0
+def advice(absent: dict[str, tuple[str, ...]]) -> str:
+    """Name what is absent, and say how to install it."""
+    sudo = ["sudo"] if os.geteuid() else []
+    commands = " && ".join(shlex.join([*sudo, *command]) for command in install_commands(absent))
+    remedy = f"Run: {commands}" if commands else "Use your package manager."
+    return f"Qt needs what this system lacks: {', '.join(absent)}. {remedy}"
