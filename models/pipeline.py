@@ -1,4 +1,4 @@
-"""The whole analysis of one recording: samples and readings in; beats and estimates out."""
+"""The analysis of a recording as it comes: samples and readings in; beats and estimates out."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Reading, Windows, blank_estimates
 from pulsebench.models.estimators.windows import WindowStream
+from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Signals, SignalSettings, Span
 
@@ -22,7 +23,9 @@ class Update:
 
 
 class Pipeline:
-    """Serves live and offline use alike: the size of the pieces changes no result.
+    """Joins the three stages for a stream. The size of the pieces changes no result.
+
+    A stored recording goes through the same three, one after another, so that each can be kept.
 
     Attributes
     ----------
@@ -31,9 +34,9 @@ class Pipeline:
     """
 
     def __init__(self, model: Model, rate_hz: float, settings: SignalSettings) -> None:
-        self._stream = WindowStream(model.method, rate_hz, settings)
+        self.analyzer = BeatAnalyzer(rate_hz, settings)
+        self._stream = WindowStream(model.method, self.analyzer)
         self._calibrator = Calibrator(model)
-        self.analyzer = self._stream.analyzer
 
     def push(self, signals: Signals) -> Update:
         """Take the next samples, which may begin at any index, with NaN for any that were lost."""
@@ -42,6 +45,10 @@ class Pipeline:
     def add_reading(self, reading: Reading) -> None:
         """Calibrate with a reading, early or late. Estimates already given are not revised."""
         self._calibrator.add_reading(reading)
+
+    def withdraw_reading(self, reading: Reading) -> None:
+        """Calibrate from now on as if a reading had never been added."""
+        self._calibrator.withdraw_reading(reading)
 
     def exclude(self, span: Span) -> None:
         """Leave a span out of the estimates to come, and pair no reading with it."""

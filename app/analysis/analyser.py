@@ -1,85 +1,96 @@
-"""Analyses one recording in three stages, and repeats only what an edit has touched.
+"""Analyses a stored recording in three stages, and repeats only what an edit has touched.
 
 Beats depend on the samples and the overrides. A method's windows depend also on edited marks and
 excluded spans. A model's estimates depend also on the cuff readings.
 """
 
 import math
-from contextlib import suppress
-from dataclasses import asdict, astuple, replace
-from functools import partial
+from dataclasses import astuple, fields, replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.analysis.beat_store import BeatStore, reader_of
-from pulsebench.app.analysis.cache import (
-    ResultCache,
-    Table,
-    code_digest,
-    fingerprint,
-    stored_windows,
-    windows_table,
-)
-from pulsebench.app.analysis.edited_marks import merged, reach_of
+from pulsebench.app.analysis.beat_store import BeatStore
+from pulsebench.app.analysis.cache import CachedResult, CacheKey, ResultCache, fingerprint
+from pulsebench.app.analysis.edited_marks import reach_of
 from pulsebench.app.analysis.estimation import Estimation, scored
-from pulsebench.app.analysis.signals import iter_signals, read_signals, signal_settings, to_reading
+from pulsebench.app.analysis.signals import iter_signals, signal_settings, to_reading
 from pulsebench.app.edits.corrections import Corrections, MarkEdit
 from pulsebench.app.errors import WorkflowError
-from pulsebench.models.estimators import calibration
+from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import STEP_S, Windows
-from pulsebench.models.estimators.windows import windows_from_beats
-from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.estimators.tables import ESTIMATE_DTYPE, STEP_S, Windows
+from pulsebench.models.estimators.windows import KnownBeats, extract_windows
+from pulsebench.models.progress import Progress, no_progress, part_of
 from pulsebench.models.signal.analyzer import BeatAnalyzer
-from pulsebench.models.signal.inputs import Signals, SignalSettings, Span
+from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings, Span, merged
+from pulsebench.models.signal.measures import stack
 
 _RECOGNISED = ("ecg_inverted", "ppg_inverted", "ppg2_inverted", "mains_hz")
+_ESTIMATE_FIELDS = list(ESTIMATE_DTYPE.names or ())
+_SCORE_DTYPE = np.dtype([("order", "f8"), ("window", "i8"), *ESTIMATE_DTYPE.descr])
 
-#: The edited marks and the excluded spans that some windows were made with.
-_Basis = tuple[tuple[MarkEdit, ...], tuple[Span, ...]]
+
+class _WindowEdits(NamedTuple):
+    """The edits that some windows were made with."""
+
+    marks: tuple[MarkEdit, ...]
+    excluded: tuple[Span, ...]
 
 
 class Analyser:
-    """Works on the samples that a source holds now. Use it from one thread at a time."""
+    """Works on the samples that a source holds now. Use it from one thread at a time.
 
-    def __init__(self, source: SignalSource) -> None:
+    Parameters
+    ----------
+    samples_digest
+        As for `ResultCache`.
+    """
+
+    def __init__(self, source: SignalSource, samples_digest: str = "") -> None:
         self._source = source
         self._sample_count = source.sample_count
-        self._tracks: dict[str, BeatStore] = {}
-        self._windows: dict[str, tuple[_Basis, Windows]] = {}
+        self._cache = ResultCache(source, samples_digest)
+        self._beats: dict[CacheKey, BeatStore] = {}
+        self._windows: dict[CacheKey, tuple[_WindowEdits, Windows]] = {}
 
     def track(self, corrections: Corrections, progress: Progress = no_progress) -> BeatStore:
         """Return the beats, found now or earlier."""
-        key = self._beats_key(corrections)
-        if key not in self._tracks:
-            track = self._stored_track(corrections) or self._find_beats(corrections, progress)
-            self._tracks = {key: track}
-        return self._tracks[key]
+        key, given = self._beats_key(corrections), self._settings(corrections)
+        if key not in self._beats:
+            if not (result := self._cache.find(key)):
+                result = self._find_beats(given, progress)
+                self._cache.keep(key, result)
+            changes = [(at_s, replace(given, **now)) for at_s, now in result.details["recognised"]]
+            beats, faults = result.tables["beats"], result.tables["faults"]
+            history = SettingsHistory(tuple(changes))
+            self._beats = {key: BeatStore(self._source, beats, faults, history)}
+        return self._beats[key]
 
     def windows(
         self, method: Method, corrections: Corrections, progress: Progress = no_progress
     ) -> Windows:
-        """Return a method's features, with edits and exclusions applied."""
-        cache, key = ResultCache(self._source, "windows"), self._windows_key(method, corrections)
-        basis = (corrections.marks, corrections.excluded)
-        if key not in self._windows and (result := cache.find(key)):
-            marks = tuple(MarkEdit(*edit) for edit in result.details["marks"])
-            excluded = tuple((start_s, end_s) for start_s, end_s in result.details["excluded"])
-            self._windows[key] = (marks, excluded), stored_windows(cache.read(result, "windows"))
-        if key in self._windows:
-            old_basis, windows = self._windows[key]
-            spans = _changed(old_basis, basis, _reach_s(method))
+        """Return a method's features, with the edits and exclusions of ``corrections`` applied."""
+        key = self._windows_key(method, corrections)
+        edits = _WindowEdits(corrections.marks, corrections.excluded)
+        if known := self._windows.get(key) or _restored(self._cache.find(key)):
+            earlier_edits, windows = known
+            spans = _changed(earlier_edits, edits, method.reach_s)
             for done, span in enumerate(spans):
                 progress(done / len(spans), "Applying edits")
                 windows = _overlay(windows, self._measure(method, corrections, span, no_progress))
         else:
-            windows = self._measure(method, corrections, (0.0, math.inf), progress)
-            details = {"marks": [astuple(edit) for edit in basis[0]], "excluded": basis[1]}
-            cache.store(method.name, key, method.name, {"windows": windows_table(windows)}, details)
-        self._windows[key] = basis, windows
+            share = 0.0 if self._beats_key(corrections) in self._beats else 0.7
+            self.track(corrections, part_of(progress, 0.0, share))
+            rest = part_of(progress, share, 1.0)
+            windows = self._measure(method, corrections, (0.0, math.inf), rest)
+            details = {"marks": [astuple(edit) for edit in edits.marks], "excluded": edits.excluded}
+            self._cache.keep(key, CachedResult({"windows": _table(windows)}, details), method.name)
+        self._windows[key] = edits, windows
         return windows
 
     def estimation(
@@ -88,114 +99,106 @@ class Analyser:
         """Return a model's estimates, and each reading beside the one made without it."""
         flags = corrections.calibrating
         readings = [to_reading(r) for r in corrections.readings]
-        cache = ResultCache(self._source, "estimates")
-        key = fingerprint(
-            self._windows_key(model.method, corrections),
-            model.digest,
-            (corrections.marks, corrections.excluded, readings, flags),
-        )
-        if result := cache.find(key):
-            # A window that edits the session may replace the result while it is read here.
-            with suppress(SessionError):
-                estimates = cache.read(result, "estimates")
-                return _estimation(estimates, corrections, cache.read(result, "scores"))
-        windows = self.windows(model.method, corrections, progress)
-        progress(1.0, "Estimating pressure")
-        chosen = [reading for reading, flag in zip(readings, flags, strict=True) if flag]
-        estimates = calibration.estimate(model, windows, chosen)
-        index, without = calibration.estimate_readings(model, windows, readings, flags)
-        scores = np.zeros(len(readings), [("order", "f8"), ("window", "i8"), *without.dtype.descr])
-        scores["order"], scores["window"] = np.arange(len(readings)), index
-        scores[list(without.dtype.names or ())] = without
-        tables = {"estimates": estimates, "scores": scores}
-        cache.store(model.digest, key, model.name, tables, {"digest": model.digest})
-        return _estimation(estimates, corrections, scores)
+        inputs = self._windows_key(model.method, corrections).inputs
+        inputs += model.digest, corrections.marks, corrections.excluded, readings, flags
+        key = CacheKey("estimates", model.digest, inputs)
+        if not (result := self._cache.find(key)):
+            windows = self.windows(model.method, corrections, progress)
+            progress(1.0, "Estimating pressure")
+            calibrator = Calibrator(model, compress(readings, flags))
+            estimates = calibrator.push(windows)
+            scores = np.zeros(len(readings), _SCORE_DTYPE)
+            scores["order"] = np.arange(len(readings))
+            scores["window"], scores[_ESTIMATE_FIELDS] = calibrator.score(windows, readings)
+            result = CachedResult({"estimates": estimates, "scores": scores}, {"digest": key.slot})
+            self._cache.keep(key, result, model.name)
+        scores = result.tables["scores"]
+        without = scores[_ESTIMATE_FIELDS].astype(ESTIMATE_DTYPE)
+        pairs = scored(corrections.readings, flags, scores["window"], without)
+        return Estimation(result.tables["estimates"], pairs)
 
     def _settings(self, corrections: Corrections) -> SignalSettings:
         return replace(signal_settings(self._source.info), **corrections.overrides)
 
-    def _beats_key(self, corrections: Corrections) -> str:
-        return fingerprint(code_digest("signal"), self._sample_count, self._settings(corrections))
+    def _beats_key(self, corrections: Corrections) -> CacheKey:
+        settings = self._settings(corrections)
+        inputs = self._source.info.rate_hz, self._sample_count, settings
+        return CacheKey("beats", fingerprint(settings), inputs)
 
-    def _windows_key(self, method: Method, corrections: Corrections) -> str:
-        code = code_digest("features"), code_digest("estimators")
-        return fingerprint(self._beats_key(corrections), code, method.name, method.feature_names)
+    def _windows_key(self, method: Method, corrections: Corrections) -> CacheKey:
+        inputs = *self._beats_key(corrections).inputs, method.name, method.feature_names
+        return CacheKey("windows", method.name, inputs)
 
-    def _stored_track(self, corrections: Corrections) -> BeatStore | None:
-        cache = ResultCache(self._source, "beats")
-        if not (result := cache.find(self._beats_key(corrections))):
-            return None
-        settings = replace(self._settings(corrections), **result.details["recognised"])
-        found = partial(cache.read, result, "beats")
-        return BeatStore(self._source, found, cache.read(result, "faults"), settings)
-
-    def _find_beats(self, corrections: Corrections, progress: Progress) -> BeatStore:
+    def _find_beats(self, settings: SignalSettings, progress: Progress) -> CachedResult:
         info = self._source.info
         if not (info.channel(Role.ECG) or info.channel(Role.PPG)):
             raise WorkflowError(
                 "This recording has no ECG or PPG to analyse. "
                 "Import it again and say which channel is which."
             )
-        settings = self._settings(corrections)
-        analyzer, parts = BeatAnalyzer(info.rate_hz, settings), []
-        for piece in iter_signals(self._source):
-            if piece.start >= self._sample_count:
-                break
-            progress(piece.start / self._sample_count, "Finding beats")
-            parts.append(analyzer.push(piece.between(0, self._sample_count)))
-        beats = np.concatenate([*parts, analyzer.finish()])
+        analyzer = BeatAnalyzer(info.rate_hz, settings)
+        pieces = iter_signals(self._source, 0, self._sample_count, progress, "Finding beats")
+        beats = stack(*map(analyzer.push, pieces), analyzer.finish())
+        recognised = [
+            (at_s, {name: np.array(getattr(now, name)).item() for name in _RECOGNISED})
+            for at_s, now in analyzer.history.changes
+        ]
         faults = np.sort(analyzer.faults, order="start_s")
-        recognised = {name: asdict(analyzer.recognised)[name] for name in _RECOGNISED}
-        ResultCache(self._source, "beats").store(
-            fingerprint(settings),
-            self._beats_key(corrections),
-            "",
-            {"beats": beats, "faults": faults},
-            {"recognised": {name: np.array(value).item() for name, value in recognised.items()}},
-        )
-        return BeatStore(self._source, reader_of(beats), faults, analyzer.recognised)
+        return CachedResult({"beats": beats, "faults": faults}, {"recognised": recognised})
 
     def _measure(
         self, method: Method, corrections: Corrections, span: Span, progress: Progress
     ) -> Windows:
-        def read(start: int, stop: int) -> Signals:
-            progress(min(start / max(self._sample_count, 1), 1.0), "Measuring pulses")
-            return read_signals(self._source, start, min(stop, self._sample_count))
-
-        track = self.track(corrections)
-        margin_s = _reach_s(method) + method.window_s + 2 * STEP_S
-        beats = track.between(corrections.marks, span[0] - margin_s, span[1] + margin_s)
-        return windows_from_beats(
-            method, read, beats, track.faults, track.settings, corrections.excluded, span
+        """Return the windows that a change within a span can affect."""
+        store, rate_hz = self.track(corrections), self._source.info.rate_hz
+        last_end_s = span[1] + method.reach_s + STEP_S
+        start_s = max(span[0] - method.reach_s - method.context_s - 2 * STEP_S, 0.0)
+        end_s = last_end_s + 2 * STEP_S
+        stop = round(min(end_s * rate_hz, self._sample_count))
+        pieces = iter_signals(
+            self._source, round(start_s * rate_hz), stop, progress, "Measuring pulses"
         )
+        beats = store.between(corrections.marks, start_s - STEP_S, end_s)
+        known = KnownBeats(beats, store.faults, store.history)
+        windows = extract_windows(method, pieces, known, corrections.excluded)
+        return windows[(windows.end_s >= span[0]) & (windows.end_s <= last_end_s)]
 
 
-def _estimation(estimates: Table, corrections: Corrections, scores: Table) -> Estimation:
-    without = scores[list(estimates.dtype.names or ())].astype(estimates.dtype)
-    readings = scored(corrections.readings, corrections.calibrating, scores["window"], without)
-    return Estimation(estimates, readings)
-
-
-def _reach_s(method: Method) -> float:
-    return max(method.window_s, method.memory_s)
-
-
-def _changed(old: _Basis, new: _Basis, reach_s: float) -> list[Span]:
+def _changed(old: _WindowEdits, new: _WindowEdits, reach_s: float) -> list[Span]:
     """Return the spans in which two sets of edits differ; close ones are made one."""
     same = 0
-    while same < min(len(old[0]), len(new[0])) and old[0][same] == new[0][same]:
+    while same < min(len(old.marks), len(new.marks)) and old.marks[same] == new.marks[same]:
         same += 1
-    touched = [reach_of(edit) for edit in (*old[0][same:], *new[0][same:])]
+    touched = [reach_of(edit) for edit in (*old.marks[same:], *new.marks[same:])]
     # Neighbouring edits are measured together, so one can affect the whole of its group.
-    groups = merged([reach_of(edit) for edit in (*old[0], *new[0])])
+    groups = merged(reach_of(edit) for edit in (*old.marks, *new.marks))
     spans = [g for g in groups if any(g[0] <= start_s <= g[1] for start_s, _ in touched)]
-    spans += set(old[1]) ^ set(new[1])
-    padded = merged([(start_s, end_s + reach_s) for start_s, end_s in spans])
+    spans += set(old.excluded) ^ set(new.excluded)
+    padded = merged((start_s, end_s + reach_s) for start_s, end_s in spans)
     return [(start_s, end_s - reach_s) for start_s, end_s in padded]
 
 
 def _overlay(windows: Windows, fresh: Windows) -> Windows:
     if not len(fresh):
         return windows
-    first = int(np.searchsorted(windows.end_s, fresh.end_s[0]))
-    return Windows.join([windows[:first], fresh, windows[first + len(fresh) :]])
+    first, last = np.searchsorted(windows.end_s, fresh.end_s[[0, -1]])
+    return Windows.join([windows[:first], fresh, windows[last + 1 :]])
+
+
+def _table(windows: Windows) -> NDArray[np.void]:
+    # A stored table is ordered by its first field, and only the ends are in order.
+    columns = {"end_s": windows.end_s, **vars(windows)}
+    table = np.empty(len(windows), [(name, c.dtype, c.shape[1:]) for name, c in columns.items()])
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
+def _restored(result: CachedResult | None) -> tuple[_WindowEdits, Windows] | None:
+    if not result:
+        return None
+    marks = tuple(MarkEdit(*edit) for edit in result.details["marks"])
+    excluded = tuple((start_s, end_s) for start_s, end_s in result.details["excluded"])
+    table = result.tables["windows"]
+    columns = (table[field.name].copy() for field in fields(Windows))
+    return _WindowEdits(marks, excluded), Windows(*columns)

@@ -18,7 +18,6 @@ from pulsebench.app.edits.corrections import (
     ReviewedReading,
     corrections_of,
 )
-from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows
 from pulsebench.models.progress import Progress, no_progress, part_of
@@ -81,13 +80,6 @@ def analyse(
         model,
         track.settings,
     )
-
-
-def session_windows(session: Session, method: Method, progress: Progress = no_progress) -> Windows:
-    """Return a method's windows over a session, with its edits and exclusions applied."""
-    corrections, analyser = corrections_of(session), Analyser(session)
-    analyser.track(corrections, part_of(progress, 0.0, 0.6))
-    return analyser.windows(method, corrections, part_of(progress, 0.6, 1.0))
 
 
 def corrections_with(source: SignalSource, readings: Sequence[CuffReading]) -> Corrections:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.analysis.edited_marks import apply_edits, merged, reach_of
+from pulsebench.app.analysis.edited_marks import apply_edits, reach_of
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.edits.corrections import MarkEdit
-from pulsebench.models.signal.beats import Beats
-from pulsebench.models.signal.inputs import SignalSettings, Span
+from pulsebench.models.signal.beats import Beats, FaultSpans
+from pulsebench.models.signal.inputs import SettingsHistory, Span, merged
 from pulsebench.models.signal.remeasure import remeasure
 
 #: Beats on each side of an edit that show the recording's own lag from R peak to pulse.
@@ -22,14 +22,6 @@ _FILTER_MARGIN_S = 4.0
 BeatReader = Callable[[float, float], Beats]
 
 
-def reader_of(beats: Beats) -> BeatReader:
-    """Return a reader of beats that are in memory."""
-    times_s = np.ascontiguousarray(beats["time_s"])
-    return lambda start_s, end_s: beats[
-        times_s.searchsorted(start_s) : times_s.searchsorted(end_s, "right")
-    ]
-
-
 class BeatStore:
     """What the beat analysis found. An edit costs only the few seconds around it.
 
@@ -37,21 +29,18 @@ class BeatStore:
     ----------
     faults
         Spans of poor signal, as `BeatAnalyzer.faults`.
-    settings
-        With polarity and mains as recognised or overridden.
+    history
+        Polarity and mains as overridden, or else as recognised at each time.
     """
 
     def __init__(
-        self,
-        source: SignalSource,
-        found: BeatReader,
-        faults: NDArray[np.void],
-        settings: SignalSettings,
+        self, source: SignalSource, beats: Beats, faults: FaultSpans, history: SettingsHistory
     ) -> None:
         self.faults = faults
-        self.settings = settings
+        self.history = history
+        self.settings = history.at(math.inf)
         self._source = source
-        self._found = found
+        self._beats, self._times_s = beats, np.ascontiguousarray(beats["time_s"])
         self._patches: dict[tuple[MarkEdit, ...], Beats] = {}
 
     def between(
@@ -72,6 +61,10 @@ class BeatStore:
         beats = np.concatenate([beats[kept], *parts])
         return beats[np.argsort(beats["time_s"], kind="stable")]
 
+    def _found(self, start_s: float, end_s: float) -> Beats:
+        times_s = self._times_s
+        return self._beats[times_s.searchsorted(start_s) : times_s.searchsorted(end_s, "right")]
+
     def _patch(self, span: Span, edits: tuple[MarkEdit, ...]) -> Beats:
         if edits not in self._patches:
             start_s, end_s = span[0] - _CONTEXT_S, span[1] + _CONTEXT_S
@@ -81,8 +74,8 @@ class BeatStore:
                 int((start_s - _FILTER_MARGIN_S) * rate_hz),
                 int((end_s + _FILTER_MARGIN_S) * rate_hz),
             )
-            found = self._found(start_s, end_s)
-            beats = apply_edits(found, edits, lambda rows: remeasure(rows, signals, self.settings))
+            found, settings = self._found(start_s, end_s), self.history.at(sum(span) / 2)
+            beats = apply_edits(found, edits, lambda rows: remeasure(rows, signals, settings))
             self._patches[edits] = _cut(beats, found, span)
         return self._patches[edits]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pulsebench.app.edits.corrections import MarkEdit
-from pulsebench.models.signal.beats import PULSE_POINTS, Beats, blank_beats
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, PULSE_POINTS, Beats, blank_beats
 from pulsebench.models.signal.inputs import Span
 
 #: Marks of one kind closer than this are the same mark: under half a beat at 220 a minute.
@@ -14,7 +14,6 @@ SAME_MARK_S = 0.1
 REACH_S = 4.0
 PULSE_FIELDS = tuple(f"{point}_s" for point in PULSE_POINTS)
 MARK_FIELDS = ("r_s", *PULSE_FIELDS)
-_LONGEST_PULSE_S = 2.0
 _SLOPE_POINTS = ("a2", "a3", "a4", "a5")
 
 
@@ -22,17 +21,6 @@ def reach_of(edit: MarkEdit) -> Span:
     """Return the span in which an edit can change beats."""
     times = [t for t in (edit.old_s, edit.new_s) if t is not None]
     return min(times) - REACH_S, max(times) + REACH_S
-
-
-def merged(spans: Sequence[Span]) -> list[Span]:
-    """Return spans in order, with those that touch made one."""
-    joined: list[Span] = []
-    for start_s, end_s in sorted(spans):
-        if joined and start_s <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
-        else:
-            joined.append((start_s, end_s))
-    return joined
 
 
 def apply_edits(
@@ -60,7 +48,7 @@ def nearest_mark(beats: Beats, field: str, time_s: float | None) -> int | None:
 def pulse_at(beats: Beats, time_s: float) -> int | None:
     """Return the row of the pulse that began last before a time, or None if that is long ago."""
     since_s = time_s - np.fmin.reduce([beats[field] for field in PULSE_FIELDS])
-    rows = np.flatnonzero((since_s >= 0) & (since_s <= _LONGEST_PULSE_S))
+    rows = np.flatnonzero((since_s >= 0) & (since_s <= LONGEST_INTERVAL_S))
     return int(rows[since_s[rows].argmin()]) if len(rows) else None
 
 
@@ -81,7 +69,7 @@ def misplacement(beats: Beats, point: str, old_s: float | None, new_s: float) ->
         firm[place + 1 :] & (times_s[place + 1 :] <= new_s)
     ):
         return "the points of a pulse must stay in order."
-    if np.nanmax(np.abs(times_s - new_s)) > _LONGEST_PULSE_S or new_s >= beats["end_s"][row]:
+    if np.nanmax(np.abs(times_s - new_s)) > LONGEST_INTERVAL_S or new_s >= beats["end_s"][row]:
         return "it would leave its pulse."
     return ""
 

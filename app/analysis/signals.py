@@ -1,5 +1,6 @@
 """Turns what acquisition holds into what the models take."""
 
+import hashlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource, StreamInfo
 from pulsebench.models.estimators.tables import Reading
-from pulsebench.models.signal.inputs import Signals, SignalSettings
+from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.signal.inputs import Signals, SignalSettings, with_gap_edges
 
 _PIECE_SAMPLES = 600_000
+_HASHED_SAMPLES = 1 << 20
 
 
 def to_signals(info: StreamInfo, samples: Samples, start: int = 0) -> Signals:
@@ -25,10 +28,54 @@ def read_signals(source: SignalSource, start: int, stop: int) -> Signals:
     return to_signals(source.info, source.read(start, stop), start)
 
 
-def iter_signals(source: SignalSource) -> Iterator[Signals]:
-    """Yield a whole source in pieces, so that memory does not grow with its length."""
-    for start in range(0, source.sample_count, _PIECE_SAMPLES):
-        yield read_signals(source, start, start + _PIECE_SAMPLES)
+def iter_signals(
+    source: SignalSource,
+    start: int = 0,
+    stop: int | None = None,
+    progress: Progress = no_progress,
+    doing: str = "",
+) -> Iterator[Signals]:
+    """Yield a source in pieces, so that memory does not grow with it, and skip its long gaps.
+
+    Parameters
+    ----------
+    start, stop
+        Sample indices; by default the whole source.
+    progress, doing
+        Told the share done before each piece, with these words.
+    """
+    end = source.sample_count
+    stop = end if stop is None else min(stop, end)
+    ranges = with_gap_edges([(0, 0), *source.stretches(), (end, end)], source.info.rate_hz)
+    pieces = [
+        (first, min(first + _PIECE_SAMPLES, high, stop))
+        for low, high in ranges
+        for first in range(max(low, start), min(high, stop), _PIECE_SAMPLES)
+    ]
+    for done, piece in enumerate(pieces):
+        progress(done / len(pieces), doing)
+        yield read_signals(source, *piece)
+
+
+def samples_digest(source: SignalSource) -> str:
+    """Fingerprint the ECG and PPG themselves: a file's date can stay the same when they change.
+
+    Model cards name their training recordings by it, so it must stay as it is.
+    """
+    digest = hashlib.sha256()
+    stretches = with_gap_edges(source.stretches(), source.info.rate_hz)
+    blocks = {
+        block
+        for start, stop in stretches
+        for block in range(max(start, 0) // _HASHED_SAMPLES, stop // _HASHED_SAMPLES + 1)
+    }
+    for block in sorted(blocks):
+        piece = read_signals(source, block * _HASHED_SAMPLES, (block + 1) * _HASHED_SAMPLES)
+        if block and block - 1 not in blocks:
+            digest.update(f"after a gap, block {block}".encode())
+        for samples in (piece.ecg, piece.ppg, piece.ppg2) if len(piece) else ():
+            digest.update(b"-" if samples is None else samples.data)
+    return digest.hexdigest()[:16]
 
 
 def signal_settings(info: StreamInfo) -> SignalSettings:

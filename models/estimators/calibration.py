@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,9 +21,9 @@ from pulsebench.models.estimators.tables import (
     Windows,
     blank_estimates,
 )
-from pulsebench.models.estimators.tracker import Anchor
+from pulsebench.models.estimators.tracker import POPULATION_SPREAD, Anchor
 from pulsebench.models.signal.beats import Fault
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.inputs import Floats, Span
 
 if TYPE_CHECKING:
     from pulsebench.models.estimators.model import Model
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 SCORING_REACH_S = 30.0
 #: Good windows kept for readings that are entered late: two hours of them.
 _KEPT_WINDOWS = 1440
+#: A tracker gets at most so many windows at once, which keeps its arrays in the fast memory.
+_FOLLOWED_TOGETHER = 2000
 _SBP_LIMITS = (40.0, 300.0)
 _LOWEST_DBP = 20.0
 _LEAST_PULSE_PRESSURE = 5.0
@@ -45,8 +48,14 @@ def _is_usable(reading: Reading) -> bool:
     return all(map(math.isfinite, _order(reading)))
 
 
-class _Sheet:
-    """Estimates in the making: the windows that can have a number, and what is found for them."""
+class _WindowBatch:
+    """Some windows, and the method's view of those among them that can have a number.
+
+    Attributes
+    ----------
+    rows
+        Which of the windows those are. The other arrays have an entry for each of them.
+    """
 
     def __init__(self, model: "Model", windows: Windows) -> None:
         self._model, self._windows = model, windows
@@ -57,12 +66,9 @@ class _Sheet:
         usable = np.isfinite(track[:, 0])
         self.rows, self.track = good[usable], track[usable]
         self.start_s, self.end_s = windows.start_s[self.rows], windows.end_s[self.rows]
-        self.pressure = np.full((len(self.rows), 3), np.nan)
-        self.spread = np.full((len(self.rows), 2), np.nan)
-        self.age_s = np.full(len(self.rows), np.nan)
 
-    def estimates(self) -> Estimates:
-        """Return a row for every window."""
+    def estimates(self, pressure: Floats, spread: Floats, age_s: Floats) -> Estimates:
+        """Return a row for every window, given what the tracker made of the `rows`."""
         windows, rows = self._windows, self.rows
         table = blank_estimates(len(windows))
         for name in ("start_s", "end_s", "quality"):
@@ -70,16 +76,16 @@ class _Sheet:
         table["status"] = _FAULT_STATUS[np.where(windows.fault, windows.fault, Fault.TOO_FEW_BEATS)]
         if not len(rows):
             return table
-        calibrated = ~np.isnan(self.age_s)
-        answered = _is_plausible(self.pressure)
+        calibrated = ~np.isnan(age_s)
+        answered = _is_plausible(pressure)
         table["status"][rows] = np.select(
-            [np.isnan(self.pressure[:, 0]), ~answered, calibrated],
+            [np.isnan(pressure[:, 0]), ~answered, calibrated],
             [NEEDS_CUFF, OUT_OF_RANGE, CALIBRATED],
             UNCALIBRATED,
         )
-        table["calibration_age_s"][rows] = self.age_s
-        pressure = np.where(answered[:, None], self.pressure, np.nan)
-        spread = self.spread * self._model.interval_scale[calibrated.astype(int)]
+        table["calibration_age_s"][rows] = age_s
+        pressure = np.where(answered[:, None], pressure, np.nan)
+        spread = spread * self._model.interval_scale[calibrated.astype(int)]
         # A method may estimate the mean apart from the other two; it must still lie between them.
         table["map"][rows] = np.clip(pressure[:, 2], pressure[:, 1] + 1, pressure[:, 0] - 1)
         for column, name in enumerate(("sbp", "dbp")):
@@ -108,10 +114,13 @@ class Calibrator:
     def __init__(self, model: "Model", readings: Iterable[Reading] = ()) -> None:
         self._model = model
         self._readings = sorted(set(filter(_is_usable, readings)), key=_order)
-        self._anchors: dict[Reading, Anchor] = {}
+        #: By the span of their reading, so that a corrected one keeps its signal however old.
+        self._anchors: dict[Span, Anchor] = {}
         #: Start, end and track of the recent good windows.
         self._history = np.empty((0, 2))
-        self._restart()
+        self._tracker = model.method.tracker(model.weights)
+        #: How many of the readings the tracker has taken in.
+        self._learnt = 0
 
     def add_reading(self, reading: Reading) -> None:
         """Use a reading from the next window on, as if it had come in time."""
@@ -122,77 +131,86 @@ class Calibrator:
         if place < self._learnt:
             self._restart()
 
+    def withdraw_reading(self, reading: Reading) -> None:
+        """Go on from the next window as if a reading had never come."""
+        if reading in self._readings:
+            self._readings.remove(reading)
+            self._restart()
+
     def revise(self, windows: Windows) -> None:
         """Replace the newest windows, so that readings pair with the signal as it is now judged."""
         if not len(windows):
             return
         self._history = self._history[self._history[:, 1] < windows.end_s[0]]
         sound_s = self._history[-1, 1] if len(self._history) else -math.inf
-        self._remember(_Sheet(self._model, windows))
-        for reading in [reading for reading in self._anchors if reading.end_s >= sound_s]:
-            del self._anchors[reading]
+        self._remember(_WindowBatch(self._model, windows))
+        for span in [span for span in self._anchors if span[1] >= sound_s]:
+            del self._anchors[span]
             self._restart()
 
     def push(self, windows: Windows) -> Estimates:
         """Return the estimates of the next windows."""
-        sheet = _Sheet(self._model, windows)
-        self._remember(sheet)
-        first = 0
-        while first < len(sheet.rows):
-            self._learn(before_s=sheet.end_s[first])
-            last = len(sheet.rows)
-            if self._learnt < len(self._readings):
-                last = int(sheet.end_s.searchsorted(self._readings[self._learnt].end_s, "right"))
-            self._follow(sheet, slice(first, last))
-            first = last
-        self._history = self._history[-_KEPT_WINDOWS:]
-        return sheet.estimates()
+        batch = self.learn_from(windows)
+        return self._estimate(batch, batch.end_s)
+
+    def learn_from(self, windows: Windows) -> _WindowBatch:
+        """Take the next windows, and pair the readings that they pass with their signal."""
+        batch = _WindowBatch(self._model, windows)
+        if len(batch.rows):
+            self._remember(batch)
+            passed = bisect_left(self._readings, batch.end_s[-1], key=lambda one: one.end_s)
+            if passed > self._learnt:
+                new = self._readings[self._learnt : passed]
+                self._tracker.learn([self._anchor(reading) for reading in new])
+                self._learnt = passed
+            self._history = self._history[-_KEPT_WINDOWS:]
+        return batch
 
     def score(
         self, windows: Windows, readings: Sequence[Reading]
     ) -> tuple[NDArray[np.intp], Estimates]:
-        """Do the work of `estimate_readings`, on a calibrator that has seen no windows."""
-        self._remember(_Sheet(self._model, windows))
+        """Return what `estimate_readings` does, for windows that have all been taken in."""
         index = windows_of_readings(windows, readings)
         found = np.flatnonzero(index >= 0)
-        sheet = _Sheet(self._model, windows[index[found]])
+        batch = _WindowBatch(self._model, windows[index[found]])
         # Nor may a reading that overlaps this one help: it could be the same one, entered twice.
-        starts_s = [min(readings[i].start_s, readings[i].end_s - 1e-6) for i in found[sheet.rows]]
-        before_s = np.minimum(np.nextafter(starts_s, math.inf), sheet.end_s)
-        for row in np.argsort(before_s, kind="stable"):
-            self._learn(before_s[row])
-            self._follow(sheet, slice(row, row + 1))
+        starts_s = [min(readings[i].start_s, readings[i].end_s - 1e-6) for i in found[batch.rows]]
         estimates = blank_estimates(len(readings))
         estimates["status"] = Fault.GAP.name.lower()
-        estimates[found] = sheet.estimates()
+        before_s = np.minimum(np.nextafter(starts_s, math.inf), batch.end_s)
+        estimates[found] = self._estimate(batch, before_s)
         return index, estimates
 
     def _restart(self) -> None:
         self._tracker = self._model.method.tracker(self._model.weights)
         self._learnt = 0
 
-    def _remember(self, sheet: _Sheet) -> None:
-        if len(sheet.rows):
-            rows = np.column_stack([sheet.start_s, sheet.end_s, sheet.track])
+    def _remember(self, batch: _WindowBatch) -> None:
+        if len(batch.rows):
+            rows = np.column_stack([batch.start_s, batch.end_s, batch.track])
             self._history = np.vstack([self._history, rows]) if len(self._history) else rows
 
-    def _learn(self, before_s: float) -> None:
-        while self._learnt < len(self._readings):
-            reading = self._readings[self._learnt]
-            if reading.end_s >= before_s:
-                return
-            if reading not in self._anchors:
-                history = self._history
-                anchor = find_anchor(history[:, 0], history[:, 1], history[:, 2:], reading)
-                self._anchors[reading] = anchor
-            self._tracker.learn(self._anchors[reading])
-            self._learnt += 1
+    def _anchor(self, reading: Reading) -> Anchor:
+        span, history = (reading.start_s, reading.end_s), self._history
+        if span not in self._anchors:
+            self._anchors[span] = find_anchor(history[:, 0], history[:, 1], history[:, 2:], reading)
+        return replace(self._anchors[span], reading=reading)
 
-    def _follow(self, sheet: _Sheet, rows: slice) -> None:
-        end_s = sheet.end_s[rows]
-        sheet.pressure[rows], sheet.spread[rows] = self._tracker.follow(sheet.track[rows], end_s)
-        if self._learnt:
-            sheet.age_s[rows] = end_s - self._readings[self._learnt - 1].end_s
+    def _estimate(self, batch: _WindowBatch, before_s: Floats) -> Estimates:
+        """Estimate each usable window from the readings that ended before its own time."""
+        ends_s = np.array([reading.end_s for reading in self._readings[: self._learnt]])
+        count = ends_s.searchsorted(before_s)
+        pressure, age_s = np.empty((len(count), 3)), np.full(len(count), np.nan)
+        spread = np.tile(POPULATION_SPREAD, (len(count), 1))
+        if len(early := np.flatnonzero(count == 0)):
+            pressure[early] = self._tracker.uncalibrated(batch.track[early])
+        calibrated = np.flatnonzero(count)
+        for first in range(0, len(calibrated), _FOLLOWED_TOGETHER):
+            rows = calibrated[first : first + _FOLLOWED_TOGETHER]
+            given = batch.track[rows], batch.end_s[rows], count[rows]
+            pressure[rows], spread[rows] = self._tracker.calibrated(*given)
+        age_s[calibrated] = batch.end_s[calibrated] - ends_s[count[calibrated] - 1]
+        return batch.estimates(pressure, spread, age_s)
 
 
 def _scoring_window(
@@ -244,4 +262,6 @@ def estimate_readings(
     """
     flags = [True] * len(readings) if calibrating is None else calibrating
     chosen = [reading for reading, flag in zip(readings, flags, strict=True) if flag]
-    return Calibrator(model, chosen).score(windows, readings)
+    calibrator = Calibrator(model, chosen)
+    calibrator.learn_from(windows)
+    return calibrator.score(windows, readings)

@@ -18,7 +18,7 @@ from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 Weights = Mapping[str, NDArray[Any]]
 
 #: A step is measured once this much signal beyond its end has come.
-LOOKAHEAD_S = 3.0
+STEP_MARGIN_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Step:
     Attributes
     ----------
     signals
-        Raw, from `Method.context_s` before ``start_s`` to `LOOKAHEAD_S` after ``end_s``, as far
+        Raw, from `Method.context_s` before ``start_s`` to `STEP_MARGIN_S` after ``end_s``, as far
         as the recording goes.
     beats
         The default analysis's beats with ``start_s <= time_s < end_s``, with any corrections.
@@ -62,6 +62,11 @@ class Method(ABC):
     #: How many of four groups of subjects are held out in turn to measure a new model's error.
     #: Each costs one more `fit`. A small study always uses all four.
     held_out_rounds: ClassVar[int] = 1
+
+    @property
+    def reach_s(self) -> float:
+        """How far before its end the beats of a window can lie."""
+        return max(self.window_s, self.memory_s)
 
     @abstractmethod
     def measure(self, step: Step) -> Floats:

@@ -1,16 +1,20 @@
 """Follows one person from reading to reading."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pulsebench.models.estimators.tables import Reading, mean_pressure
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.inputs import Floats, Indices
 
 #: Half-widths of a 90% interval for SBP and DBP, before a model's held-out error scales them.
 POPULATION_SPREAD = np.array([35.0, 18.0])
 DRIFT_SPREAD = np.array([14.0, 8.0])
+
+#: A normal error stays within this many standard deviations nine times in ten.
+Z_90 = 1.645
 
 _READING_VARIANCE = 0.25  # in units of DRIFT_SPREAD squared, like `ageing`
 _AGEING_S = 240.0
@@ -38,23 +42,45 @@ class Anchor:
 
 
 class Tracker(ABC):
-    """Turns a method's view of each window into one person's pressure."""
+    """Turns a method's view of each window into one person's pressure.
+
+    It remembers what it knew after each reading, so that one call can estimate a whole recording.
+    """
 
     @abstractmethod
-    def learn(self, anchor: Anchor) -> None:
-        """Take in a reading. They come in order of their ends."""
+    def learn(self, anchors: Sequence[Anchor]) -> None:
+        """Take in one or more further readings. They come in order of their ends."""
 
     @abstractmethod
-    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
-        """Estimate windows from the readings so far, changing nothing in the tracker.
+    def calibrated(
+        self, track: Floats, end_s: Floats, reading_count: Indices
+    ) -> tuple[Floats, Floats]:
+        """Estimate windows that follow a reading, changing nothing in the tracker.
+
+        Parameters
+        ----------
+        track
+            From `Method.track`, a row for each window.
+        end_s
+            When each window ends.
+        reading_count
+            How many of the readings, counted from the first, each window may use; at least 1.
 
         Returns
         -------
         pressure
-            SBP, DBP and mean, shape (windows, 3); NaN while it needs more readings.
+            SBP, DBP and mean in mmHg, shape (windows, 3); NaN while it needs more readings.
         spread
-            Half-width of the 90% interval of SBP and DBP, shape (windows, 2).
+            Half-width of the 90% interval of SBP and DBP in mmHg, shape (windows, 2).
         """
+
+    def uncalibrated(self, track: Floats) -> Floats:
+        """Return SBP, DBP and mean before any reading, shape (windows, 3); NaN if there is none."""
+        return track
+
+    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
+        """Return the uncalibrated pressure and spread."""
+        return self.uncalibrated(track), np.tile(POPULATION_SPREAD, (len(end_s), 1))
 
 
 def ageing(age_s: Floats | float) -> Floats:
@@ -75,24 +101,29 @@ class OffsetTracker(Tracker):
     """Adds to a population estimate its error at the readings, the recent ones counting most."""
 
     def __init__(self) -> None:
-        self._offset = np.zeros(3)
+        #: After each reading: the offsets of SBP, DBP and mean, and the reading's end.
+        self._offsets: list[Floats] = []
+        self._ends_s: list[float] = []
         self._variance = 0.0
-        self._last_s: float | None = None
 
-    def learn(self, anchor: Anchor) -> None:
-        """Move the offset by one step of a Kalman filter."""
-        reading = anchor.reading
-        error = np.array([reading.sbp, reading.dbp]) - anchor.track[:2]
-        noise = _READING_VARIANCE + float(ageing(anchor.distance_s))
-        gain = 1.0
-        if self._last_s is not None:
-            prior = self._variance + float(ageing(reading.end_s - self._last_s))
-            gain = prior / (prior + noise)
-        self._offset += gain * (np.append(error, mean_pressure(*error)) - self._offset)
-        self._variance, self._last_s = gain * noise, reading.end_s
+    def learn(self, anchors: Sequence[Anchor]) -> None:
+        """Move the offset by one step of a Kalman filter for each reading."""
+        for anchor in anchors:
+            reading = anchor.reading
+            error = np.array([reading.sbp, reading.dbp]) - anchor.track[:2]
+            noise = _READING_VARIANCE + float(ageing(anchor.distance_s))
+            offset, gain = np.zeros(3), 1.0
+            if self._offsets:
+                prior = self._variance + float(ageing(reading.end_s - self._ends_s[-1]))
+                offset, gain = self._offsets[-1], prior / (prior + noise)
+            self._offsets.append(offset + gain * (np.append(error, mean_pressure(*error)) - offset))
+            self._ends_s.append(reading.end_s)
+            self._variance = gain * noise
 
-    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
+    def calibrated(
+        self, track: Floats, end_s: Floats, reading_count: Indices
+    ) -> tuple[Floats, Floats]:
         """Return the shifted estimates and their spread."""
-        if self._last_s is None:
-            return track, np.tile(POPULATION_SPREAD, (len(track), 1))
-        return track + self._offset, aged_spread(end_s - self._last_s)
+        newest = reading_count - 1
+        age_s = end_s - np.array(self._ends_s)[newest]
+        return track + np.array(self._offsets)[newest], aged_spread(age_s)

@@ -1,24 +1,28 @@
-"""Cuts a recording into windows and has a method measure them, the same way live and offline."""
+"""Cuts a recording into windows and has a method measure them. Live and stored use alike."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.method import LOOKAHEAD_S, Method, Step
+from pulsebench.models.estimators.method import STEP_MARGIN_S, Method, Step
 from pulsebench.models.estimators.tables import STEP_S, Windows
-from pulsebench.models.signal.analyzer import BeatAnalyzer
-from pulsebench.models.signal.beats import Beats, Fault, FaultSpans, blank_beats
-from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings, Span
+from pulsebench.models.signal.beats import SIGNAL_NAMES, Beats, Fault, FaultSpans, blank_beats
+from pulsebench.models.signal.inputs import Floats, SettingsHistory, Signals, Span
 from pulsebench.models.signal.measures import stack
+from pulsebench.models.signal.pairing import LAG_PATIENCE_S
 from pulsebench.models.signal.quality import assess_windows
 
 #: No window gives a number from less signal than this.
 SHORTEST_S = 10.0
+#: No estimate depends on signal later than this after its window's end. Seven seconds are usual;
+#: the rest is the wait for the lag from R peak to pulse, when it is first sought.
+LOOKAHEAD_S = LAG_PATIENCE_S + 10.0
 #: How far back a live recording's windows are made again when a span is excluded late.
 _REVISABLE_S = 300.0
-_BATCH_STEPS = 120
 
 
 def _between(beats: Beats, start_s: float, end_s: float) -> Beats:
@@ -29,7 +33,7 @@ def _between(beats: Beats, start_s: float, end_s: float) -> Beats:
 def _sample_range(method: Method, rate_hz: float, start_s: float, end_s: float) -> tuple[int, int]:
     """Return the indices between which a step needs the signals."""
     first = max(math.floor((start_s - method.context_s) * rate_hz), 0)
-    return first, math.ceil((end_s + LOOKAHEAD_S) * rate_hz)
+    return first, math.ceil((end_s + STEP_MARGIN_S) * rate_hz)
 
 
 def _step_ends(start_s: float, duration_s: float) -> Floats:
@@ -52,12 +56,11 @@ class _Measurements:
         self._lacks_signal = False
         self.beats = blank_beats()
         self._rows = np.empty((0, 1))
-        self.reach_s = max(method.window_s, method.memory_s)
 
     def measure(
         self,
         signals: Signals,
-        settings_at: Callable[[float], SignalSettings],
+        history: SettingsHistory,
         start_s: float,
         ends_s: Floats,
     ) -> None:
@@ -69,7 +72,7 @@ class _Measurements:
         for end_s in (ends_s if self.method.stepwise else ends_s[-1:]).tolist():
             part = signals.between(*_sample_range(self.method, signals.rate_hz, start_s, end_s))
             beats = _between(self.beats, start_s, end_s)
-            parts.append(self.method.measure(Step(start_s, end_s, part, beats, settings_at(end_s))))
+            parts.append(self.method.measure(Step(start_s, end_s, part, beats, history.at(end_s))))
             start_s = end_s
         if filled := [part for part in parts if len(part)]:
             self._rows = np.concatenate(filled)
@@ -133,53 +136,109 @@ class _Measurements:
         return np.maximum(self._cleared_s[self._excluded_s.searchsorted(end_s)], self.first_s)
 
 
+class BeatSource(Protocol):
+    """Gives the beats of a stream: `BeatAnalyzer` finds them, and `KnownBeats` has them."""
+
+    @property
+    def settled_s(self) -> float:
+        """Every beat, fault and setting before this time has been reported."""
+
+    @property
+    def history(self) -> SettingsHistory:
+        """What was recognised when."""
+
+    def push(self, signals: Signals) -> Beats:
+        """Take the next samples, and return the beats now final."""
+
+    def finish(self) -> Beats:
+        """Return the remaining beats."""
+
+    def faults_since(self, time_s: float) -> FaultSpans:
+        """Return the spans of poor signal that end after a time."""
+
+
+@dataclass
+class KnownBeats:
+    """Beats that were found earlier, and perhaps corrected, given out as the samples pass."""
+
+    beats: Beats
+    faults: FaultSpans
+    history: SettingsHistory
+    settled_s: float = -math.inf
+
+    def push(self, signals: Signals) -> Beats:
+        """Return the beats up to the end of these samples."""
+        since_s, self.settled_s = self.settled_s, (signals.start + len(signals)) / signals.rate_hz
+        return _between(self.beats, since_s, self.settled_s)
+
+    def finish(self) -> Beats:
+        """Return the remaining beats."""
+        return _between(self.beats, self.settled_s, math.inf)
+
+    def faults_since(self, time_s: float) -> FaultSpans:
+        """Return the spans of poor signal that end after a time."""
+        return self.faults[self.faults["end_s"] > time_s]
+
+
 class WindowStream:
-    """Signals in, beats and windows out, whatever the size of the pieces."""
+    """Signals in, beats and windows out, whatever the size of the pieces.
+
+    A stream may begin anywhere in a recording. Once it has run for `reach_s` and two steps, its
+    windows are those of one that began at the start, given the same beats.
+
+    Parameters
+    ----------
+    beat_source
+        It is pushed the same signals.
+    excluded
+        Spans in seconds that no window with a number may overlap.
+    """
 
     def __init__(
-        self,
-        method: Method,
-        rate_hz: float,
-        settings: SignalSettings,
-        excluded: Iterable[Span] = (),
+        self, method: Method, beat_source: BeatSource, excluded: Iterable[Span] = ()
     ) -> None:
-        self.analyzer = BeatAnalyzer(rate_hz, settings)
-        self._method, self._rate_hz = method, rate_hz
+        self._method, self._beat_source = method, beat_source
         self._measurements = _Measurements(method, excluded)
         self._none = Windows.empty(len(method.feature_names))
         self._pieces: list[Signals] = []
-        self._sample_count = 0
-        self._done_s = 0.0
+        self._done_s = self._end_s = 0.0
 
     def push(self, signals: Signals) -> tuple[Beats, Windows]:
-        """Take the next samples; return the beats and windows that have become final."""
-        beats = self._keep(self.analyzer.push(signals))
+        """Take the next samples; return the beats and windows that have become final.
+
+        Where the samples skip the middle of a long gap, there are no windows.
+        """
+        beats = self._keep(self._beat_source.push(signals))
+        start_s = signals.start / signals.rate_hz
         if not self._pieces:
-            self._measurements.first_s = signals.start / self._rate_hz
-            self._done_s = self._measurements.first_s // STEP_S * STEP_S
+            self._measurements.first_s = start_s
+        last = self._none
+        if not self._pieces or start_s > self._end_s:
+            last = self._advance(self._whole_steps(self._end_s))
+            self._pieces, self._done_s = [], max(start_s // STEP_S * STEP_S, self._done_s)
         self._pieces.append(signals)
-        self._sample_count = signals.start + len(signals)
-        ready_s = min(self._sample_count / self._rate_hz - LOOKAHEAD_S, self.analyzer.settled_s)
-        if ready_s < self._done_s + STEP_S:
-            return beats, self._none
-        return beats, self._advance(_step_ends(self._done_s, ready_s // STEP_S * STEP_S))
+        self._end_s = (signals.start + len(signals)) / signals.rate_hz
+        ready_s = min(self._end_s - STEP_MARGIN_S, self._beat_source.settled_s)
+        windows = self._advance(self._whole_steps(ready_s))
+        return beats, Windows.join([last, windows]) if len(last) else windows
 
     def finish(self) -> tuple[Beats, Windows]:
         """Return the last beats and windows."""
-        beats = self._keep(self.analyzer.finish())
-        return beats, self._advance(_step_ends(self._done_s, self._sample_count / self._rate_hz))
+        beats = self._keep(self._beat_source.finish())
+        return beats, self._advance(_step_ends(self._done_s, self._end_s))
 
     def exclude(self, span: Span) -> Windows:
         """Leave a span out; return anew the recent windows from its start on."""
         self._measurements.exclude(span)
         from_s = max(span[0], self._done_s - _REVISABLE_S, self._measurements.first_s)
         ends_s = _step_ends(from_s // STEP_S * STEP_S, self._done_s)
-        if not len(ends_s):
-            return self._none
-        return self._windows(ends_s)
+        return self._windows(ends_s) if len(ends_s) else self._none
+
+    def _whole_steps(self, until_s: float) -> Floats:
+        return _step_ends(self._done_s, until_s // STEP_S * STEP_S)
 
     def _windows(self, ends_s: Floats) -> Windows:
-        faults = self.analyzer.faults_since(ends_s[0] - self._method.window_s)
+        faults = self._beat_source.faults_since(ends_s[0] - self._method.window_s)
         return self._measurements.windows(faults, ends_s)
 
     def _keep(self, beats: Beats) -> Beats:
@@ -191,12 +250,12 @@ class WindowStream:
         if not len(ends_s):
             return self._none
         signals = _join(self._pieces)
-        self._measurements.measure(signals, self.analyzer.recognised_at, self._done_s, ends_s)
+        self._measurements.measure(signals, self._beat_source.history, self._done_s, ends_s)
         windows = self._windows(ends_s)
         self._done_s = float(ends_s[-1])
-        first, _ = _sample_range(self._method, self._rate_hz, self._done_s, self._done_s)
-        self._pieces = [signals.between(first, self._sample_count)]
-        self._measurements.forget(self._done_s - _REVISABLE_S - self._measurements.reach_s - STEP_S)
+        first, _ = _sample_range(self._method, signals.rate_hz, self._done_s, self._done_s)
+        self._pieces = [signals.between(first, signals.start + len(signals))]
+        self._measurements.forget(self._done_s - _REVISABLE_S - self._method.reach_s - STEP_S)
         return windows
 
 
@@ -205,7 +264,7 @@ def _join(pieces: list[Signals]) -> Signals:
         None
         if getattr(pieces[0], name) is None
         else np.concatenate([getattr(piece, name) for piece in pieces])
-        for name in ("ecg", "ppg", "ppg2")
+        for name in SIGNAL_NAMES
     )
     return Signals(pieces[0].rate_hz, ecg, ppg, ppg2, pieces[0].start)
 
@@ -213,57 +272,17 @@ def _join(pieces: list[Signals]) -> Signals:
 def extract_windows(
     method: Method,
     pieces: Iterable[Signals],
-    settings: SignalSettings,
+    beat_source: BeatSource,
     excluded: Iterable[Span] = (),
 ) -> Windows:
-    """Return a method's windows over a whole recording, given as consecutive pieces."""
-    stream = None
-    parts = [Windows.empty(len(method.feature_names))]
-    for piece in pieces:
-        stream = stream or WindowStream(method, piece.rate_hz, settings, excluded)
-        parts.append(stream.push(piece)[1])
-    if stream:
-        parts.append(stream.finish()[1])
-    return Windows.join(parts)
-
-
-def windows_from_beats(
-    method: Method,
-    read: Callable[[int, int], Signals],
-    beats: Beats,
-    faults: FaultSpans,
-    settings: SignalSettings,
-    excluded: Iterable[Span] = (),
-    span: Span = (0.0, math.inf),
-) -> Windows:
-    """Return the windows that a change within a span can affect, from beats already found.
-
-    Each replaces the old window with the same ``end_s``.
+    """Run a `WindowStream` to its end, and return all its windows.
 
     Parameters
     ----------
-    read
-        Gives the signals from one sample index to another, clipped to the recording.
-    beats
-        All of them, or at least those within three minutes of the span.
-    settings
-        As recognised.
+    pieces
+        The signals, in order.
+    beat_source, excluded
+        As for `WindowStream`.
     """
-    rate_hz = read(0, 0).rate_hz
-    measurements = _Measurements(method, excluded)
-    parts = [Windows.empty(len(method.feature_names))]
-    start_s = max(span[0] - measurements.reach_s - STEP_S, 0.0) // STEP_S * STEP_S
-    last_s = span[1] + measurements.reach_s
-    while start_s <= last_s:
-        stop_s = (min(start_s + (_BATCH_STEPS - 1) * STEP_S, last_s) // STEP_S + 1) * STEP_S
-        signals = read(*_sample_range(method, rate_hz, start_s, stop_s))
-        ends_s = _step_ends(start_s, min(stop_s, (signals.start + len(signals)) / rate_hz))
-        if not len(signals) or not len(ends_s):
-            break
-        measurements.forget(start_s - measurements.reach_s)
-        measurements.beats = _between(beats, start_s - method.window_s, stop_s)
-        measurements.measure(signals, lambda _: settings, start_s, ends_s)
-        if len(wanted_s := ends_s[ends_s >= span[0]]):
-            parts.append(measurements.windows(faults, wanted_s))
-        start_s = stop_s
-    return Windows.join(parts)
+    stream = WindowStream(method, beat_source, excluded)
+    return Windows.join([*(stream.push(piece)[1] for piece in pieces), stream.finish()[1]])

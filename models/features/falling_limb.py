@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from pulsebench.models.features.traces import Trace, highest
+from pulsebench.models.features.traces import FilteredSignal, highest
 from pulsebench.models.signal.inputs import Floats
 
 DEGREE = 7
@@ -22,7 +22,7 @@ def _fitted_derivative(order: int) -> Floats:
 _SLOPE, _BEND = _fitted_derivative(1), _fitted_derivative(2)
 
 
-def limb_points(pulse: Trace, peak_s: Floats, end_s: Floats) -> Floats:
+def limb_points(pulse: FilteredSignal, peak_s: Floats, end_s: Floats) -> Floats:
     """Return the times of notch, inflection and diastolic peak, shape (pulses, 3), or NaN."""
     span_s = (end_s - peak_s)[:, None]
     limbs = pulse.at(peak_s[:, None] + span_s * (_GRID + 1) / 2)

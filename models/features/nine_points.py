@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from pulsebench.models.features.traces import Trace, highest, vertex
+from pulsebench.models.features.traces import FilteredSignal, highest, vertex
 from pulsebench.models.signal.beats import PULSE_POINTS
 from pulsebench.models.signal.inputs import Floats
 
@@ -40,7 +40,7 @@ class PulseMarker:
         The same instants with less bandwidth, from which the derivatives are taken.
     """
 
-    def __init__(self, pulse: Trace, smooth: Trace) -> None:
+    def __init__(self, pulse: FilteredSignal, smooth: FilteredSignal) -> None:
         self.slope = smooth.derivative()
         bend = self.slope.derivative()
         self._pulse, self._depth = pulse.values, -pulse.values

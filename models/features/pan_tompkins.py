@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pulsebench.models.features.traces import Trace, highest
+from pulsebench.models.features.traces import FilteredSignal, highest
 from pulsebench.models.signal.inputs import Floats
 
 RENEWAL_S = 10.0
@@ -16,17 +16,17 @@ _MISSED_BEAT = 1.66  # times the usual interval
 _SLOWEST_BEAT_S = 2.0
 
 
-def find_r_peaks(ecg: Trace) -> Floats:
+def find_r_peaks(ecg: FilteredSignal) -> Floats:
     """Return the times of the R peaks of a filtered, upright ECG."""
     return _tops(ecg, _detect(ecg.derivative().values ** 2, ecg.rate_hz))
 
 
-def find_upstrokes(slope: Trace) -> Floats:
+def find_upstrokes(slope: FilteredSignal) -> Floats:
     """Return the time of each pulse's steepest rise, given the derivative of an upright PPG."""
     return _tops(slope, _detect(np.maximum(slope.values, 0) ** 2, slope.rate_hz))
 
 
-def _tops(trace: Trace, beats: list[int]) -> Floats:
+def _tops(trace: FilteredSignal, beats: list[int]) -> Floats:
     reach = _INTEGRATION_S / 2 * trace.rate_hz
     return trace.time_s(np.array([highest(trace.values, i - reach, i + reach) for i in beats]))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pulsebench.models.features.averages import complete, ratio
 from pulsebench.models.features.marks import times_of, unmeasured
-from pulsebench.models.features.traces import Band, Trace, filtered
+from pulsebench.models.features.traces import Band, FilteredSignal, filtered
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 
@@ -42,7 +42,7 @@ def summarise_beats(rows: Floats) -> Floats:
     return np.stack([np.log(lengths.mean(axis=0)), lengths.std(axis=0)], axis=1).ravel()
 
 
-def arc_lengths(pulse: Trace, start_s: Floats, end_s: Floats, height: Floats) -> Floats:
+def arc_lengths(pulse: FilteredSignal, start_s: Floats, end_s: Floats, height: Floats) -> Floats:
     """Return by Simpson's rule the lengths of the pulse and of its first two derivatives.
 
     Time is in seconds, and each pulse is divided by its height.

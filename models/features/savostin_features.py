@@ -6,7 +6,7 @@ from pulsebench.models.features.ampd import ampd
 from pulsebench.models.features.averages import complete, fenced_mean, ratio
 from pulsebench.models.features.falling_limb import limb_points
 from pulsebench.models.features.marks import r_times, times_of, unmeasured, with_corrections
-from pulsebench.models.features.traces import Band, Trace, filtered, highest, nearest
+from pulsebench.models.features.traces import Band, FilteredSignal, filtered, highest, nearest
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 
@@ -31,7 +31,7 @@ _SAME_PEAK_S = 0.15
 _TABLE_POINTS = ("onset", "max_slope", "peak", "notch", "diastolic_peak", "end")
 
 
-def without_drift(pulse: Trace) -> Trace:
+def without_drift(pulse: FilteredSignal) -> FilteredSignal:
     """Zero the db8 approximation under 0.7 Hz of a trace at `WAVELET_RATE_HZ`."""
     import pywt
 
@@ -43,7 +43,7 @@ def without_drift(pulse: Trace) -> Trace:
     values = np.zeros_like(approximation)
     for detail in reversed(details):
         values = pywt.idwt(values[: len(detail)], detail, wavelet)
-    return Trace(values[: len(pulse.values)], pulse.rate_hz, pulse.start_s)
+    return FilteredSignal(values[: len(pulse.values)], pulse.rate_hz, pulse.start_s)
 
 
 def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> Floats:
@@ -63,7 +63,7 @@ def summarise_beats(rows: Floats) -> Floats:
     return fenced_mean(complete(rows[:, 1:]))
 
 
-def pulse_features(pulse: Trace, marks_s: Floats) -> Floats:
+def pulse_features(pulse: FilteredSignal, marks_s: Floats) -> Floats:
     """Return the 21 features of the paper's table 3, for a pulse whose peak is 1 high.
 
     Parameters
@@ -89,19 +89,19 @@ def pulse_features(pulse: Trace, marks_s: Floats) -> Floats:
     )
 
 
-def _above_feet(pulse: Trace, marks_s: Floats) -> tuple[Floats, Floats]:
+def _above_feet(pulse: FilteredSignal, marks_s: Floats) -> tuple[Floats, Floats]:
     """Return each mark's height above the line from foot to foot, and the area up to it."""
     since_s = marks_s - marks_s[:, :1]
     levels = pulse.at(marks_s)
     foot = levels[:, :1]
     tilt = ratio(levels[:, -1:] - foot, since_s[:, -1:])
     running = (np.cumsum(pulse.values) - pulse.values / 2) / pulse.rate_hz
-    under = Trace(running, pulse.rate_hz, pulse.start_s).at(marks_s)
+    under = FilteredSignal(running, pulse.rate_hz, pulse.start_s).at(marks_s)
     areas = under - under[:, :1] - (foot + tilt * since_s / 2) * since_s
     return levels - foot - tilt * since_s, areas
 
 
-def _marks(pulse: Trace, beats: Beats) -> Floats:
+def _marks(pulse: FilteredSignal, beats: Beats) -> Floats:
     peaks, feet = _extrema(pulse.values, pulse.rate_hz), _extrema(-pulse.values, pulse.rate_hz)
     peaks_s, slope = pulse.time_s(peaks), pulse.derivative().values
     own_s = np.full((len(beats), len(_TABLE_POINTS)), np.nan)

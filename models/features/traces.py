@@ -22,7 +22,7 @@ _PADDING_S = 0.5
 
 
 @dataclass(frozen=True)
-class Trace:
+class FilteredSignal:
     """Evenly sampled values that know their time."""
 
     values: Floats
@@ -38,12 +38,12 @@ class Trace:
         index = (time_s - self.start_s) * self.rate_hz
         return np.interp(index, np.arange(len(self.values)), self.values, np.nan, np.nan)
 
-    def derivative(self) -> "Trace":
+    def derivative(self) -> "FilteredSignal":
         """Return the change per second."""
         change = np.empty_like(self.values)
         change[1:-1] = (self.values[2:] - self.values[:-2]) * (self.rate_hz / 2)
         change[0], change[-1] = change[1], change[-2]
-        return Trace(change, self.rate_hz, self.start_s)
+        return FilteredSignal(change, self.rate_hz, self.start_s)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def filtered(
     band: Band,
     settings: SignalSettings,
     rate_hz: float = WORK_RATE_HZ,
-) -> Trace | None:
+) -> FilteredSignal | None:
     """Return one signal upright, filtered, free of hum and at about ``rate_hz``.
 
     Missing samples are bridged by straight lines; the beat analysis marks the beats they touch.
@@ -72,7 +72,7 @@ def filtered(
 
     Returns
     -------
-    Trace or None
+    FilteredSignal or None
         None if the signal is absent or under a second of it is known.
     """
     samples = getattr(signals, name)
@@ -83,7 +83,7 @@ def filtered(
         return None
     if not known.all():
         samples = np.interp(np.arange(len(samples)), np.flatnonzero(known), samples[known])
-    if settings.ecg_inverted if name == "ecg" else settings.ppg_inverted:
+    if getattr(settings, f"{name}_inverted"):
         samples = -samples
 
     lead = round(_PADDING_S * signals.rate_hz)
@@ -94,7 +94,7 @@ def filtered(
     stretch = count / len(padded)
     first, last = int(np.ceil(lead * stretch)), int((lead + len(samples) - 1) * stretch)
     start_s = (signals.start - lead + first / stretch) / signals.rate_hz
-    return Trace(values[first : last + 1], signals.rate_hz * stretch, start_s)
+    return FilteredSignal(values[first : last + 1], signals.rate_hz * stretch, start_s)
 
 
 def vertex(values: Floats, index: int) -> float:

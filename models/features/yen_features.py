@@ -4,7 +4,7 @@ import numpy as np
 
 from pulsebench.models.features.averages import complete, ratio, time_to_next
 from pulsebench.models.features.marks import times_of, unmeasured
-from pulsebench.models.features.traces import Band, Trace, filtered, highest
+from pulsebench.models.features.traces import Band, FilteredSignal, filtered, highest
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 
@@ -63,11 +63,11 @@ def summarise_beats(rows: Floats) -> Floats:
     return np.array([60 / interval_s, transit_ms, velocity_m_s, *rest])
 
 
-def _negated(trace: Trace) -> Trace:
-    return Trace(-trace.values, trace.rate_hz, trace.start_s)
+def _negated(trace: FilteredSignal) -> FilteredSignal:
+    return FilteredSignal(-trace.values, trace.rate_hz, trace.start_s)
 
 
-def _tops(trace: Trace, around_s: Floats, reach_s: float) -> Floats:
+def _tops(trace: FilteredSignal, around_s: Floats, reach_s: float) -> Floats:
     """Return the time, between samples, of the highest value near each time."""
     centres, reach = (around_s - trace.start_s) * trace.rate_hz, reach_s * trace.rate_hz
     tops = np.full(len(around_s), np.nan)

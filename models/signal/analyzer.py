@@ -2,7 +2,9 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +18,9 @@ from pulsebench.models.signal.beats import (
     FaultSpans,
     blank_beats,
 )
-from pulsebench.models.signal.channel import Channel
+from pulsebench.models.signal.channel import ChannelAnalyzer
 from pulsebench.models.signal.faults import FaultLog
-from pulsebench.models.signal.inputs import Signals, SignalSettings
+from pulsebench.models.signal.inputs import SettingsHistory, Signals, SignalSettings
 from pulsebench.models.signal.measures import set_arrivals, stack
 from pulsebench.models.signal.quality import fault_at
 from pulsebench.models.signal.recognition import Mains
@@ -47,7 +49,7 @@ class BeatAnalyzer:
             )
         self.rate_hz = rate_hz
         self.settings = settings or SignalSettings()
-        self._channels: dict[str, Channel] = {}
+        self._channels: dict[str, ChannelAnalyzer] = {}
         self._mains = Mains(rate_hz, 0)
         self._rows = RowBuilder(self.settings)
         self._next = 0
@@ -55,11 +57,18 @@ class BeatAnalyzer:
         self._preview: tuple[Beats, Fault] | None = None
 
     def push(self, signals: Signals) -> Beats:
-        """Take the next samples, with NaN for lost ones, and return the rows now final."""
+        """Take the next samples, with NaN for lost ones, and return the rows now final.
+
+        They may skip the middle of a long gap: see `with_gap_edges`.
+        """
         if not len(signals):
             return blank_beats()
         if not self._channels:
             self._begin(signals)
+        if signals.start > self._next:
+            self._mains.skip_to(signals.start)
+            for channel in self._channels.values():
+                channel.skip_to(signals.start)
         self._preview = None
         size = round(_PIECE_S * self.rate_hz)
         tables = []
@@ -69,7 +78,7 @@ class BeatAnalyzer:
             if self.settings.mains_hz is None:
                 self._mains.listen([(each.raw, each.start) for each in self._channels.values()])
             tables.append(self._advance(final=False))
-        self._next += len(signals)
+        self._next = signals.start + len(signals)
         return stack(*tables)
 
     def finish(self) -> Beats:
@@ -107,17 +116,22 @@ class BeatAnalyzer:
     @property
     def recognised(self) -> SignalSettings:
         """The settings, with polarity and mains as now recognised; None where not yet known."""
-        return self.recognised_at(math.inf)
+        return self.history.at(math.inf)
 
-    def recognised_at(self, time_s: float) -> SignalSettings:
-        """Return what was recognised at a time. Before `settled_s`, chunking cannot change it."""
-        settings = self.settings
-        for name, channel in self._channels.items():
-            inverted = channel.finder.polarity.inverted_at(time_s)
-            settings = replace(settings, **{f"{name}_inverted": inverted})  # type: ignore[arg-type]
-        if settings.mains_hz is None:
-            settings = replace(settings, mains_hz=self._mains.hum_at(time_s))
-        return settings
+    @property
+    def history(self) -> SettingsHistory:
+        """What was recognised when. Before `settled_s`, no later sample can change it."""
+        sources: dict[str, Sequence[tuple[float, Any]]] = {
+            f"{name}_inverted": each.finder.polarity.changes
+            for name, each in self._channels.items()
+        }
+        if self.settings.mains_hz is None:
+            sources["mains_hz"] = self._mains.changes
+        changes = [(time_s, name, value) for name in sources for time_s, value in sources[name]]
+        settings, since = self.settings, {0.0: self.settings}
+        for time_s, name, value in sorted(changes, key=lambda change: change[0]):
+            since[max(time_s, 0.0)] = settings = replace(settings, **{name: value})
+        return SettingsHistory(tuple(since.items()))
 
     def _begin(self, signals: Signals) -> None:
         self._next = signals.start
@@ -125,7 +139,9 @@ class BeatAnalyzer:
         for number, name in enumerate(SIGNAL_NAMES):
             if getattr(signals, name) is not None:
                 log = FaultLog(number)
-                self._channels[name] = Channel(name, self.rate_hz, self.settings, self._next, log)
+                self._channels[name] = ChannelAnalyzer(
+                    name, self.rate_hz, self.settings, self._next, log
+                )
 
     def _advance(self, *, final: bool) -> Beats:
         found = {name: channel.advance(final=final) for name, channel in self._channels.items()}

@@ -23,7 +23,7 @@ from pulsebench.models.signal.trace import (
     TICK,
     TICK_S,
     Rails,
-    Trace,
+    SlopeTrace,
     make_trace,
 )
 
@@ -44,7 +44,7 @@ def rails_of(name: str, settings: SignalSettings) -> Rails:
     return Rails(settings.ppg_limits if name == "ppg" else None, plateau_s=0.056, edge_share=0.04)
 
 
-class Channel:
+class ChannelAnalyzer:
     """One of ``ecg``, ``ppg`` and ``ppg2``, from raw samples to rows of its own marks.
 
     Attributes
@@ -76,11 +76,21 @@ class Channel:
 
     def extend(self, values: Floats) -> None:
         """Take the next raw samples."""
-        needed = (self.finder.done // TICK - _HISTORY_TICKS) * TICK_S - 2 * REACH_S
-        spare = max(math.floor(needed * self._rate_hz) - 4 - self.start, 0)
+        self._forget()
         self.log.add_gaps(values, self.start + len(self.raw), self._rate_hz)
-        self.raw = np.concatenate([self.raw[spare:], values])
-        self.start += spare
+        self.raw = np.concatenate([self.raw, values])
+
+    def skip_to(self, index: int) -> None:
+        """Pass over the middle of a gap, up to a sample index, as if it had been all NaN."""
+        self._forget()
+        if np.isfinite(self.raw).any():
+            raise ValueError("A gap can be skipped only after its edge has been pushed as NaN.")
+        stop = self.start + len(self.raw)
+        self.log.add_gap(stop / self._rate_hz, index / self._rate_hz)
+        ticks = math.floor((index - stop) / self._rate_hz / TICK_S)
+        self.start += index - stop
+        self.finder.done += ticks * TICK
+        self._judged_tick += ticks
 
     def advance(self, *, final: bool) -> Beats:
         """Return the beats that the samples so far settle; with ``final``, all that are left."""
@@ -105,7 +115,13 @@ class Channel:
         self._judge(trace, beats, clipped, end_s if final else None)
         return beats
 
-    def _judge(self, trace: Trace, beats: Beats, clipped: Mask, end_s: float | None) -> None:
+    def _forget(self) -> None:
+        """Drop the raw samples on which no decision still to come can depend."""
+        needed_s = (self.finder.done // TICK - _HISTORY_TICKS) * TICK_S - 2 * REACH_S
+        spare = max(math.floor(needed_s * self._rate_hz) - 4 - self.start, 0)
+        self.raw, self.start = self.raw[spare:], self.start + spare
+
+    def _judge(self, trace: SlopeTrace, beats: Beats, clipped: Mask, end_s: float | None) -> None:
         """Log a fault, or none, for each tick whose neighbouring beats are now known."""
         times = np.append(self._recent[0], beats["time_s"])
         faults = np.append(self._recent[1], beats["fault"])
@@ -137,7 +153,7 @@ class Channel:
         self._recent = times[keep:], faults[keep:]
         self.settled_s = math.inf if end_s is not None else self._judged_tick * TICK_S
 
-    def _weakness(self, trace: Trace, here: Indices, good: Mask) -> tuple[Mask, Mask]:
+    def _weakness(self, trace: SlopeTrace, here: Indices, good: Mask) -> tuple[Mask, Mask]:
         """Tell which ticks hold too little to hide a beat, and in which the signal has faded."""
         steepest = np.abs(trace.slope).reshape(-1, TICK).max(axis=1)
         lately = trailing(steepest, BEAT_TICKS, np.maximum)[here]

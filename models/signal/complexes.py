@@ -14,7 +14,7 @@ from pulsebench.models.signal.kernels import (
     smooth,
 )
 from pulsebench.models.signal.rhythm import usual_height
-from pulsebench.models.signal.trace import TICK, Trace
+from pulsebench.models.signal.trace import TICK, SlopeTrace
 
 #: The R wave lies within this many samples of a complex's centre.
 SEARCH = 20
@@ -61,7 +61,7 @@ class Complexes:
         return self.height / (self.background + 1e-3 * self.height)
 
 
-def find_complexes(trace: Trace, first: int, stop: int) -> Complexes:
+def find_complexes(trace: SlopeTrace, first: int, stop: int) -> Complexes:
     """Return the complexes between two indices that have any chance of being beats."""
     envelope = np.sqrt(smooth(smooth(trace.slope, _BAND) ** 2, _ENVELOPE))
     index = local_maxima(envelope[first - 1 : stop + 1]) + first - 1
@@ -82,7 +82,7 @@ def find_complexes(trace: Trace, first: int, stop: int) -> Complexes:
     return Complexes(index[keep], *measures, *_deflections(trace, index[keep]))
 
 
-def _deflections(trace: Trace, index: Indices) -> tuple[Indices, Indices, Floats, Floats]:
+def _deflections(trace: SlopeTrace, index: Indices) -> tuple[Indices, Indices, Floats, Floats]:
     slope = around(trace.slope, index, 2 * SEARCH, SEARCH)
     level = np.cumsum(slope, axis=1) - slope / 2
     # Heights count from the quiet stretch before the complex.

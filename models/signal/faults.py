@@ -29,7 +29,11 @@ class FaultLog:
         if not known.all():
             edges = np.flatnonzero(np.diff(known, prepend=True, append=True)) + start
             for start_s, end_s in (edges.reshape(-1, 2) / rate_hz).tolist():
-                self._add(self._gaps, start_s, end_s, Fault.GAP, _CRUMB_S)
+                self.add_gap(start_s, end_s)
+
+    def add_gap(self, start_s: float, end_s: float) -> None:
+        """Note a span without samples."""
+        self._add(self._gaps, start_s, end_s, Fault.GAP, _CRUMB_S)
 
     def add_ticks(self, codes: NDArray[np.uint8], first_tick: int, end_s: float) -> None:
         """Note the fault of each of some ticks, of which the last may be cut short at ``end_s``."""

@@ -1,5 +1,7 @@
 """What the analysis is given."""
 
+from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,10 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 #: Start and end in seconds.
 Span = tuple[float, float]
+
+#: So much of each end of a gap is analysed as missing samples. That settles every beat before it
+#: and empties every window, so the rest of the gap can be skipped.
+GAP_EDGE_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -62,3 +68,39 @@ class SignalSettings:
     ecg_limits: tuple[float, float] | None = None
     ppg_limits: tuple[float, float] | None = None
     ppg2_inverted: bool | None = None
+
+
+@dataclass(frozen=True)
+class SettingsHistory:
+    """Settings that change as polarity and mains are recognised; each holds until the next.
+
+    Attributes
+    ----------
+    changes
+        The time in seconds from which each holds, in order. The first holds from the start.
+    """
+
+    changes: tuple[tuple[float, SignalSettings], ...]
+
+    def at(self, time_s: float) -> SignalSettings:
+        """Return the settings in force at a time."""
+        later = bisect_right(self.changes, time_s, key=lambda change: change[0])
+        return self.changes[max(later - 1, 0)][1]
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    """Return spans in order, with those that touch made one."""
+    joined: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if joined and start_s <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
+        else:
+            joined.append((start_s, end_s))
+    return joined
+
+
+def with_gap_edges(stretches: Iterable[tuple[int, int]], rate_hz: float) -> list[tuple[int, int]]:
+    """Return the sample ranges to analyse: these, and `GAP_EDGE_S` to each side of each."""
+    edge = round(GAP_EDGE_S * rate_hz)
+    widened = merged((start - edge, stop + edge) for start, stop in stretches)
+    return [(int(start), int(stop)) for start, stop in widened]

@@ -16,9 +16,10 @@ SHORTEST_LAG_S, LONGEST_LAG_S = 0.06, 1.4
 #: A pulse this far from where it is expected is not that R peak's.
 TOLERANCE_S = 0.15
 _LAGS_S = np.arange(SHORTEST_LAG_S, LONGEST_LAG_S, 0.02)
-#: Numbers of pulses after which a lag is sought; at the last, or after `_PATIENCE_S`, it is taken.
+#: Numbers of pulses after which a lag is sought; at the last it is taken, however unsure.
 _TRIALS = (6, 10, 16, 24, 36, 54)
-_PATIENCE_S = 30.0
+#: It is also taken once it has been sought for this long.
+LAG_PATIENCE_S = 30.0
 _DECISIVE = 8.0
 #: Arrival times that differ by more are simply unrelated.
 _WORST_S = 0.08
@@ -81,7 +82,7 @@ class Pairer:
 
     def _learn(self, r_s: Floats, pulse_s: Floats, known_s: float) -> bool:
         """Seek the lag in the pulses ahead; return False if more must be waited for."""
-        deadline_s = pulse_s[0] + _PATIENCE_S
+        deadline_s = pulse_s[0] + LAG_PATIENCE_S
         pulse_s = pulse_s[pulse_s < deadline_s]
         for count in _TRIALS:
             if count > len(pulse_s) and known_s < deadline_s:

@@ -19,7 +19,7 @@ from pulsebench.models.signal.search import (
     read,
     refine,
 )
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
 
 _SMOOTHING = bell(25)
 #: The onset is where the slope passes this share of the steepest.
@@ -32,13 +32,13 @@ _SPAN = 8
 _RIPPLE = 0.01
 
 
-def pulse_slope(trace: Trace) -> Floats:
+def pulse_slope(trace: SlopeTrace) -> Floats:
     """Return the slope of the wave on which pulse points are placed, halved at 10 Hz."""
     return smooth(trace.slope, _SMOOTHING)
 
 
 def mark_points(
-    trace: Trace, slope: Floats, index: Indices, signs: Indices, since: Indices, until: Indices
+    trace: SlopeTrace, slope: Floats, index: Indices, signs: Indices, since: Indices, until: Indices
 ) -> Beats:
     """Return a row with the points, heights and perfusion of each pulse.
 
@@ -82,7 +82,7 @@ def mark_points(
     return beats
 
 
-def perfusion_pct(trace: Trace, index: Indices, height: Floats) -> Floats:
+def perfusion_pct(trace: SlopeTrace, index: Indices, height: Floats) -> Floats:
     """Return pulse heights as shares of the steady light; NaN where the device has removed it."""
     low = np.fmin.reduce(around(trace.low, index // TICK, BEAT_TICKS // 2, 2), axis=1)
     high = np.fmax.reduce(around(trace.high, index // TICK, BEAT_TICKS // 2, 2), axis=1)

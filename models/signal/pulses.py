@@ -15,7 +15,7 @@ from pulsebench.models.signal.points import mark_points, pulse_slope
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm, usual_height
 from pulsebench.models.signal.search import BEFORE
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
 
 _MANNER = Manner(refractory=55, echo=(125, 275), echo_share=0.6, early_cost=2.5, late_cost=3.0)
 _LONGEST = round(LONGEST_INTERVAL_S * TRACE_HZ)
@@ -50,7 +50,7 @@ class PulseFinder:
         """Every pulse with its onset before this time has been returned."""
         return ((self._upstrokes[-1][0] if self._open else self.done) - BEFORE) / TRACE_HZ
 
-    def advance(self, trace: Trace, until: int) -> Beats:
+    def advance(self, trace: SlopeTrace, until: int) -> Beats:
         """Return a row for each pulse that is complete at this position."""
         slope = pulse_slope(trace)
         noise = noise_level(trace)
@@ -67,7 +67,7 @@ class PulseFinder:
         return beats
 
     def _stretches(
-        self, trace: Trace, slope: Floats, noise: Floats, until: int
+        self, trace: SlopeTrace, slope: Floats, noise: Floats, until: int
     ) -> list[tuple[range, int]]:
         """Vote on polarity, and split the new positions where it turns."""
         if self.done == self._start:
@@ -88,7 +88,7 @@ class PulseFinder:
                 start = position
         return [*stretches, (range(start, until), self.polarity.sign)]
 
-    def _find(self, trace: Trace, rise: Floats, noise: Floats, at: range) -> list[int]:
+    def _find(self, trace: SlopeTrace, rise: Floats, noise: Floats, at: range) -> list[int]:
         """Return the positions of the upstrokes in a range."""
         index = local_maxima(rise)
         index = index[
@@ -106,7 +106,7 @@ class PulseFinder:
         candidates = list(zip(positions, rise[index].tolist(), odds.tolist(), strict=True))
         return [positions[number] for number in self._rhythm.choose(candidates, at)]
 
-    def _measure(self, trace: Trace, slope: Floats, noise: Floats, numbers: Indices) -> Beats:
+    def _measure(self, trace: SlopeTrace, slope: Floats, noise: Floats, numbers: Indices) -> Beats:
         """Return the rows of some of the upstrokes."""
         positions, signs = np.array(self._upstrokes).T
         index = positions - trace.start
@@ -142,7 +142,7 @@ def _skew(rows: Floats) -> Floats:
     return np.clip(ratio((square * rows).mean(axis=1), square.mean(axis=1) ** 1.5), -1.5, 1.5)
 
 
-def noise_level(trace: Trace) -> Floats:
+def noise_level(trace: SlopeTrace) -> Floats:
     """Return for each tick the scatter that noise gives the slope, judged from 15 to 35 Hz."""
     fast = np.abs(np.diff(trace.slope, 2, prepend=0.0, append=0.0))
     return _WHITE * trailing(fast.reshape(-1, TICK).mean(axis=1), 5, np.add) / 5

@@ -10,7 +10,7 @@ from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import around, bell, on_slope, ramp, ratio, smooth, vertex
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm
-from pulsebench.models.signal.trace import TICK, TRACE_HZ, Trace
+from pulsebench.models.signal.trace import TICK, TRACE_HZ, SlopeTrace
 
 _MANNER = Manner(refractory=50, echo=(90, 120), echo_share=0.6, early_cost=2.0, late_cost=3.0)
 #: The ECG without its baseline, on which the mark is placed.
@@ -68,7 +68,7 @@ class RPeakFinder:
         """Every R peak before this time has been returned."""
         return (self.done - SEARCH - 2 * _CLIMB - 1) / TRACE_HZ
 
-    def advance(self, trace: Trace, until: int) -> Beats:
+    def advance(self, trace: SlopeTrace, until: int) -> Beats:
         """Return a row for each R peak from `done` to another position."""
         found = find_complexes(trace, self.done - trace.start, until + LOOKAHEAD - trace.start)
         wave = smooth(trace.slope, _WAVE)

@@ -1,19 +1,18 @@
 """Recognises which way up a signal is, and which mains hum it carries."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeVar
 
 import numpy as np
 
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.signal.kernels import MAINS_HZ, alias_hz, ratio
 
-_Value = TypeVar("_Value")
 #: What is heard in these first seconds holds from the start.
 _FIRST_SECONDS = 5
+#: What was heard of a hum shrinks to this share with each second.
+_FADING = 0.95
 
 
 class Polarity:
@@ -27,6 +26,11 @@ class Polarity:
         The number of votes over which old ones fade.
     firmness
         How far the mean vote must be against a polarity to turn it.
+
+    Attributes
+    ----------
+    changes
+        Each time from which the signal counts as inverted or not; None before any vote.
     """
 
     def __init__(self, inverted: bool | None, memory: int, firmness: float) -> None:
@@ -34,7 +38,7 @@ class Polarity:
         self._keep = 1 - 1 / memory
         self._firmness = firmness
         self._tally = self._weight = 0.0
-        self._changes = [(-math.inf, inverted)]
+        self.changes = [(-math.inf, inverted)]
         self.sign = -1 if inverted else 1
 
     def vote(self, upright: float, weight: float, time_s: float) -> bool:
@@ -47,26 +51,26 @@ class Polarity:
         turned = self.sign * self._tally < -firmness * self._weight
         if turned:
             self.sign = -self.sign
-        if len(self._changes) == 1:
-            self._changes.append((-math.inf, self.sign < 0))
-        elif turned:
-            self._changes.append((time_s, self.sign < 0))
+        if turned or len(self.changes) == 1:
+            self.changes.append((time_s, self.sign < 0))
         return turned
-
-    def inverted_at(self, time_s: float) -> bool | None:
-        """Return the polarity that held at a time; None before any vote."""
-        return _in_force(self._changes, time_s)
 
 
 class Mains:
-    """Listens to one second after another for a line at 50 or 60 Hz."""
+    """Listens to one second after another for a line at 50 or 60 Hz.
+
+    Attributes
+    ----------
+    changes
+        Each time from which a hum is known: 50, 60, 0 for none, or None in the first second.
+    """
 
     def __init__(self, rate_hz: float, start: int) -> None:
         self._rate_hz = rate_hz
         self._start = start
         self._seconds = 0
         self._tally = [0.0, 0.0]
-        self._changes: list[tuple[float, float | None]] = [(-math.inf, None)]
+        self.changes: list[tuple[float, float | None]] = [(-math.inf, None)]
 
     def listen(self, signals: Sequence[tuple[Floats, int]]) -> None:
         """Take each signal's newest samples, from a second before the last call or earlier.
@@ -84,22 +88,20 @@ class Mains:
         heard = np.max([_prominence(block, self._rate_hz) for block in blocks], axis=0)
         for fifty, sixty in heard.tolist():
             self._seconds += 1
-            self._tally = [0.95 * self._tally[0] + fifty, 0.95 * self._tally[1] + sixty]
-            loudest, current = max(self._tally), self._changes[-1][1]
+            self._tally = [_FADING * self._tally[0] + fifty, _FADING * self._tally[1] + sixty]
+            loudest, current = max(self._tally), self.changes[-1][1]
             sure = loudest > 8 + 6 * min(self._seconds, 20)
             hum_hz = MAINS_HZ[self._tally.index(loudest)] if sure else 0.0
             if self._seconds <= _FIRST_SECONDS:
-                self._changes = [(-math.inf, hum_hz)]
+                self.changes = [(-math.inf, hum_hz)]
             elif sure and hum_hz != current:
-                self._changes.append(((self._start + self._seconds * size) / self._rate_hz, hum_hz))
+                self.changes.append(((self._start + self._seconds * size) / self._rate_hz, hum_hz))
 
-    def hum_at(self, time_s: float) -> float | None:
-        """Return the hum known at a time: 50, 60, 0 for none, or None in the first second."""
-        return _in_force(self._changes, time_s)
-
-
-def _in_force(changes: Sequence[tuple[float, _Value]], time_s: float) -> _Value:
-    return changes[bisect_right(changes, time_s, key=lambda change: change[0]) - 1][1]
+    def skip_to(self, index: int) -> None:
+        """Pass over the whole seconds before a sample index, in which there was no signal."""
+        silent = (index - self._start) // round(self._rate_hz) - self._seconds
+        self._seconds += silent
+        self._tally = [count * _FADING**silent for count in self._tally]
 
 
 def _prominence(seconds: Floats, rate_hz: float) -> Floats:

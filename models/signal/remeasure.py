@@ -28,7 +28,7 @@ from pulsebench.models.signal.measures import (
 from pulsebench.models.signal.pairing import Pairer
 from pulsebench.models.signal.points import mark_points, perfusion_pct, pulse_slope
 from pulsebench.models.signal.pulses import noise_level, upright_votes
-from pulsebench.models.signal.trace import TICK_S, TRACE_HZ, Trace, make_trace
+from pulsebench.models.signal.trace import TICK_S, TRACE_HZ, SlopeTrace, make_trace
 
 #: Each point's usual time after the steepest rise, to find a pulse that lacks that mark.
 _USUAL_OFFSET_S = dict(
@@ -164,7 +164,7 @@ def _measure_edited(pulses: Beats, signals: Signals, settings: SignalSettings) -
         row["perfusion_pct"] = perfusion_pct(trace, np.array([index]), row["peak_level"])
 
 
-def _complete(row: Beats, trace: Trace, slope: Floats, index: int, spacing: Indices) -> None:
+def _complete(row: Beats, trace: SlopeTrace, slope: Floats, index: int, spacing: Indices) -> None:
     """Give a pulse that was added by hand the points that it lacks."""
     upstroke = np.array([index - 30 + slope[index - 30 : index + 31].argmax()])
     found = mark_points(trace, slope, upstroke, np.ones(1, np.intp), spacing[:1], spacing[1:])

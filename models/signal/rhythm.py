@@ -10,7 +10,7 @@ import numpy as np
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import trailing
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, Trace
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
 
 #: A candidate is weighed against those that follow within this many samples.
 LOOKAHEAD = 225
@@ -50,7 +50,7 @@ class Manner:
     late_cost: float
 
 
-def usual_height(trace: Trace, values: Floats, index: Indices) -> Floats:
+def usual_height(trace: SlopeTrace, values: Floats, index: Indices) -> Floats:
     """Return how high the beats near each index reach, unmoved by a pause or by one artefact."""
     tops = values.reshape(-1, TICK).max(axis=1)
     first, last = ((position - trace.start) // TICK for position in trace.recorded)

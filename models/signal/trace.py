@@ -16,7 +16,7 @@ from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, trailing
 
 #: Samples a second in a trace. A *position* counts them from the start of the recording.
 TRACE_HZ = 250
-#: Trace samples in a tick, the 0.2 s over which levels and faults are judged.
+#: SlopeTrace samples in a tick, the 0.2 s over which levels and faults are judged.
 TICK = 50
 TICK_S = TICK / TRACE_HZ
 #: A trace value needs raw samples this far to each side.
@@ -46,7 +46,7 @@ class Rails:
 
 
 @dataclass(frozen=True)
-class Trace:
+class SlopeTrace:
     """A whole number of ticks of one signal.
 
     Attributes
@@ -86,7 +86,7 @@ class Trace:
         return np.searchsorted(holes, first) == np.searchsorted(holes, last, side="right")
 
 
-def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rails) -> Trace:
+def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rails) -> SlopeTrace:
     """Make the trace of some ticks from raw samples that begin at index ``start``."""
     step = rate_hz / TRACE_HZ
     margin = math.ceil(REACH_S * rate_hz) + 3
@@ -112,7 +112,7 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
         slack = 1e-4 * (rails.limits[1] - rails.limits[0])
         clipped |= (low <= rails.limits[0] + slack) | (high >= rails.limits[1] - slack)
     recorded = (round(start / step), round((start + len(raw)) / step))
-    return Trace(ticks.start * TICK, slope, missing, low, high, clipped, recorded)
+    return SlopeTrace(ticks.start * TICK, slope, missing, low, high, clipped, recorded)
 
 
 def _cut(raw: Floats, first: int, stop: int) -> Floats:

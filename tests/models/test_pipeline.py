@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 
 from pulsebench.models.estimators import calibration
 from pulsebench.models.estimators.calibration import estimate
-from pulsebench.models.estimators.windows import extract_windows
 from pulsebench.models.pipeline import Pipeline
 from pulsebench.models.signal.inputs import SignalSettings
-from tests.models.estimators.made import assert_same, reading, recording, shipped
+from tests.models.estimators.made import assert_same, default_windows, reading, recording, shipped
 
 SIGNALS = recording(sooner_s=0.03, faster=0.1)
 SIGNALS.ecg[11_000:11_400] = SIGNALS.ppg[11_000:11_400] = np.nan
@@ -18,7 +17,7 @@ READINGS = [reading(12, 125), reading(95, 138, length_s=20)]
 
 
 def offline(readings, excluded=()):
-    windows = extract_windows(shipped().method, [SIGNALS], SignalSettings(), excluded)
+    windows = default_windows(SIGNALS, excluded)
     return estimate(shipped(), windows, readings)
 
 
@@ -64,3 +63,18 @@ def test_memory_stops_growing(monkeypatch):
         pipeline.push(signals.between(start, start + 6000))
         sizes.append(len(pickle.dumps(pipeline)))
     assert sizes[-1] < 1.05 * sizes[10]
+
+
+def test_a_withdrawn_or_corrected_reading_counts_as_corrected_from_then_on(monkeypatch):
+    # Even when the signal of its time is no longer kept.
+    monkeypatch.setattr(calibration, "_KEPT_WINDOWS", 4)
+    pipeline = Pipeline(shipped(), SIGNALS.rate_hz, SignalSettings())
+    mistaken = [reading(12, 215, 80), reading(50, 170)]
+    for one in mistaken:
+        pipeline.add_reading(one)
+    run(pipeline, range(0, 15_001, 500))
+    for one in mistaken:
+        pipeline.withdraw_reading(one)
+    pipeline.add_reading(READINGS[0])
+    rest = np.concatenate([*run(pipeline, [15_000, len(SIGNALS)]), pipeline.finish().estimates])
+    assert_same(rest, offline(READINGS[:1])[-len(rest) :])

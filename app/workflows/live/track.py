@@ -7,8 +7,7 @@ from pulsebench.acquisition.stream import Samples, StreamInfo
 from pulsebench.app.analysis.signals import signal_settings, to_reading, to_signals
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.pipeline import Pipeline, Update
-
-_GAP_PIECE_SAMPLES = 100_000
+from pulsebench.models.signal.inputs import with_gap_edges
 
 
 class Track:
@@ -21,10 +20,11 @@ class Track:
 
     def push(self, start: int, samples: Samples) -> list[Update]:
         """Take samples, after any gap before them; return what has become final."""
-        updates = []
-        while self.position < start:
-            count = min(start - self.position, _GAP_PIECE_SAMPLES)
-            updates.append(self._push(np.full((count, samples.shape[1]), np.nan)))
+        updates, rate_hz = [], self._info.rate_hz
+        for first, stop in with_gap_edges([(self.position,) * 2, (start,) * 2], rate_hz):
+            self.position = max(first, self.position)
+            if (lost := min(stop, start) - self.position) > 0:
+                updates.append(self._push(np.full((lost, samples.shape[1]), np.nan)))
         return [*updates, self._push(samples)]
 
     def give(self, item: CuffReading | Event) -> None:

@@ -54,7 +54,7 @@ _LEAST_APART_S = 30.0
 
 
 @dataclass(frozen=True)
-class Labelled:
+class LabelledWindows:
     """The windows of one recording that have a reference."""
 
     subject: str
@@ -95,11 +95,11 @@ def _arrival_change(now: Floats, then: Floats) -> Floats:
 
 
 def reversion_share(age_s: Floats) -> Floats:
-    """Return how much of its drift back to the usual an unusual pressure has made, as a column."""
-    return (age_s / (age_s + _REVERSION_S))[:, None]
+    """Return how much of its drift back to the usual an unusual pressure has made."""
+    return age_s / (age_s + _REVERSION_S)
 
 
-def fit_change(recordings: Sequence[Labelled], usual: Floats, seed: int) -> Weights:
+def fit_change(recordings: Sequence[LabelledWindows], usual: Floats, seed: int) -> Weights:
     """Fit the slopes of SBP and DBP on pairs of windows from one recording."""
     rng = np.random.default_rng(seed)
     pairs = [(one, _draw_pairs(one.end_s, rng)) for one in recordings]
@@ -114,7 +114,7 @@ def fit_change(recordings: Sequence[Labelled], usual: Floats, seed: int) -> Weig
 
     shape_scale = np.minimum(moved, np.percentile(moved, 95, axis=0)).mean(axis=0) + 1e-6
     terms = change_terms(now, then, shape_scale) * before[:, :1] / USUAL_SBP
-    excess = (before - usual) * reversion_share(np.abs(end_s[0] - end_s[1]))
+    excess = (before - usual) * reversion_share(np.abs(end_s[0] - end_s[1]))[:, None]
     weights = equal_weights(subjects)
     sizes = np.concatenate([_TIMING[:, 0], np.ones(len(shape_scale)), [5.0]])
     slopes = np.column_stack(

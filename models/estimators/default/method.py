@@ -6,8 +6,8 @@ import numpy as np
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.default import features, pulses
-from pulsebench.models.estimators.default.change import TIMING_TERMS, Labelled, fit_change
-from pulsebench.models.estimators.default.person import Person, with_mean
+from pulsebench.models.estimators.default.change import TIMING_TERMS, LabelledWindows, fit_change
+from pulsebench.models.estimators.default.person import PersonalFilter, with_mean
 from pulsebench.models.estimators.default.population import fit_population, population_pressure
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES
 from pulsebench.models.estimators.heldout import equal_weights, filled_reference, usable_rows
@@ -93,12 +93,12 @@ class Default(Method):
 
     def tracker(self, weights: Weights) -> Tracker:
         """Return a filter that has seen no reading."""
-        return Person(weights)
+        return PersonalFilter(weights)
 
 
-def _labelled(case: Case) -> Labelled:
+def _labelled(case: Case) -> LabelledWindows:
     windows = case.windows[usable_rows(case)]
     rows = np.flatnonzero(np.isfinite(windows.features[:, features.SHAPE]).all(axis=1))
     rows = rows[:: len(rows) // _MOST_WINDOWS + 1]
     pressure = filled_reference(case)[rows]
-    return Labelled(case.subject, windows.end_s[rows], windows.features[rows], pressure)
+    return LabelledWindows(case.subject, windows.end_s[rows], windows.features[rows], pressure)

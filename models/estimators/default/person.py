@@ -1,6 +1,8 @@
 """A Kalman filter over one person's readings: their pressure now, and their own slopes."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +15,9 @@ from pulsebench.models.estimators.default.change import (
 )
 from pulsebench.models.estimators.default.features import SLOW
 from pulsebench.models.estimators.method import Weights
-from pulsebench.models.estimators.tracker import POPULATION_SPREAD, Anchor, Tracker, ageing
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, ageing
+from pulsebench.models.signal.inputs import Floats, Indices
 
-_Z_90 = 1.645
 _UNMOVED = np.array([np.eye(4)] * 2)
 #: Pairs are for SBP and DBP, in mmHg.
 _READING_SD = np.array([2.5, 1.8])
@@ -51,12 +52,37 @@ def with_mean(weights: Weights, pressure: Floats) -> Floats:
     return pressure @ np.array([[1, 0, share], [0, 1, 1 - share]])
 
 
-class Person(Tracker):
-    """Follows the change since the newest reading. A track is SBP and DBP, then the features.
+def _drift_variance(level: Floats, age_s: Floats) -> Floats:
+    """Return how far SBP and DBP wander unseen in some time, more so from a high SBP."""
+    return (_DRIFT_SD * level[..., :1] / USUAL_SBP) ** 2 * ageing(age_s)
 
-    For each of SBP and DBP the state is the pressure at that reading, and three corrections to
-    the population's slopes, in the order of `_SLOPE_SD`.
+
+class _AtReading(NamedTuple):
+    """What the filter knows just after a reading; stacked, the same for each of many windows.
+
+    Attributes
+    ----------
+    state
+        Shape (2, 4). For each of SBP and DBP: the pressure in mmHg, and three corrections to the
+        population's slopes, in the order of `_SLOPE_SD`.
+    variance
+        Of the two pressures.
+    usual
+        The person's usual SBP and DBP, to which an unusual pressure drifts back.
+    surprise
+        For each of the two: how much larger the variance of their errors has been than forecast.
     """
+
+    end_s: Floats
+    features: Floats
+    state: Floats
+    variance: Floats
+    usual: Floats
+    surprise: Floats
+
+
+class PersonalFilter(Tracker):
+    """Follows the change since the newest reading. A track is SBP and DBP, then the features."""
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
@@ -65,68 +91,76 @@ class Person(Tracker):
         self._prior[:, [1, 2, 3], [1, 2, 3]] = _SLOPE_SD**2
         self._covariance = self._prior.copy()
         self._usual = np.array(weights["usual"], float)
-        self._features = np.empty((1, 0))
-        self._time_s = 0.0
-        self._count = 0
+        self._readings: list[_AtReading] = []
         #: Fading sums of squared standard errors at the readings, and of their number.
         self._surprise, self._surprise_count = np.zeros(2), 0.0
 
-    def learn(self, anchor: Anchor) -> None:
-        """Move to a reading's time and signal, then weigh the reading against the forecast."""
-        reading = np.array([anchor.reading.sbp, anchor.reading.dbp])
-        noise = _READING_SD**2 + _DRIFT_SD**2 * ageing(anchor.distance_s)
-        features = anchor.track[None, 2:].copy()
+    def learn(self, anchors: Sequence[Anchor]) -> None:
+        """Move to each reading's time and signal, then weigh the reading against the forecast."""
+        features = np.array([anchor.track[2:] for anchor in anchors])
         # The newest window's slow means already reach back over the whole reading.
-        features[0, SLOW] = anchor.newest[2:][SLOW]
-        self._count += 1
-        if self._count == 1:
-            self._state[:, 0], self._covariance[:, 0, 0] = reading, noise
-        else:
-            self._advance(features, anchor.reading.end_s)
-            self._correct(reading, noise)
-            self._usual += (self._state[:, 0] - self._usual) / self._count
-        self._features, self._time_s = features, anchor.reading.end_s
+        features[:, SLOW] = np.array([anchor.newest[2:] for anchor in anchors])[:, SLOW]
+        before = self._readings[-1].features if self._readings else features[0]
+        changes = self._changes(features, np.vstack([before, features[:-1]]))
+        distance_s = np.array([[anchor.distance_s] for anchor in anchors])
+        noises = _READING_SD**2 + _DRIFT_SD**2 * ageing(distance_s)
+        for anchor, own, change, noise in zip(anchors, features, changes, noises, strict=True):
+            reading = np.array([anchor.reading.sbp, anchor.reading.dbp])
+            end_s = anchor.reading.end_s
+            if self._readings:
+                self._advance(change, end_s - self._readings[-1].end_s)
+                self._correct(reading, noise)
+                count = len(self._readings) + 1
+                self._usual = self._usual + (self._state[:, 0] - self._usual) / count
+            else:
+                self._state[:, 0], self._covariance[:, 0, 0] = reading, noise
+            surprise = (_PRIOR_READINGS + self._surprise) / (_PRIOR_READINGS + self._surprise_count)
+            known = self._state.copy(), self._covariance[:, 0, 0].copy(), self._usual, surprise
+            self._readings.append(_AtReading(np.array([end_s]), own, *known))
 
-    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
-        """Return the population's estimate, or after a reading the person's."""
-        if not self._count:
-            return with_mean(self._weights, track[:, :2]), np.tile(
-                POPULATION_SPREAD, (len(end_s), 1)
-            )
-        age_s = end_s - self._time_s
-        pressure, _ = self._forecast(track[:, 2:], age_s)
-        moved = np.maximum(np.abs(pressure - self._state[:, 0]) - _SMALL_CHANGE, 0.0)
-        variance = self._covariance[:, 0, 0] + self._drift(age_s[:, None] + _LEAST_AGE_S)
-        variance *= (_PRIOR_READINGS + self._surprise) / (_PRIOR_READINGS + self._surprise_count)
-        spread = _Z_90 * np.sqrt(variance + (_CHANGE_DOUBT * moved) ** 2)
+    def uncalibrated(self, track: Floats) -> Floats:
+        """Return the population's estimate."""
+        return with_mean(self._weights, track[:, :2])
+
+    def calibrated(
+        self, track: Floats, end_s: Floats, reading_count: Indices
+    ) -> tuple[Floats, Floats]:
+        """Return the pressure at each window's newest reading, plus the change since."""
+        counts, which = np.unique(reading_count, return_inverse=True)
+        used = [self._readings[count - 1] for count in counts.tolist()]
+        then = _AtReading(*(np.array(values)[which] for values in zip(*used, strict=True)))
+        age_s, level = end_s[:, None] - then.end_s, then.state[..., 0]
+        pressure, _ = self._forecast(then, self._changes(track[:, 2:], then.features), age_s)
+        moved = np.maximum(np.abs(pressure - level) - _SMALL_CHANGE, 0.0)
+        variance = (then.variance + _drift_variance(level, age_s + _LEAST_AGE_S)) * then.surprise
+        spread = Z_90 * np.sqrt(variance + (_CHANGE_DOUBT * moved) ** 2)
         return with_mean(self._weights, pressure), spread
 
-    def _drift(self, age_s: Floats | float) -> Floats:
-        return (_DRIFT_SD * self._state[0, 0] / USUAL_SBP) ** 2 * ageing(age_s)
+    def _changes(self, now: Floats, then: Floats) -> Floats:
+        """Return what each of the state's three slopes acts on, shape (windows, 2, 3)."""
+        terms = change_terms(now, then, self._weights["shape_scale"])
+        changes = np.empty((len(terms), 2, 3))
+        changes[..., 0] = terms @ self._weights["change"]
+        changes[..., 1:] = terms[:, None, [ARRIVAL_TERM, INTERVAL_TERM]]
+        return changes
 
-    def _forecast(self, features: Floats, age_s: Floats) -> tuple[Floats, Floats]:
-        """Return pressures, and their slopes against the state with shape (windows, 2, 4)."""
-        weights, level = self._weights, self._state[:, 0]
-        terms = change_terms(features, self._features, weights["shape_scale"])
-        terms *= level[0] / USUAL_SBP
-        slopes = np.ones((len(terms), 2, 4))
-        slopes[..., 1] = terms @ weights["change"]
-        slopes[..., 2] = terms[:, ARRIVAL_TERM, None]
-        slopes[..., 3] = terms[:, INTERVAL_TERM, None]
-        reversion = weights["reversion"] * (level - self._usual) * reversion_share(age_s)
-        return (slopes * self._state).sum(axis=2) + slopes[..., 1] - reversion, slopes
+    def _forecast(self, then: _AtReading, changes: Floats, age_s: Floats) -> tuple[Floats, Floats]:
+        """Return SBP and DBP some time after a reading, and the changes scaled to that person."""
+        level = then.state[..., 0]
+        changes = changes * (level[..., :1, None] / USUAL_SBP)
+        personal = (changes * then.state[..., 1:]).sum(axis=-1)
+        reversion = self._weights["reversion"] * (level - then.usual) * reversion_share(age_s)
+        return level + changes[..., 0] + personal - reversion, changes
 
-    def _advance(self, features: Floats, time_s: float) -> None:
-        age_s = time_s - self._time_s
-        pressure, slopes = self._forecast(features, np.array([age_s]))
-        move = _UNMOVED.copy()
-        move[:, 0] = slopes[0]
-        covariance = move @ self._covariance @ move.transpose(0, 2, 1)
-        covariance[:, 0, 0] += self._drift(age_s)
-        forgotten = -math.expm1(-age_s / _SLOPE_MEMORY_S)
+    def _advance(self, changes: Floats, age_s: Floats) -> None:
+        then, transition = self._readings[-1], _UNMOVED.copy()
+        self._state[:, 0], transition[:, 0, 1:] = self._forecast(then, changes, age_s)
+        covariance = transition @ self._covariance @ transition.transpose(0, 2, 1)
+        covariance[:, 0, 0] += _drift_variance(then.state[:, 0], age_s)
+        forgotten = -math.expm1(-age_s.item() / _SLOPE_MEMORY_S)
         covariance[:, 1:] *= math.sqrt(1 - forgotten)
         covariance[:, :, 1:] *= math.sqrt(1 - forgotten)
-        self._state[:, 0], self._covariance = pressure[0], covariance + forgotten * self._prior
+        self._covariance = covariance + forgotten * self._prior
 
     def _correct(self, reading: Floats, noise: Floats) -> None:
         error = reading - self._state[:, 0]
@@ -146,13 +180,15 @@ class Person(Tracker):
 
     def _belief(self, error: Floats, variance: Floats) -> float:
         """Return the probability that a reading this far from the forecast is a good one."""
-        sbp, dbp = (error / np.sqrt(variance * _UNREST)).tolist()
-        apart = 1 - _CORRELATION**2
-        good = (sbp**2 - 2 * _CORRELATION * sbp * dbp + dbp**2) / apart
-        wide = variance + _BAD_SD**2
-        bad = (error**2 / wide + np.log(wide / (variance * _UNREST))).sum() - math.log(apart)
-        odds = _BAD_SHARE / (1 - _BAD_SHARE) * math.exp(min((good - bad) / 2, 50.0))
-        if self._count > 2:
+        good_variance, bad_variance = variance * _UNREST, variance + _BAD_SD**2
+        sbp, dbp = (error / np.sqrt(good_variance)).tolist()
+        unshared = 1 - _CORRELATION**2
+        # Each misfit is minus twice a log likelihood; the two share the constant left out.
+        good_misfit = (sbp**2 - 2 * _CORRELATION * sbp * dbp + dbp**2) / unshared
+        log_widening = np.log(bad_variance / good_variance).sum() - math.log(unshared)
+        bad_misfit = (error**2 / bad_variance).sum() + log_widening
+        odds = _BAD_SHARE / (1 - _BAD_SHARE) * math.exp(min((good_misfit - bad_misfit) / 2, 50.0))
+        if len(self._readings) > 1:
             return max(1 / (1 + odds), _LEAST_BELIEF)
         # Of two readings that disagree, the first may be the bad one: go part of the way.
         part = _SECOND_STEP_MMHG / max(np.abs(error).max(), 2 * _SECOND_STEP_MMHG)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulsebench.models.estimators.method import LOOKAHEAD_S, Step
+from pulsebench.models.estimators.method import STEP_MARGIN_S, Step
 from pulsebench.models.signal.inputs import Floats
 
 #: The wave is sampled at these times from its steepest rise, which is sample `RISE`.
@@ -49,7 +49,8 @@ def measure_pulses(step: Step) -> Floats:
     times_s = rise_s + np.hstack([np.tile(OFFSETS_S, (len(rows), 1)), length_s * _PHASES])
     # Only what every step is sure to hold may count, or the cut of the steps would matter.
     since_s = times_s - rows[:, [TIME]]
-    times_s[(since_s < _SMOOTHING_S - CONTEXT_S) | (since_s > LOOKAHEAD_S - _SMOOTHING_S)] = np.nan
+    beyond = (since_s < _SMOOTHING_S - CONTEXT_S) | (since_s > STEP_MARGIN_S - _SMOOTHING_S)
+    times_s[beyond] = np.nan
     first_s = step.signals.start / step.signals.rate_hz
     levels = _local_means(step.signals.ppg, step.signals.rate_hz, times_s - first_s)
     # The steepest rise goes up, whichever way the sensor is wired.

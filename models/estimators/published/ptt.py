@@ -11,18 +11,17 @@ from pulsebench.models.estimators.heldout import equal_weights, usable_rows
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.published.perceptron import with_mean
 from pulsebench.models.estimators.tables import Case
-from pulsebench.models.estimators.tracker import Anchor, Tracker, aged_spread, ageing
+from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, aged_spread, ageing
 from pulsebench.models.features.averages import complete, trimmed_mean
 from pulsebench.models.features.marks import arrival_ms
 from pulsebench.models.progress import Progress
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.inputs import Floats, Indices
 
 _READING_SD_MMHG = 4.0
 #: Neither law is defined at zero, and no pulse reaches a finger this soon.
 _SHORTEST_ARRIVAL_MS = 20.0
 #: A window this far from its recording's usual arrival time has its beats paired wrongly.
 _FARTHEST_ARRIVAL_MS = 100.0
-_Z_90 = 1.645
 
 
 class _ArrivalLaw(Method):
@@ -130,25 +129,34 @@ class _PersonalFit(Tracker):
         self._law, self._slopes = law, slopes
         self._anchors: list[Anchor] = []
 
-    def learn(self, anchor: Anchor) -> None:
-        """Keep a reading."""
-        self._anchors.append(anchor)
+    def learn(self, anchors: Sequence[Anchor]) -> None:
+        """Keep readings."""
+        self._anchors += anchors
 
-    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
+    def uncalibrated(self, track: Floats) -> Floats:
+        """Return no pressure: the law's constants are a person's own."""
+        return np.full((len(track), 3), np.nan)
+
+    def calibrated(
+        self, track: Floats, end_s: Floats, reading_count: Indices
+    ) -> tuple[Floats, Floats]:
         """Return the fitted law's pressures, and a spread that grows as it extrapolates."""
-        if not self._anchors:
-            return np.full((len(track), 3), np.nan), np.full((len(track), 2), np.nan)
         known = np.array([anchor.track for anchor in self._anchors])
         readings = np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in self._anchors])
         distance_s = np.array([anchor.distance_s for anchor in self._anchors])
         precision = 1 / (_READING_SD_MMHG**2 * (1 + ageing(distance_s)))
-        fits = [
-            self._solve(known, readings[:, k], precision, self._slopes[:, k], track) for k in (0, 1)
-        ]
-        pressure, variance = np.transpose(fits, (1, 2, 0))
-        spread = aged_spread(end_s - self._anchors[-1].reading.end_s)
+        pressure, variance = np.empty((2, len(track), 2))
+        for count in np.unique(reading_count).tolist():
+            rows = np.flatnonzero(reading_count == count)
+            for k in (0, 1):
+                given = known[:count], readings[:count, k], precision[:count]
+                pressure[rows, k], variance[rows, k] = self._solve(
+                    *given, self._slopes[:, k], track[rows]
+                )
+        ends_s = np.array([anchor.reading.end_s for anchor in self._anchors])
+        spread = aged_spread(end_s - ends_s[reading_count - 1])
         # The doubt in the slopes is stated for SBP; DBP's is smaller in step with its spread.
-        doubt = _Z_90 * np.sqrt(variance) * spread / spread[:, :1]
+        doubt = Z_90 * np.sqrt(variance) * spread / spread[:, :1]
         return with_mean(pressure), np.hypot(spread, doubt)
 
     def _solve(

@@ -9,7 +9,8 @@ from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Reading, Windows
 from pulsebench.models.estimators.windows import extract_windows
-from pulsebench.models.signal.inputs import Signals, SignalSettings
+from pulsebench.models.signal.analyzer import BeatAnalyzer
+from pulsebench.models.signal.inputs import Signals
 from tests.models.signal import synthetic
 
 
@@ -61,8 +62,13 @@ def recording(seconds=150, rate_hz=125.0, delay_s=0.0, sooner_s=0.0, faster=0.0,
     return Signals(rate_hz, ecg, ppg)
 
 
+def streamed(method, *pieces, excluded=()):
+    """Return the windows of signals whose beats are found as they come."""
+    return extract_windows(method, pieces, BeatAnalyzer(pieces[0].rate_hz), excluded)
+
+
 def default_windows(signals, excluded=()):
-    return extract_windows(shipped().method, [signals], SignalSettings(), excluded)
+    return streamed(shipped().method, signals, excluded=excluded)
 
 
 @cache

@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pulsebench.models.estimators.tables import Windows
-from pulsebench.models.estimators.windows import extract_windows, windows_from_beats
+from pulsebench.models.estimators.windows import KnownBeats, extract_windows
+from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.beats import Fault
-from pulsebench.models.signal.inputs import Signals, SignalSettings
-from tests.models.estimators.made import Echo, assert_same, recording, shipped
+from pulsebench.models.signal.inputs import Signals
+from tests.models.estimators.made import Echo, assert_same, recording, shipped, streamed
 from tests.models.signal.synthetic import analyse
 
 
 def echo_windows(signals, excluded=()):
-    return extract_windows(Echo(), [signals], SignalSettings(), excluded)
+    return streamed(Echo(), signals, excluded=excluded)
 
 
 def test_windows_grow_from_ten_seconds_and_the_last_ends_with_the_recording():
@@ -32,7 +32,7 @@ def test_a_short_clip_gets_a_row_with_a_reason(count):
 
 
 def test_no_samples_give_no_rows():
-    assert len(extract_windows(Echo(), [], SignalSettings())) == 0
+    assert len(extract_windows(Echo(), [], BeatAnalyzer(125.0))) == 0
     assert len(echo_windows(Signals(125.0, np.empty(0), np.empty(0)))) == 0
 
 
@@ -67,12 +67,6 @@ def test_a_stream_may_begin_in_the_middle_of_a_recording():
 def test_windows_from_stored_beats_are_those_of_the_stream(method):
     signals, excluded = recording(700, rate_hz=100.0).between(0, 69_870), [(300, 320)]
     analyzer, beats = analyse(signals)
-    streamed = extract_windows(method, [signals], SignalSettings(), excluded)
-    stored = method, signals.between, beats, analyzer.faults, analyzer.recognised, excluded
-    assert_same(windows_from_beats(*stored), streamed)
-
-    before = windows_from_beats(*stored[:-1])
-    patch = windows_from_beats(*stored, span=excluded[0])
-    assert len(patch) < 35
-    early, late = before.end_s < patch.end_s[0], before.end_s > patch.end_s[-1]
-    assert_same(Windows.join([before[early], patch, before[late]]), streamed)
+    known = KnownBeats(beats, analyzer.faults, analyzer.history)
+    live = streamed(method, signals, excluded=excluded)
+    assert_same(extract_windows(method, [signals], known, excluded), live)

@@ -7,7 +7,7 @@ from pulsebench.models.features.falling_limb import limb_points
 from pulsebench.models.features.nine_points import PulseMarker
 from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
 from pulsebench.models.features.savostin_features import WAVELET_RATE_HZ, without_drift
-from pulsebench.models.features.traces import Trace, filtered
+from pulsebench.models.features.traces import FilteredSignal, filtered
 from pulsebench.models.features.viunytskyi_features import ECG_BAND
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 from tests.models.features import known_pulse as known
@@ -60,12 +60,12 @@ def test_pan_tompkins_agrees_with_cardiologists(data):
 
 
 def test_upstrokes_leave_out_the_dicrotic_wave():
-    found_s = find_upstrokes(Trace(known.slope(TIME_S - 0.3), 250.0))
+    found_s = find_upstrokes(FilteredSignal(known.slope(TIME_S - 0.3), 250.0))
     np.testing.assert_allclose(found_s, np.arange(0.37, 30, known.PERIOD_S), atol=0.001)
 
 
 def marks(values, upstroke_s):
-    trace = Trace(values, 250.0)
+    trace = FilteredSignal(values, 250.0)
     return PulseMarker(trace, trace).mark(upstroke_s, known.PERIOD_S)
 
 
@@ -109,14 +109,14 @@ def test_ampd_finds_one_peak_in_each_period(period):
 )
 def test_the_wavelet_filter_cuts_at_0_7_hz(hz, low, high):
     wave = 50 + np.sin(2 * np.pi * hz * np.arange(20_000) / WAVELET_RATE_HZ + 0.8)
-    kept = without_drift(Trace(wave, WAVELET_RATE_HZ)).values[4000:-4000]
+    kept = without_drift(FilteredSignal(wave, WAVELET_RATE_HZ)).values[4000:-4000]
     assert low <= np.sqrt(2 * np.mean(kept**2)) <= high
 
 
 def test_the_limb_fit_finds_the_points_of_a_polynomial():
     # The slope is zero at the peak, the dip, the diastolic peak and the end.
     slope = Polynomial.fromroots([0, 0.3, 0.5, 1, 1.6, -0.8]) * -1
-    limb = Trace(slope.integ()(np.arange(1001) / 1000), 1000.0)
+    limb = FilteredSignal(slope.integ()(np.arange(1001) / 1000), 1000.0)
     notch = min(root for root in slope.deriv(2).roots() if root > 0)
     inflection = next(root for root in slope.deriv().roots() if 0.3 < root < 0.5)
     found = limb_points(limb, np.array([0.0, np.nan]), np.array([1.0, 1.0]))
@@ -125,6 +125,6 @@ def test_the_limb_fit_finds_the_points_of_a_polynomial():
 
 def test_a_limb_without_a_second_wave_still_has_its_points_in_order():
     time_s = np.arange(1001) / 1000
-    limb = Trace(-time_s + 0.05 * np.sin(4 * np.pi * time_s), 1000.0)
+    limb = FilteredSignal(-time_s + 0.05 * np.sin(4 * np.pi * time_s), 1000.0)
     notch, inflection, top = limb_points(limb, np.array([0.0]), np.array([1.0]))[0]
     np.testing.assert_allclose([notch, inflection, top], [3 / 8, 1 / 2, 5 / 8], atol=0.03)

@@ -6,7 +6,7 @@ import pytest
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.features import rundo_features, savostin_features
 from pulsebench.models.features.averages import fenced_mean, trimmed_mean
-from pulsebench.models.features.traces import Trace
+from pulsebench.models.features.traces import FilteredSignal
 from pulsebench.models.signal.beats import blank_beats
 from tests.models.features import known_pulse as known
 from tests.models.features.known_pulse import features, measured, recording, true_beats
@@ -66,7 +66,7 @@ def test_each_savostin_shape_feature_on_a_pulse_of_straight_lines():
     marks_s = np.array([0, 0.1, 0.2, 0.4, 0.45, 0.5, 1.0])
     levels = np.array([0, 0.6, 1, 0.4, 0.45, 0.5, 0])
     time_s = np.arange(1001) / 1000
-    pulse = Trace(7 + 2 * time_s + 30 * np.interp(time_s, marks_s, levels), 1000.0)
+    pulse = FilteredSignal(7 + 2 * time_s + 30 * np.interp(time_s, marks_s, levels), 1000.0)
     found = savostin_features.pulse_features(pulse, marks_s[None])[0]
     s1, s2, s3, s4 = 0.03, 0.08, 0.14 + 0.02125, 0.02375 + 0.125
     whole = s1 + s2 + s3 + s4
@@ -114,7 +114,7 @@ def test_rundos_arc_lengths_of_a_cubic():
         return np.sqrt(1 + 4 * a**2) / 2 + np.arcsinh(2 * a) / (4 * a)
 
     time_s = np.arange(-100, 1101) / 1000
-    cubic = Trace(5 * time_s**3, 1000.0, -0.1)
+    cubic = FilteredSignal(5 * time_s**3, 1000.0, -0.1)
     found = rundo_features.arc_lengths(cubic, np.zeros((1, 1)), np.ones((1, 1)), np.array([5.0]))
     assert found[0, 0] == pytest.approx([1.547866, parabola_length(3), np.sqrt(37)], rel=1e-5)
 

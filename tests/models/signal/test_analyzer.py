@@ -65,7 +65,7 @@ def test_chunking_changes_nothing(rate_hz, bpm, variation, delay_s, faults, cuts
     for name in beats.dtype.names:
         np.testing.assert_array_equal(beats[name], expected[name], err_msg=name)
     assert cut.faults.tolist() == whole.faults.tolist()
-    assert cut.recognised_at(20) == whole.recognised_at(20)
+    assert cut.history == whole.history
     assert (np.diff(beats["time_s"]) >= 0).all()
 
 

@@ -7,18 +7,17 @@ from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.analysis import analyser as analyser_module
+from pulsebench.app.analysis import cache
 from pulsebench.app.analysis.analyser import Analyser
-from pulsebench.app.analysis.analysis import analyse, session_windows
-from pulsebench.app.analysis.beat_store import BeatStore, reader_of
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, REACH_S, apply_edits, misplacement
 from pulsebench.app.analysis.estimation import agreement, live_estimation
-from pulsebench.app.analysis.signals import iter_signals, signal_settings
 from pulsebench.app.edits.corrections import MarkEdit
 from pulsebench.models.estimators.tables import blank_estimates
-from pulsebench.models.estimators.windows import extract_windows
 from pulsebench.models.progress import Cancelled
 from pulsebench.models.signal.beats import blank_beats
+from pulsebench.models.signal.inputs import SettingsHistory
 
 
 def same(first, second):
@@ -33,14 +32,6 @@ def beat_after(analysis, time_s):
 def forget_results(session):
     for result in session.results.all():
         session.results.drop(result.id)
-
-
-def test_unedited_windows_are_those_of_the_live_path(session, model):
-    live = extract_windows(model.method, iter_signals(session), signal_settings(session.info))
-    windows = session_windows(session, model.method)
-    np.testing.assert_array_equal(windows.fault, live.fault)
-    np.testing.assert_allclose(windows.features, live.features, rtol=1e-6)
-    assert np.isfinite(windows.features).any()
 
 
 def test_a_stored_analysis_is_used_without_reading_a_sample(session, model, monkeypatch):
@@ -59,7 +50,7 @@ def test_a_stored_analysis_is_used_without_reading_a_sample(session, model, monk
 def test_other_code_or_other_weights_analyse_afresh(session, model, monkeypatch):
     analyse(session, model)
     old = {result.id for result in session.results.all()}
-    monkeypatch.setattr(analyser_module, "code_digest", lambda package: "a later version")
+    monkeypatch.setattr(cache, "code_digest", lambda: "a later version")
     first = analyse(session, model)
     assert len(session.results.all()) == 3
     assert old.isdisjoint(result.id for result in session.results.all())
@@ -193,7 +184,7 @@ def test_a_pulse_that_pairs_across_the_edge_of_an_edit_is_neither_lost_nor_doubl
     pulse["time_s"], pulse["r_s"] = pulse["onset_s"], np.nan
     found = np.concatenate([analysis.beats[:50], peak, pulse, analysis.beats[51:]])
     edge_s = float(peak["r_s"][0]) + 0.05
-    track = BeatStore(session, reader_of(found), analysis.faults, analysis.settings)
+    track = BeatStore(session, found, analysis.faults, SettingsHistory(((0, analysis.settings),)))
     edited = track.between([MarkEdit("a3", edge_s + side * REACH_S, None)])
     for name in ("r_s", "peak_s"):
         np.testing.assert_array_equal(np.sort(edited[name]), np.sort(found[name]))

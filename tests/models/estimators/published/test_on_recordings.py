@@ -10,7 +10,7 @@ from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.calibration import estimate
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.estimators.tables import Reading
-from pulsebench.models.estimators.windows import extract_windows, windows_from_beats
+from pulsebench.models.estimators.windows import KnownBeats, extract_windows
 from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 from pulsebench.models.signal.remeasure import remeasure
@@ -24,15 +24,6 @@ def signals():
     return Signals(1000.0, *Volunteer(3).generate(30_000).T)
 
 
-@pytest.mark.parametrize("name", SHIPPED + UNSHIPPED)
-def test_live_pieces_give_the_offline_features(name, signals):
-    method = method_named(name)
-    pieces = [signals.between(start, start + 770) for start in range(0, len(signals), 770)]
-    live, offline = (extract_windows(method, p, SignalSettings()) for p in (pieces, [signals]))
-    assert np.isfinite(offline.features[1:]).all()
-    np.testing.assert_allclose(live.features, offline.features, rtol=1e-5)
-
-
 @pytest.mark.parametrize(
     ("name", "feature"), [("viunytskyi", "ptt3_ms"), ("savostin", "ptt_peak_ms")]
 )
@@ -43,7 +34,9 @@ def test_peaks_moved_in_review_override_the_papers_detector(name, feature, signa
     moved["peak_s"] += 0.03
     moved["edited"] = True
     before, after = (
-        windows_from_beats(method, signals.between, table, analyzer.faults, settings).features
+        extract_windows(
+            method, [signals], KnownBeats(table, analyzer.faults, analyzer.history)
+        ).features
         for table in (beats, remeasure(moved, signals, settings))
     )
     column, last = (
@@ -59,7 +52,7 @@ def test_peaks_moved_in_review_override_the_papers_detector(name, feature, signa
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_shipped_model_calibrates_to_a_reading(name, signals):
     model = resolve_model(name)
-    windows = extract_windows(model.method, [signals], SignalSettings())
+    windows = extract_windows(model.method, [signals], BeatAnalyzer(1000.0))
     last = estimate(model, windows, [Reading(10, 20, 101, 63)])[-1]
     assert last["status"] == b"calibrated"
     assert last["sbp_low"] < 101 < last["sbp_high"]
