@@ -39,7 +39,7 @@ _AMOUNT = r"\s*(\d{1,6}(?:[.,]\d{1,2})?)\s*([a-z]+)\.?"
 
 
 @dataclass(frozen=True)
-class Step:
+class ProtocolStep:
     """One part of a protocol, in seconds from the start of the recording."""
 
     label: str
@@ -54,7 +54,7 @@ class Protocol:
     """Steps that follow each other, and the text that they came from."""
 
     name: str
-    steps: tuple[Step, ...]
+    steps: tuple[ProtocolStep, ...]
     text: str
 
     @property
@@ -67,7 +67,7 @@ class Protocol:
         """When each cuff reading is due."""
         return tuple(time_s for step in self.steps for time_s in step.readings_s)
 
-    def step_at(self, time_s: float) -> Step | None:
+    def step_at(self, time_s: float) -> ProtocolStep | None:
         """Return the step that is under way, or None after the last."""
         return next((step for step in self.steps if time_s < step.end_s), None)
 
@@ -98,7 +98,7 @@ def parse_protocol(text: str, name: str) -> Protocol:
     """Read a protocol's text; ``name`` serves if it gives none."""
     if len(text) > _MOST_BYTES:
         raise FormatError(f"Protocol {name} is over {_MOST_BYTES:,} characters.")
-    steps: list[Step] = []
+    steps: list[ProtocolStep] = []
     for label, values in _sections(text, name).items():
         if label.lower() != "protocol":
             steps.append(_step(label, values, steps[-1].end_s if steps else 0.0, name))
@@ -150,7 +150,7 @@ def _plain(value: str) -> str:
     return quoted[1] if quoted else text
 
 
-def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Step:
+def _step(label: str, values: dict[str, str], start_s: float, name: str) -> ProtocolStep:
     place = f"Protocol {name}, step [{label}]"
     if unknown := [key for key in values if key not in _STEP_KEYS]:
         raise FormatError(f"{place}: {unknown[0]!r} is none of {', '.join(_STEP_KEYS)}.")
@@ -171,7 +171,7 @@ def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Step
     if offsets_s and max(offsets_s) >= duration_s:
         raise FormatError(f"{place}: the reading at {max(offsets_s):g} s is not inside the step.")
     readings_s = tuple(start_s + offset_s for offset_s in sorted(offsets_s))
-    return Step(label, values.get("prompt", ""), start_s, start_s + duration_s, readings_s)
+    return ProtocolStep(label, values.get("prompt", ""), start_s, start_s + duration_s, readings_s)
 
 
 def _seconds(text: str, place: str) -> float:

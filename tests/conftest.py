@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("PULSEBENCH_TEST_PLATFORM", "offscreen")
 
+# Recordings, in child processes too, neither keep this computer awake nor call its session bus.
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -7,9 +7,11 @@ takes a disconnection as normal.
 import asyncio
 import contextlib
 import logging
+import math
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -19,11 +21,11 @@ from pulsebench.acquisition.cuffs.base import (
     CuffOutput,
     CuffPhase,
     CuffState,
+    OutputQueue,
     UnplacedRecord,
 )
 from pulsebench.acquisition.cuffs.ble_records import Record, pack_stamp, parse_record, parse_stamp
 from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
-from pulsebench.acquisition.cuffs.outbox import Outbox
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.transports import bluetooth
 from pulsebench.acquisition.transports.bluetooth import standard_uuid
@@ -41,9 +43,13 @@ RETRY_EVERY_S = 0.5
 _WITNESS_S = 15.0
 _SEARCH_S = 30.0
 _STEP_WAIT_S = 2.0
-_CLOSE_WAIT_S = 3.0
+_CLOSE_WAIT_S = 2 * _STEP_WAIT_S + 1
 _LISTENING = CuffState(CuffPhase.SEARCHING, "Press the cuff's button to take a reading")
 _CONNECTED = CuffState(CuffPhase.READY, "Connected")
+_NOTHING_SENT = (
+    "The cuff connected but sent no reading. If its display shows one, type it in: "
+    "some cuffs send a reading only once."
+)
 _PAIR_ADVICE = (
     "The cuff refuses to send its readings. Put it in pairing mode, pair it in the system's "
     "Bluetooth settings, and check that it has the Blood Pressure Service."
@@ -57,22 +63,31 @@ class BleCuff(Cuff):
 
     def __init__(self, address: str) -> None:
         self._address = address
-        self._outbox = Outbox()
+        self._outputs = OutputQueue()
         self._listener: Future[None] | None = None
         self._finished = threading.Event()
+        self._delivered_s = -math.inf
+        self._warning = ""
 
     def open(self) -> None:
         # Only to learn that there is a radio: the cuff itself is silent until it has a reading.
         bluetooth.scan(0)
         self._finished.clear()
-        self._outbox.put(_LISTENING)
+        self._outputs.put(_LISTENING)
         self._listener = bluetooth.submit(self._listen())
 
     def poll(self) -> list[CuffOutput]:
-        return self._outbox.take()
+        return self._outputs.take()
 
-    def request(self) -> None:
+    def request(self, *, automatic: bool = False) -> None:
         """Do nothing: the service has no start command."""
+
+    def follow_protocol(self) -> None:
+        """Do nothing: a person takes the protocol's readings."""
+
+    def clear_hold(self) -> bool:
+        """Say that there is none, since the host never inflates this cuff."""
+        return True
 
     def abort(self) -> None:
         """Do nothing: only the cuff's own button stops it."""
@@ -89,9 +104,9 @@ class BleCuff(Cuff):
             while True:
                 try:
                     await self._meet(ledger)
-                    self._outbox.put(_LISTENING)
+                    self._outputs.put(replace(_LISTENING, warning=self._warning))
                 except DeviceError as error:
-                    self._outbox.put(CuffState(CuffPhase.LOST, str(error)))
+                    self._outputs.put(CuffState(CuffPhase.LOST, str(error)))
                     await asyncio.sleep(RETRY_EVERY_S)
                 except Exception:  # A cuff may hang up at any point, and each stack words it anew.
                     _log.info("A visit to the cuff broke off", exc_info=True)
@@ -102,25 +117,38 @@ class BleCuff(Cuff):
     async def _meet(self, ledger: Ledger) -> None:
         if (found := await bluetooth.find(self._address, _SEARCH_S)) is None:
             return
-        visit = _Visit(ledger, self._outbox, found[1].name)
+        visit = _Visit(ledger, self._outputs, found[1].name)
         client = await bluetooth.connect(found[0], visit.hung_up)
         try:
             await visit.run(client)
         finally:
             try:
-                with contextlib.suppress(Exception):
-                    await asyncio.wait_for(client.disconnect(), _STEP_WAIT_S)
+                await _hang_up(client)
             finally:
                 visit.finish()
+        if visit.brought_records:
+            self._delivered_s, self._warning = host_seconds(), ""
+        elif host_seconds() - self._delivered_s > _WITNESS_S:
+            # Sooner than that, it is a cuff which still advertises after its transfer.
+            self._warning = _NOTHING_SENT
         await asyncio.sleep(RETRY_EVERY_S)
+
+
+async def _hang_up(client: "BleakClient") -> None:
+    # A paired cuff remembers a subscription, and would next send before anyone listens.
+    if client.is_connected:
+        with contextlib.suppress(Exception):
+            await asyncio.wait_for(client.stop_notify(MEASUREMENT), _STEP_WAIT_S)
+    with contextlib.suppress(Exception):
+        await asyncio.wait_for(client.disconnect(), _STEP_WAIT_S)
 
 
 class _Visit:
     """One connection to the cuff."""
 
-    def __init__(self, ledger: Ledger, outbox: Outbox, name: str) -> None:
+    def __init__(self, ledger: Ledger, outputs: OutputQueue, name: str) -> None:
         self._ledger = ledger
-        self._outbox = outbox
+        self._outputs = outputs
         self._name = name
         self._gone = asyncio.Event()
         self._records: list[Record] = []
@@ -128,13 +156,14 @@ class _Visit:
         self._witnessed = False
         self._inflating_s: float | None = None
         self._pressure_s = 0.0
+        self.brought_records = False
 
     def hung_up(self) -> None:
         self._gone.set()
 
     async def run(self, client: "BleakClient") -> None:
-        # The clock comes first, because many cuffs hang up as soon as their records are sent.
-        clock_done = await self._try_clock(client)
+        # Subscribing comes first: a paired cuff may send at once, bleak drops what comes before
+        # this call, and some cuffs then delete the record.
         try:
             await client.start_notify(MEASUREMENT, self._on_record)
         except Exception as error:
@@ -142,13 +171,12 @@ class _Visit:
                 return
             try:
                 await client.pair()
-                if not clock_done:
-                    await self._try_clock(client)
                 await client.start_notify(MEASUREMENT, self._on_record)
             except Exception:
                 raise DeviceError(_PAIR_ADVICE) from error
-        self._outbox.put(_CONNECTED)
+        self._outputs.put(_CONNECTED)
         self._heard_s = host_seconds()
+        await self._try_clock(client)
         if client.services.get_characteristic(CUFF_PRESSURE) is not None:
             with contextlib.suppress(Exception):
                 async with asyncio.timeout(_STEP_WAIT_S):
@@ -164,8 +192,8 @@ class _Visit:
         self._hand_over()
         self._ledger.visit_ended(host_seconds())
 
-    async def _try_clock(self, client: "BleakClient") -> bool:
-        """Read the cuff's clock, then set it, as far as it allows; say whether all went well."""
+    async def _try_clock(self, client: "BleakClient") -> None:
+        """Read the cuff's clock, then set it, as far as it allows."""
         try:
             for uuid in (DATE_TIME, CURRENT_TIME):
                 if (clock := client.services.get_characteristic(uuid)) is None:
@@ -180,8 +208,6 @@ class _Visit:
                 break
         except Exception:
             _log.info("The cuff's clock could not be read or set", exc_info=True)
-            return False
-        return True
 
     @staticmethod
     async def _read_clock(client: "BleakClient", uuid: str, can: Sequence[str]) -> datetime | None:
@@ -202,12 +228,12 @@ class _Visit:
             self._hand_over()
             self._inflating_s = now_s
         self._pressure_s = now_s
-        self._outbox.put(CuffState(CuffPhase.MEASURING, "Measuring", record.sbp))
+        self._outputs.put(CuffState(CuffPhase.MEASURING, "Measuring", record.sbp))
 
     def _on_record(self, _: object, data: bytearray) -> None:
-        now_s = host_seconds()
+        now_s, self.brought_records = host_seconds(), True
         if (record := parse_record(bytes(data), self._name)) is None:
-            self._outbox.put(UnplacedRecord(f"an unreadable record, {data.hex(' ')}"))
+            self._outputs.put(UnplacedRecord(f"an unreadable record, {data.hex(' ')}"))
             return
         if not self._records:
             self._arrived_s = now_s
@@ -226,5 +252,5 @@ class _Visit:
         batch = Batch(tuple(self._records), self._arrived_s, witnessed, started_s)
         self._records, self._inflating_s = [], None
         for output in self._ledger.take(batch):
-            self._outbox.put(output)
-        self._outbox.put(_CONNECTED)
+            self._outputs.put(output)
+        self._outputs.put(_CONNECTED)

@@ -2,8 +2,8 @@
 
 from pulsebench.acquisition.cuffs.base import Cuff
 from pulsebench.acquisition.cuffs.ble import BleCuff
+from pulsebench.acquisition.cuffs.gate import Rules
 from pulsebench.acquisition.cuffs.par import INFLATION_CODES, VARIANTS, Par
-from pulsebench.acquisition.cuffs.plan import Rules
 from pulsebench.acquisition.cuffs.started import StartedCuff
 from pulsebench.acquisition.cuffs.suntech import Suntech
 from pulsebench.acquisition.options import Driver, Option, Settings, baud_option, build_device

@@ -1,12 +1,11 @@
 """What a cuff module that the host starts must provide, and the line that it talks over."""
 
-import contextlib
-import math
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Generic, TypeVar
 
 from pulsebench.acquisition.clock import host_seconds
@@ -16,11 +15,13 @@ from pulsebench.acquisition.transports.base import Transport
 Message = TypeVar("Message")
 
 ANSWER_WAIT_S = 1.0
+#: A cuff at this pressure or below counts as empty.
+EMPTY_MMHG = 15
 _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Pressures:
+class ModuleResult:
     """A module's result in mmHg."""
 
     sbp: float
@@ -29,21 +30,33 @@ class Pressures:
     pulse_bpm: float | None
 
 
+class Fill(Enum):
+    """What a module says of its cuff between readings."""
+
+    EMPTY = auto()
+    INFLATED = auto()
+    UNKNOWN = auto()
+
+
+class Severity(Enum):
+    """What may follow a failed reading."""
+
+    #: The host ended it.
+    ABORTED = auto()
+    #: The cause, such as movement, may well pass, so it is tried again.
+    HARMLESS = auto()
+    #: Another try would fail too, but the next reading that is due may go ahead.
+    PERSISTENT = auto()
+    #: It sets a hold.
+    DANGEROUS = auto()
+
+
 @dataclass(frozen=True)
 class Failure:
-    """Why a reading failed.
-
-    Attributes
-    ----------
-    harmless
-        The cause, such as movement, may well pass, so another try is worth it.
-    dangerous
-        The next inflation must wait for a person to ask, even on a schedule.
-    """
+    """Why a reading failed. It is dangerous unless it is known not to be."""
 
     reason: str
-    harmless: bool = False
-    dangerous: bool = False
+    severity: Severity = Severity.DANGEROUS
 
 
 class AbortedError(Exception):
@@ -51,51 +64,49 @@ class AbortedError(Exception):
 
 
 class Line(Generic[Message]):
-    """Commands out and decoded messages in. Once aborted, it sends nothing until `resume`."""
+    """Commands out and decoded messages in. Once aborted, it sends nothing until `resume`.
+
+    Attributes
+    ----------
+    watch
+        Called under ``lock`` before each command and each read. It may abort or raise.
+    """
 
     def __init__(self, transport: Transport, decode: Callable[[bytes], list[Message]]) -> None:
         self.transport = transport
         self._decode = decode
         self._messages: deque[Message] = deque()
-        self._lock = threading.RLock()
-        self._aborted = False
+        self.lock = threading.RLock()
+        self.aborted = False
         self._heard = False
-        self._deadline_s = math.inf
+        self.watch: Callable[[], None] = lambda: None
 
     def send(self, command: bytes) -> None:
         """Send a command. The lock keeps a start from slipping out just after an abort."""
-        with self._lock:
+        with self.lock:
             self._check()
             self.transport.write(command)
 
     def abort(self, command: bytes) -> None:
         """Send the abort command now, from any thread, and end the exchange under way."""
-        with self._lock:
-            self._aborted = True
+        with self.lock:
+            self.aborted = True
             self.transport.write(command)
 
     def resume(self) -> None:
         """Allow commands again."""
-        self._aborted = False
-
-    @contextlib.contextmanager
-    def limited(self, deadline_s: float) -> Iterator[None]:
-        """Raise `TimeoutError` from any exchange that goes on past a host time."""
-        self._deadline_s = deadline_s
-        try:
-            yield
-        finally:
-            self._deadline_s = math.inf
+        self.aborted = False
 
     def close(self) -> None:
         """Disconnect, but not in the middle of an abort."""
-        with self._lock:
+        with self.lock:
             self.transport.close()
 
-    def discard(self) -> None:
-        """Drop what has come so far, so that an old answer is not taken for a new one."""
-        self._decode(self.transport.read().data)
+    def drain(self) -> list[Message]:
+        """Take what has come so far, so that an old answer is not taken for a new one."""
+        messages = [*self._messages, *self._decode(self.transport.read().data)]
         self._messages.clear()
+        return messages
 
     def listen(self, seconds: float) -> Iterator[Message]:
         """Yield the messages that come within a time."""
@@ -132,10 +143,10 @@ class Line(Generic[Message]):
         )
 
     def _check(self) -> None:
-        if self._aborted:
-            raise AbortedError
-        if host_seconds() > self._deadline_s:
-            raise TimeoutError
+        with self.lock:
+            self.watch()
+            if self.aborted:
+                raise AbortedError
 
 
 class Module(ABC, Generic[Message]):
@@ -147,9 +158,9 @@ class Module(ABC, Generic[Message]):
         self.line = line
 
     @abstractmethod
-    def is_inflated(self) -> bool:
-        """Ask the module how it is, which also shows that it answers."""
+    def fill(self) -> Fill:
+        """Ask whether the cuff is empty now. An answer that was already waiting does not count."""
 
     @abstractmethod
-    def measure(self, on_pressure: Callable[[float], None]) -> Pressures | Failure:
+    def measure(self, on_pressure: Callable[[float], None]) -> ModuleResult | Failure:
         """Take one reading, passing on the cuff's pressure in mmHg as it goes."""

@@ -5,28 +5,40 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pulsebench.acquisition.clock import host_seconds
-from pulsebench.acquisition.cuffs.module import Failure, Line, Module, Pressures
+from pulsebench.acquisition.cuffs.module import (
+    EMPTY_MMHG,
+    Failure,
+    Fill,
+    Line,
+    Module,
+    ModuleResult,
+    Severity,
+)
 from pulsebench.acquisition.transports.base import Transport
 
 INFLATION_CODES = {"140": 21, "160": 22, "180": 23}
 _START, _MANUAL_MODE, _GET_STATUS, _ADULT_MODE = 1, 3, 18, 24
-_BUSY_STATES = (3, 6)
+_READY, _ERROR = 1, 2
+#: Testing itself, and starting up.
+_STARTING_STATES = (0, 5)
+#: Measuring, cycling and inflating.
+_BUSY_STATES = (3, 6, 8)
 _LONGEST_TEXT = 80
 _COMMAND_PAUSE_S = 0.1
 _PRESSURE = re.compile(r"(\d{3})C\dS\d")
 _STATUS = re.compile(r"S(\d);A\d;C..;M(\d\d);P(...)(...)(...);R(...);T....;;([0-9A-F]{2})")
 _FAILURES = {
     2: Failure("The module refused a command."),
-    6: Failure("The cuff is loose. Check the cuff and its hose."),
-    7: Failure("The cuff leaks. Check the cuff and its hose."),
-    8: Failure("The module reports a pneumatic fault.", dangerous=True),
-    9: Failure("The pulse was too weak, or the reading took too long."),
-    10: Failure("The pressure is out of the cuff's range.", harmless=True),
-    11: Failure("The arm moved. Ask the volunteer to keep still.", harmless=True),
-    12: Failure("The cuff was over-pressured. Check its hose for kinks.", dangerous=True),
-    13: Failure("The pulse signal was saturated.", harmless=True),
-    14: Failure("The module failed its leak test.", dangerous=True),
-    15: Failure("The module reports a system fault.", dangerous=True),
+    6: Failure("The cuff is loose. Check the cuff and its hose.", Severity.PERSISTENT),
+    7: Failure("The cuff leaks. Check the cuff and its hose.", Severity.PERSISTENT),
+    8: Failure("The module reports a pneumatic fault."),
+    9: Failure("The pulse was too weak, or the reading took too long.", Severity.PERSISTENT),
+    10: Failure("The pressure is out of the cuff's range.", Severity.HARMLESS),
+    11: Failure("The arm moved. Ask the volunteer to keep still.", Severity.HARMLESS),
+    12: Failure("The cuff was over-pressured. Check its hose for kinks."),
+    13: Failure("The pulse signal was saturated.", Severity.HARMLESS),
+    14: Failure("The module failed its leak test."),
+    15: Failure("The module reports a system fault."),
 }
 
 
@@ -51,8 +63,8 @@ VARIANTS = {"plain": Variant(4800, b"\x02", b"\x03"), "spo2": Variant(19200, b"\
 class Status:
     """The module's state, and the outcome of its last reading, however long ago that was."""
 
-    busy: bool
-    outcome: Pressures | Failure
+    state: int
+    outcome: ModuleResult | Failure
 
 
 @dataclass(frozen=True)
@@ -79,12 +91,12 @@ def parse_text(text: str) -> ParMessage | None:
         return None
     state, code = int(status[1]), int(status[2])
     sbp, dbp, mean, pulse = (int(n) if n.strip().isdigit() else 0 for n in status.groups()[2:6])
-    outcome: Pressures | Failure = Pressures(sbp, dbp, mean or None, pulse or None)
-    if code not in (0, 3) or state == 2:
-        outcome = _FAILURES.get(code, Failure(f"The module reports error {code}."))
+    outcome: ModuleResult | Failure = ModuleResult(sbp, dbp, mean or None, pulse or None)
+    if code not in (0, 3) or state == _ERROR:
+        outcome = _FAILURES.get(code, Failure(f"The module reports the unknown error {code}."))
     elif not (sbp and dbp):
-        outcome = Failure("The module found no pressure.", harmless=True)
-    return Status(state in _BUSY_STATES, outcome)
+        outcome = Failure("The module found no pressure.", Severity.HARMLESS)
+    return Status(state, outcome)
 
 
 class ParDecoder:
@@ -113,10 +125,17 @@ class Par(Module[ParMessage]):
         self._variant = variant
         self._inflation_code = INFLATION_CODES.get(inflate)
 
-    def is_inflated(self) -> bool:
-        return self._status().busy
+    def fill(self) -> Fill:
+        """Go by the state, since the status has no pressure, and by any pressure sent unasked."""
+        pressures = [message for message in self.line.drain() if isinstance(message, int)]
+        state = self._status().state
+        if pressures and pressures[-1] > EMPTY_MMHG:
+            return Fill.INFLATED
+        if state in _STARTING_STATES:
+            return Fill.UNKNOWN
+        return Fill.EMPTY if state in (_READY, _ERROR) else Fill.INFLATED
 
-    def measure(self, on_pressure: Callable[[float], None]) -> Pressures | Failure:
+    def measure(self, on_pressure: Callable[[float], None]) -> ModuleResult | Failure:
         # Manual mode, because the module's own cycle would go on after this program has ended.
         for code in filter(None, (_MANUAL_MODE, _ADULT_MODE, self._inflation_code)):
             self.line.send(self._variant.command(code))
@@ -132,10 +151,10 @@ class Par(Module[ParMessage]):
                     return self._outcome()
         raise self.line.no_answer()
 
-    def _outcome(self) -> Pressures | Failure:
+    def _outcome(self) -> ModuleResult | Failure:
         """While the module is busy, its status still holds the reading before."""
         for _ in range(10):
-            if not (status := self._status()).busy:
+            if (status := self._status()).state not in _BUSY_STATES:
                 return status.outcome
             list(self.line.listen(2 * _COMMAND_PAUSE_S))
         return Failure("The module did not finish the reading.")

@@ -5,9 +5,10 @@ import contextlib
 import logging
 import math
 import threading
+from dataclasses import asdict
 from typing import Any
 
-from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.clock import ClockWatch, host_seconds
 from pulsebench.acquisition.cuffs.base import (
     Cuff,
     CuffOutput,
@@ -15,20 +16,27 @@ from pulsebench.acquisition.cuffs.base import (
     CuffState,
     FailedMeasurement,
     Measurement,
+    OutputQueue,
 )
-from pulsebench.acquisition.cuffs.module import AbortedError, Failure, Module, Pressures
-from pulsebench.acquisition.cuffs.outbox import Outbox
-from pulsebench.acquisition.cuffs.plan import Plan, Rules
+from pulsebench.acquisition.cuffs.gate import DEFLATION_S, Gate, Rules, history_of
+from pulsebench.acquisition.cuffs.module import (
+    AbortedError,
+    Failure,
+    Fill,
+    Module,
+    ModuleResult,
+    Severity,
+)
 from pulsebench.acquisition.errors import DeviceError, ImpossibleValueError
 from pulsebench.acquisition.records import check_pressures
 
-CHECK_EVERY_S = 5.0
+CHECK_EVERY_S = 1.0
 RETRY_EVERY_S = 0.5
 _HIGHEST_MMHG = 300
 _IDLE_WAIT_S = 0.1
-_CLOSE_WAIT_S = 5.0
-#: When each port's cuff last emptied, so that connecting again does not cut the rest short.
-_emptied_s: dict[str, float] = {}
+_CLOSE_WAIT_S = DEFLATION_S + 3
+_LINK_LOST = "The link to the cuff was lost."
+_LOST_ADVICE = "If the cuff is tight, take it off. PulseBench reconnects by itself."
 
 
 class _UnsafeError(Exception):
@@ -36,7 +44,10 @@ class _UnsafeError(Exception):
 
 
 class StartedCuff(Cuff):
-    """Runs a `Module` by a `Plan`."""
+    """Runs a `Module` behind a `Gate`.
+
+    The line's lock also guards the gate, so that no start slips out just after an abort.
+    """
 
     can_start = True
 
@@ -44,44 +55,59 @@ class StartedCuff(Cuff):
         self.rules = rules
         self._module = module
         self._line = module.line
-        self._address = module.line.transport.address
-        self._plan = Plan(rules)
-        self._lock = threading.RLock()
+        self._line.watch = self._watch_time
+        self._gate = Gate(rules, history_of(self._line.transport.address))
+        self._clock = ClockWatch()
+        self._deadline_s = math.inf
+        self._checked_s = -math.inf
         self._closing = threading.Event()
-        self._outbox = Outbox()
+        self._outputs = OutputQueue()
         self._thread: threading.Thread | None = None
-        self._notice = ""
-        self._aborted_reading = self._stuck = False
+
+    @property
+    def paused(self) -> bool:
+        return self._gate.paused
 
     def open(self) -> None:
         self._closing.clear()
-        self._plan = Plan(self.rules, _emptied_s.get(self._address, -math.inf))
+        self._gate = Gate(self.rules, self._gate.history)
         self._connect()
         atexit.register(self.close)
         self._thread = threading.Thread(target=self._run, name="cuff", daemon=True)
         self._thread.start()
 
     def poll(self) -> list[CuffOutput]:
-        return self._outbox.take()
+        return self._outputs.take()
 
-    def request(self) -> None:
-        with self._lock:
-            if not self._closing.is_set():
-                self._plan.request(host_seconds())
-                self._notice = ""
+    def request(self, *, automatic: bool = False) -> None:
+        with self._line.lock:
+            self._gate.request(host_seconds(), automatic=automatic)
+
+    def follow_protocol(self) -> None:
+        with self._line.lock:
+            self._gate.paused = False
+
+    def clear_hold(self) -> bool:
+        with self._line.lock:
+            if self._closing.is_set():
+                return not self._gate.history.holds
+            self._notice_jump()
+            return self._gate.clear_hold(host_seconds())
 
     def abort(self) -> None:
-        with self._lock:
-            self._plan.cancel()
+        with self._line.lock:
+            self._gate.abort()
             self._send_abort()
 
     def close(self) -> None:
-        self._closing.set()
-        thread, self._thread = self._thread, None
-        if thread is not None:
+        with self._line.lock:
+            self._closing.set()
+            thread, self._thread = self._thread, None
+            if thread is None:
+                return
             self.abort()
-            thread.join(_CLOSE_WAIT_S)
-            atexit.unregister(self.close)
+        thread.join(_CLOSE_WAIT_S)
+        atexit.unregister(self.close)
 
     def _send_abort(self) -> None:
         # If the port is gone, the abort goes out first thing when it is back.
@@ -90,12 +116,11 @@ class StartedCuff(Cuff):
 
     def _connect(self) -> None:
         self._line.transport.open()
+        self._clock = ClockWatch()
         try:
             # A program that was killed may have left the module measuring.
             self._line.abort(self._module.abort_command)
-            self._line.resume()
-            with contextlib.suppress(AbortedError):
-                self._module.is_inflated()
+            self._check()
         except BaseException:
             self._line.close()
             raise
@@ -107,98 +132,106 @@ class StartedCuff(Cuff):
                 if not connected:
                     self._connect()
                     connected = True
-                    with self._lock:
-                        self._plan.skip(host_seconds())
-                self._serve()
-            except (
-                Exception
-            ) as error:  # Whatever happens, the cuff deflates and the operator hears.
+                while not self._closing.is_set():
+                    self._serve()
+                self._await_deflation()
+            except Exception as error:
+                self._send_abort()
                 if not isinstance(error, DeviceError):
                     logging.getLogger(__name__).exception("The cuff's thread failed")
                 if connected:
-                    advice = "If the cuff is tight, take it off. PulseBench reconnects by itself."
-                    self._outbox.put(CuffState(CuffPhase.LOST, f"{error} {advice}"))
-            self._send_abort()
+                    self._report_loss(error)
             self._line.close()
             connected = False
 
+    def _report_loss(self, error: Exception) -> None:
+        with self._line.lock:
+            earlier = [reason for reason in self._gate.history.holds if reason != _LINK_LOST]
+            self._gate.lose_sight(_LINK_LOST)
+        self._outputs.put(CuffState(CuffPhase.LOST, " ".join([*earlier, str(error), _LOST_ADVICE])))
+
     def _serve(self) -> None:
-        checked_s = host_seconds()
-        while not self._closing.is_set():
-            self._line.discard()
-            now_s = host_seconds()
-            with self._lock:
-                due_s = self._plan.due_s
-                self._line.resume()
-                if starting := due_s is not None and due_s <= now_s:
-                    self._plan.begin(now_s)
-            if starting:
-                self._take_reading()
-                checked_s = host_seconds()
-            elif now_s - checked_s >= CHECK_EVERY_S:
-                self._check()
-                checked_s = now_s
-            else:
-                self._outbox.put(self._idle_state(now_s, due_s))
-                self._closing.wait(_IDLE_WAIT_S)
+        """Take a reading if the gate allows one, or else wait a moment."""
+        with self._line.lock:
+            due = self._gate.is_due(host_seconds())
+        if due or host_seconds() - self._checked_s >= CHECK_EVERY_S:
+            self._check()
+        with self._line.lock:
+            self._notice_jump()
+            self._line.resume()
+            starting = due and not self._closing.is_set() and self._gate.begin(host_seconds())
+        if starting:
+            self._take_reading()
+            self._check()
+        else:
+            self._tell_idle_state()
+            self._closing.wait(_IDLE_WAIT_S)
+
+    def _await_deflation(self) -> None:
+        """Before letting go of the port, see the cuff empty or leave a hold."""
+        history = self._gate.history
+        while history.empty_since_s is None and not history.holds:
+            self._line.resume()
+            with contextlib.suppress(AbortedError):
+                list(self._line.listen(_IDLE_WAIT_S))
+            self._check()
+        self._tell_idle_state()
+
+    def _tell_idle_state(self) -> None:
+        with self._line.lock:
+            self._outputs.put(self._gate.idle_state(host_seconds()))
 
     def _check(self) -> None:
-        """See that the module still answers, and that an abort did empty the cuff."""
+        """Ask whether the cuff is empty, and abort if it is not."""
+        self._line.resume()
         with contextlib.suppress(AbortedError):
-            self._aborted_reading &= self._module.is_inflated()
-            if self._aborted_reading:
-                self.abort()
-            self._stuck = self._aborted_reading
+            fill = self._module.fill()
+            with self._line.lock:
+                self._checked_s = host_seconds()
+                self._gate.observe(self._checked_s, fill)
+            if fill is Fill.INFLATED:
+                self._send_abort()
 
-    def _idle_state(self, now_s: float, due_s: float | None) -> CuffState:
-        if self._stuck:
-            return CuffState(CuffPhase.LOST, "The cuff has not deflated. Take it off the arm.")
-        phase = CuffPhase.RESTING if now_s < self._plan.rested_s else CuffPhase.READY
-        if due_s is not None:
-            return CuffState(phase, f"Next reading in {math.ceil(due_s - now_s)} s")
-        usual = "Resting the arm" if phase is CuffPhase.RESTING else "Ready"
-        return CuffState(phase, self._notice or usual)
+    def _notice_jump(self) -> None:
+        if reason := self._clock.jump():
+            self._gate.lose_sight(reason)
+            self._checked_s = -math.inf
+            self._send_abort()
+
+    def _watch_time(self) -> None:
+        self._notice_jump()
+        if host_seconds() > self._deadline_s and not self._line.aborted:
+            raise _UnsafeError(f"The reading took over {self.rules.longest_s:g} s and was aborted.")
+
+    def _watch_pressure(self, pressure_mmhg: float) -> None:
+        if pressure_mmhg > _HIGHEST_MMHG:
+            raise _UnsafeError(f"The cuff passed {_HIGHEST_MMHG} mmHg.")
+        self._outputs.put(CuffState(CuffPhase.MEASURING, "Measuring", pressure_mmhg))
 
     def _take_reading(self) -> None:
         started_s = host_seconds()
-        outcome: Pressures | Failure = Failure("The cuff stopped answering.")
+        self._deadline_s = started_s + self.rules.longest_s
+        outcome: ModuleResult | Failure = Failure(_LINK_LOST)
         try:
-            outcome = self._measure(started_s)
+            outcome = self._measure()
         finally:
-            ended_s = _emptied_s[self._address] = host_seconds()
-            failure = outcome if isinstance(outcome, Failure) else None
+            self._deadline_s = math.inf
             if isinstance(outcome, Failure):
                 self._send_abort()
-                self._outbox.put(FailedMeasurement(started_s, ended_s, outcome.reason))
+                self._outputs.put(FailedMeasurement(started_s, host_seconds(), outcome.reason))
             else:
-                values = (outcome.sbp, outcome.dbp, outcome.map, outcome.pulse_bpm)
-                self._outbox.put(Measurement(started_s, ended_s, *values))
-            self._aborted_reading = failure is not None
-            with self._lock:
-                if self._plan.end(ended_s, failure):
-                    self._notice = (
-                        "Failures stopped the schedule. Check the cuff, then start again."
-                    )
+                self._outputs.put(Measurement(started_s, host_seconds(), **asdict(outcome)))
+            with self._line.lock:
+                self._gate.end(outcome if isinstance(outcome, Failure) else None)
 
-    def _measure(self, started_s: float) -> Pressures | Failure:
-        def watch(pressure_mmhg: float) -> None:
-            if pressure_mmhg > _HIGHEST_MMHG:
-                raise _UnsafeError(f"The cuff passed {_HIGHEST_MMHG} mmHg and was deflated.")
-            self._outbox.put(CuffState(CuffPhase.MEASURING, "Measuring", pressure_mmhg))
-
-        self._outbox.put(CuffState(CuffPhase.MEASURING, "Measuring"))
+    def _measure(self) -> ModuleResult | Failure:
+        self._outputs.put(CuffState(CuffPhase.MEASURING, "Measuring"))
         try:
-            with self._line.limited(started_s + self.rules.longest_s):
-                outcome = self._module.measure(watch)
-            if isinstance(outcome, Pressures):
+            outcome = self._module.measure(self._watch_pressure)
+            if isinstance(outcome, ModuleResult):
                 check_pressures(outcome.sbp, outcome.dbp)
         except AbortedError:
-            return Failure("The reading was aborted.")
-        except TimeoutError:
-            reason = f"The reading took over {self.rules.longest_s:g} s and was aborted."
-            return Failure(reason, dangerous=True)
-        except _UnsafeError as error:
-            return Failure(str(error), dangerous=True)
-        except ImpossibleValueError as error:
+            return Failure("The reading was aborted.", Severity.ABORTED)
+        except (_UnsafeError, ImpossibleValueError) as error:
             return Failure(str(error))
         return outcome

@@ -4,65 +4,60 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from typing import TextIO
 
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.app.wording import clock_text, counted
-from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows import shutdown
+from pulsebench.app.workflows.live.monitor import HOLD_STAYS, Monitor
 from pulsebench.app.workflows.live.readout import estimate_line
 
 _LOOK_EVERY_S = 0.1
+_REPEAT_HOLD_EVERY_S = 30.0
+_HOLD_ADVICE = (
+    "Check the volunteer and the cuff. Then type 'clear' to go on, "
+    "or 'measure' to go on with a reading."
+)
 
 
 def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
     """Begin the recording, and stay with it until it ends or the user stops it."""
     reporter = _Reporter(monitor)
-    with _signals_set(monitor.ended):
+    # A terminal can close without a signal, and then nobody would see an alarm.
+    needs_terminal = _has_terminal() and not shutdown.outlives_terminal()
+    with shutdown.guard(monitor.ended.set):
         try:
             begin()
             if monitor.has_schedule:
                 monitor.measure()
-            threading.Thread(target=_read_keyboard, args=(monitor,), daemon=True).start()
-            while not monitor.ended.wait(_LOOK_EVERY_S):
+            threading.Thread(target=_read_keyboard, args=(monitor, reporter), daemon=True).start()
+            while not monitor.ended.wait(_LOOK_EVERY_S) and (_has_terminal() or not needs_terminal):
                 reporter.report()
         finally:
             monitor.stop()
     reporter.report()
     take = monitor.take
     if monitor.writer:
-        print(
+        _say(
             f"Saved {monitor.writer.session.path}: "
             f"{clock_text(take.sample_count / monitor.info.rate_hz)}, "
             f"{counted(len(take.readings), 'cuff reading')}, {counted(len(take.gaps), 'gap')}"
-            + (", simulated data" if monitor.info.simulated else "")
+            + (", simulated data" if monitor.info.simulated else ""),
+            sys.stdout,
         )
 
 
-@contextmanager
-def _signals_set(stop: threading.Event) -> Iterator[None]:
-    """Turn Ctrl+C, a shutdown or a closed terminal into a stop that deflates the cuff."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    # Set from another thread: the interrupted one may hold the event's lock.
-    before = {
-        number: signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-        for number in numbers
-        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _say(text: str) -> None:
-    # A closed terminal must not end the recording.
+def _say(text: str, stream: TextIO | None = None) -> None:
+    # A closed terminal must not keep the session from being closed.
     with suppress(OSError, ValueError):
-        print(text, file=sys.stderr, flush=True)
+        print(text, file=stream or sys.stderr, flush=True)
+
+
+def _has_terminal() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())
 
 
 class _Reporter:
@@ -71,6 +66,8 @@ class _Reporter:
         self._readings = self._events = self._gaps = 0
         self._estimate_s = 0.0
         self._alarms: dict[str, str] = {}
+        self._hold_told_s = 0.0
+        self.hold_told = ""
         for warning in monitor.sources.warnings:
             _say(f"warning: {warning}")
 
@@ -86,22 +83,41 @@ class _Reporter:
             self._gaps += 1
             _say(f"{clock_text(gap.start_s):>8}  gap of {gap.end_s - gap.start_s:.3f} s")
         estimates = monitor.analysis.findings.estimates
-        if len(estimates) and estimates[-1]["end_s"] > self._estimate_s and sys.stderr.isatty():
+        if len(estimates) and estimates[-1]["end_s"] > self._estimate_s and _has_terminal():
             self._estimate_s = estimates[-1]["end_s"]
             _say(estimate_line(estimates[-1]))
         alarms = monitor.alarms() | monitor.warnings()
+        hold = alarms.get("cuff", "") if monitor.can_inflate else ""
+        self._report_hold(hold)
         for topic in alarms.keys() - self._alarms.keys():
-            _say(f"warning: {alarms[topic]}")
+            if alarms[topic] != hold:
+                _say(f"warning: {alarms[topic]}")
         for topic in self._alarms.keys() - alarms.keys():
             _say(f"The {topic} is in order again.")
         self._alarms = alarms
 
+    def _report_hold(self, hold: str) -> None:
+        """Say it again now and then, since other lines push it out of sight."""
+        overdue = time.monotonic() - self._hold_told_s > _REPEAT_HOLD_EVERY_S
+        before, self.hold_told = self.hold_told, hold
+        if hold and (hold != before or overdue):
+            self._hold_told_s = time.monotonic()
+            advice = "" if self._monitor.ended.is_set() else f" {_HOLD_ADVICE}"
+            _say(f"warning: {hold}{advice}" + "\a" * _has_terminal())
 
-def _read_keyboard(monitor: Monitor) -> None:
+
+def _read_keyboard(monitor: Monitor, reporter: _Reporter) -> None:
     orders = {"measure": monitor.measure, "abort": monitor.abort, "stop": monitor.ended.set}
     for line in filter(None, map(str.strip, _typed_lines())):
-        if line.lower() in orders:
-            orders[line.lower()]()
+        word = line.lower()
+        # Only a hold that has been shown can be answered.
+        if reporter.hold_told and word in ("clear", "measure"):
+            if not monitor.clear_hold():
+                _say(f"refused: {HOLD_STAYS}")
+            elif word == "measure":
+                monitor.measure()
+        elif word in orders:
+            orders[word]()
         elif line[0].isdigit():
             try:
                 monitor.type_reading(line)

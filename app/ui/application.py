@@ -2,21 +2,51 @@
 
 import logging
 import os
-import signal
 import sys
 from collections.abc import Callable
 
-from PySide6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtCore import (
+    QMessageLogContext,
+    QObject,
+    Qt,
+    QTimer,
+    QtMsgType,
+    Signal,
+    qInstallMessageHandler,
+)
 from PySide6.QtWidgets import QApplication
 
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.errors import ErrorCatcher
 from pulsebench.app.ui.window import MainWindow
 from pulsebench.app.version import VERSION
+from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.log import log_file
 
 _USUAL_SIZE = (1366, 768)
 _LIST_MODELS_AFTER_MS = 1500
+
+
+class _Exit(QObject):
+    """Ends the event loop, and that of any modal dialog, for another thread."""
+
+    asked = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.wanted = False
+        self.asked.connect(self._exit, Qt.ConnectionType.QueuedConnection)
+
+    def ask(self) -> None:
+        self.wanted = True
+        self.asked.emit()
+
+    def end_session(self, _manager: object = None) -> None:
+        """Close the devices before returning, since the system may end us at any time after."""
+        shutdown.close_devices(self.ask)
+
+    def _exit(self) -> None:
+        QApplication.exit()
 
 
 def run_window(begin: Callable[[MainWindow], None]) -> None:
@@ -32,27 +62,26 @@ def run_window(begin: Callable[[MainWindow], None]) -> None:
     catcher = ErrorCatcher(window)
     _show(window)
     QTimer.singleShot(_LIST_MODELS_AFTER_MS, window, window.record.setup.list_models)
-    # Python handles a signal only when it next runs, so an idle window is woken now and then.
-    waker = QTimer(window, interval=300)
-    waker.timeout.connect(lambda: None)
-    waker.start()
-    names = [name for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-    before = {
-        number: signal.signal(number, lambda *_: QApplication.exit())
-        for number in (getattr(signal, name) for name in names)
-    }
-    try:
-        begin(window)
-        application.exec()
-    finally:
-        window.shutdown()
-        catcher.release()
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    leave = _Exit()
+    if isinstance(application, QApplication):
+        application.commitDataRequest.connect(leave.end_session, Qt.ConnectionType.DirectConnection)
+    application.aboutToQuit.connect(shutdown.close_devices)
+    with shutdown.guard(leave.ask):
+        try:
+            begin(window)
+            if not leave.wanted:
+                application.exec()
+        finally:
+            shutdown.abort_cuffs()
+            window.shutdown()
+            catcher.release()
 
 
 def _log_qt_message(kind: QtMsgType, context: QMessageLogContext, text: str) -> None:
     logging.getLogger("Qt").warning(text)
+    # After either of these Qt ends the process, and no more Python runs.
+    if kind is QtMsgType.QtFatalMsg or "connection broke" in text:
+        shutdown.close_devices()
     if kind is QtMsgType.QtFatalMsg:
         print(f"pulsebench: {' '.join(text.split())} See {log_file()}.", file=sys.stderr)
 

@@ -40,6 +40,7 @@ class Demo:
         self._window = window
         controller = window.record.controller
         controller.rig, controller.model_name = Rig(f"simulator?ahead={HEAD_START_S}"), "default"
+        controller.keeps_awake = False
         window.record.setup.code.setText(_SUBJECT)
         window.record.setup.protocols.setCurrentIndex(0)
         controller.record(new_session_path(_cleared_folder(), _SUBJECT), Subject(_SUBJECT))

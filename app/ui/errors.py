@@ -1,4 +1,4 @@
-"""Catches unexpected errors: each is logged and shown once, and the application goes on."""
+"""Catches unexpected errors: each aborts the cuff and is shown once. The application goes on."""
 
 import logging
 import sys
@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QMessageBox, QWidget
 
 from pulsebench.app.errors import explain
 from pulsebench.app.ui.widgets.messages import show_error
+from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.log import log_file
 
 
@@ -39,10 +40,14 @@ class ErrorCatcher(QObject):
         place = (kind, *((f.filename, f.lineno) for f in traceback.extract_tb(trace)[-1:]))
         if error is not None and place not in self._seen:
             self._seen.add(place)
+            shutdown.abort_cuffs()
             logging.getLogger(__name__).error("Unexpected error", exc_info=error)
             self._caught.emit(explain(error))
 
     def _show(self, text: str) -> None:
         if not any(box.isVisible() for box in self._window.findChildren(QMessageBox)):
-            advice = f"A recording that is under way goes on. The details are in {log_file()}."
+            advice = (
+                "A recording that is under way goes on, but the cuff waits for Measure. "
+                f"The details are in {log_file()}."
+            )
             show_error(self._window, "Something went wrong", f"{text}\n\n{advice}")

@@ -17,12 +17,14 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.header import Header
 from pulsebench.app.ui.menus import add_menus
+from pulsebench.app.ui.record.alarms import AlarmBanner
 from pulsebench.app.ui.record.controller import State
 from pulsebench.app.ui.record.workspace import RecordWorkspace
 from pulsebench.app.ui.widgets.basic import button, column
 from pulsebench.app.ui.widgets.messages import Banner, confirm
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows.shutdown import abort_cuffs
 
 if TYPE_CHECKING:
     from pulsebench.app.ui.review.workspace import ReviewWorkspace
@@ -48,7 +50,7 @@ class MainWindow(QMainWindow):
         self._interrupted: Path | None = None
         self.header = Header(self.show_workspace, self.abort_cuff)
         self.record = RecordWorkspace(context)
-        self.alarm = Banner()
+        self.alarm = AlarmBanner(self.record.controller)
         self.open_interrupted = button("Open it", lambda: self._answer_offer(True), "primary")
         self.offer = Banner(self.open_interrupted, button("Dismiss", self._answer_offer))
         self._stack = QStackedWidget()
@@ -136,9 +138,8 @@ class MainWindow(QMainWindow):
         )
 
     def abort_cuff(self) -> None:
-        """Deflate the cuff."""
-        if monitor := self.record.controller.monitor:
-            monitor.abort()
+        """Deflate the cuff, be it the recording's or one under test."""
+        abort_cuffs()
 
     def shutdown(self) -> None:
         """Close the recording, then everything else."""
@@ -194,9 +195,7 @@ class MainWindow(QMainWindow):
         monitor = self.record.controller.monitor
         self.header.show_monitor(monitor)
         elsewhere = self._stack.currentWidget() is not self.record
-        self.alarm.say(
-            "  ".join(monitor.alarms().values()) if monitor and elsewhere else "", "alarm"
-        )
+        self.alarm.show_alarms(self.record.controller.alarms() if elsewhere else {})
 
     def _add_abort_key(self, window: QWidget) -> None:
         window.setProperty("aborts", True)
@@ -205,5 +204,5 @@ class MainWindow(QMainWindow):
     def _keep_abort_in_reach(self) -> None:
         """A modal dialog blocks the window's shortcuts, so it gets the key as well."""
         dialog = QApplication.activeModalWidget()
-        if dialog and not dialog.property("aborts") and self.record.controller.monitor:
+        if dialog and not dialog.property("aborts"):
             self._add_abort_key(dialog)

@@ -20,6 +20,7 @@ from pulsebench.acquisition.cuffs.drivers import make_cuff
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState, RecorderOutput
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.stream import Samples, StreamInfo
+from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.rig import Rig, make_sources
 from pulsebench.models.progress import Progress
 
@@ -102,18 +103,30 @@ class CuffTrial:
 
     def run(self, progress: Progress) -> None:
         """Listen to the cuff until ``progress`` cancels it."""
-        with closing(self.cuff):
+        shutdown.register(self)
+        try:
             self.cuff.open()
             while True:
                 progress(0, "")
                 for output in self.cuff.poll():
                     self._take(output)
                 time.sleep(_POLL_EVERY_S)
+        finally:
+            self.stop()
+            shutdown.unregister(self)
+
+    def abort(self) -> None:
+        """Deflate the cuff now."""
+        self.cuff.abort()
+
+    def stop(self) -> None:
+        """Deflate and disconnect."""
+        self.cuff.close()
 
     @property
     def status(self) -> str:
         """How it is going, in one line."""
-        return "Connecting…" if self.state is None else self.state.message
+        return "Connecting…" if self.state is None else self.state.warning or self.state.message
 
     @property
     def display(self) -> tuple[str, str]:

@@ -23,17 +23,31 @@ class EmulatedModule(Emulator):
     errors
         The module's error codes for the next readings.
     starts, ends
-        `time.monotonic` of each inflation and deflation.
+        When each reading started and ended, by ``clock``.
     log
         Each command's name, in order.
     mute
         It still obeys, but says nothing.
+    trapped_mmhg
+        What stays in the cuff between readings, whatever the host sends.
+    deflation_s
+        How long the air takes to leave after a reading.
     """
 
     tick_s = 0.01
 
-    def __init__(self, pressure=lambda: (121, 79), *, reading_s=20.0, baud=None):
-        super().__init__(Terminal(baud))
+    def __init__(
+        self,
+        pressure=lambda: (121, 79),
+        *,
+        reading_s=20.0,
+        baud=None,
+        link=None,
+        clock=time.monotonic,
+    ):
+        super().__init__(link or Terminal(baud))
+        self.clock = clock
+        self.trapped_mmhg = self.deflation_s = 0
         self.pressure, self.reading_s = pressure, reading_s
         self.errors = deque()
         self.starts, self.ends, self.log = [], [], []
@@ -49,23 +63,36 @@ class EmulatedModule(Emulator):
     @property
     def cuff_mmhg(self):
         if not self.inflated:
-            return 0
-        share = min((time.monotonic() - self.starts[-1]) / self.reading_s, 1)
+            deflating = self.ends and self.clock() < self.ends[-1] + self.deflation_s
+            return self.trapped_mmhg or (60 if deflating else 0)
+        share = min((self.clock() - self.starts[-1]) / self.reading_s, 1)
         return round(self.peak_mmhg * min(0.2 + share * 4, 1.15 - 0.75 * share, 1))
 
     def step(self):
         self._received += self.link.receive()
         self.obey()
-        if self.inflated and time.monotonic() - self.starts[-1] >= self.reading_s:
+        if self.inflated and self.clock() - self.starts[-1] >= self.reading_s:
             sbp, dbp = map(round, self.pressure())
             good = (sbp, dbp, round(dbp + (sbp - dbp) / 3), 68, 0)
             self._result = (0, 0, 0, 0, self.errors.popleft()) if self.errors else good
             self.deflate()
             self.announce_end()
 
+    def start(self):
+        self.log.append("start")
+        self.starts.append(self.clock())
+
+    def report_pressure(self):
+        """Return the pressure, when the host asks how the cuff is."""
+        return self.cuff_mmhg
+
+    def report_result(self):
+        """Return SBP, DBP, mean, pulse and error code, when the host asks for them."""
+        return self._result
+
     def deflate(self):
         if self.inflated:
-            self.ends.append(time.monotonic())
+            self.ends.append(self.clock())
 
     def write(self, data):
         if not self.mute:
@@ -74,6 +101,7 @@ class EmulatedModule(Emulator):
 
 class EmulatedSuntech(EmulatedModule):
     driver = "suntech"
+    start_reply = b"O"
 
     def obey(self):
         while len(self._received) >= 3:
@@ -91,9 +119,8 @@ class EmulatedSuntech(EmulatedModule):
 
     def _answer(self, command):
         if command == b"\x20":
-            self.log.append("start")
-            self.starts.append(time.monotonic())
-            self._say(b"O")
+            self.start()
+            self._say(self.start_reply)
         elif command[0] == 0x17:
             self.log.append(f"inflate to {command[1]}")
             self._say(b"O", b"K")
@@ -102,9 +129,9 @@ class EmulatedSuntech(EmulatedModule):
             self._say(b"A", *([b"K"] if self.inflated else []))
             self.deflate()
         elif command == b"\x79\x05\x00":
-            self._say(struct.pack("<H", self.cuff_mmhg))
+            self._say(struct.pack("<H", self.report_pressure()))
         elif command == b"\x79\x03\x00":
-            sbp, dbp, mean, pulse, error = self._result
+            sbp, dbp, mean, pulse, error = self.report_result()
             self._say(struct.pack("<HH10xBxHB2x", sbp, dbp, pulse, mean, error))
 
     def _say(self, *texts):
@@ -115,6 +142,8 @@ class EmulatedSuntech(EmulatedModule):
 
 class EmulatedPar(EmulatedModule):
     driver = "par"
+    #: The state that it reports while air is left between readings.
+    full_state = 9
 
     def __init__(self, *args, spo2=False, **options):
         super().__init__(*args, **options)
@@ -135,8 +164,8 @@ class EmulatedPar(EmulatedModule):
                 self.deflate()
             elif int(found[2], 16) == sum(found[1]) % 256:
                 self._answer(int(found[1][:2]))
-        if self.inflated and time.monotonic() - self._told_s > 0.1:
-            self._told_s = time.monotonic()
+        if self.inflated and self.clock() - self._told_s > 0.1:
+            self._told_s = self.clock()
             self._say(f"{self.cuff_mmhg:03d}C0S3")
 
     def announce_end(self):
@@ -144,12 +173,13 @@ class EmulatedPar(EmulatedModule):
 
     def _answer(self, code):
         if code == 1:
-            self.log.append("start")
-            self.starts.append(time.monotonic())
+            self.start()
         elif code == 18:
-            sbp, dbp, mean, pulse, error = self._result
+            sbp, dbp, mean, pulse, error = self.report_result()
             values = f"P{sbp:03d}{dbp:03d}{mean:03d};R{pulse:03d}" if sbp else "P---------;R---"
-            state = 3 if self.inflated else 2 if error else 1
+            state = 2 if error else 1
+            if self.report_pressure():
+                state = 3 if self.inflated else self.full_state
             text = f"S{state};A0;C00;M{error:02d};{values};T    ;;"
             self._say(f"{text}{sum(text.encode()) % 256:02X}")
         else:

@@ -18,6 +18,8 @@ BITALINO_PIPE = (
     "4051eb11-bf0a-4c74-8730-a48f4193fcea",
     "40fdba6b-672e-47c4-808a-e529adff3633",
 )
+#: A cuff hangs up this long after its last record. Assumed, not measured on any cuff.
+_LINGER_S = 0.5
 _CAN = Characteristic.Properties
 _OPEN = Characteristic.READABLE | Characteristic.WRITEABLE
 
@@ -111,6 +113,9 @@ class EmulatedBleCuff(Peripheral):
         Current Time that announces itself.
     locked
         It refuses its clock and its readings until it is paired.
+    forgets
+        It remembers a subscription, sends as soon as the host first asks it for anything, and
+        deletes what it has sent, heard or not.
     """
 
     def __init__(
@@ -122,11 +127,13 @@ class EmulatedBleCuff(Peripheral):
         clock="read write",
         locked=False,
         hangs_up=True,
+        forgets=False,
     ):
         self.clock_error = timedelta(seconds=clock_error_s)
         self.memory = []
         self.visits = 0
-        self._locked, self._hangs_up = locked, hangs_up
+        self.subscribed = False
+        self._locked, self._hangs_up, self._forgets = locked, hangs_up, forgets
         subscription = CharacteristicValue(read=lambda _: b"\0\0", write=self._subscribe)
         configuration = Descriptor(UUID.from_16_bits(0x2902), _OPEN, subscription)
         self._measurement = Characteristic("2A35", _CAN.INDICATE, _OPEN, b"", [configuration])
@@ -180,10 +187,16 @@ class EmulatedBleCuff(Peripheral):
     def _admit(self, connection):
         if self._locked and not connection.is_encrypted:
             raise ATT_Error(ATT_INSUFFICIENT_ENCRYPTION_ERROR)
+        if self._forgets:
+            for record in self.memory:
+                self._task = asyncio.ensure_future(self._indicate(record))
+            self.memory = []
 
-    def _subscribe(self, connection, _value):
+    def _subscribe(self, connection, value):
         self._admit(connection)
-        self._task = asyncio.ensure_future(self._send_memory())
+        self.subscribed = any(value)
+        if self.subscribed:
+            self._task = asyncio.ensure_future(self._send_memory())
 
     async def _indicate(self, record):
         await self.device.indicate_subscriber(self.connection, self._measurement, record, True)
@@ -193,5 +206,6 @@ class EmulatedBleCuff(Peripheral):
         for record in list(self.memory):
             await self._indicate(record)
         if self._hangs_up:
+            await asyncio.sleep(_LINGER_S)
             await self.hang_up()
         self.visits += 1

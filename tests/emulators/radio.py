@@ -162,7 +162,11 @@ class _Client(BaseBleakClient):
         with _as_bleak_errors():
             await self._peer.subscribe(characteristic.obj, lambda data: callback(bytearray(data)))
 
+    async def stop_notify(self, characteristic):
+        with _as_bleak_errors():
+            await self._peer.unsubscribe(characteristic.obj)
+
     async def _unused(self, *_, **__):
         raise NotImplementedError
 
-    unpair = stop_notify = read_gatt_descriptor = write_gatt_descriptor = _unused
+    unpair = read_gatt_descriptor = write_gatt_descriptor = _unused

@@ -12,6 +12,7 @@ from pulsebench.acquisition.recorders import drivers as recorders
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.devices.form import DeviceForm
 from pulsebench.app.ui.devices.kinds import CUFFS, RECORDERS
 from pulsebench.app.ui.devices.preview import CuffDisplay, Preview
@@ -45,6 +46,7 @@ class DeviceDialog(QDialog):
         self.cuff.changed.connect(self.cuff_test.stop)
         self.recorder_test.ended.connect(self._close_if_free)
         self.cuff_test.ended.connect(self._close_if_free)
+        self.setProperty("aborts", True)  # Or the main window would add a second F12.
         QShortcut(QKeySequence("F12"), self).activated.connect(self._abort)
         self._timer = QTimer(self, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._refresh)
@@ -127,8 +129,11 @@ class DeviceDialog(QDialog):
         return text
 
     def _inflate(self) -> None:
-        if self.cuff_test.trial is not None:
-            self.cuff_test.trial.cuff.request()
+        if (trial := self.cuff_test.trial) is None:
+            return
+        hold = trial.state.alarm if trial.state else ""
+        if not hold or ask_to_clear(self, hold, trial.cuff.clear_hold, "Clear and inflate"):
+            trial.cuff.request()
 
     def _abort(self) -> None:
         if self.cuff_test.trial is not None:
@@ -145,8 +150,8 @@ class DeviceDialog(QDialog):
     def _refresh_cuff(self, cuff_trial: CuffTrial | None) -> None:
         state = cuff_trial.state if cuff_trial else None
         if cuff_trial is not None:
-            lost = state is not None and state.phase is CuffPhase.LOST
-            self.cuff_test.say(cuff_trial.status, _role(state is not None, lost))
+            alarmed = bool(state and (state.alarm or state.warning))
+            self.cuff_test.say(cuff_trial.status, _role(state is not None, alarmed))
         testable = self.cuff.kind.name in cuffs.DRIVERS
         hint = "Press Test to connect. That inflates nothing." if testable else "Nothing to test."
         self.cuff_display.show_text(*(cuff_trial.display if cuff_trial else ("", hint)))
@@ -154,7 +159,9 @@ class DeviceDialog(QDialog):
         can_start = cuff_trial is not None and cuff_trial.cuff.can_start
         self.abort_button.setVisible(can_start)
         self.inflate_button.setVisible(can_start)
-        self.inflate_button.setEnabled(state is not None and state.phase is CuffPhase.READY)
+        self.inflate_button.setEnabled(
+            state is not None and state.phase in (CuffPhase.READY, CuffPhase.HELD)
+        )
 
     def accept(self) -> None:
         specs = []

@@ -36,6 +36,8 @@ class Controller(QObject):
     ----------
     speed
         Hurries a simulator or a replay.
+    keeps_awake
+        Whether a recording keeps the computer from sleeping.
     """
 
     changed = Signal()
@@ -53,6 +55,19 @@ class Controller(QObject):
         self.rig = Rig(context.settings.recorder, context.settings.cuff)
         self.model_name = context.settings.model
         self.speed = 1.0
+        self.keeps_awake = True
+
+    @property
+    def cuff_hold(self) -> str:
+        """Why the rig's cuff is on hold, whether or not it is connected; otherwise empty."""
+        return self.monitor.cuff_hold if self.monitor else self.rig.cuff_hold
+
+    def alarms(self) -> dict[str, str]:
+        """Return the monitor's alarms by topic or, without one, a hold that still stands."""
+        if self.monitor:
+            return self.monitor.alarms()
+        hold = self.cuff_hold
+        return {"cuff": f"Cuff: {hold} To clear it, connect with Preview."} if hold else {}
 
     def preview(self) -> None:
         """Connect and show the signals."""
@@ -134,7 +149,7 @@ class Controller(QObject):
         self.monitor = monitor
         recovery.note_start(path)
         try:
-            monitor.record(path, subject, protocol)
+            monitor.record(path, subject, protocol, keep_awake=self.keeps_awake)
         except EXPECTED_ERRORS as error:
             recovery.note_end(path)
             self._begin_preview(monitor)

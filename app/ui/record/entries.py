@@ -7,6 +7,7 @@ from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.numbers import big_label
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
@@ -155,8 +156,11 @@ class Entries(QWidget):
             parent.setFocus()
 
     def _measure(self) -> None:
-        if self._controller.monitor:
-            self._controller.monitor.measure()
+        if not (monitor := self._controller.monitor):
+            return
+        hold = monitor.cuff_hold
+        if not hold or ask_to_clear(self, hold, monitor.clear_hold, "Clear and measure"):
+            monitor.measure()
 
 
 def _cuff_words(monitor: Monitor) -> str:
@@ -166,7 +170,9 @@ def _cuff_words(monitor: Monitor) -> str:
             "" if state.pressure_mmhg is None else f": cuff at {state.pressure_mmhg:.0f} mmHg"
         )
         return f"Measuring{pressure}"
-    if monitor.cuff_held:
+    if monitor.cuff_hold:
+        return "On hold. Nothing inflates until you clear the alarm."
+    if monitor.cuff_paused:
         return "Aborted. Nothing inflates until you press Measure."
     if state:
         return state.message or state.phase.capitalize()

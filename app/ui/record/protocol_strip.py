@@ -71,6 +71,8 @@ def _next_reading(monitor: Monitor, times_s: tuple[float, ...], due: int) -> tup
             return "Take a cuff reading now", True
     if due == len(times_s):
         return "", False
-    if monitor.cuff_held:
+    if monitor.cuff_hold:
+        return "Readings on hold", True
+    if monitor.cuff_paused:
         return "Readings paused: press Measure", True
     return f"Next reading in {clock_text(math.ceil(times_s[due] - now_s))}", False

@@ -111,6 +111,7 @@ class SetupBar(QWidget):
 
             dialog = DeviceDialog(self._context, self)
             dialog.accepted.connect(self._take_rig)
+            dialog.finished.connect(self._controller.changed)  # A test may have set a hold.
             dialog.finished.connect(dialog.deleteLater)
             dialog.open()
 

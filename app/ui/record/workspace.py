@@ -8,6 +8,7 @@ from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.record.alarms import AlarmBanner
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.entries import Entries
 from pulsebench.app.ui.record.live_view import LiveView
@@ -15,7 +16,7 @@ from pulsebench.app.ui.record.numbers import Numbers
 from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
 from pulsebench.app.ui.record.setup import SetupBar
 from pulsebench.app.ui.widgets.basic import button, card, column, row
-from pulsebench.app.ui.widgets.messages import Banner, EmptyState, show_error
+from pulsebench.app.ui.widgets.messages import EmptyState, show_error
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.readout import absent
 
@@ -37,10 +38,10 @@ class RecordWorkspace(QWidget):
         super().__init__()
         self._context = context
         self._saved: Path | None = None
-        self._alarmed = False
+        self._alarmed: set[str] = set()
         self.controller = Controller(context)
         self.setup = SetupBar(context, self.controller)
-        self.banner, self.protocol = Banner(), ProtocolStrip()
+        self.banner, self.protocol = AlarmBanner(self.controller), ProtocolStrip()
         self.view = LiveView(with_slope=context.settings.show_slope)
         self.numbers, self.entries = Numbers(), Entries(self.controller)
         self.review_button = button("Review it", self._review, "primary")
@@ -140,17 +141,16 @@ class RecordWorkspace(QWidget):
             self.view.draw_samples(self.controller.monitor)
 
     def _show_trouble(self, monitor: Monitor | None) -> None:
-        alarms = monitor.alarms() if monitor else {}
-        if alarms:
-            self.banner.say("  ".join(alarms.values()), "alarm")
-        elif monitor and (warnings := monitor.warnings()):
-            self.banner.say("  ".join(warnings.values()), "warning")
-        else:
-            self.banner.say(" ".join(monitor.sources.warnings) if monitor else "")
-        if alarms and not self._alarmed:
+        alarms = self.controller.alarms()
+        warnings = list(monitor.warnings().values()) if monitor else []
+        notes = monitor.sources.warnings if monitor else ()
+        self.banner.show_alarms(alarms)
+        if not alarms:
+            self.banner.say("  ".join([*warnings, *notes]), "warning" if warnings else "info")
+        if alarms.keys() - self._alarmed:
             QApplication.beep()
             QApplication.alert(self.window())
-        self._alarmed = bool(alarms)
+        self._alarmed = set(alarms)
 
     def _show_saved(self, path: Path) -> None:
         self._saved = path

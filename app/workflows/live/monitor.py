@@ -27,15 +27,19 @@ from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.errors import WorkflowError
 from pulsebench.app.folders import rescue_folders
 from pulsebench.app.version import VERSION
+from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.analysis import LiveAnalysis
+from pulsebench.app.workflows.live.awake import KeepAwake
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out
 from pulsebench.app.workflows.live.rig import Rig, make_sources
 from pulsebench.models.estimators.model import Model
 
+HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is empty."
 _BLOCKS_FOR_DISPLAY = 2000
 _RENEW_OCCLUSION_S = 5.0
 
@@ -65,8 +69,6 @@ class Monitor:
     ----------
     ended
         Set when a replay or the time limit has run out.
-    cuff_held
-        After Abort, a protocol inflates no more until the operator asks for a reading.
     """
 
     def __init__(
@@ -86,7 +88,6 @@ class Monitor:
         self._rate_check = RateCheck(self.info.rate_hz) if stated else None
         self.link = LinkState(True)
         self.cuff_state: CuffState | None = None
-        self.cuff_held = False
         self.ended = threading.Event()
         self.writer: SessionWriter | None = None
         self.protocol: Protocol | None = None
@@ -96,6 +97,11 @@ class Monitor:
         self._capture = Capture(
             sources.recorder, self.info, sources.cuff, self._hear, self.analysis.is_behind
         )
+        self._awake = KeepAwake()
+        self._stop_lock = threading.Lock()
+        self._stopped = False
+        self._stop_error: Exception | None = None
+        shutdown.register(self)
 
     @property
     def now_s(self) -> float:
@@ -106,6 +112,16 @@ class Monitor:
     def can_inflate(self) -> bool:
         """Whether the host can start and abort the cuff."""
         return bool(self.sources.cuff and self.sources.cuff.can_start)
+
+    @property
+    def cuff_paused(self) -> bool:
+        """After Abort, a protocol inflates no more until the operator asks for a reading."""
+        return bool(self.sources.cuff and self.sources.cuff.paused)
+
+    @property
+    def cuff_hold(self) -> str:
+        """Why nothing inflates until a person calls `clear_hold`; otherwise empty."""
+        return self.cuff_state.alarm if self.cuff_state and self.can_inflate else ""
 
     @property
     def has_schedule(self) -> bool:
@@ -127,7 +143,7 @@ class Monitor:
         cuff = self.cuff_state
         found = {
             "recorder": "" if self.link.connected else f"Recorder: {self.link.message or 'lost.'}",
-            "cuff": f"Cuff: {cuff.message}" if cuff and cuff.phase is CuffPhase.LOST else "",
+            "cuff": f"Cuff: {cuff.alarm}" if cuff and cuff.alarm else "",
             "disk": self.writer.trouble if self.writer else "",
         }
         return {topic: text for topic, text in found.items() if text}
@@ -138,6 +154,8 @@ class Monitor:
             "disk space": self.writer.space_warning if self.writer else "",
             "sampling rate": self._rate_check.warning if self._rate_check else "",
             "analysis": self.analysis.findings.problem,
+            "cuff's transfer": self.cuff_state.warning if self.cuff_state else "",
+            "sleep setting": self._awake.warning,
         }
         return {topic: text for topic, text in found.items() if text}
 
@@ -151,8 +169,22 @@ class Monitor:
         subject: Subject,
         protocol: Protocol | None = None,
         limit_s: float | None = None,
+        *,
+        keep_awake: bool = True,
     ) -> None:
-        """Store everything from now on in a new session. A replay starts again from its start."""
+        """Store everything from now on in a new session. A replay starts again from its start.
+
+        Parameters
+        ----------
+        path, subject
+            The session's file, which must not exist, and whose it is.
+        protocol
+            Starting it is the operator's request for its readings. It clears no hold.
+        limit_s
+            Seconds of signal after which `ended` is set.
+        keep_awake
+            Keep the computer and its screen on until `stop`.
+        """
         details = {
             "version": VERSION,
             "recorder": _public(self.rig.recorder),
@@ -160,25 +192,46 @@ class Monitor:
         }
         if protocol:
             details |= {"protocol": protocol.name, "protocol_text": protocol.text}
-        session = Session.create(path, self.info, subject, datetime.now().astimezone(), details)
-        self.writer, self.protocol = SessionWriter(session, rescue_folders()), protocol
-        self.ended.clear()
-        self._capture.record(self.writer, limit_s)
-        self._capture.start()
+        with self._stop_lock:
+            if self._stopped:
+                raise WorkflowError("The devices were closed before the recording could begin.")
+            session = Session.create(path, self.info, subject, datetime.now().astimezone(), details)
+            self.writer, self.protocol = SessionWriter(session, rescue_folders()), protocol
+            if protocol and self.sources.cuff:
+                self.sources.cuff.follow_protocol()
+            self.ended.clear()
+            self._capture.record(self.writer, limit_s)
+            self._capture.start()
+            if keep_awake:
+                self._awake.start()
 
     def stop(self) -> None:
-        """Deflate, disconnect and close the session.
+        """Deflate, disconnect and close the session. Any thread may call it, and more than once.
 
         Raises
         ------
         SessionError
             If its disk would not take the last samples; the message says where they are.
         """
-        with self.sources.files:
+        with self._stop_lock:
+            if not self._stopped:
+                self._stopped = True
+                try:
+                    self._close()
+                except Exception as error:
+                    self._stop_error = error
+        if self._stop_error:
+            raise self._stop_error
+
+    def _close(self) -> None:
+        with ExitStack() as afterwards:  # Last to first, and each even if another fails.
+            afterwards.callback(shutdown.unregister, self)
+            afterwards.callback(self._awake.stop)
+            if self.writer:
+                afterwards.callback(self.writer.close)
+            afterwards.callback(self.analysis.finish)
+            afterwards.push(self.sources.files)
             self._capture.stop()
-        self.analysis.finish()
-        if self.writer:
-            self.writer.close()
 
     def type_reading(self, text: str, end_s: float | None = None) -> CuffReading:
         """Add a reading such as ``120/80`` that ended at ``end_s``, or just now."""
@@ -197,20 +250,22 @@ class Monitor:
         return event
 
     def measure(self) -> None:
-        """Ask the cuff for a reading."""
-        self.cuff_held = False
+        """Ask the cuff for a reading, for a person. During a hold this does nothing."""
         if self.sources.cuff:
             self.sources.cuff.request()
 
     def abort(self) -> None:
         """Deflate the cuff now."""
-        self.cuff_held = True
         if self.sources.cuff:
             self.sources.cuff.abort()
 
+    def clear_hold(self) -> bool:
+        """End the cuff's hold, for a person who has seen it; False unless the cuff is empty."""
+        return self.sources.cuff.clear_hold() if self.sources.cuff else True
+
     def _measure_for_protocol(self) -> None:
-        if self.sources.cuff and not self.cuff_held:
-            self.sources.cuff.request()
+        if self.sources.cuff:
+            self.sources.cuff.request(automatic=True)
 
     def _hear(self, output: CaptureOutput) -> None:
         if isinstance(output, Block):
@@ -233,11 +288,9 @@ class Monitor:
 
     def _begin(self, began: Began) -> None:
         self.ended.clear()
-        self.take, self.cuff_held, self._inflation = Take(recorded=True), False, None
+        self.take, self._inflation = Take(recorded=True), None
         self.analysis.put(began)
         if self.protocol:
-            if self.sources.cuff and self.sources.cuff_is_built_in:
-                self.sources.cuff.abort()  # The protocol's schedule replaces the simulator's.
             self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)
 
     def _hear_block(self, block: Block) -> None:

@@ -12,6 +12,8 @@ from pulsebench.app.file_names import safe_name
 from pulsebench.app.folders import settings_folder
 
 _SHIPPED = resources.FOLDER / "protocols"
+#: A reading that is overdue by more than this would take the volunteer by surprise.
+_LATEST_S = 10.0
 
 
 def own_folder() -> Path:
@@ -72,13 +74,14 @@ class ProtocolRun:
         self._readings_due = 0
 
     def advance(self, now_s: float) -> None:
-        """Move on to a signal time. Readings missed in a gap are made up by one alone."""
+        """Move on to a signal time. Readings missed in a gap are not made up."""
         for step in self.protocol.steps[self._steps_begun :]:
             if step.start_s > now_s:
                 break
             self._steps_begun += 1
             self._note(Event(step.start_s, step.end_s, step.label, EventKind.PROTOCOL))
         due = self.protocol.readings_due(now_s)
-        if due > self._readings_due and now_s < self.protocol.duration_s:
+        timely = due > self._readings_due and now_s - self.protocol.readings_s[due - 1] <= _LATEST_S
+        if timely and now_s < self.protocol.duration_s:
             self._measure()
         self._readings_due = due

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pulsebench.acquisition.cuffs.base import Cuff
+from pulsebench.acquisition.cuffs.gate import history_of
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.replay import Replay
@@ -29,6 +30,11 @@ class Rig:
 
     recorder: str
     cuff: str = ""
+
+    @property
+    def cuff_hold(self) -> str:
+        """Why its cuff was left on hold, if it was. Disconnecting does not end a hold."""
+        return history_of(Spec.parse(self.cuff).address).alarm
 
     @property
     def summary(self) -> str:

@@ -161,3 +161,32 @@ def test_a_watched_inflation_is_fresh_whatever_the_clock_says(radio):
         cuff.repeat_last()
         watch.until(lambda: watch.of(Measurement))
     assert [each.sbp for each in watch.of(Measurement)] == [120]
+
+
+def test_a_paired_cuff_that_sends_at_once_and_then_forgets_is_heard(radio):
+    cuff = EmulatedBleCuff(radio, forgets=True)
+    with CuffWatch(cuff.spec) as watch:
+        cuff.take_reading(120, 80)
+        watch.until(lambda: watch.of(Measurement) or any(s.warning for s in watch.of(CuffState)))
+    assert [each.sbp for each in watch.of(Measurement)] == [120]
+
+
+def test_a_visit_that_brings_nothing_warns_until_a_reading_comes(radio):
+    cuff = EmulatedBleCuff(radio)
+    with CuffWatch(cuff.spec) as watch:
+        cuff.come_forward()
+        watch.until(lambda: any("sent no reading" in s.warning for s in watch.of(CuffState)))
+        cuff.take_reading(120, 80)
+        watch.until(
+            lambda: watch.of(Measurement) and watch.of(CuffState)[-1].phase is CuffPhase.SEARCHING
+        )
+    assert not watch.of(CuffState)[-1].warning
+
+
+def test_the_host_unsubscribes_before_it_hangs_up(radio):
+    cuff = EmulatedBleCuff(radio, hangs_up=False)
+    with CuffWatch(cuff.spec) as watch:
+        cuff.take_reading(120, 80)
+        watch.until(lambda: watch.of(Measurement))
+        assert cuff.subscribed
+    assert not cuff.subscribed

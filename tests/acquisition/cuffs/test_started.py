@@ -1,5 +1,6 @@
 """SunTech and PAR modules through pyserial, and the rules that protect the arm."""
 
+import itertools
 import subprocess
 import sys
 
@@ -7,10 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulsebench.acquisition.cuffs import module, par, started, suntech
+from pulsebench.acquisition import clock
+from pulsebench.acquisition.clock import host_seconds
+from pulsebench.acquisition.cuffs import gate, module, par, started, suntech
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState, FailedMeasurement, Measurement
-from pulsebench.acquisition.cuffs.module import Failure, Pressures
-from pulsebench.acquisition.cuffs.plan import Plan, Rules
+from pulsebench.acquisition.cuffs.gate import CuffHistory, Gate, Rules
+from pulsebench.acquisition.cuffs.module import Failure, Fill, ModuleResult, Severity
+from pulsebench.acquisition.cuffs.simulated import SimulatedCuff
 from pulsebench.acquisition.errors import DeviceError
 from tests.emulators.cuffs import MODULES, EmulatedPar, EmulatedSuntech, hurry
 from tests.emulators.watching import CuffWatch, wait_until
@@ -24,6 +28,16 @@ def watched(spec, **rules):
     watch = CuffWatch(spec)
     hurry(watch.device, **rules)
     return watch
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(started, "CHECK_EVERY_S", 0.1)
+    monkeypatch.setattr(gate, "DEFLATION_S", 0.3)
+
+
+def alarm(watch):
+    return "".join(state.alarm for state in watch.of(CuffState)[-1:])
 
 
 def phases(watch):
@@ -135,20 +149,114 @@ def test_a_cuff_that_is_plugged_back_in_is_deflated_and_not_started(monkeypatch)
         watch.until(lambda: CuffPhase.LOST in phases(watch))
         watch.device.request()
         cuff.plug()
-        watch.until(lambda: phases(watch)[-1] is CuffPhase.READY)
+        watch.until(lambda: phases(watch)[-1] is CuffPhase.HELD)
+        watch.device.request()
         watch.linger(0.5)
         assert (len(cuff.starts), len(cuff.ends)) == (1, 1)
 
 
-def test_a_cuff_that_ignores_the_abort_raises_an_alarm(monkeypatch):
-    monkeypatch.setattr(started, "CHECK_EVERY_S", 0.2)
+def test_a_cuff_that_ignores_the_abort_raises_an_alarm(quick):
     with EmulatedSuntech(reading_s=100) as cuff, watched(cuff.spec) as watch:
         cuff.deflate = lambda: None
         watch.device.request()
         watch.until(lambda: cuff.starts)
         watch.device.abort()
-        watch.until(lambda: CuffPhase.LOST in phases(watch))
-    assert "Take it off" in watch.of(CuffState)[-1].message
+        watch.until(lambda: "Take it off" in alarm(watch))
+        assert cuff.log.count("abort") > 2
+
+
+@EACH
+def test_a_cuff_that_is_full_on_connecting_is_held_until_it_is_empty_and_cleared(emulator, quick):
+    with emulator(reading_s=0.1) as cuff:
+        cuff.trapped_mmhg = 150
+        with watched(cuff.spec) as watch:
+            watch.device.request()
+            watch.until(lambda: "Take it off" in alarm(watch))
+            assert not watch.device.clear_hold()
+        cuff.trapped_mmhg = 0
+        with watched(cuff.spec) as watch:
+            watch.device.request()
+            watch.until(lambda: "stayed inflated" in alarm(watch))
+            watch.until(watch.device.clear_hold)
+            watch.linger(0.3)
+            assert not cuff.starts
+            watch.device.request()
+            watch.until(lambda: watch.of(Measurement))
+
+
+@EACH
+def test_a_good_reading_is_kept_though_the_cuff_then_stays_full(emulator, quick):
+    with emulator(reading_s=0.5) as cuff, watched(cuff.spec, every_s=0.1) as watch:
+        watch.device.request()
+        watch.until(lambda: cuff.starts)
+        cuff.trapped_mmhg = 150
+        watch.until(lambda: "Take it off" in alarm(watch))
+    assert [reading.sbp for reading in watch.of(Measurement)] == [121]
+    assert len(cuff.starts) == 1
+
+
+def test_closing_on_a_cuff_that_stays_full_leaves_a_hold(quick):
+    with EmulatedSuntech(reading_s=100) as cuff, watched(cuff.spec) as watch:
+        watch.device.request()
+        watch.until(lambda: cuff.starts)
+        cuff.trapped_mmhg = 150
+    assert "Take it off" in alarm(watch)
+    assert "stayed inflated" in gate.history_of(cuff.link.address).alarm
+
+
+@pytest.mark.parametrize("state", [0, 3, 4, 5, 6, 7, 8, 9])
+def test_only_a_par_that_is_ready_or_in_error_counts_as_empty(state, quick):
+    with EmulatedPar() as cuff:
+        cuff.trapped_mmhg, cuff.full_state = 150, state
+        with watched(cuff.spec) as watch:
+            watch.device.request()
+            watch.until(lambda: alarm(watch))
+    assert not cuff.starts
+    assert ("Take it off" in alarm(watch)) == (state not in (0, 5))
+
+
+@EACH
+def test_an_unknown_error_is_named_and_holds(emulator):
+    with emulator(reading_s=0.1) as cuff, watched(cuff.spec, every_s=0.1) as watch:
+        cuff.errors.append(42)
+        watch.device.request()
+        watch.until(lambda: "unknown error 42" in alarm(watch))
+    assert len(cuff.starts) == 1
+
+
+def test_an_unknown_reply_is_named_and_holds(monkeypatch):
+    with EmulatedSuntech() as cuff:
+        cuff.start_reply = b"S"
+        with watched(cuff.spec) as watch:
+            watch.device.request()
+            watch.until(lambda: "reply 'S'" in alarm(watch))
+        monkeypatch.setattr(module, "ANSWER_WAIT_S", 0.3)
+        cuff._answer = lambda _: cuff._say(b"B")
+        with pytest.raises(DeviceError, match="reply 'B'"):
+            CuffWatch(cuff.spec).device.open()
+
+
+def test_the_simulated_cuff_rests_pauses_and_holds_as_a_real_one_does(monkeypatch):
+    cuff, seconds = SimulatedCuff(), itertools.count()
+
+    def starts_in(count):
+        passing = itertools.islice(seconds, count)
+        return [r.start_s for now_s in passing for r in cuff.advance(now_s, lambda _: (120, 80))]
+
+    assert starts_in(15) == [0]
+    cuff.request()
+    assert starts_in(40) == [40]
+    cuff.abort()
+    assert starts_in(100) == []
+    cuff.request()
+    assert starts_in(15) == [154]
+    cuff.poll()
+    monkeypatch.setattr(clock, "host_seconds", lambda: host_seconds() + 3600)
+    assert "slept" in cuff.poll()[-1].alarm
+    cuff.request()
+    assert starts_in(100) == []
+    assert cuff.clear_hold()
+    assert starts_in(50) == [300]
 
 
 @EACH
@@ -164,24 +272,26 @@ def test_a_specification_cannot_loosen_the_rules(options):
         CuffWatch(f"suntech:COM5?{options}")
 
 
-def test_a_schedule_keeps_its_beat_and_stops_after_three_failures():
-    plan, starts = Plan(Rules(every_s=90, retries=0)), []
-    plan.request(0)
-    for failure in [None, None, *3 * [Failure("")]]:
-        starts.append(max(plan.due_s, 0))
-        plan.begin(starts[-1])
-        stopped = plan.end(starts[-1] + 35, failure)
+def test_a_schedule_keeps_its_beat_and_three_failures_in_a_row_set_a_hold():
+    schedule, starts = Gate(Rules(every_s=90, retries=0), CuffHistory()), []
+    outcomes = iter([None, None, *3 * [Failure("Loose.", Severity.PERSISTENT)]])
+    schedule.request(0)
+    for now_s in range(1000):
+        schedule.observe(now_s, Fill.EMPTY)
+        if schedule.begin(now_s):
+            starts.append(now_s)
+            schedule.end(next(outcomes))
     assert starts == [0, 90, 180, 270, 360]
-    assert stopped
-    assert plan.due_s is None
+    assert "3 readings in a row failed. Loose." in schedule.history.alarm
 
 
-def test_one_dangerous_failure_ends_a_schedule():
-    plan = Plan(Rules(every_s=90))
-    plan.request(0)
-    plan.begin(0)
-    assert plan.end(10, Failure("", dangerous=True))
-    assert plan.due_s is None
+def test_an_old_report_of_an_empty_cuff_neither_starts_nor_clears():
+    stale = Gate(Rules(), CuffHistory())
+    stale.observe(0, Fill.EMPTY)
+    stale.request(0)
+    assert not stale.begin(10)
+    stale.hold("Fault.")
+    assert not stale.clear_hold(10)
 
 
 def test_suntech_example_packets():
@@ -190,14 +300,14 @@ def test_suntech_example_packets():
     data = bytes.fromhex("3E044F6F 3E050201BA 3E1873004A001E010000000000003107550058000000 00E9")
     accepted, pressure, result = suntech.SuntechDecoder().feed(data)
     assert (accepted, pressure) == (b"O", (258).to_bytes(2, "little"))
-    assert suntech.parse_result(result) == Pressures(115, 74, 88, 85)
+    assert suntech.parse_result(result) == ModuleResult(115, 74, 88, 85)
 
 
 def test_par_example_texts():
     assert par.VARIANTS["plain"].command(1) == bytes.fromhex("02 30 31 3B 3B 44 37 03")
     assert par.parse_text("035C0S3") == 35
     good = "S1;A0;C00;M00;P101065076;R060;T    ;;F3"
-    assert par.parse_text(good).outcome == Pressures(101, 65, 76, 60)
+    assert par.parse_text(good).outcome == ModuleResult(101, 65, 76, 60)
     assert par.parse_text(good.replace("101", "181")) is None
     assert "loose" in par.parse_text("S2;A0;C00;M06;P---------;R---;T    ;;B6").outcome.reason
 

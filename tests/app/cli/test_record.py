@@ -119,6 +119,29 @@ def test_typed_lines_are_kept_and_a_shutdown_deflates_the_cuff(tmp_path):
         assert "cough" in [event.label for event in session.events()]
 
 
+@pytest.mark.parametrize("answer", ["clear", "measure"])
+def test_a_hold_is_told_and_stands_until_it_is_answered_with_the_cuff_empty(tmp_path, answer):
+    with MODULES["suntech"](reading_s=600) as cuff:
+        cuff.trapped_mmhg = 150
+        words = ["--recorder", "simulator", "--cuff", f"{cuff.spec}?every=30", "--subject", "S"]
+        command = [*PULSEBENCH, "record", *words, "--out", tmp_path / "a.pulse", "--seconds", "60"]
+        pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "bufsize": 1}
+        with subprocess.Popen(command, **pipes) as child:
+
+            def told(text):
+                return next(line for line in child.stderr if text in line)
+
+            assert "type 'clear'" in told("Take it off the arm")
+            print(answer, file=child.stdin)
+            assert "hold stays" in told("refused")
+            cuff.trapped_mmhg = 0
+            assert "Take it off" not in told("on hold")
+            print(answer, file=child.stdin)
+            told("The cuff is in order again")
+            print("stop", file=child.stdin)
+    assert (child.returncode, cuff.starts) == (0, [])
+
+
 def test_with_no_display_the_demo_prints_estimates_and_saves_a_picture(home):
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in hidden}

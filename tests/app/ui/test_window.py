@@ -59,6 +59,6 @@ def test_abort_stays_in_reach_behind_a_dialog(qtbot, window):
     box.activateWindow()
     until(qtbot, box.isActiveWindow)
     QTest.keyClick(box, Qt.Key.Key_F12)
-    assert controller.monitor.cuff_held
-    until(qtbot, lambda: controller.monitor.cuff_state.phase is CuffPhase.READY)
+    assert controller.monitor.cuff_paused
+    until(qtbot, lambda: controller.monitor.cuff_state.phase is CuffPhase.RESTING)
     box.close()

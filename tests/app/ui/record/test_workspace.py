@@ -22,6 +22,7 @@ from pulsebench.app.workflows.live.protocols import resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.app.workflows.log import log_file, start_logging
 from tests.app.ui.acting import click, main_window, type_keys, until, when_asked
+from tests.emulators.cuffs import EmulatedSuntech
 from tests.emulators.recorders import EmulatedRecorder
 
 
@@ -164,6 +165,28 @@ def test_a_window_frozen_for_ten_seconds_loses_nothing_and_an_alarm_shows_everyw
         until(qtbot, window.record.banner.isVisible)
         window.show_workspace("study")
         assert window.alarm.isVisible()
+
+
+def test_a_hold_shows_everywhere_until_a_person_clears_it(qtbot, window):
+    record = window.record
+    with EmulatedSuntech(reading_s=0.2) as cuff:
+        cuff.errors.append(89)
+        start(qtbot, window, cuff=cuff.spec)
+        record.entries.measure.click()
+        until(qtbot, lambda: "over-pressured" in record.banner.text())
+        when_asked(lambda box: QTest.keyClick(box, Qt.Key.Key_Return))
+        record.entries.measure.click()
+        stop(qtbot, window).close()
+        assert "over-pressured" in record.banner.text()
+        assert not record.banner.clear_button.isVisible()
+        record.setup.preview.click()
+        window.show_workspace("study")
+        until(qtbot, window.alarm.clear_button.isVisible)
+        assert "over-pressured" in window.alarm.text()
+        when_asked(lambda box: click(box, "Clear hold"))
+        window.alarm.clear_button.click()
+        until(qtbot, window.alarm.isHidden)
+        assert len(cuff.starts) == 1
 
 
 def test_the_next_start_offers_an_interrupted_session_once(window, tmp_path):

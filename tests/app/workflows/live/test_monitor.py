@@ -1,9 +1,12 @@
 import os
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from wakepy import keep
 
+from pulsebench.acquisition.cuffs import gate
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.protocol import parse_protocol
 from pulsebench.acquisition.recorders.physiology import Volunteer
@@ -13,6 +16,7 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.pipeline import Pipeline
 from tests.emulators.cuffs import MODULES
@@ -108,6 +112,60 @@ def test_after_abort_a_protocol_inflates_no_more_until_asked(path):
     assert monitor.take.readings[-1].start_s <= aborted_s
     monitor.measure()
     wait_until(lambda: monitor.take.readings[-1].start_s > aborted_s + 200)
+    monitor.stop()
+
+
+def test_a_reading_that_was_missed_in_a_gap_is_not_made_up():
+    protocol, asked = parse_protocol("[Sit]\nduration = 1 h\ncuff every = 15 min", "p"), []
+    run = ProtocolRun(protocol, lambda _: None, lambda: asked.append(now_s))
+    for now_s in (0, 100, 1300, 1799, 1801):
+        run.advance(now_s)
+    assert asked == [0, 1801]
+
+
+def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
+    protocol = parse_protocol("[Sit]\nduration = 9 h\ncuff every = 45 s", "p")
+    with MODULES["suntech"](reading_s=0.2) as cuff:
+        cuff.errors.append(89)
+        rig = Rig("simulator", cuff.spec)
+        monitor = started(path, rig, speed=30, protocol=protocol)
+        wait_until(lambda: "over-pressured" in monitor.alarms().get("cuff", ""))
+        monitor.stop()
+        assert "over-pressured" in rig.cuff_hold
+        gate.history_of(cuff.link.address).empty_since_s -= 60  # Only the hold is in the way.
+        monitor = started(path.with_name("b.pulse"), rig, speed=60, protocol=protocol)
+        monitor.measure()
+        wait_until(lambda: monitor.now_s > 100 and monitor.cuff_hold)
+        assert len(cuff.starts) == 1
+        wait_until(monitor.clear_hold)
+        wait_until(lambda: monitor.take.readings and not monitor.alarms())
+        monitor.stop()
+
+
+def test_the_computer_is_kept_awake_from_record_to_stop_and_record_does_not_wait(path, monkeypatch):
+    answered, modes = threading.Event(), []
+
+    @contextmanager
+    def slow_desktop(**_):
+        assert answered.wait(60)
+        modes.append("awake")
+        yield
+        modes.append("released")
+
+    monkeypatch.setattr(keep, "presenting", slow_desktop)
+    monitor = started(path, speed=1)
+    wait_until(lambda: monitor.take.sample_count)
+    answered.set()
+    wait_until(lambda: modes == ["awake"])
+    monitor.stop()
+    wait_until(lambda: modes == ["awake", "released"])
+    assert not monitor.warnings()
+
+
+def test_a_computer_that_cannot_be_kept_awake_gets_a_warning(path, monkeypatch):
+    monkeypatch.setenv("WAKEPY_FORCE_FAILURE", "1")
+    monitor = started(path, speed=1)
+    wait_until(lambda: "cannot keep this computer awake" in " ".join(monitor.warnings().values()))
     monitor.stop()
 
 
