@@ -112,7 +112,17 @@ class Driver(Generic[Device]):
 
 
 def build_device(drivers: Mapping[str, Driver[Device]], spec: Spec, kind: str) -> Device:
-    """Return the unopened device that a specification names; ``kind`` words the refusal."""
+    """Return the unopened device that a specification names, or raise `DeviceError`.
+
+    Parameters
+    ----------
+    drivers
+        Those to choose from, by name.
+    spec
+        The driver, address and options.
+    kind
+        "recorder" or "cuff", for the refusal.
+    """
     if spec.driver not in drivers:
         raise bad_spec(
             f"There is no {kind} driver {spec.driver!r}. The drivers are {', '.join(drivers)}."

@@ -60,7 +60,12 @@ class SamplePlacer:
     def add(self, runs: list[Run], asked_s: float, arrived_s: float) -> list[Block]:
         """Take what one read gave, even if nothing, and return the blocks now settled.
 
-        The times are those of `Chunk`.
+        Parameters
+        ----------
+        runs
+            Decoded from that read, in order.
+        asked_s, arrived_s
+            The host's times around it, as in `Chunk`.
         """
         blocks = []
         for run in runs:

@@ -21,7 +21,17 @@ _INVERTED = {"normal": False, "inverted": True}
 def common_options(
     baud: int, *, delay_ms: float | None = 0, second_ppg: bool = True
 ) -> tuple[Option, ...]:
-    """Return polarity, delay, distance and baud rate. A delay of None is left to the device."""
+    """Return the options for polarity, delay, distance and baud rate.
+
+    Parameters
+    ----------
+    baud
+        The port's default speed.
+    delay_ms
+        The PPG's default delay behind the ECG; None leaves it to the device.
+    second_ppg
+        Whether the recorder can have one.
+    """
     polarities = (
         Option(
             f"{role}_polarity",
@@ -80,7 +90,17 @@ def make_transport(settings: Settings, pipe: GattPipe | None = None) -> Transpor
 
 
 def describe_stream(layout: SignalLayout, rate_hz: float, settings: Settings) -> StreamInfo:
-    """Join what the device sends with what the user says of the rig."""
+    """Join what the device sends with what the user says of the rig.
+
+    Parameters
+    ----------
+    layout
+        The device's channels and its own delay.
+    rate_hz
+        As stated or measured.
+    settings
+        The user's polarities, delay and distance.
+    """
     delay_ms, distance_cm = settings.number("delay_ms"), settings.number("distance_cm")
     return StreamInfo(
         rate_hz,

@@ -23,8 +23,8 @@ _FACTORY_SERIAL_NUMBER = re.compile(r"0*1?|0?1234567(8|89|890|89ABCDEF)?", re.IG
 #: A Windows Bluetooth port's hardware ID ends in the paired device's address.
 _BLUETOOTH_HARDWARE_ID = re.compile(r"BTHENUM\\.*[&\\]([0-9A-F]{12})_\w+", re.IGNORECASE)
 _PAIRED_DEVICES_KEY = r"SYSTEM\CurrentControlSet\Services\BTHPORT\Parameters\Devices"
-#: How pyserial quotes Windows' error 31, "a device attached to the system is not functioning".
-_WINDOWS_NOT_FUNCTIONING = ", 31)"
+#: How pyserial's text ends for Windows' errors 31 (device not functioning) and 123 (invalid name).
+_WINDOWS_NOT_FUNCTIONING, _WINDOWS_INVALID_NAME = ", 31)", ", 123)"
 _BUSY_ADVICE = (
     "Close the program that uses it, such as a serial monitor, OpenSignals or another PulseBench."
 )
@@ -247,7 +247,8 @@ def explain_refusal(name: str, error: Exception, platform: str = sys.platform) -
             else "Ask this computer's administrator for access to serial ports."
         )
         return DeviceError(f"No permission to open {name}. {remedy}", DeviceProblem.NO_PERMISSION)
-    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+    absent = "FileNotFoundError" in text or text.endswith(_WINDOWS_INVALID_NAME)
+    if absent or code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return DeviceError(
             f"The port {name} was not found. Plug the device in, switch it on, "
             "and check the port's name.",

@@ -4,7 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_data_files, collect_dynamic_libs, collect_submodules
+from PyInstaller.utils.hooks import collect_data_files, collect_dynamic_libs
 
 stage = Path(os.environ["PULSEBENCH_STAGE"])
 package, icon = stage / "pulsebench", str(stage / "pulsebench.png")
@@ -15,6 +15,8 @@ own_modules = [
     ".".join(path.relative_to(stage).with_suffix("").parts).removesuffix(".__init__")
     for path in package.rglob("*.py")
 ]
+# pyqtgraph imports these by name too, even if it draws without OpenGL.
+pyqtgraph_qt_modules = ["PySide6.QtOpenGL", "PySide6.QtOpenGLWidgets"]
 resources = [
     (str(path), str(path.parent.relative_to(stage)))
     for path in (package / "resources").glob("*/*")
@@ -23,8 +25,7 @@ resources = [
 analysis = Analysis(
     [str(package / "app" / "cli" / "__main__.py")],
     pathex=[str(stage)],
-    # wakepy loads each system's method by name. PyInstaller's own hook collects pyqtgraph's parts.
-    hiddenimports=[*own_modules, "pyqtgraph", *collect_submodules("wakepy")],
+    hiddenimports=[*own_modules, *pyqtgraph_qt_modules, "pyqtgraph", "wakepy"],
     binaries=collect_dynamic_libs("xgboost"),
     datas=[*resources, *collect_data_files("xgboost"), *collect_data_files("imblearn")],
     excludes=["IPython", "dask", "distributed", "matplotlib", "mypy", "pytest", "tkinter"],
