@@ -1,6 +1,7 @@
 """Errors of acquisition. Each message names the cause and, where there is one, the remedy."""
 
 from enum import StrEnum
+from pathlib import Path
 
 
 class AcquisitionError(Exception):
@@ -30,6 +31,36 @@ class AmbiguousInputError(FormatError):
 
 class SessionError(AcquisitionError):
     """A session cannot be created, opened or written."""
+
+
+class DamagedSessionError(SessionError):
+    """Part of a session cannot be read. `recover` copies the rest into a new one.
+
+    Attributes
+    ----------
+    cause
+        What is wrong, as a clause.
+    """
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(path, cause)
+        self.path = path
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged: {self.cause}. {recovery_advice(self.path)}"
+
+
+def recovery_advice(path: Path) -> str:
+    """Say how to recover a session. The window leaves out the sentence that has a flag."""
+    return (
+        "You can recover what is intact by opening it in Review. "
+        f'Or run: pulsebench recover "{path}" --out NEW.pulse'
+    )
+
+
+class DescriptionLostError(SessionError):
+    """A session's rate and channels are lost, so recovery needs another session to go by."""
 
 
 class ImpossibleValueError(AcquisitionError):

@@ -13,19 +13,18 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 from pulsebench.acquisition.session.schema import check_identity, create_tables
 
 _BUSY_TIMEOUT_S = 10.0
+_FIRST_TABLES_BYTES = 100_000
 
 
 class Database:
     """One connection, which threads may share."""
 
     def __init__(self, path: Path, *, writable: bool) -> None:
-        if not path.is_file():
-            cause = "is a folder, not a session" if path.is_dir() else "does not exist"
-            raise SessionError(f"{path} {cause}.")
+        refuse_missing(path)
         self.path = path
         self.writable = writable
         self._mutex = threading.RLock()
@@ -64,6 +63,11 @@ class Database:
                 with suppress(sqlite3.Error):
                     self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
+    def check_table(self, table: str) -> None:
+        """Raise `DamagedSessionError` unless the pages of a table are in order."""
+        if self.query(f"PRAGMA quick_check({table})") != [("ok",)]:
+            raise DamagedSessionError(self.path, f"its table '{table}' is out of order")
+
     def log_ahead(self) -> None:
         """Switch to write-ahead logging, for a recording."""
         self._logging_ahead = self.query("PRAGMA journal_mode = WAL") == [("wal",)]
@@ -83,6 +87,9 @@ class Database:
             yield
         except sqlite3.Error as error:
             raise _worded(error, self.path) from error
+        except UnicodeDecodeError as error:
+            # SQLite's message quotes the damaged definition of a table.
+            raise DamagedSessionError(self.path, "its list of tables is unreadable") from error
 
 
 def create_file(path: Path, first_rows: Callable[[sqlite3.Connection], None]) -> None:
@@ -112,6 +119,13 @@ def publish(draft: Path, path: Path) -> None:
     draft.unlink(missing_ok=True)
 
 
+def refuse_missing(path: Path) -> None:
+    """Raise `SessionError` unless there is a file of this name."""
+    if not path.is_file():
+        cause = "is a folder, not a session" if path.is_dir() else "does not exist"
+        raise SessionError(f"{path} {cause}.")
+
+
 def refuse_existing(path: Path) -> None:
     """Raise `SessionError` if a session cannot be made under this name without harm."""
     if os.path.lexists(path):
@@ -127,7 +141,7 @@ def refuse_existing(path: Path) -> None:
 def _open(path: Path, writable: bool) -> sqlite3.Connection:
     # A look that cannot write, so that foreign and newer files stay untouched. It can fail on a
     # sound file whose log is not folded in, so only the real connection may call a file damaged.
-    with suppress(sqlite3.Error):
+    with suppress(sqlite3.Error, DamagedSessionError):
         _connect(path, "immutable=1").close()
     if writable:
         return _connect(path, "mode=rw", "synchronous = FULL")
@@ -161,16 +175,33 @@ def _connect(path: Path, mode: str, *pragmas: str) -> sqlite3.Connection:
     return connection
 
 
+def _has_traces_of_a_session(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(_FIRST_TABLES_BYTES)
+        return b'{"rate_hz": ' in start or b"CREATE TABLE chunks" in start
+    return False
+
+
 def _worded(error: sqlite3.Error, path: Path) -> SessionError:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code == sqlite3.SQLITE_NOTADB and _has_traces_of_a_session(path):
+        return DamagedSessionError(path, "its start is unreadable")
+    damage = {
+        sqlite3.SQLITE_CORRUPT: "part of it is unreadable, or it is cut short",
+        sqlite3.SQLITE_TOOBIG: "a value in it is impossibly long",
+        sqlite3.SQLITE_ERROR: f"SQLite says “{error}”",
+    }
+    if code in damage:
+        return DamagedSessionError(path, damage[code])
+    if not code and isinstance(error, sqlite3.OperationalError):
+        # Python's own complaint, about text that is not UTF-8.
+        return DamagedSessionError(path, "some text in it is unreadable")
     causes = {
-        sqlite3.SQLITE_NOTADB: "is not a PulseBench session, or its start is damaged",
-        sqlite3.SQLITE_CORRUPT: "is damaged or cut short. Restore it from a copy",
+        sqlite3.SQLITE_NOTADB: "is not a PulseBench session. If it was, try `pulsebench recover`",
         sqlite3.SQLITE_FULL: "cannot grow: the disk is full. Free some space",
         sqlite3.SQLITE_READONLY: "is write-protected",
         sqlite3.SQLITE_CANTOPEN: "cannot be opened. Check its folder and your permissions",
         sqlite3.SQLITE_BUSY: "is held by another program. Close that program",
         sqlite3.SQLITE_IOERR: "cannot be read or written: the disk is full, failing or unplugged",
-        sqlite3.SQLITE_ERROR: f"is damaged ({error})",
     }
     return SessionError(f"{path} {causes.get(code, f'cannot be used ({error})')}.")

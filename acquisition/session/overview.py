@@ -2,13 +2,18 @@
 
 A bin at level k covers 16**k samples, and a tile holds 1024 bins. Tiles are a cache: one that a
 crash or a running recording has not stored yet is built from the level below when it is asked for.
-One that lies wholly in a gap is never stored.
+One that lies wholly in a gap is never stored. One that is damaged is built again too: each
+tile has a checksum, in a row of its own under the negative of its level.
 """
 
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.database import Database
 from pulsebench.acquisition.session.samples import SampleStore
 from pulsebench.acquisition.stream import Samples
@@ -16,6 +21,10 @@ from pulsebench.acquisition.stream import Samples
 _FACTOR = 16
 _TILE_BINS = 1024
 _LEVELS = (1, 2, 3, 4)
+#: The samples in a bin and in a tile of level 1.
+FINEST_BIN = _FACTOR
+FINEST_TILE = _FACTOR * _TILE_BINS
+_BUILT_TILES_KEPT = 64
 
 
 @dataclass(frozen=True)
@@ -31,12 +40,14 @@ class Envelope:
     high: Samples
 
 
-class Overview:
+class EnvelopeCache:
     """Keeps and reads the tiles of one session."""
 
     def __init__(self, database: Database, samples: SampleStore) -> None:
         self._database = database
         self._samples = samples
+        self._unwritable = False
+        self._built = lru_cache(_BUILT_TILES_KEPT)(self._build)
 
     def envelope(self, start: int, stop: int, bins: int) -> Envelope:
         """Cover a span with between ``bins`` and twice as many bins, or with its samples."""
@@ -52,49 +63,80 @@ class Overview:
 
     def store(self, *, final: bool) -> None:
         """Store the tiles that are complete; at the end of a recording, the last ones too."""
-        count = self._samples.count
-        for level in _LEVELS:
-            span = _TILE_BINS * _FACTOR**level
-            ((tile,),) = self._database.query(
-                "SELECT coalesce(max(tile) + 1, 0) FROM overview WHERE level = ?", (level,)
+        if self._unwritable:
+            return
+        try:
+            for level in _LEVELS:
+                self._store_level(level, final)
+        except DamagedSessionError:
+            # Samples must go on being stored.
+            self._unwritable = True
+
+    def _store_level(self, level: int, final: bool) -> None:
+        count, span = self._samples.count, _TILE_BINS * _FACTOR**level
+        ((tile,),) = self._database.query(
+            "SELECT coalesce(max(tile) + 1, 0) FROM overview WHERE level = ?", (level,)
+        )
+        end = -(-count // span) if final else count // span
+        while tile < end and (tile := self._samples.next_stored(tile * span) // span) < end:
+            data = self._build(level, tile, count).astype("<f4").tobytes()
+            self._database.write(
+                "INSERT OR REPLACE INTO overview VALUES (?, ?, ?), (?, ?, ?)",
+                (level, tile, data, -level, tile, _checksum(level, tile, data)),
             )
-            end = -(-count // span) if final else count // span
-            while (tile := self._samples.next_stored(tile * span) // span) < end:
-                data = self._build(level, tile).astype("<f4").tobytes()
-                self._database.write("INSERT INTO overview VALUES (?, ?, ?)", (level, tile, data))
-                tile += 1
+            tile += 1
 
     def _bins(self, level: int, first: int, last: int) -> tuple[Samples, Samples]:
-        last = min(last, -(-self._samples.count // _FACTOR**level))
+        count = self._samples.count
+        last = min(last, -(-count // _FACTOR**level))
         if level == 0 or last <= first:
             samples = self._samples.read(first, last)
             return samples, samples
         tiles = range(first // _TILE_BINS, (last - 1) // _TILE_BINS + 1)
-        stored = dict(
-            self._database.query(
-                "SELECT tile, data FROM overview WHERE level = ? AND tile BETWEEN ? AND ?",
-                (level, tiles[0], tiles[-1]),
-            )
-        )
-        shape = (2, -1, self._samples.channel_count)
-        both = np.concatenate(
-            [
-                np.frombuffer(stored[tile], "<f4").reshape(shape)
-                if tile in stored
-                else self._build(level, tile)
-                for tile in tiles
-            ],
-            axis=1,
-            dtype=np.float64,
-        )
+        both = np.concatenate([self._tile(level, t, count) for t in tiles], axis=1, dtype="f8")
         offset = tiles[0] * _TILE_BINS
         return both[0, first - offset : last - offset], both[1, first - offset : last - offset]
 
-    def _build(self, level: int, tile: int) -> Samples:
+    def _tile(self, level: int, tile: int, count: int) -> Samples:
+        """Return a tile as stored, if it is there and sound, and otherwise build it."""
+        span = _TILE_BINS * _FACTOR**level
+        stop = min((tile + 1) * span, count)
+        bins = -(-(stop - tile * span) // _FACTOR**level)
+        with suppress(DamagedSessionError):
+            rows = dict(
+                self._database.query(
+                    "SELECT level, CAST(data AS BLOB) FROM overview "
+                    "WHERE level IN (?1, -?1) AND tile = ?2",
+                    (level, tile),
+                )
+            )
+            data = rows.get(level) or b""
+            stored = _decode_tile(data, self._samples.channel_count)
+            # A tile without a checksum is judged by its form alone.
+            matches = -level not in rows or rows[-level] == _checksum(level, tile, data)
+            if matches and stored is not None and stored.shape[1] == bins:
+                return stored
+        return self._built(level, tile, stop)
+
+    def _build(self, level: int, tile: int, count: int) -> Samples:
         span, below = _TILE_BINS * _FACTOR**level, _TILE_BINS * _FACTOR
         if self._samples.next_stored(tile * span) >= (tile + 1) * span:
-            return np.full((2, _TILE_BINS, self._samples.channel_count), np.nan)
-        return np.stack(_merge(*self._bins(level - 1, tile * below, (tile + 1) * below), _FACTOR))
+            return np.broadcast_to(np.nan, (2, _TILE_BINS, self._samples.channel_count))
+        last = min((tile + 1) * below, -(-count // _FACTOR ** (level - 1)))
+        return np.stack(_merge(*self._bins(level - 1, tile * below, last), _FACTOR))
+
+
+def _decode_tile(data: bytes, channel_count: int) -> Samples | None:
+    """Return a tile's lows and highs, shape (2, bins, channels), or None if they cannot be."""
+    if not data or len(data) % (2 * 4 * channel_count):
+        return None
+    tile = np.frombuffer(data, "<f4").reshape(2, -1, channel_count)
+    low, high = tile
+    return tile if np.all((low <= high) | (np.isnan(low) & np.isnan(high))) else None
+
+
+def _checksum(level: int, tile: int, data: bytes) -> bytes:
+    return zlib.crc32(data, zlib.crc32(f"{level} {tile}".encode())).to_bytes(4)
 
 
 def _merge(low: Samples, high: Samples, size: int) -> tuple[Samples, Samples]:

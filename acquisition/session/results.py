@@ -1,8 +1,14 @@
-"""Analysis results in a session: named tables, under the model and version that made them."""
+"""Analysis results in a session: named tables, under the model and version that made them.
+
+All but the live ones are a cache. Each of those has a checksum among its stored details, and one
+that is damaged is not listed, so that the analysis makes it again.
+"""
 
 import json
 import math
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -10,12 +16,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 from pulsebench.acquisition.session.database import Database
+from pulsebench.acquisition.session.description import UNREADABLE
 
 #: The kind of result that holds what the operator saw. It is never dropped.
 LIVE = "live"
 _PART_ROWS = 512
+_CHECKSUM = "stored_crc"
 
 
 @dataclass(frozen=True)
@@ -35,15 +43,22 @@ class ResultStore:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._sound: dict[tuple[int, object], bool] = {}
 
     def all(self) -> list[Result]:
-        """Return the results, oldest first."""
-        return [
-            Result(id_, kind, datetime.fromisoformat(made_at), model, version, json.loads(details))
-            for id_, kind, made_at, model, version, details in self._database.query(
-                "SELECT id, kind, made_at, model, version, details FROM results ORDER BY id"
-            )
-        ]
+        """Return the results, oldest first, without those that are found to be damaged."""
+        results = []
+        with suppress(DamagedSessionError):
+            for row in self._database.query("SELECT * FROM results ORDER BY id"):
+                with suppress(*UNREADABLE):
+                    results.append(result_from_row(row))
+        return [result for result in results if result.kind == LIVE or self._is_sound(result)]
+
+    def check_live(self) -> None:
+        """Raise `DamagedSessionError` if what the operator saw cannot be read."""
+        for result in self.all():
+            if result.kind == LIVE:
+                self._check_tables(result.id)
 
     def add(
         self, kind: str, model: str, version: str, details: Mapping[str, Any] | None = None
@@ -62,7 +77,7 @@ class ResultStore:
                 "INSERT OR IGNORE INTO result_tables VALUES (?, ?, ?)",
                 (result, name, json.dumps(rows.dtype.descr)),
             )
-            times = rows[(rows.dtype.names or ())[0]]
+            times = _times(rows)
             for first in range(0, len(rows), _PART_ROWS):
                 part = slice(first, first + _PART_ROWS)
                 span = float(times[part].min()), float(times[part].max())
@@ -70,6 +85,7 @@ class ResultStore:
                     "INSERT INTO result_parts VALUES (NULL, ?, ?, ?, ?, ?)",
                     (result, name, *span, rows[part].tobytes()),
                 )
+            self._seal(result)
 
     def read(
         self, result: int, name: str, start_s: float = -math.inf, end_s: float = math.inf
@@ -81,23 +97,99 @@ class ResultStore:
         if not found:
             return None
         parts = self._database.query(
-            "SELECT data FROM result_parts WHERE result = ? AND name = ? AND last_s >= ? "
-            "AND first_s <= ? ORDER BY last_s, first_s, id",
+            "SELECT first_s, last_s, data FROM result_parts WHERE result = ? AND name = ? "
+            "AND last_s >= ? AND first_s <= ? ORDER BY last_s, first_s, id",
             (result, name, start_s, end_s),
         )
         try:
-            fields = [(n, t, *map(tuple, shape)) for n, t, *shape in json.loads(found[0][0])]
-            rows = np.frombuffer(bytearray().join(part for (part,) in parts), np.dtype(fields))
-        except (TypeError, ValueError) as error:
-            raise SessionError(f"{self._database.path} has a damaged {name} table.") from error
-        inside = (rows[fields[0][0]] >= start_s) & (rows[fields[0][0]] <= end_s)
+            rows = rows_from_parts(found[0][0], parts)
+        except UNREADABLE as error:
+            raise DamagedSessionError(
+                self._database.path, f"its stored {name} are unreadable"
+            ) from error
+        times = _times(rows)
+        inside = (times >= start_s) & (times <= end_s)
         return rows if inside.all() else rows[inside]
 
     def drop(self, result: int) -> None:
         """Remove a re-analysis, which can be made again."""
-        if any(r.id == result and r.kind == LIVE for r in self.all()):
+        if self._database.query("SELECT 1 FROM results WHERE id = ? AND kind = ?", (result, LIVE)):
             raise SessionError("What the operator saw live is never removed.")
         with self._database.transaction():
             self._database.write("DELETE FROM result_parts WHERE result = ?", (result,))
             self._database.write("DELETE FROM result_tables WHERE result = ?", (result,))
             self._database.write("DELETE FROM results WHERE id = ?", (result,))
+
+    def _seal(self, result: int) -> None:
+        """Store the checksum of a cached result as it stands."""
+        for (text,) in self._database.query(
+            "SELECT details FROM results WHERE id = ? AND kind != ?", (result, LIVE)
+        ):
+            details = json.loads(text)
+            details[_CHECKSUM] = self._checksum(result, details)
+            self._database.write(
+                "UPDATE results SET details = ? WHERE id = ?", (json.dumps(details), result)
+            )
+
+    def _is_sound(self, result: Result) -> bool:
+        try:
+            ((text,),) = self._database.query(
+                "SELECT details FROM results WHERE id = ?", (result.id,)
+            )
+            if (result.id, text) not in self._sound:
+                details = json.loads(text)
+                if _CHECKSUM in details:
+                    sound = details[_CHECKSUM] == self._checksum(result.id, details)
+                else:
+                    self._check_tables(result.id)
+                    sound = True
+                self._sound[result.id, text] = sound
+            return self._sound[result.id, text]
+        except (DamagedSessionError, *UNREADABLE):
+            return False
+
+    def _checksum(self, result: int, details: Mapping[str, Any]) -> int:
+        others = {key: value for key, value in details.items() if key != _CHECKSUM}
+        crc = zlib.crc32(json.dumps(others).encode())
+        for name, dtype in self._tables(result):
+            crc = zlib.crc32(f"{name} {dtype}".encode(), crc)
+            for first_s, last_s, data in self._database.query(
+                "SELECT first_s, last_s, data FROM result_parts WHERE result = ? AND name = ? "
+                "ORDER BY last_s, first_s, id",
+                (result, name),
+            ):
+                crc = zlib.crc32(data, zlib.crc32(f"{first_s} {last_s}".encode(), crc))
+        return crc
+
+    def _check_tables(self, result: int) -> None:
+        for name, _ in self._tables(result):
+            self.read(result, name)
+
+    def _tables(self, result: int) -> list[tuple[str, str]]:
+        return self._database.query(
+            "SELECT name, dtype FROM result_tables WHERE result = ? ORDER BY name", (result,)
+        )
+
+
+def result_from_row(row: Sequence[Any]) -> Result:
+    """Return a row of the table ``results``, or raise one of `UNREADABLE`."""
+    id_, kind, made_at, model, version, text = row
+    details = {key: value for key, value in json.loads(text).items() if key != _CHECKSUM}
+    return Result(id_, kind, datetime.fromisoformat(made_at), model, version, details)
+
+
+def rows_from_parts(dtype: str, parts: Sequence[Sequence[Any]]) -> NDArray[np.void]:
+    """Join a table's parts, each a first time, a last time and data; or raise `UNREADABLE`."""
+    try:
+        fields = np.dtype([(n, t, *map(tuple, shape)) for n, t, *shape in json.loads(dtype)])
+    except SyntaxError as error:
+        raise ValueError("NumPy cannot parse the type.") from error
+    for first_s, last_s, data in parts:
+        times = _times(np.frombuffer(data, fields))
+        if (times.min(), times.max()) != (first_s, last_s):
+            raise ValueError("The rows are not of the span that they are stored under.")
+    return np.frombuffer(bytearray().join(data for _, _, data in parts), fields)
+
+
+def _times(rows: NDArray[np.void]) -> NDArray[Any]:
+    return rows[(rows.dtype.names or ())[0]]

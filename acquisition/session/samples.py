@@ -1,36 +1,79 @@
-"""Raw samples in a session: checksummed chunks, each in the narrowest exact type."""
+"""Raw samples in a session: checksummed chunks, each in the narrowest exact type.
+
+A chunk's checksum covers its data alone. Its count and type are checked against the data's length,
+and its start against its neighbours: chunks and gaps follow each other with nothing between them.
+"""
 
 import zlib
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 from pulsebench.acquisition.session.database import Database
 from pulsebench.acquisition.stream import Samples
 
-_CHUNK_SAMPLES = 8192
+#: A start and a stop, as sample indices.
+SampleSpan = tuple[int, int]
+
+CHUNK_SAMPLES = 8192
 _DTYPES = ("<i2", "<i4", "<f4", "<f8")
+_CHECKED_AT_ONCE = 16 * CHUNK_SAMPLES
 
 
 class SampleStore:
-    """Appends and reads the samples of one session."""
+    """Appends and reads the samples of one session.
 
-    def __init__(self, database: Database, channel_count: int) -> None:
+    Attributes
+    ----------
+    skipped
+        Damaged spans that read as gaps instead of raising an error.
+    """
+
+    def __init__(self, database: Database, channel_count: int, rate_hz: float) -> None:
         self._database = database
         self.channel_count = channel_count
+        self._rate_hz = rate_hz
+        self.skipped: list[SampleSpan] = []
 
     @property
     def count(self) -> int:
         """Instants from the start to the end, gaps included."""
-        last = self._database.query("SELECT start + count FROM chunks ORDER BY start DESC LIMIT 1")
-        return int(last[0][0]) if last else 0
+        end = 0
+        # The last two, so that a damaged start cannot shorten the recording unnoticed.
+        for start, count in reversed(self._places("ORDER BY start DESC LIMIT 2")):
+            end = max(start, end) + max(count, 1)
+        return end
 
     def next_stored(self, index: int) -> int:
-        """Return the first index from this one on that is in no gap."""
-        gap = self._database.query(
-            "SELECT stop FROM gaps WHERE start <= ? ORDER BY start DESC LIMIT 1", (index,)
+        """Return the first index from this one on that a chunk holds, or else this one."""
+        for start, count in self._places("WHERE start <= ? ORDER BY start DESC LIMIT 1", index):
+            if start <= index < start + count:
+                return index
+        following = self._places("WHERE start > ? ORDER BY start LIMIT 1", index)
+        return max(following[0][0], index) if following else index
+
+    def gaps(self, start: int = 0, stop: int = 2**62) -> list[tuple[int, int, str]]:
+        """Return the start, stop and reason of the gaps that touch a span.
+
+        One that claims the place of stored samples is damaged and left out. Reading where it truly
+        was then raises an error.
+        """
+        rows = self._database.query(
+            "SELECT start, stop, CAST(reason AS TEXT) FROM gaps WHERE start < ?2 AND start >= "
+            "coalesce((SELECT max(start) FROM gaps WHERE start <= ?1), 0) "
+            "AND typeof(stop) = 'integer' AND stop >= ?1 AND stop > start ORDER BY start",
+            (start, stop),
         )
-        return max(index, gap[0][0]) if gap else index
+        return [row for row in rows if self._is_empty(*row[:2])]
+
+    def stretches(self) -> list[SampleSpan]:
+        """Return the spans between the gaps."""
+        end = self.count
+        return uncovered((0, end), [*(gap[:2] for gap in self.gaps(0, end)), *self.skipped])
 
     def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
         """Store samples at an index not before the end; anything skipped becomes a gap."""
@@ -42,12 +85,15 @@ class SampleStore:
             end = self.count
             if start < end:
                 raise SessionError(f"Sample {start} is stored already and never changes.")
-            if start > end:
+            # Recovery stores its gaps beforehand, each with its own reason.
+            if start > end and not self._database.query(
+                "SELECT 1 FROM gaps WHERE start = ?", (end,)
+            ):
                 self._database.write(
                     "INSERT INTO gaps VALUES (?, ?, ?)", (end, int(start), gap_reason)
                 )
-            for first in range(0, len(samples), _CHUNK_SAMPLES):
-                chunk = samples[first : first + _CHUNK_SAMPLES]
+            for first in range(0, len(samples), CHUNK_SAMPLES):
+                chunk = samples[first : first + CHUNK_SAMPLES]
                 dtype, data = _encode(chunk)
                 self._database.write(
                     "INSERT INTO chunks VALUES (?, ?, ?, ?, ?)",
@@ -58,26 +104,115 @@ class SampleStore:
         """Return instants ``start`` to ``stop``, clipped to the recording, with NaN in gaps."""
         start, stop = max(int(start), 0), min(int(stop), self.count)
         samples = np.full((max(stop - start, 0), self.channel_count), np.nan)
-        for first, count, dtype, crc, data in self._database.query(
-            "SELECT start, count, dtype, crc, data FROM chunks WHERE start > ? AND start < ?",
-            (start - _CHUNK_SAMPLES, stop),
-        ):
-            low, high = max(first, start), min(first + count, stop)
-            if low >= high:
-                continue
-            if (
-                dtype not in _DTYPES
-                or not isinstance(data, bytes)
-                or len(data) != count * self.channel_count * int(dtype[-1])
-                or zlib.crc32(data) != crc
-            ):
-                raise SessionError(
-                    f"{self._database.path} is damaged: samples {first} to {first + count} "
-                    "fail their checksum. Restore it from a copy."
+        for span in uncovered((start, stop), self.skipped):
+            chunks, damaged = self._chunks(*span)
+            if damaged:
+                first_s, last_s = (index / self._rate_hz for index in damaged[0])
+                raise DamagedSessionError(
+                    self._database.path,
+                    f"the samples from {first_s:.3f} to {last_s:.3f} s "
+                    "are missing or fail their checksum",
                 )
-            chunk = np.frombuffer(data, dtype).reshape(count, self.channel_count)
-            samples[low - start : high - start] = chunk[low - first : high - first]
+            for first, chunk in chunks:
+                low, high = max(first, span[0]), min(first + len(chunk), span[1])
+                samples[low - start : high - start] = chunk[low - first : high - first]
         return samples
+
+    def damaged_spans(self, progress: Callable[[float], None]) -> list[SampleSpan]:
+        """Check every chunk, and return the spans that `read` refuses."""
+        found: list[SampleSpan] = []
+        start, end = 0, self.count
+        while start < end:
+            progress(start / end)
+            stop = start
+            with suppress(DamagedSessionError):
+                stop = self.next_stored(start)
+            stop = min(stop + _CHECKED_AT_ONCE, end)
+            found += self._damaged_between(start, stop)
+            start = stop
+        intact = uncovered((0, end), found)
+        return uncovered((0, end), intact)
+
+    def _damaged_between(self, start: int, stop: int) -> list[SampleSpan]:
+        try:
+            return self._chunks(start, stop)[1]
+        except DamagedSessionError:
+            # SQLite does not say which rows it cannot read, so halving finds them.
+            if stop - start <= CHUNK_SAMPLES // 4:
+                return [(start, stop)]
+            middle = (start + stop) // 2
+            return self._damaged_between(start, middle) + self._damaged_between(middle, stop)
+
+    def _chunks(
+        self, start: int, stop: int
+    ) -> tuple[list[tuple[int, NDArray[Any]]], list[SampleSpan]]:
+        """Return a span's sound chunks, each with its start, and its damaged parts."""
+        gaps = []
+        # Without the list of gaps, the samples can be read all the same.
+        with suppress(DamagedSessionError):
+            gaps = [
+                gap[:2] for gap in self.gaps(max(start - CHUNK_SAMPLES, 0), stop + CHUNK_SAMPLES)
+            ]
+        if not uncovered((start, stop), gaps):
+            return [], []
+        # With a neighbour on each side, whose data is not fetched.
+        rows = self._database.query(
+            "SELECT start, CAST(coalesce(count, 0) AS INTEGER), CAST(dtype AS BLOB), crc, "
+            "CASE WHEN start + count > ?1 AND start < ?2 THEN CAST(data AS BLOB) END "
+            "FROM chunks WHERE start > ?1 - 2 * ?3 AND start < ?2 + ?3",
+            (start, stop, CHUNK_SAMPLES),
+        )
+        after_gaps = {0, *(gap_stop for _, gap_stop in gaps)}
+        before_gaps = {gap_start for gap_start, _ in gaps}
+        chunks = []
+        for place, (first, count, dtype, crc, data) in enumerate(rows):
+            follows = place > 0 and rows[place - 1][0] + rows[place - 1][1] == first
+            precedes = place + 1 < len(rows) and rows[place + 1][0] == first + count
+            borders_gap = first in after_gaps or first + count in before_gaps
+            if data and (follows or precedes or borders_gap):
+                chunk = decode_chunk(count, dtype or b"", crc, data)
+                if chunk is not None and chunk.shape[1] == self.channel_count:
+                    chunks.append((first, chunk))
+        held = [(first, first + len(chunk)) for first, chunk in chunks]
+        return chunks, uncovered((start, stop), [*held, *gaps])
+
+    def _places(self, clause: str, *values: int) -> list[tuple[int, int]]:
+        return self._database.query(
+            f"SELECT start, CAST(coalesce(count, 0) AS INTEGER) FROM chunks {clause}", values
+        )
+
+    def _is_empty(self, start: int, stop: int) -> bool:
+        try:
+            return self.next_stored(start) >= stop
+        except DamagedSessionError:
+            return True
+
+
+def uncovered(span: SampleSpan, covers: Iterable[SampleSpan]) -> list[SampleSpan]:
+    """Return the parts of a span that lie in none of some others."""
+    start, stop = span
+    parts = []
+    for low, high in sorted(covers):
+        if start < min(low, stop):
+            parts.append((start, min(low, stop)))
+        start = max(start, high)
+    return [*parts, (start, stop)] if start < stop else parts
+
+
+def decode_chunk(count: int, dtype: bytes, crc: int, data: bytes) -> NDArray[Any] | None:
+    """Return a chunk's samples, shape (count, channels), or None if its fields disagree.
+
+    Parameters
+    ----------
+    count, dtype, crc, data
+        The columns of its row.
+    """
+    name = dtype.decode("latin-1")
+    if name not in _DTYPES or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data) != crc:
+        return None
+    if not data or len(data) % (count * int(name[-1])):
+        return None
+    return np.frombuffer(data, name).reshape(count, -1)
 
 
 def _encode(chunk: Samples) -> tuple[str, bytes]:

@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 
 SUFFIX = ".pulse"
 FORMAT_VERSION = 1
@@ -56,10 +56,17 @@ def create_tables(connection: sqlite3.Connection) -> None:
 def check_identity(connection: sqlite3.Connection, path: Path) -> None:
     """Raise `SessionError` unless this is a session in a format that we know."""
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        if connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'result_parts'").fetchall():
+            raise DamagedSessionError(path, "its header says that it is not a PulseBench session")
         raise SessionError(f"{path} is not a PulseBench session.")
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    refuse_newer(connection.execute("PRAGMA user_version").fetchone()[0], path)
+
+
+def refuse_newer(version: int, path: Path) -> None:
+    """Raise `SessionError` if a session's format is newer than ours."""
     if version > FORMAT_VERSION:
         raise SessionError(
             f"{path} has session format {version}, and this PulseBench reads up to "
-            f"{FORMAT_VERSION}. Update PulseBench to open it; the file was not changed."
+            f"{FORMAT_VERSION}. Update PulseBench to open it; the file was not changed. "
+            "If there is no newer PulseBench, its header is damaged: try `pulsebench recover`."
         )

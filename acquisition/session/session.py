@@ -3,15 +3,15 @@
 import json
 import math
 import sqlite3
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, astuple, dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 from pulsebench.acquisition.records import (
     CuffReading,
     Event,
@@ -22,11 +22,15 @@ from pulsebench.acquisition.records import (
 )
 from pulsebench.acquisition.session.clockmap import ClockMap
 from pulsebench.acquisition.session.database import Database, create_file, refuse_existing
+from pulsebench.acquisition.session.description import UNREADABLE, parse_description
 from pulsebench.acquisition.session.lock import WriteLock
-from pulsebench.acquisition.session.overview import Envelope, Overview
+from pulsebench.acquisition.session.overview import Envelope, EnvelopeCache
 from pulsebench.acquisition.session.results import ResultStore
-from pulsebench.acquisition.session.samples import SampleStore
-from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
+from pulsebench.acquisition.session.samples import SampleSpan, SampleStore
+from pulsebench.acquisition.stream import Samples, StreamInfo
+
+#: No time or pressure is this large (in seconds, 300 years); a flipped exponent is.
+_LARGEST_VALUE = 1e10
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,8 @@ class Session:
             undo.callback(self._database.close)
             self._read_description()
             self._closers = undo.pop_all()
-        self._samples = SampleStore(self._database, len(self.info.channels))
-        self._overview = Overview(self._database, self._samples)
+        self._samples = SampleStore(self._database, len(self.info.channels), self.info.rate_hz)
+        self._overview = EnvelopeCache(self._database, self._samples)
         self.results = ResultStore(self._database)
 
     @classmethod
@@ -150,12 +154,21 @@ class Session:
 
     def stretches(self) -> list[tuple[int, int]]:
         """Return the start and stop of the spans between the gaps."""
-        end = self.sample_count
-        gaps = self._database.query(
-            "SELECT start, stop FROM gaps WHERE stop < ? ORDER BY 1", (end,)
-        )
-        edges = [0, *(edge for gap in gaps for edge in gap), end]
-        return [(a, b) for a, b in zip(edges[0::2], edges[1::2], strict=True) if a < b]
+        return self._samples.stretches()
+
+    def damaged_spans(self, progress: Callable[[float], None]) -> list[SampleSpan]:
+        """Return the spans that `read` refuses, reporting the share checked on the way."""
+        return self._samples.damaged_spans(progress)
+
+    def skip_damaged(self, spans: Sequence[SampleSpan]) -> None:
+        """Have `read` and `stretches` take these damaged spans for gaps, on a read-only handle."""
+        if self.writable:
+            raise SessionError("Results that pass over damage must not be stored in the session.")
+        self._samples.skipped = list(spans)
+
+    def check_table(self, table: str) -> None:
+        """Raise `DamagedSessionError` unless the pages of a table are in order."""
+        self._database.check_table(table)
 
     def envelope(self, start: int, stop: int, bins: int) -> Envelope:
         """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds."""
@@ -175,20 +188,27 @@ class Session:
             self._overview.store(final=True)
             self._database.write("INSERT OR IGNORE INTO meta VALUES ('finished', 'true')")
 
+    def restore_row(self, table: str, row: Sequence[Any]) -> None:
+        """Store a row from a damaged session under its own id, unless that is taken."""
+        marks = ", ".join("?" * len(row))
+        self._database.write(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
+
+    def add_details(self, details: Mapping[str, Any]) -> None:
+        """Add to `details`."""
+        self.details.update(details)
+        self._database.write(
+            "UPDATE meta SET value = ? WHERE key = 'details'", (json.dumps(self.details),)
+        )
+
     def gaps(self) -> list[Gap]:
         """Return the spans in which samples were lost."""
         rate = self.info.rate_hz
-        rows = self._database.query("SELECT start, stop, reason FROM gaps ORDER BY start")
-        return [Gap(start / rate, stop / rate, reason) for start, stop, reason in rows]
+        return [Gap(start / rate, stop / rate, why) for start, stop, why in self._samples.gaps()]
 
     def readings(self) -> list[CuffReading]:
         """Return the cuff readings as they were taken, before any correction."""
-        return [
-            CuffReading(start_s, end_s, sbp, dbp, mean, pulse, ReadingSource(source), note, id_)
-            for id_, start_s, end_s, sbp, dbp, mean, pulse, source, note in self._database.query(
-                "SELECT * FROM readings ORDER BY end_s, id"
-            )
-        ]
+        with self._rows("a cuff reading", "SELECT * FROM readings ORDER BY end_s, id") as rows:
+            return [reading_from_row(row) for row in rows]
 
     def add_reading(self, reading: CuffReading) -> CuffReading:
         """Store a reading and return it with its id."""
@@ -200,12 +220,9 @@ class Session:
     def events(self) -> list[Event]:
         """Return the events in time order. Spans stored ahead of time end with the recording."""
         last_s = self.duration_s or math.inf
-        return [
-            Event(start_s, max(min(end_s, last_s), start_s), label, EventKind(kind))
-            for _, start_s, end_s, label, kind in self._database.query(
-                "SELECT * FROM events ORDER BY start_s, id"
-            )
-        ]
+        with self._rows("an event", "SELECT * FROM events ORDER BY start_s, id") as rows:
+            events = map(event_from_row, rows)
+            return [replace(e, end_s=max(min(e.end_s, last_s), e.start_s)) for e in events]
 
     def add_event(self, event: Event) -> None:
         """Store an event."""
@@ -213,10 +230,8 @@ class Session:
 
     def journal(self) -> list[JournalEntry]:
         """Return every edit ever made, oldest first."""
-        return [
-            JournalEntry(id_, datetime.fromisoformat(made_at), kind, json.loads(body))
-            for id_, made_at, kind, body in self._database.query("SELECT * FROM edits ORDER BY id")
-        ]
+        with self._rows("an edit", "SELECT * FROM edits ORDER BY id") as rows:
+            return [edit_from_row(row) for row in rows]
 
     def add_to_journal(self, kind: str, body: Mapping[str, Any]) -> JournalEntry:
         """Store an edit, stamped with the time."""
@@ -233,8 +248,9 @@ class Session:
     @cached_property
     def clock(self) -> ClockMap:
         """The map between signal time and the host's clock, as it stood when first asked for."""
-        rows = self._database.query("SELECT sample, elapsed_s FROM clock ORDER BY sample")
-        return ClockMap([(sample / self.info.rate_hz, elapsed_s) for sample, elapsed_s in rows])
+        with self._rows("its clock", "SELECT * FROM clock ORDER BY sample") as rows:
+            _check_magnitudes(*(elapsed_s for _, elapsed_s in rows))
+            return ClockMap([(sample / self.info.rate_hz, elapsed_s) for sample, elapsed_s in rows])
 
     def signal_time(self, moment: datetime) -> float:
         """Place a wall-clock time. One with no zone is read as the clock stood at the start."""
@@ -254,15 +270,43 @@ class Session:
         return self.started_at + timedelta(seconds=self.clock.to_elapsed(signal_s))
 
     def _read_description(self) -> None:
+        with self._rows("its description", "SELECT * FROM meta") as rows:
+            meta = dict(rows)
+            self.info: StreamInfo = parse_description("stream", meta["stream"])
+            self.subject: Subject = parse_description("subject", meta["subject"])
+            self.started_at: datetime | None = parse_description("started_at", meta["started_at"])
+            self.details: dict[str, Any] = parse_description("details", meta["details"])
+
+    @contextmanager
+    def _rows(self, what: str, sql: str) -> Iterator[list[Any]]:
+        """Give the rows of a query, and take any failure to make sense of them for damage."""
+        rows = self._database.query(sql)
         try:
-            meta = {k: json.loads(v) for k, v in self._database.query("SELECT * FROM meta")}
-            channels = tuple(
-                Channel(**{**c, "role": Role(c["role"])}) for c in meta["stream"]["channels"]
-            )
-            self.info = StreamInfo(**{**meta["stream"], "channels": channels})
-            self.subject = Subject(**meta["subject"])
-            started_at = meta["started_at"]
-            self.started_at = datetime.fromisoformat(started_at) if started_at else None
-            self.details: dict[str, Any] = meta["details"]
-        except (KeyError, TypeError, ValueError) as error:
-            raise SessionError(f"{self.path} is damaged: its description is unreadable.") from error
+            yield rows
+        except UNREADABLE as error:
+            raise DamagedSessionError(self.path, f"{what} is unreadable") from error
+
+
+def reading_from_row(row: Sequence[Any]) -> CuffReading:
+    """Return a row of the table ``readings``, or raise one of `UNREADABLE`."""
+    id_, start_s, end_s, sbp, dbp, mean, pulse, source, note = row
+    _check_magnitudes(start_s, end_s, mean or 0, pulse or 0)
+    return CuffReading(start_s, end_s, sbp, dbp, mean, pulse, ReadingSource(source), str(note), id_)
+
+
+def event_from_row(row: Sequence[Any]) -> Event:
+    """Return a row of the table ``events``, or raise one of `UNREADABLE`."""
+    _, start_s, end_s, label, kind = row
+    _check_magnitudes(start_s, min(end_s, start_s))
+    return Event(start_s, end_s, str(label), EventKind(kind))
+
+
+def edit_from_row(row: Sequence[Any]) -> JournalEntry:
+    """Return a row of the table ``edits``, or raise one of `UNREADABLE`."""
+    id_, made_at, kind, body = row
+    return JournalEntry(id_, datetime.fromisoformat(made_at), kind, dict(json.loads(body)))
+
+
+def _check_magnitudes(*values: float) -> None:
+    if not all(abs(value) < _LARGEST_VALUE for value in values):
+        raise ValueError("No recording has such a value.")

@@ -3,13 +3,20 @@
 from dataclasses import asdict
 from typing import Any
 
+from pulsebench.acquisition.errors import recovery_advice
 from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.workflows.damaged_sessions import check_edits, check_session, damage_text
 
 
 def session_facts(session: Session) -> dict[str, Any]:
-    """Return a summary that JSON can hold, with corrections applied."""
+    """Return a summary that JSON can hold, with corrections applied.
+
+    Every sample is checked. Damage that leaves the summary incomplete raises
+    `DamagedSessionError`; any other is described under ``damage``.
+    """
+    check_edits(session)
     corrections = corrections_of(session)
     info = session.info
     recording = not session.finished and is_in_use(session.path)
@@ -34,4 +41,17 @@ def session_facts(session: Session) -> dict[str, Any]:
             {"kind": r.kind, "model": r.model, "version": r.version} for r in session.results.all()
         ],
         "details": session.details,
+        "damage": _damage(session),
+    }
+
+
+def _damage(session: Session) -> dict[str, Any] | None:
+    damage, rate_hz = check_session(session), session.info.rate_hz
+    if not damage:
+        return None
+    return {
+        "summary": damage_text(damage, rate_hz),
+        "spans": [{"start_s": a / rate_hz, "end_s": b / rate_hz} for a, b in damage.spans],
+        "tables": list(damage.tables),
+        "remedy": recovery_advice(session.path),
     }

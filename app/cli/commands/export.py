@@ -1,7 +1,7 @@
 """``pulsebench export``: a session or a study in another format."""
 
 from argparse import Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from pulsebench.app.cli.channel_flags import print_warnings
@@ -36,12 +36,13 @@ def register(commands: Commands) -> None:
         metavar="SECONDS",
         help="the length of hdf5's windows (default: %(default)g)",
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, stop_at_long_gaps=True)
 
 
 def run(arguments: Namespace) -> None:
     """Export, and say where to."""
     from pulsebench.app.wording import counted
+    from pulsebench.app.workflows.files.export.gap_filling import LongGapsError
     from pulsebench.app.workflows.files.export.run import export
 
     request = ExportRequest(**{f.name: getattr(arguments, f.name) for f in fields(ExportRequest)})
@@ -50,7 +51,16 @@ def run(arguments: Namespace) -> None:
         from pulsebench.app.ui.files.summary import draw_without_window
 
         draw = draw_without_window
-    exported = export(arguments.source, arguments.out, request, draw_summary=draw)
-    print_warnings(exported.warnings)
+    try:
+        exported = export(arguments.source, arguments.out, request, draw_summary=draw)
+    except LongGapsError as warning:
+        print_warnings([str(warning)])
+        request = replace(request, stop_at_long_gaps=False)
+        exported = export(arguments.source, arguments.out, request, draw_summary=draw)
+    print_warnings(
+        [*exported.warnings, *(f"Left out: {why}" for why in exported.left_out.values())]
+    )
     simulated = " (simulated data)" if exported.simulated else ""
     print(f"Exported {counted(exported.session_count, 'session')} to {arguments.out}{simulated}")
+    if exported.left_out:
+        print(f"Left out: {', '.join(path.name for path in exported.left_out)}")

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pulsebench.app.wording import clock_text
 
 def register(commands: Commands) -> None:
     """Add the command."""
-    parser = commands.add_parser("info", help="say what a session holds")
+    parser = commands.add_parser("info", help="say what a session holds, and check it")
     parser.add_argument("session", type=Path, metavar="SESSION")
     parser.add_argument("--json", action="store_true", help="print it as JSON")
     parser.set_defaults(run=_run)
@@ -27,8 +28,10 @@ def _run(arguments: Namespace) -> None:
 
 
 def _in_words(facts: dict[str, Any]) -> str:
+    from pulsebench.app.workflows.damaged_sessions import RECOVERY_REPORT
+
     lost_s = sum(gap["end_s"] - gap["start_s"] for gap in facts["gaps"])
-    drift_ppm = facts["clock_drift_ppm"]
+    drift_ppm, damage = facts["clock_drift_ppm"], facts["damage"]
     lines = {
         "Subject": facts["subject"],
         "Source": facts["device"] + (" (simulated data)" if facts["simulated"] else ""),
@@ -45,4 +48,11 @@ def _in_words(facts: dict[str, Any]) -> str:
         f"  {clock_text(r['end_s']):>8}  {r['sbp']:g}/{r['dbp']:g} mmHg  {r['source']}"
         for r in facts["cuff_readings"]
     )
-    return "\n".join([*(f"{name:<14}{value}" for name, value in lines.items()), *readings])
+    after = [("Recovered", line) for line in facts["details"].get(RECOVERY_REPORT, ())]
+    if damage:
+        after += [("Damaged", damage["summary"]), ("", damage["remedy"])]
+    return "\n".join([*_aligned(lines.items()), *readings, *_aligned(after)])
+
+
+def _aligned(lines: Iterable[tuple[str, object]]) -> list[str]:
+    return [f"{name:<14}{value}" for name, value in lines]

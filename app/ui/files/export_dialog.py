@@ -26,7 +26,9 @@ from pulsebench.app.ui.files.summary import draw_summary
 from pulsebench.app.ui.files.work_dialog import WorkDialog, form, run_dialog, without_flags
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.messages import confirm
 from pulsebench.app.wording import counted
+from pulsebench.app.workflows.files.export.gap_filling import LongGapsError
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.run import Exported, export
 from pulsebench.models.signal.inputs import Span
@@ -95,7 +97,16 @@ class ExportDialog(WorkDialog):
     def go(self) -> None:
         if self.written:
             self.accept()
-            return
+        else:
+            self._export(stop_at_long_gaps=True)
+
+    def fail(self, error: Exception) -> None:
+        if not isinstance(error, LongGapsError):
+            super().fail(error)
+        elif confirm(self, "Fill the long gaps?", without_flags(str(error)), "Fill and export"):
+            self._export(stop_at_long_gaps=False)
+
+    def _export(self, *, stop_at_long_gaps: bool) -> None:
         scope = self.scope.currentData()
         source = self._session.path if self._session and scope != _STUDY else self._study
         request = ExportRequest(
@@ -105,6 +116,7 @@ class ExportDialog(WorkDialog):
             self.end.value() if scope == _SPAN else None,
             self.days.value() if self.shift.isChecked() else 0,
             self.window_s.value(),
+            stop_at_long_gaps,
         )
         out = self._folder / Path(self.target.text().strip()).expanduser()
         self.banner.say("")
@@ -202,9 +214,12 @@ class ExportDialog(WorkDialog):
         self.written = out
         done = f"Exported {counted(exported.session_count, 'session')} to {out.name}."
         notes = [without_flags(warning) for warning in exported.warnings[:4]]
-        self.conclude(
-            " ".join([done, *["The data is simulated."] * exported.simulated, *notes]), "Done"
-        )
+        if exported.left_out:
+            names = ", ".join(path.name for path in exported.left_out)
+            notes.insert(0, f"Left out as unreadable: {names}. Open each in Review to recover it.")
+        text = " ".join([done, *["The data is simulated."] * exported.simulated, *notes])
+        self.conclude(text, "Done")
+        self.banner.say(text, "warning" if exported.left_out else "info")
         self._reveal.show()
 
     def _show_folder(self) -> None:

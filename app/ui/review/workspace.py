@@ -7,29 +7,44 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.page import Page
-from pulsebench.app.ui.widgets.basic import Part, button, card, label, row
-from pulsebench.app.ui.widgets.messages import EmptyState, show_error
-from pulsebench.app.workflows.review.opening import open_for_review
+from pulsebench.app.ui.review.recover_dialog import RecoverDialog
+from pulsebench.app.ui.tasks import Task
+from pulsebench.app.ui.widgets.basic import Part, button, card, column, label, row
+from pulsebench.app.ui.widgets.messages import Banner, EmptyState, show_error
+from pulsebench.app.workflows.review.opening import damage_in, open_for_review
 
 _ADVICE = (
     "Open a session, or import a recording from another device: WFDB, EDF, OpenSignals, CSV or "
     "Excel. You can also drop a file on this window."
 )
 _RECENT_SHOWN = 7
+_CLOSING_S = 10.0
 
 
 class ReviewWorkspace(QWidget):
-    """Holds at most one session, and its right to write, until it is closed."""
+    """Holds at most one session, and its right to write, until it is closed.
+
+    Attributes
+    ----------
+    damage_banner
+        Offers recovery once the check that follows every opening has found damage.
+    """
 
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._stack = QStackedLayout(self)
+        self._stack = QStackedLayout()
+        self.recover_button = button("Recover…", self._recover_open_session, "primary")
+        self.damage_banner = Banner(self.recover_button)
+        self.setLayout(column(self.damage_banner, self._stack, spacing=0))
+        self._check: Task | None = None
+        self._damage = ""
         self.page: Page | None = None
         self.welcome: QWidget | None = None
 
@@ -51,7 +66,10 @@ class ReviewWorkspace(QWidget):
         except EXPECTED_ERRORS as error:
             if not self.page:
                 self._greet()
-            show_error(self, "The session cannot be opened", error)
+            if isinstance(error, DamagedSessionError):
+                self._offer_recovery(path, error.cause)
+            else:
+                show_error(self, "The session cannot be opened", error)
             return False
         self._drop_page()
         self.page = Page(
@@ -62,6 +80,8 @@ class ReviewWorkspace(QWidget):
             self.page.view.show(*place)
         self._present(self.page)
         review.analyse()
+        self._check = check = self._context.tasks.start(partial(damage_in, path))
+        check.succeeded.connect(partial(self._checked, check))
         self._context.settings.add_recent(path)
         return True
 
@@ -96,6 +116,28 @@ class ReviewWorkspace(QWidget):
             session.close()
             raise
 
+    def _checked(self, check: Task, cause: str) -> None:
+        if check is self._check:
+            self._show_damage(cause)
+
+    def _show_damage(self, cause: str) -> None:
+        self._damage = cause
+        self.damage_banner.say(cause and f"This session is damaged: {cause}.", "warning")
+
+    def _recover_open_session(self) -> None:
+        if self.session:
+            path, cause = self.session.path, self._damage
+            # Nothing may write to the file while it is searched.
+            self.close_session()
+            self._offer_recovery(path, cause).rejected.connect(partial(self.open, path))
+
+    def _offer_recovery(self, path: Path, cause: str) -> RecoverDialog:
+        dialog = RecoverDialog(self, self._context, path, cause)
+        dialog.accepted.connect(lambda: dialog.recovered and self.open(dialog.recovered))
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.open()
+        return dialog
+
     def _tell_study(self) -> None:
         """Have the Study workspace look again, if there were edits since it was last told."""
         if self.page and self.page.review.edited:
@@ -103,6 +145,11 @@ class ReviewWorkspace(QWidget):
             self._context.study_changed.emit()
 
     def _drop_page(self) -> None:
+        if self._check:
+            self._check.cancel()
+            self._check.wait(_CLOSING_S)
+            self._check = None
+        self._show_damage("")
         if self.page:
             self.page.review.close()
             self._tell_study()

@@ -22,7 +22,7 @@ START = datetime(2026, 3, 28, 12, tzinfo=timezone(timedelta(hours=1)))
 
 @pytest.fixture
 def session(tmp_path):
-    with Session.create(tmp_path / "a b?#é.pulse", INFO, Subject("S1", 30), START) as session:
+    with Session.create(tmp_path / "a b%3F#é.pulse", INFO, Subject("S1", 30), START) as session:
         yield session
 
 

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench.acquisition.errors import DamagedSessionError, recovery_advice
 from pulsebench.acquisition.formats import annotations
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource
+from pulsebench.acquisition.session.damage import Damage
 from pulsebench.acquisition.session.schema import FORMAT_VERSION as SESSION_FORMAT
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
@@ -21,12 +23,13 @@ from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
+from pulsebench.app.workflows.damaged_sessions import check_session, damage_text
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.importing import SOURCE_FILE
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates
-from pulsebench.models.progress import Progress
+from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
 from pulsebench.models.signal.inputs import SignalSettings
 
@@ -54,18 +57,22 @@ class Labelled:
     ) -> None:
         self.session = session
         self._request = request
-        self._start, self._stop = _span(session, request)
+        self._start, self._stop = export_span(session, request)
+        damage_warning = _pass_over_damage(
+            session, self._start, self._stop, part_of(progress, 0, 0.1)
+        )
         self.offset_s = self._start / session.info.rate_hz
         self.duration_s = (self._stop - self._start) / session.info.rate_hz
         self.corrections = corrections_of(session)
         self.subject = self.corrections.subject
         try:
-            self.analysis = analyse(session, model, progress=progress)
+            self.analysis = analyse(session, model, progress=part_of(progress, 0.1, 1))
             self.warning = missing_signals(model, session.info)
         except (ModelError, WorkflowError) as error:
             # Signals that cannot be analysed must still get out.
             self.analysis = _no_analysis(model, self.corrections)
             self.warning = f"There are no beats or estimates. {error}"
+        self.warning = f"{damage_warning} {self.warning}".strip()
 
     @cached_property
     def excerpt(self) -> Excerpt:
@@ -207,6 +214,28 @@ def label_source(reading: CuffReading) -> str:
     return "arterial" if reading.source is ReadingSource.ARTERIAL else "cuff"
 
 
+def _pass_over_damage(session: Session, start: int, stop: int, progress: Progress) -> str:
+    """Refuse damage that would leave a hole in the export. Return a warning of any other."""
+    damage, rate_hz = check_session(session, progress), session.info.rate_hz
+    if not damage:
+        return ""
+    # No export holds live results, and a damaged index can hide only the last samples.
+    harmless = {"results", *["chunks"] * (stop < session.sample_count)}
+    inside = Damage(
+        tuple(span for span in damage.spans if span[0] < stop and start < span[1]),
+        tuple(table for table in damage.tables if table not in harmless),
+    )
+    if inside:
+        others = "" if inside.tables else ", though other spans can be exported"
+        raise DamagedSessionError(session.path, damage_text(inside, rate_hz) + others)
+    session.skip_damaged(damage.spans)
+    effect = " Estimates may lack what that part would have calibrated." * bool(damage.spans)
+    return (
+        f"The session is damaged outside what was exported: {damage_text(damage, rate_hz)}."
+        f"{effect} {recovery_advice(session.path)}"
+    )
+
+
 def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
     readings = zip(corrections.readings, corrections.calibrating, strict=True)
     return Analysis(
@@ -221,7 +250,8 @@ def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
     )
 
 
-def _span(session: Session, request: ExportRequest) -> tuple[int, int]:
+def export_span(session: Session, request: ExportRequest) -> tuple[int, int]:
+    """Return the start and the stop of the samples that are asked for."""
     count, rate_hz = session.sample_count, session.info.rate_hz
     if not count:
         raise WorkflowError(f"{session.path} holds no samples, so there is nothing to export.")

@@ -29,6 +29,8 @@ class ExportRequest:
         Added to every date, so that the true ones are not shared.
     window_s
         The length of HDF5's windows.
+    stop_at_long_gaps
+        Raise `LongGapsError` before anything is written, if the format must fill long gaps.
     """
 
     format: str
@@ -37,3 +39,4 @@ class ExportRequest:
     end_s: float | None = None
     shift_days: int = 0
     window_s: float = 10.0
+    stop_at_long_gaps: bool = False

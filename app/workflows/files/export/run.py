@@ -1,17 +1,20 @@
 """Exports a session, a span of it or a study."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.formats.atomic import new_file, new_folder, refuse_taken
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.catalog import resolve_model
-from pulsebench.app.errors import WorkflowError
+from pulsebench.app.errors import WorkflowError, explain
 from pulsebench.app.recordings.study_entries import session_paths
+from pulsebench.app.workflows.damaged_sessions import check_session
 from pulsebench.app.workflows.files.export.bids import BidsWriter
+from pulsebench.app.workflows.files.export.gap_filling import check_gaps
 from pulsebench.app.workflows.files.export.labelled import Labelled
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.writers import (
@@ -47,11 +50,18 @@ _WRITERS: dict[str, type[Writer]] = {
 
 @dataclass(frozen=True)
 class Exported:
-    """How many sessions were written, and what the user should know about them."""
+    """How many sessions were written, and what the user should know about them.
+
+    Attributes
+    ----------
+    left_out
+        The sessions of a study that could not be read, each with the reason.
+    """
 
     session_count: int
     simulated: bool
     warnings: tuple[str, ...]
+    left_out: Mapping[Path, str]
 
 
 def export(
@@ -64,11 +74,31 @@ def export(
     """Export a session file or a study folder. ``out`` appears whole or not at all.
 
     A PDF, and the EDF of one session, is a file; anything else is a folder. Nothing that exists
-    is replaced.
+    is replaced. A study's sessions that cannot be read are left out and named.
     """
-    study = source.is_dir()
-    _check(out, request, study)
-    batch = _Batch(_sessions(source), request, progress)
+    _check(out, request, source.is_dir())
+    check_gaps(_sessions(source), out, request)
+    left_out: dict[Path, str] = {}
+    while True:
+        batch = _Batch(_sessions(source), request, progress, left_out)
+        try:
+            _write(batch, out, request, source.is_dir(), draw_summary)
+        except SessionError as error:
+            if not (batch.writing and len(batch.paths) > 1):
+                raise
+            # No writer can take back half a session, so the export begins again without it.
+            left_out[batch.writing] = explain(error)
+        else:
+            return Exported(len(batch.names), batch.simulated, tuple(batch.warnings), left_out)
+
+
+def _write(
+    batch: "_Batch",
+    out: Path,
+    request: ExportRequest,
+    study: bool,
+    draw_summary: DrawSummary | None,
+) -> None:
     if request.format == "pdf":
         if draw_summary is None:
             raise WorkflowError("A PDF summary is made by the window or the export command.")
@@ -83,21 +113,34 @@ def export(
         refuse_taken(out / _TELLTALES[request.format])
         with (
             new_folder(out) as draft,
-            closing(_writer(draft, batch.paths, request, study)) as writer,
+            closing(_writer(draft, batch, request, study)) as writer,
             closing(batch.each()) as sessions,
         ):
             for name, labelled, report in sessions:
                 batch.warn(name, writer.add(name, labelled, report))
             writer.finish()
-    return Exported(len(batch.names), batch.simulated, tuple(batch.warnings))
 
 
 class _Batch:
-    """Opens and labels sessions one at a time."""
+    """Opens and labels sessions one at a time.
 
-    def __init__(self, paths: Sequence[Path], request: ExportRequest, progress: Progress) -> None:
+    Attributes
+    ----------
+    writing
+        The session that has been handed to a writer, until the next is asked for.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        request: ExportRequest,
+        progress: Progress,
+        left_out: dict[Path, str],
+    ) -> None:
         self.paths, self._request, self._progress = paths, request, progress
         self._model = resolve_model(request.model)
+        self._left_out = left_out
+        self.writing: Path | None = None
         self.names: list[str] = []
         self.warnings: list[str] = []
         self.simulated = False
@@ -106,21 +149,50 @@ class _Batch:
         """Yield each session's name in the export, its content, and a reporter for writing it."""
         for done, path in enumerate(self.paths):
             report = part_of(self._progress, done / len(self.paths), (done + 1) / len(self.paths))
-            with Session.open(path) as session:
-                if not session.sample_count and len(self.paths) > 1:
-                    self.warn(path.name, ["It holds no samples and was left out."])
-                    continue
-                labelled = Labelled(session, self._model, self._request, part_of(report, 0, 0.5))
-                # A session's own name usually holds its date.
-                wish = labelled.subject.code if self._request.shift_days else path.stem
-                self.names.append(unused_name(wish, self.names))
-                self.simulated |= session.info.simulated
-                self.warn(path.name, [labelled.warning])
-                yield self.names[-1], labelled, part_of(report, 0.5, 1)
+            try:
+                if path not in self._left_out:
+                    yield from self._one(path, report)
+            except SessionError as error:
+                if len(self.paths) == 1:
+                    raise
+                self._left_out[path] = explain(error)
         if not self.names:
-            raise WorkflowError("None of these sessions holds any samples.")
+            reasons = " ".join(self._left_out.values())
+            raise WorkflowError(
+                f"None of these sessions can be exported. {reasons}"
+                if reasons
+                else "None of these sessions holds any samples."
+            )
         # The last chance to cancel before the export gets its name.
         self._progress(1.0, "Finishing")
+
+    def _one(self, path: Path, report: Progress) -> Iterator[tuple[str, Labelled, Progress]]:
+        with Session.open(path) as session:
+            if not session.sample_count and len(self.paths) > 1:
+                self.warn(path.name, ["It holds no samples and was left out."])
+                return
+            labelled = Labelled(session, self._model, self._request, part_of(report, 0, 0.5))
+            # A session's own name usually holds its date.
+            wish = labelled.subject.code if self._request.shift_days else path.stem
+            self.names.append(unused_name(wish, self.names))
+            self.simulated |= session.info.simulated
+            self.warn(path.name, [labelled.warning])
+            self.writing = path
+            yield self.names[-1], labelled, part_of(report, 0.5, 1)
+            self.writing = None
+
+    def lowest_rate_hz(self) -> float:
+        """Return the lowest rate among the sessions that will be written."""
+        rates_hz: dict[Path, float] = {}
+        for path in self.paths:
+            with suppress(SessionError), Session.open(path) as session:
+                rates_hz[path] = session.info.rate_hz
+        # A session that is left out must not have the others resampled.
+        for path in sorted(rates_hz.keys() - self._left_out.keys(), key=rates_hz.__getitem__):
+            with suppress(SessionError), Session.open(path) as session:
+                if rates_hz[path] == max(rates_hz.values()) or not check_session(session).spans:
+                    return rates_hz[path]
+        return max(rates_hz.values(), default=1.0)
 
     def warn(self, name: str, warnings: Sequence[str]) -> None:
         """Keep warnings, with the session's name if there are several."""
@@ -149,13 +221,10 @@ def _sessions(source: Path) -> list[Path]:
     raise WorkflowError(f"{source} holds no sessions (*{SUFFIX}). Give a study or one session.")
 
 
-def _writer(folder: Path, paths: Sequence[Path], request: ExportRequest, study: bool) -> Writer:
+def _writer(folder: Path, batch: _Batch, request: ExportRequest, study: bool) -> Writer:
     if request.format != "hdf5":
         return _WRITERS[request.format](folder, study=study)
     from pulsebench.app.workflows.files.export.hdf5 import Hdf5Writer
 
-    rates_hz = []
-    for path in paths:
-        with Session.open(path) as session:
-            rates_hz.append(session.info.rate_hz)
-    return Hdf5Writer(folder, study=study, window_s=request.window_s, rate_hz=min(rates_hz))
+    rate_hz = batch.lowest_rate_hz()
+    return Hdf5Writer(folder, study=study, window_s=request.window_s, rate_hz=rate_hz)

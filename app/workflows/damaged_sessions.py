@@ -1,0 +1,152 @@
+"""Checks a session for damage, recovers what is intact, and says in words what was lost."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from pulsebench.acquisition.errors import DamagedSessionError, SessionError
+from pulsebench.acquisition.formats.atomic import new_file
+from pulsebench.acquisition.session.damage import TABLE_TITLES, Damage, find_damage
+from pulsebench.acquisition.session.database import refuse_existing, refuse_missing
+from pulsebench.acquisition.session.description import UNREADABLE
+from pulsebench.acquisition.session.lock import is_in_use
+from pulsebench.acquisition.session.salvage.copying import Salvaged, salvage
+from pulsebench.acquisition.session.salvage.records import Tally
+from pulsebench.acquisition.session.schema import SUFFIX
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.edits.audit import audit_trail
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.edits.journal import EditKind, History, changes_in
+from pulsebench.app.errors import WorkflowError
+from pulsebench.app.wording import counted
+from pulsebench.models.progress import Progress, no_progress
+
+#: The key of a recovered session's details that holds the lines of its report.
+RECOVERY_REPORT = "recovery"
+UNCHECKED_NOTICE = (
+    "Every recovered sample passed its checksum. Readings, events, edits, live results and the "
+    "description have none, so a changed digit can pass: compare them with your notes."
+)
+_NOUNS = {
+    "readings": "cuff reading",
+    "events": "event",
+    "edits": "edit",
+    "clock": "clock anchor",
+    "results": "live result block",
+}
+_SPANS_NAMED = 3
+
+
+def check_session(session: Session, progress: Progress = no_progress) -> Damage:
+    """Return what is damaged in a session, edits that cannot be applied included."""
+    damage = find_damage(session, progress)
+    if not {"readings", "events", "edits"} & set(damage.tables):
+        try:
+            check_edits(session)
+        except DamagedSessionError:
+            return replace(damage, tables=(*damage.tables, "edits"))
+    return damage
+
+
+def check_edits(session: Session) -> None:
+    """Raise `DamagedSessionError` unless the journal can be applied and shown."""
+    try:
+        audit_trail(History(session.journal()), corrections_of(session))
+    except DamagedSessionError:
+        raise
+    except (SessionError, OverflowError, *UNREADABLE) as error:
+        if isinstance(error, SessionError) and not isinstance(error.__cause__, UNREADABLE):
+            raise
+        raise DamagedSessionError(session.path, "its edits are unreadable") from error
+
+
+def damage_text(damage: Damage, rate_hz: float) -> str:
+    """Return a clause such as ``the samples from 8.192 to 16.384 s cannot be read``."""
+    parts = [f"its {TABLE_TITLES[table]}" for table in damage.tables]
+    if damage.spans:
+        spans = [_span_text(start / rate_hz, stop / rate_hz) for start, stop in damage.spans]
+        if len(spans) > _SPANS_NAMED:
+            spans[_SPANS_NAMED:] = [f"in {counted(len(spans) - _SPANS_NAMED, 'more place')}"]
+        parts.insert(0, f"the samples {_listed(spans)}")
+    return f"{_listed(parts)} cannot be read"
+
+
+def recover(
+    damaged: Path, out: Path, *, like: Path | None = None, progress: Progress = no_progress
+) -> list[str]:
+    """Copy all that is intact into a new session, and return the lines of a report.
+
+    Parameters
+    ----------
+    damaged
+        It and the files beside it are only read.
+    out
+        It appears whole or not at all, and replaces nothing.
+    like
+        A session with the same rate and channels, in case the damaged one's are lost.
+    """
+    refuse_missing(damaged)
+    if out.suffix.lower() != SUFFIX:
+        raise WorkflowError(f"A session's name ends in {SUFFIX}, and {out.name} does not.")
+    refuse_existing(out)
+    if is_in_use(damaged):
+        raise WorkflowError(f"{damaged} is being recorded or edited. Close it there first.")
+    info = None
+    if like:
+        if like.exists() and like.samefile(damaged):
+            raise WorkflowError("The rate and the channels must come from another session.")
+        with Session.open(like) as model:
+            info = model.info
+    with new_file(out) as draft:
+        report = _report(salvage(damaged, draft, _check_recovered_edits, progress, info))
+        with Session.open(draft, writable=True) as session:
+            session.add_details({RECOVERY_REPORT: report})
+        progress(1.0, "Finishing")
+    return report
+
+
+def recovered_path(damaged: Path) -> Path:
+    """Return an unused name beside a damaged session."""
+    names = (f"{damaged.stem}-recovered{f'-{n}' if n > 1 else ''}{SUFFIX}" for n in count(1))
+    return next(path for path in map(damaged.with_name, names) if not path.exists())
+
+
+def _check_recovered_edits(session: Session) -> None:
+    check_edits(session)
+    # The next reading to be added would take a lost one's id, and its corrections with it.
+    last_id = max((reading.id or 0 for reading in session.readings()), default=0)
+    for entry in session.journal():
+        if entry.kind == EditKind.READING:
+            keys = [change.key for change in changes_in(entry)]
+            if not all(isinstance(key, int) and key <= last_id for key in keys):
+                raise DamagedSessionError(session.path, "an edit is of a lost reading")
+
+
+def _report(salvaged: Salvaged) -> list[str]:
+    kept = [f"{salvaged.kept_s:,.3f} s of samples"]
+    kept += [counted(t.kept, _NOUNS[table]) for table, t in salvaged.tallies.items() if t.kept]
+    losses = [f"Lost: the samples {_span_text(g.start_s, g.end_s)}." for g in salvaged.lost]
+    if not salvaged.end_is_known:
+        losses.append(
+            f"The end is damaged: anything recorded after {salvaged.duration_s:,.3f} s is lost, "
+            "and its length is unknown."
+        )
+    losses += [_loss_text(_NOUNS[table], t) for table, t in salvaged.tallies.items() if not t.whole]
+    if not salvaged.tallies["edits"].whole:
+        losses.append("A lost edit or undo changes what is in force. Look through the edits.")
+    return [f"Kept: {_listed(kept)}.", *([*losses, *salvaged.notes] or ["Nothing was found lost."])]
+
+
+def _loss_text(noun: str, tally: Tally) -> str:
+    if tally.lost:
+        return f"Lost: {'' if tally.exact else 'at least '}{counted(tally.lost, noun)}."
+    return f"Perhaps lost: {noun}s. The list of them is damaged, so their number is unknown."
+
+
+def _span_text(start_s: float, end_s: float) -> str:
+    return f"from {start_s:.3f} to {end_s:.3f} s"
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
