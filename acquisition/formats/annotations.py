@@ -35,7 +35,15 @@ def reading_in(event: Event) -> CuffReading | None:
 
 
 def estimate_event(end_s: float, sbp: float, dbp: float, status: str) -> Event:
-    """Return the annotation of an estimate, at the end of its window."""
+    """Return the annotation of an estimate, at the end of its window.
+
+    Parameters
+    ----------
+    end_s
+        In seconds from the start of the export.
+    sbp, dbp, status
+        The estimate in mmHg, and whether it is calibrated, in one word.
+    """
     return Event(end_s, end_s, f"Estimate {sbp:.0f}/{dbp:.0f} mmHg ({status})")
 
 

@@ -29,7 +29,15 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def matches(choice: str, names: Sequence[str], numbers: Sequence[int]) -> list[int]:
-    """Return the places in ``names`` that a user's name or column number fits best."""
+    """Return the places in ``names`` that a user's name or column number fits best.
+
+    Parameters
+    ----------
+    choice
+        As the user typed it.
+    names, numbers
+        Each column's name, and its number from 1.
+    """
     choice = choice.strip()
     if choice.isdecimal() and len(choice) < 9 and int(choice) in numbers:
         return [numbers.index(int(choice))]

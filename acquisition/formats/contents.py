@@ -1,4 +1,4 @@
-"""What every reader of signals gives, before the channels have roles."""
+"""What every reader of signals is, and what it gives before the channels have roles."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ PIECE_VALUES = 1_000_000
 
 
 def no_progress(share: float, text: str) -> None:
-    """Report nowhere."""
+    """Tell nobody."""
 
 
 @dataclass(frozen=True)

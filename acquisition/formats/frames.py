@@ -1,9 +1,9 @@
 """What EDF and WFDB share: integers in frames, each with some samples of every signal."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,24 @@ from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats.contents import FileSignal, SignalReader
 from pulsebench.acquisition.stream import Samples
 
+Counts = NDArray[np.signedinteger]
 
-class FramedSignal(Protocol):
+
+@dataclass(frozen=True)
+class FramedSignal(ABC):
     """A signal as a header lists it, with its number of samples in each frame."""
 
     name: str
     unit: str
     per_frame: int
+
+    @abstractmethod
+    def to_physical(self, counts: Counts, out: Samples) -> None:
+        """Write the values of counts into ``out``, which spares a long read a costly copy."""
+
+
+#: A column, its signal, and its counts in some whole frames, of shape (n,).
+FrameCounts = tuple[int, FramedSignal, Counts]
 
 
 class FramedReader(SignalReader):
@@ -37,8 +48,16 @@ class FramedReader(SignalReader):
     stops: NDArray[np.int64]
 
     @abstractmethod
-    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[tuple[int, Samples]]:
-        """Yield each signal's column and physical values, from frames counted within a stretch."""
+    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[FrameCounts]:
+        """Yield each signal's counts from some frames of a stretch.
+
+        Parameters
+        ----------
+        stretch
+            A place in ``starts``.
+        first, stop
+            The first frame and the one after the last.
+        """
 
     def list_columns(self, signals: Sequence[FramedSignal]) -> None:
         """Make the columns, once the rate and the frame's length are known."""
@@ -62,9 +81,12 @@ class FramedReader(SignalReader):
             first, skip = divmod(low - begin, self.frame_length)
             # One frame more, for a slower signal's line to its next sample.
             stop = (min(high - 1 + self.frame_length, end - 1) - begin) // self.frame_length + 1
-            for column, values in self.read_frames(stretch, first, stop):
-                even = _spread(values, len(values) // (stop - first), self.frame_length)
-                samples[low - start : high - start, column] = even[skip : skip + high - low]
+            for column, signal, counts in self.read_frames(stretch, first, stop):
+                out = samples[low - start : high - start, column]
+                if signal.per_frame == self.frame_length:
+                    signal.to_physical(counts[skip : skip + len(out)], out)
+                else:
+                    out[:] = _spread(signal, counts, self.frame_length)[skip : skip + len(out)]
 
 
 def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
@@ -75,7 +97,7 @@ def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
     return data
 
 
-def decode_integers(data: NDArray[np.uint8], width: int) -> NDArray[np.signedinteger]:
+def decode_integers(data: NDArray[np.uint8], width: int) -> Counts:
     """Return the little-endian integers of 2, 3 or 4 bytes that each row of ``data`` holds."""
     if width != 3:
         return data.view(f"<i{width}")
@@ -84,9 +106,9 @@ def decode_integers(data: NDArray[np.uint8], width: int) -> NDArray[np.signedint
     return (wide.view("<i4") >> 8).reshape(*data.shape[:-1], -1)
 
 
-def _spread(values: Samples, per_frame: int, frame_length: int) -> Samples:
-    """Put each sample, unchanged, at its nearest instant, with straight lines between."""
-    if per_frame == frame_length:
-        return values
+def _spread(signal: FramedSignal, counts: Counts, frame_length: int) -> Samples:
+    """Put each of a slower signal's samples at its nearest instant, with straight lines between."""
+    values, per_frame = np.empty(len(counts)), signal.per_frame
+    signal.to_physical(counts, values)
     nearest = (2 * np.arange(len(values)) * frame_length + per_frame) // (2 * per_frame)
     return np.interp(np.arange(len(values) // per_frame * frame_length), nearest, values)

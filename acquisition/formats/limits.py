@@ -55,7 +55,15 @@ def check_rate(path: Path, rate_hz: float) -> None:
 
 
 def check_length(path: Path, instants: float, channels: int, rate_hz: float) -> None:
-    """Raise `FormatError` if a recording is empty or too long, gaps included."""
+    """Raise `FormatError` if a recording is empty or too long, gaps included.
+
+    Parameters
+    ----------
+    path
+        Named in the message.
+    instants, channels, rate_hz
+        The shape of its samples, and the instants in a second.
+    """
     if instants < 1:
         raise FormatError(f"{path} holds no samples. Copy it again from its source.")
     days = instants / rate_hz / 86_400

@@ -103,7 +103,15 @@ class Rounding:
         self._worst = np.zeros(len(excerpt.channels))
 
     def note(self, exact: Samples, stored: Samples, steps: Samples) -> None:
-        """Compare samples in steps with the integers that stand for them."""
+        """Compare samples in steps with the integers that stand for them.
+
+        Parameters
+        ----------
+        exact, stored
+            In steps, of shape (instants, channels).
+        steps
+            One step of each channel, in the channel's unit.
+        """
         error = np.nan_to_num(np.abs(exact - stored), posinf=0).max(axis=0)
         self._worst = np.maximum(self._worst, np.where(error > 10 * ON_STEP, error * steps, 0))
 

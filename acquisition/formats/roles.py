@@ -46,6 +46,13 @@ def assign_roles(
 ) -> tuple[list[Role], list[str]]:
     """Return each column's role, and a note for each choice made among several candidates.
 
+    Parameters
+    ----------
+    path, columns
+        The file, for messages, and its signals.
+    chosen
+        For the roles that the user gave: a name, a column number from 1, or `NONE`.
+
     Raises
     ------
     AmbiguousInputError
@@ -87,7 +94,15 @@ def assign_roles(
 def ask_for(
     path: Path, columns: Sequence[FileSignal], role: Role | None, problem: str
 ) -> AmbiguousInputError:
-    """Return the question of which column has a role; None asks for the ECG or the PPG."""
+    """Return the question of which column has a role; None asks for the ECG or the PPG.
+
+    Parameters
+    ----------
+    path, columns
+        The file and its signals, which the message lists.
+    role, problem
+        What is asked for, and why, as a clause.
+    """
     titles = [column.name for column in columns]
     return AmbiguousInputError(
         f"{path}: {problem}. Say which column to use with "

@@ -49,8 +49,15 @@ def read_table(
 ) -> SmallTable:
     """Read delimited text or a workbook's sheet, passing over title rows and empty ones.
 
-    The header is the first row that names all of ``required``, or that ``is_header`` accepts, or
-    else the first that is as wide as most.
+
+    Parameters
+    ----------
+    path, options
+        The file, and how it is spelled.
+    required
+        Names that the header must have.
+    is_header
+        Tells the header by its cells. With neither, it is the first row as wide as most.
     """
     limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
     raw = RawTable(path, options or TableOptions())

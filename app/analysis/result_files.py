@@ -20,7 +20,7 @@ Columns = Mapping[str, Sequence[object] | NDArray]
 
 
 def write_beats(path: Path, beats: Beats, *, simulated: bool = False) -> None:
-    """Write a row for every R peak or pulse."""
+    """Write a row for every R peak or pulse, by `write_columns`."""
     columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
     faults, which = np.unique(beats["fault"], return_inverse=True)
     columns["fault"] = np.array([fault_name(fault) for fault in faults.tolist()], str)[which]
@@ -30,13 +30,23 @@ def write_beats(path: Path, beats: Beats, *, simulated: bool = False) -> None:
 def write_estimates(
     path: Path, estimates: Estimates, *, model: str = "", simulated: bool = False
 ) -> None:
-    """Write a row for every window, with the name of the model that made it."""
+    """Write a row for every window, with the name of the model that made it, by `write_columns`."""
     columns = {name: _rounded(name, estimates[name]) for name in estimates.dtype.names or ()}
     write_columns(path, {**columns, "model": np.full(len(estimates), model)}, simulated=simulated)
 
 
 def write_columns(path: Path, columns: Columns, *, simulated: bool) -> None:
-    """Write named columns; a table of simulated data gets one more that says so."""
+    """Write named columns; a table of simulated data gets one more that says so.
+
+    Parameters
+    ----------
+    path
+        Replaced if it exists.
+    columns
+        Of equal length. Arrays are written much faster than lists.
+    simulated
+        Whether the values come from no person.
+    """
     if simulated:
         columns = {**columns, "simulated": np.ones(len(next(iter(columns.values()))))}
     write_csv_columns(path, columns)

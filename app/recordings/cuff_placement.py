@@ -74,7 +74,17 @@ class Placement:
 def place_cuff_file(
     path: Path, source: SignalSource, options: CuffOptions | None = None, offset_s: float = 0.0
 ) -> Placement:
-    """Read a cuff file and place its readings, ``offset_s`` later than it says."""
+    """Read a cuff file and place its readings in a recording.
+
+    Parameters
+    ----------
+    path, options
+        The cuff file, and how to read it.
+    source
+        The recording, whose start places clock times.
+    offset_s
+        Added to the file's times.
+    """
     if not (math.isfinite(offset_s) and abs(offset_s) < 1e10):
         raise WorkflowError(f"The clock offset cannot be {offset_s:g}. Give it in seconds.")
     duration_s = source.sample_count / source.info.rate_hz

@@ -42,7 +42,15 @@ class Input:
 def open_input(
     path: Path, options: ReadOptions | None = None, progress: Progress = no_progress
 ) -> Iterator[Input]:
-    """Open a session, or a file that has an ECG or a PPG."""
+    """Open a session, or a file that has an ECG or a PPG.
+
+    Parameters
+    ----------
+    path
+        The session or file, which is only read.
+    options, progress
+        As for `open_signals`.
+    """
     with ExitStack() as stack:
         source: Session | SignalFile
         if _is_session(path):

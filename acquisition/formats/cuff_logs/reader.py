@@ -80,6 +80,8 @@ def read_cuff_log(
 
     Parameters
     ----------
+    path, options
+        The file, and what the user says about it.
     is_near
         Whether a time is near the recording. It can settle whether day or month comes first.
 

@@ -21,7 +21,14 @@ from pulsebench.acquisition.formats.contents import (
     Progress,
 )
 from pulsebench.acquisition.formats.edf import spec
-from pulsebench.acquisition.formats.frames import FramedReader, decode_integers, read_bytes
+from pulsebench.acquisition.formats.frames import (
+    Counts,
+    FrameCounts,
+    FramedReader,
+    FramedSignal,
+    decode_integers,
+    read_bytes,
+)
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Samples
@@ -31,16 +38,18 @@ _MAX_EVENTS = 2_000_000
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
 
 
-@dataclass
-class _Signal:
-    name: str
-    unit: str
-    per_frame: int
+@dataclass(frozen=True)
+class _Signal(FramedSignal):
     #: Its bytes within a data record.
     part: slice
     gain: float
     digital_low: float
     physical_low: float
+
+    def to_physical(self, counts: Counts, out: Samples) -> None:
+        np.subtract(counts, self.digital_low, out=out)
+        out *= self.gain
+        out += self.physical_low
 
 
 class EdfReader(FramedReader):
@@ -91,14 +100,10 @@ class EdfReader(FramedReader):
             self.simulated = spec.SIMULATED in head["recording"]
             self._restore_gaps(own_hz)
 
-    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[tuple[int, Samples]]:
+    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[FrameCounts]:
         data = self._read_records(int(self._first_records[stretch]) + first, stop - first)
         for column, signal in enumerate(self._signals):
-            values = decode_integers(data[:, signal.part], self._width).astype(float).ravel()
-            values -= signal.digital_low
-            values *= signal.gain
-            values += signal.physical_low
-            yield column, values
+            yield column, signal, decode_integers(data[:, signal.part], self._width).ravel()
 
     def fill(self, start: int, samples: Samples) -> None:
         super().fill(start, samples)

@@ -112,7 +112,16 @@ class StampReader:
 
 
 class RowParser:
-    """The rows of a table, with a column of the spool for each of ``fields``.
+    """Parses the rows of a table into a `RowSpool`.
+
+    Parameters
+    ----------
+    table, layout
+        The lines, and where the samples stand in them.
+    fields, stamps
+        The columns to parse, and the reader of one that holds clock stamps.
+    timed
+        Whether times or a counter show the gaps, so that empty rows need not.
 
     Attributes
     ----------

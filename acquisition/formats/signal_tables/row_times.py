@@ -52,6 +52,13 @@ def stated_unit(name: str) -> str | None:
 class RowTimes:
     """The rate of a table, and the gaps between its rows.
 
+    Parameters
+    ----------
+    path, spool, options
+        The file, for messages, its parsed rows, and what the user says about it.
+    clock, counter
+        The places in ``spool`` of the times, with their column, and of the sample counter.
+
     Attributes
     ----------
     first_rows, first_indices

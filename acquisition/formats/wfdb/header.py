@@ -5,13 +5,27 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from pulsebench.acquisition.formats import limits
+from pulsebench.acquisition.formats.frames import Counts, FramedSignal
+from pulsebench.acquisition.stream import Samples
 
 #: The comment that marks simulated data.
 SIMULATED = "SIMULATED DATA"
 #: In place of a segment's name, a gap; in place of a signal file's, no file.
 ABSENT = "~"
+#: The bits of a sample in each signal format. Those from 508 on are compressed with FLAC.
+BITS = {
+    **dict.fromkeys((8, 80, 508), 8),
+    **dict.fromkeys((310, 311), 10),
+    212: 12,
+    **dict.fromkeys((16, 61, 160, 516), 16),
+    **dict.fromkeys((24, 524), 24),
+    32: 32,
+}
 
+_DIFFERENCES = 8
 _MAX_SAMPLES_PER_FRAME = 10_000
 # What the format prescribes for a field that is left out.
 _USUAL_RATE_HZ, _USUAL_GAIN, _USUAL_UNIT = 250.0, 200.0, "mV"
@@ -21,19 +35,23 @@ _GAIN = re.compile(r"(-?[\d.]+(?:[eE][-+]?\d+)?)?(?:\((-?\d+)\))?(?:/(\S*))?\s*"
 _REST = re.compile(r"((?:-?\d+(?:\s+|$)){0,5})([^\t]*)")
 
 
-@dataclass
-class WfdbSignal:
-    """One signal's line. A physical value is its count less the baseline, over the gain."""
+@dataclass(frozen=True)
+class WfdbSignal(FramedSignal):
+    """One signal's line."""
 
     file_name: str
     format: int
-    per_frame: int
     skew: int
     offset: int
     gain: float
-    baseline: int
-    unit: str
-    name: str
+    baseline: float
+
+    def to_physical(self, counts: Counts, out: Samples) -> None:
+        np.subtract(counts, self.baseline, out=out)
+        out /= self.gain
+        if self.format != _DIFFERENCES:
+            # The lowest count stands for a missing sample.
+            out[counts == -(2 ** (BITS[self.format] - 1))] = np.nan
 
 
 @dataclass(frozen=True)
@@ -94,6 +112,6 @@ def _signal(line: str, number: int) -> WfdbSignal:
     if per_frame > _MAX_SAMPLES_PER_FRAME:
         raise ValueError("too many samples in a frame")
     zero = [*described[1].split(), "0", "0"][1]
-    gain, baseline = float(scaled[1] or 0) or _USUAL_GAIN, int(scaled[2] or zero)
+    gain, baseline = float(scaled[1] or 0) or _USUAL_GAIN, float(scaled[2] or zero)
     unit, name = scaled[3] or _USUAL_UNIT, described[2].strip() or f"signal {number}"
-    return WfdbSignal(file_name, format_, per_frame or 1, skew, offset, gain, baseline, unit, name)
+    return WfdbSignal(name, unit, per_frame or 1, file_name, format_, skew, offset, gain, baseline)

@@ -8,31 +8,28 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.contents import Progress
-from pulsebench.acquisition.formats.frames import FramedReader, decode_integers, read_bytes
+from pulsebench.acquisition.formats.frames import (
+    Counts,
+    FrameCounts,
+    FramedReader,
+    decode_integers,
+    read_bytes,
+)
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.acquisition.formats.wfdb.header import ABSENT, WfdbHeader, WfdbSignal, read_header
-from pulsebench.acquisition.stream import Samples
+from pulsebench.acquisition.formats.wfdb.header import (
+    ABSENT,
+    BITS,
+    WfdbHeader,
+    WfdbSignal,
+    read_header,
+)
 
-_BYTES_PER_SAMPLE = {
-    8: 1,
-    80: 1,
-    16: 2,
-    61: 2,
-    160: 2,
-    212: 1.5,
-    310: 4 / 3,
-    311: 4 / 3,
-    24: 3,
-    32: 4,
-}
-#: The bits of each format that is decoded here. The lowest count stands for a missing sample.
-_BITS = {16: 16, 24: 24, 32: 32, 212: 12, 516: 16}
 _PACKED, _FLAC = 212, 516
+_COMMON_FORMATS = (16, 24, 32, _PACKED, _FLAC)
 
 
 class WfdbReader(FramedReader):
@@ -71,11 +68,12 @@ class WfdbReader(FramedReader):
             if segment.frames < (segment.header.frames or 0)
         ]
 
-    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[tuple[int, Samples]]:
+    def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[FrameCounts]:
         segment = self._segments[stretch]
         titles, names = [c.name for c in self.columns], [s.name for s in segment.header.signals]
-        for place, values in enumerate(segment.read(first, stop)):
-            yield place if names == titles else titles.index(names[place]), values
+        for place, counts in enumerate(segment.read(first, stop)):
+            column = place if names == titles else titles.index(names[place])
+            yield column, segment.header.signals[place], counts
 
 
 class _Segment:
@@ -88,28 +86,26 @@ class _Segment:
         for signal in header.signals:
             self._files.setdefault(header.path.with_name(signal.file_name), []).append(signal)
         in_order = [s for signals in self._files.values() for s in signals] == header.signals
-        self._common = in_order and all(s.format in _BITS and not s.skew for s in header.signals)
+        self._common = in_order and all(
+            s.format in _COMMON_FORMATS and not s.skew for s in header.signals
+        )
         self.frames = self._frames_held()
 
-    def read(self, first: int, stop: int) -> list[Samples]:
-        """Return each signal's physical values from frame ``first`` up to ``stop``."""
+    def read(self, first: int, stop: int) -> Iterator[Counts]:
+        """Yield each signal's counts from frame ``first`` up to ``stop``."""
         with _worded(self.header.path):
             if self._common:
-                return [
-                    _physical(counts, signal, _BITS[signals[0].format])
-                    for path, signals in self._files.items()
-                    for signal, counts in zip(
-                        signals, _counts(path, signals, first, stop), strict=True
-                    )
-                ]
+                for path, signals in self._files.items():
+                    yield from _counts(path, signals, first, stop)
+                return
             import wfdb
 
             # The library can stop early only if the header gives a length.
             last = None if self.header.frames is None else stop
             name = str(self.header.path.absolute().with_suffix(""))
-            record = wfdb.rdrecord(name, first, last, smooth_frames=False)
-            pairs = zip(record.e_p_signal, self.header.signals, strict=True)
-            return [values[: (stop - first) * signal.per_frame] for values, signal in pairs]
+            record = wfdb.rdrecord(name, first, last, physical=False, smooth_frames=False)
+            for counts, signal in zip(record.e_d_signal, self.header.signals, strict=True):
+                yield counts[: (stop - first) * signal.per_frame]
 
     def _frames_held(self) -> int:
         frames = [self.header.frames] if self.header.frames else []
@@ -119,7 +115,7 @@ class _Segment:
                 raise FormatError(
                     f"{self.header.path} needs {path.name}, which is missing. Put it beside it."
                 )
-            if size := sum(_BYTES_PER_SAMPLE.get(s.format, 0) * s.per_frame for s in signals):
+            if size := sum(_sample_bytes(s.format) * s.per_frame for s in signals):
                 frames.append(max(int((path.stat().st_size - signals[0].offset) / size + 1e-6), 0))
             compressed |= not size
         held = min(frames, default=0)
@@ -130,7 +126,7 @@ class _Segment:
         good, bad, trial = 0, promised + 1, promised
         while trial > good:
             try:
-                self.read(trial - 1, trial)
+                list(self.read(trial - 1, trial))
                 good = trial
             except FormatError:
                 bad = trial
@@ -158,15 +154,18 @@ def _segments(header: WfdbHeader) -> tuple[list[WfdbSignal], list[_Segment]]:
     return signals, segments
 
 
-def _counts(path: Path, signals: list[WfdbSignal], first: int, stop: int) -> list[NDArray]:
+def _counts(path: Path, signals: list[WfdbSignal], first: int, stop: int) -> list[Counts]:
     """Return the integers of each signal in one file, from frame ``first`` up to ``stop``."""
     format_, offset = signals[0].format, signals[0].offset
     if format_ == _FLAC:
         import soundfile
 
         start, count = (frames * signals[0].per_frame for frames in (first, stop - first))
-        counts, _ = soundfile.read(path, count, offset + start, dtype="int16", always_2d=True)
-        if len(counts) < count or len({signal.per_frame for signal in signals}) > 1:
+        with soundfile.SoundFile(path) as file:
+            file.seek(offset + start)
+            counts = file.read(count, dtype="int16", always_2d=True)
+            fits = file.subtype == "PCM_16" and len({signal.per_frame for signal in signals}) == 1
+        if len(counts) < count or not fits:
             raise ValueError("its FLAC file does not match its header")
         return list(counts.T)
     edges = np.cumsum([signal.per_frame for signal in signals])
@@ -174,12 +173,12 @@ def _counts(path: Path, signals: list[WfdbSignal], first: int, stop: int) -> lis
     if format_ == _PACKED:
         counts = _unpack_212(path, offset, start, count)
     else:
-        width = _BITS[format_] // 8
+        width = BITS[format_] // 8
         counts = decode_integers(read_bytes(path, offset + start * width, count * width), width)
-    return np.hsplit(counts.reshape(stop - first, -1), edges[:-1])
+    return [part.reshape(-1) for part in np.hsplit(counts.reshape(stop - first, -1), edges[:-1])]
 
 
-def _unpack_212(path: Path, offset: int, start: int, count: int) -> NDArray[np.int16]:
+def _unpack_212(path: Path, offset: int, start: int, count: int) -> Counts:
     """Read 12-bit samples, of which each pair has its high halves in the middle of three bytes."""
     pair, skip = divmod(start, 2)
     data = read_bytes(path, offset + 3 * pair, (3 * (skip + count) + 1) // 2)
@@ -188,14 +187,12 @@ def _unpack_212(path: Path, offset: int, start: int, count: int) -> NDArray[np.i
     return (unsigned.ravel()[skip : skip + count] << 4) >> 4
 
 
-def _physical(counts: NDArray, signal: WfdbSignal, bits: int) -> Samples:
-    values = counts.astype(float).ravel()
-    missing = -(2 ** (bits - 1))
-    if values.min() == missing:
-        values[values == missing] = np.nan
-    values -= signal.baseline
-    values /= signal.gain
-    return values
+def _sample_bytes(format_: int) -> float:
+    """Return the room that a sample takes; 0 if it is compressed or the format unknown."""
+    if format_ not in BITS or format_ > 500:
+        return 0
+    # Three samples of 10 bits share four bytes.
+    return 4 / 3 if BITS[format_] == 10 else BITS[format_] / 8
 
 
 @contextmanager

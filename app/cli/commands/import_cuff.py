@@ -1,9 +1,10 @@
 """``pulsebench import-cuff``: readings from a Holter's or home monitor's file."""
 
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 
-from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions
+from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions, TableOptions
 from pulsebench.app.cli.channel_flags import add_table_flags, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.errors import WorkflowError
@@ -45,10 +46,7 @@ def run(arguments: Namespace) -> None:
     given = vars(arguments)
     options = CuffOptions(
         columns={name: given[name] for name in CUFF_FIELDS if given[name] is not None},
-        **{
-            name: given[name]
-            for name in ("encoding", "sheet", "decimal", "date_order", "time_unit")
-        },
+        **{field.name: given[field.name] for field in fields(TableOptions)},
     )
     with Session.open(arguments.session, writable=not arguments.dry_run) as session:
         placement = place_cuff_file(arguments.file, session, options, arguments.offset)

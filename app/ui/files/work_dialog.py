@@ -66,7 +66,15 @@ class WorkDialog(QDialog):
         self.banner.say(without_flags(explain(error)), "warning")
 
     def work(self, job: Callable[[Progress], Any], text: str, then: Callable[[Any], None]) -> None:
-        """Run ``job`` off the GUI thread, and give its result to ``then``."""
+        """Run ``job`` off the GUI thread, and give its result to ``then``.
+
+        Parameters
+        ----------
+        job, then
+            The work, and what to do on the GUI thread if it succeeds.
+        text
+            Shown beside the progress bar.
+        """
         if self.busy:
             return
         self._focused = self.focusWidget()

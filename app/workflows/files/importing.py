@@ -43,7 +43,19 @@ def import_file(
     options: ReadOptions | None = None,
     progress: Progress = no_progress,
 ) -> Imported:
-    """Make the session ``out``, which appears whole or not at all and replaces nothing."""
+    """Make the session ``out``, which appears whole or not at all and replaces nothing.
+
+    Parameters
+    ----------
+    path, options
+        The recording, and what the user says about it.
+    out, subject
+        The new session, and whose it is.
+    started_at
+        Replaces the file's own start time.
+    progress
+        Reading is its first half, and storing its second.
+    """
     refuse_existing(out)
     with open_signals(path, options, part_of(progress, 0.0, 0.5)) as file:
         return store_file(file, out, subject, started_at, part_of(progress, 0.5, 1.0))

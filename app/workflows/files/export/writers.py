@@ -47,7 +47,15 @@ class Writer(ABC):
 
     @abstractmethod
     def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
-        """Write one session under a name that is safe and unused; return warnings."""
+        """Write one session, and return warnings.
+
+        Parameters
+        ----------
+        name
+            Safe and unused; what its files are named by.
+        labelled, progress
+            The session with its results, and whom to tell how far the writing has got.
+        """
 
     def finish(self) -> None:  # noqa: B027 - not every format has files for the whole
         """Write what concerns all the sessions."""
@@ -131,7 +139,15 @@ class WfdbWriter(_Listing):
 def write_labelled_edf(
     path: Path, labelled: Labelled, progress: Progress, *, bdf: bool = False
 ) -> list[str]:
-    """Write one file with marks, pressures and remarks as its annotations; return warnings."""
+    """Write one file with marks, pressures and remarks as its annotations; return warnings.
+
+    Parameters
+    ----------
+    path, labelled, progress
+        The file, the session with its results, and whom to tell how far the writing has got.
+    bdf
+        Whether a sample has 24 bits, not 16.
+    """
     beats = _included(labelled.beats)
     marks = [
         Event(time_s, time_s, label)
