@@ -70,7 +70,9 @@ class WfdbHeader:
 def read_header(path: Path) -> WfdbHeader:
     """Read a ``.hea`` file; raise `ValueError` or `LookupError` if it is malformed."""
     limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
-    lines = [line.strip() for line in path.read_text("ascii", "ignore").splitlines()]
+    # Without its zero bytes, a header that an editor saved as UTF-16 is ASCII too.
+    text = path.read_text("ascii", "ignore").replace("\0", "")
+    lines = [line.strip() for line in text.splitlines()]
     record, *listed = (line for line in lines if line and not line.startswith("#"))
     name, count, rate, frames, clock, day = [*record.split(), "", "", "", ""][:6]
     limits.check_channels(path, int(count))

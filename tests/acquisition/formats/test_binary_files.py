@@ -215,3 +215,10 @@ def test_a_foreign_file_is_told_the_formats_that_are_read(tmp_path):
     (tmp_path / "a.bin").write_bytes(bytes(range(1, 9)) * 99)
     with pytest.raises(FormatError, match=r"WFDB.*EDF, BDF.*XLSX"):
         read(tmp_path / "a.bin")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_header_reads_however_an_editor_saved_it(tmp_path, encoding):
+    expected = write_record(tmp_path)
+    (tmp_path / "rec.hea").write_text((tmp_path / "rec.hea").read_text(), encoding)
+    np.testing.assert_array_equal(read(tmp_path / "rec.hea")[1], expected)
