@@ -5,12 +5,15 @@ excluded spans. A model's estimates depend also on the cuff readings.
 """
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import astuple, fields, replace
+from functools import cache
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.analysis.beat_store import BeatStore
@@ -106,7 +109,8 @@ class Analyser:
             windows = self.windows(model.method, corrections, progress)
             progress(1.0, "Estimating pressure")
             calibrator = Calibrator(model, compress(readings, flags))
-            estimates = calibrator.push(windows)
+            with _one_blas_thread():
+                estimates = calibrator.push(windows)
             scores = np.zeros(len(readings), _SCORE_DTYPE)
             scores["order"] = np.arange(len(readings))
             scores["window"], scores[_ESTIMATE_FIELDS] = calibrator.score(windows, readings)
@@ -138,7 +142,8 @@ class Analyser:
             )
         analyzer = BeatAnalyzer(info.rate_hz, settings)
         pieces = iter_signals(self._source, 0, self._sample_count, progress, "Finding beats")
-        beats = stack(*map(analyzer.push, pieces), analyzer.finish())
+        with _one_blas_thread():
+            beats = stack(*map(analyzer.push, pieces), analyzer.finish())
         recognised = [
             (at_s, {name: np.array(getattr(now, name)).item() for name in _RECOGNISED})
             for at_s, now in analyzer.history.changes
@@ -160,8 +165,17 @@ class Analyser:
         )
         beats = store.between(corrections.marks, start_s - STEP_S, end_s)
         known = KnownBeats(beats, store.faults, store.history)
-        windows = extract_windows(method, pieces, known, corrections.excluded)
+        with _one_blas_thread():
+            windows = extract_windows(method, pieces, known, corrections.excluded)
         return windows[(windows.end_s >= span[0]) & (windows.end_s <= last_end_s)]
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """The products here are small: further threads would gain nothing, and spin between them."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 def _changed(old: _WindowEdits, new: _WindowEdits, reach_s: float) -> list[Span]:

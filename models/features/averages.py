@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, SHORTEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats
 
 #: Fewer complete beats than this give no features.
 FEWEST_BEATS = 3
-
-_SHORTEST_BEAT_S = 0.25
-_LONGEST_BEAT_S = 2.2
 
 
 def complete(values: Floats) -> Floats:
@@ -34,7 +32,7 @@ def fenced_mean(values: Floats) -> Floats:
 def time_to_next(times_s: Floats) -> Floats:
     """Return the interval after each beat; NaN for the last, and where no heart beats so."""
     intervals = np.diff(times_s, append=np.nan)
-    possible = (intervals >= _SHORTEST_BEAT_S) & (intervals <= _LONGEST_BEAT_S)
+    possible = (intervals >= SHORTEST_INTERVAL_S) & (intervals <= LONGEST_INTERVAL_S)
     return np.where(possible, intervals, np.nan)
 
 

@@ -5,6 +5,7 @@ import scipy
 from numpy.typing import NDArray
 
 from pulsebench.models.features.traces import FilteredSignal, highest
+from pulsebench.models.signal.beats import SLOWEST_RATE_BPM
 from pulsebench.models.signal.inputs import Floats
 
 RENEWAL_S = 10.0
@@ -13,7 +14,6 @@ _INTEGRATION_S = 0.15
 _REFRACTORY_S = 0.2
 _ECHO_S = 0.36  # a much weaker peak this soon after a beat is its T wave or dicrotic wave
 _MISSED_BEAT = 1.66  # times the usual interval
-_SLOWEST_BEAT_S = 2.0
 
 
 def find_r_peaks(ecg: FilteredSignal) -> Floats:
@@ -55,7 +55,7 @@ def _thresholds(energy: Floats, peaks: NDArray[np.intp], rate_hz: float) -> Floa
             continue
         # Even the slowest heart makes this many of the peaks; artefacts make only the very tallest.
         heights = np.sort(energy[peaks[inside]])[::-1]
-        certain = max(int(len(part) / rate_hz / _SLOWEST_BEAT_S), 1)
+        certain = max(int(len(part) / rate_hz * SLOWEST_RATE_BPM / 60), 1)
         beat_level = heights[min(certain, len(heights)) - 1]
         noise_level = min(np.partition(part, len(part) // 4)[len(part) // 4], beat_level)
         thresholds[inside] = noise_level + (beat_level - noise_level) / 4

@@ -7,7 +7,12 @@ from pulsebench.models.features.marks import r_times, times_of, unmeasured, with
 from pulsebench.models.features.nine_points import PulseMarker
 from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
 from pulsebench.models.features.traces import Band, filtered, nearest
-from pulsebench.models.signal.beats import PULSE_POINTS, Beats
+from pulsebench.models.signal.beats import (
+    LONGEST_INTERVAL_S,
+    PULSE_POINTS,
+    SHORTEST_INTERVAL_S,
+    Beats,
+)
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
 
 ECG_BAND = Band(12.0, 98.0)
@@ -15,8 +20,6 @@ PPG_BAND = Band(0.0, 40.0)
 #: Differentiating 40 Hz of bandwidth three times would find the extrema of noise.
 _MARKING_BAND = Band(0.0, 16.0)
 _SAME_MARK_S = 0.15
-_SHORTEST_PULSE_S = 0.25
-_LONGEST_PULSE_S = 2.0
 
 _RATIO_POINTS = (2, 4, 5, 6, 7, 8)
 _IN_ORDER_OF_TABLES = (
@@ -68,7 +71,7 @@ def _own_points(marker: PulseMarker, beats: Beats) -> Floats:
         return points_s
     # The last pulse is taken to be as long as the one before it.
     lengths_s = np.diff(upstrokes_s)
-    lengths_s = np.append(lengths_s, lengths_s[-1]).clip(_SHORTEST_PULSE_S, _LONGEST_PULSE_S)
+    lengths_s = np.append(lengths_s, lengths_s[-1]).clip(SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S)
     own_s = nearest(upstrokes_s, times_of(beats, ("max_slope",))[:, 0], _SAME_MARK_S)
     for row in np.flatnonzero(np.isfinite(own_s)):
         # The marker's scalar arithmetic is several times quicker on Python's floats than NumPy's.

@@ -7,6 +7,7 @@ from pulsebench.models.features.marks import times_of, unmeasured
 from pulsebench.models.features.traces import Band, FilteredSignal, filtered, highest
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats, Signals, SignalSettings
+from pulsebench.models.signal.measures import LONGEST_TRANSIT_S
 
 FEATURES = (
     *("heart_rate_bpm", "transit_ms", "velocity_m_s", "perfusion_pct"),
@@ -24,7 +25,6 @@ SHORTEST_TRANSIT_MS = 1.0
 
 _BAND = Band(0.0, 10.0)
 _OWN_PEAK_S = 0.04
-_LONGEST_TRANSIT_S = 0.2
 
 
 def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> Floats:
@@ -38,7 +38,7 @@ def measure_beats(signals: Signals, beats: Beats, settings: SignalSettings) -> F
     peak_s = np.where(beats["edited"], marked_peak_s, own_peak_s)
     onset_s = np.where(beats["edited"], marked_onset_s, own_onset_s)
 
-    peak2_s = _tops(second, peak_s, _LONGEST_TRANSIT_S)
+    peak2_s = _tops(second, peak_s, LONGEST_TRANSIT_S)
     # The table has a transit time only where the second sensor has a sound pulse.
     transit_s = np.where(np.isfinite(beats["transit_ms"]), peak2_s - peak_s, np.nan)
     onset2_s = _tops(_negated(second), onset_s + transit_s, _OWN_PEAK_S)

@@ -28,7 +28,7 @@ from pulsebench.models.signal.rows import RowBuilder
 
 LOWEST_RATE_HZ = 20.0
 #: A long push is taken in pieces of this length, which bounds the memory it needs.
-_PIECE_S = 120.0
+_PIECE_S = 300.0
 #: No row waits longer than this, so older faults cannot matter to those still to come.
 _RECENT_S = 60.0
 #: Marks nearer than this to the newest sample may still move, and are not shown.

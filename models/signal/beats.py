@@ -87,8 +87,12 @@ BEAT_DTYPE = np.dtype(
 
 #: A beat of lower quality is doubtful.
 GOOD_QUALITY = 0.5
-#: No heart pauses this long at 30 a minute: a longer interval is a loss of signal.
+#: The slowest heart that the analysis is made for.
+SLOWEST_RATE_BPM = 30
+#: Not even that one pauses this long: a longer interval is a loss of signal.
 LONGEST_INTERVAL_S = 2.6
+#: The interval at 240 a minute.
+SHORTEST_INTERVAL_S = 0.25
 
 #: The signals in the order of their numbers in a fault span.
 SIGNAL_NAMES = ("ecg", "ppg", "ppg2")

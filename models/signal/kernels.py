@@ -3,10 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pulsebench.models.signal.inputs import Floats, Indices
 
 MAINS_HZ = (50.0, 60.0)
+#: Sums that one row of a matrix product yields.
+_BLOCK = 32
 
 
 def alias_hz(frequency_hz: float, rate_hz: float) -> float:
@@ -58,9 +61,40 @@ def on_slope(kernel: Floats) -> Floats:
 
 
 def smooth(values: Floats, kernel: Floats) -> Floats:
-    """Filter without delay, taking what lies beyond the ends as zero."""
-    reach = len(kernel) // 2
-    return np.convolve(values, kernel)[reach : reach + len(values)]
+    """Filter finite values without delay, taking what lies beyond the ends as zero."""
+    return weighted_sums(values, kernel[::-1], len(values), first=-(len(kernel) // 2))
+
+
+def weighted_sums(
+    values: Floats, weights: Floats, count: int, *, first: int = 0, every: int = 1
+) -> Floats:
+    """Slide weights along finite values, and return the weighted sum at ``count`` places.
+
+    Blocks of values are multiplied by a banded matrix, which is several times faster than
+    `numpy.convolve`. What lies beyond the ends counts as zero.
+
+    Parameters
+    ----------
+    first, every
+        The index at which the weights begin for the first sum, and how far they move for each.
+    """
+    banded, stride = _banded(weights.tobytes(), every), _BLOCK * every
+    padded = np.zeros(count // _BLOCK * stride + len(banded))
+    room = padded[max(-first, 0) :]
+    part = values[max(first, 0) :][: len(room)]
+    room[: len(part)] = part
+    blocks = sliding_window_view(padded, len(banded))[::stride].copy()
+    return (blocks @ banded).ravel()[:count]
+
+
+@lru_cache(maxsize=64)
+def _banded(weight_bytes: bytes, every: int) -> Floats:
+    """Return the matrix that turns a block of values into `_BLOCK` sums."""
+    weights = np.frombuffer(weight_bytes)
+    matrix = np.zeros(((_BLOCK - 1) * every + len(weights), _BLOCK))
+    for column in range(_BLOCK):
+        matrix[column * every : column * every + len(weights), column] = weights
+    return matrix
 
 
 def ramp(values: Floats, zero: float, one: float) -> Floats:
@@ -75,6 +109,8 @@ def ratio(above: Floats, below: Floats | Indices) -> Floats:
 
 def around(values: Floats, centres: Indices, before: int, after: int, step: int = 1) -> Floats:
     """Return a row of values about each centre; the ends repeat where a row passes them."""
+    if len(centres) > 8 and before <= centres.min() and centres.max() + after < len(values):
+        return sliding_window_view(values, before + after + 1)[centres - before, ::step]
     return values.take(centres[:, None] + np.arange(-before, after + 1, step), mode="clip")
 
 

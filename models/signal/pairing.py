@@ -25,12 +25,25 @@ _DECISIVE = 8.0
 _WORST_S = 0.08
 #: A pulse of lower quality is paired, but teaches nothing about the lag.
 _TRUSTED = 0.35
-_REVIEW_EVERY = 48
+#: The lag is reviewed after so many pulses within so long, and kept if it scatters this little.
+_REVIEW_EVERY, _REVIEW_WITHIN_S, _GOOD_SCATTER_S = 48, 100.0, 0.025
 
 
-def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return lags that might hold, the scatter of arrival under each, and each one's log odds."""
-    expected = pulse_s - _LAGS_S[:, None]
+def lag_odds(
+    r_s: Floats, pulse_s: Floats, tried_s: Floats = _LAGS_S
+) -> tuple[Floats, Floats, Floats]:
+    """Return lags that might hold, the scatter of arrival under each, and each one's log odds.
+
+    Parameters
+    ----------
+    r_s, pulse_s
+        Times of R peaks and of steepest rises. Only the R peaks that are sure to be known with
+        these pulses count.
+    tried_s
+        Each pulse is given the R peak nearest to each of these lags.
+    """
+    first, stop = np.searchsorted(r_s, [pulse_s[0] - LONGEST_LAG_S, pulse_s[-1]])
+    r_s, expected = r_s[first:stop], pulse_s - tried_s[:, None]
     lags = pulse_s - r_s[np.searchsorted((r_s[1:] + r_s[:-1]) / 2, expected)]
     middle = np.sort(lags, axis=1)[:, len(pulse_s) // 2]
     astray = np.abs(lags - middle[:, None]) > TOLERANCE_S
@@ -40,7 +53,8 @@ def lag_odds(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
     scatter = np.exp(np.log(np.fmin(np.abs(steps), _WORST_S) + 0.003).mean(axis=1))
     # Where the rhythm is too steady to tell, the shortest lag that a body can have is taken.
     # One near either end of the range is unlikely, and would soon drift out of it.
-    prior = -3 * middle - 400 * np.maximum(0.14 - middle, 0) - 60 * np.maximum(middle - 1.25, 0)
+    too_short_s, too_long_s = np.maximum(0.14 - middle, 0), np.maximum(middle - 1.25, 0)
+    prior = -3 * middle - 400 * too_short_s - 60 * too_long_s
     odds = prior - len(pulse_s) * np.log(scatter)
     possible = (middle > 0) & (middle <= LONGEST_LAG_S + TOLERANCE_S)
     return middle[possible], scatter[possible], odds[possible]
@@ -71,12 +85,14 @@ class Pairer:
         heard = np.searchsorted(r_s, pulse_s) > np.searchsorted(r_s, pulse_s - LONGEST_LAG_S)
         teaches = heard & (quality[known] >= _TRUSTED)
         peaks, partners = r_s.tolist(), list[int]()
-        for number, time_s in enumerate(pulse_s.tolist()):
-            learning = self.lag_s is None and teaches[number]
+        for number, (time_s, trusted) in enumerate(
+            zip(pulse_s.tolist(), teaches.tolist(), strict=True)
+        ):
+            learning = self.lag_s is None and trusted
             if learning and not self._learn(r_s, pulse_s[number:][teaches[number:]], known_s):
                 break
-            partners.append(self._partner(peaks, time_s, 0.05 if teaches[number] else 0.0))
-            if teaches[number]:
+            partners.append(self._partner(peaks, time_s, 0.05 if trusted else 0.0))
+            if trusted:
                 self._review(r_s, time_s)
         return partners
 
@@ -87,7 +103,7 @@ class Pairer:
         for count in _TRIALS:
             if count > len(pulse_s) and known_s < deadline_s:
                 return False
-            lags, _, odds = _odds_until(r_s, pulse_s[:count])
+            lags, _, odds = lag_odds(r_s, pulse_s[:count])
             if not len(lags):
                 break
             best = odds.argmax()
@@ -104,10 +120,10 @@ class Pairer:
             return -1
         expected_s = time_s - self.lag_s
         first = bisect_left(peaks, max(expected_s - TOLERANCE_S, self._taken_s + 1e-6))
-        near = range(first, bisect_left(peaks, min(expected_s + TOLERANCE_S, time_s)))
+        near = range(first, bisect_left(peaks, min(expected_s + TOLERANCE_S, time_s), first))
         if not near:
             return -1
-        number = min(near, key=lambda k: abs(peaks[k] - expected_s))
+        number = first if len(near) == 1 else min(near, key=lambda k: abs(peaks[k] - expected_s))
         self._taken_s = peaks[number]
         self.lag_s += pull * (expected_s - peaks[number])
         self.lag_s = min(max(self.lag_s, SHORTEST_LAG_S), LONGEST_LAG_S)
@@ -115,21 +131,17 @@ class Pairer:
 
     def _review(self, r_s: Floats, time_s: float) -> None:
         """Give up a lag only for one that fits far better, as when it was learnt from noise."""
-        self._seen = (
-            [*self._seen, time_s] if self._seen and time_s - self._seen[0] < 100 else [time_s]
-        )
+        if self._seen and time_s - self._seen[0] >= _REVIEW_WITHIN_S:
+            self._seen = []
+        self._seen.append(time_s)
         if len(self._seen) < _REVIEW_EVERY or self.lag_s is None:
             return
-        lags, scatter, odds = _odds_until(r_s, np.array(self._seen))
-        self._seen = []
-        if len(lags):
-            best = odds.argmax()
+        seen_s, self._seen = np.array(self._seen), []
+        # Nearly always the lag in use fits well, which spares the trial of all the others.
+        for tried_s in (_LAGS_S[[np.abs(_LAGS_S - self.lag_s).argmin()]], _LAGS_S):
+            lags, scatter, odds = lag_odds(r_s, seen_s, tried_s)
             ours = scatter[np.abs(lags - self.lag_s) <= TOLERANCE_S].min(initial=_WORST_S)
-            if ours > max(2.5 * scatter[best], 0.025):
-                self.lag_s = min(float(lags[best]), LONGEST_LAG_S)
-
-
-def _odds_until(r_s: Floats, pulse_s: Floats) -> tuple[Floats, Floats, Floats]:
-    """Weigh lags on those R peaks alone that are sure to be known with these pulses."""
-    first, stop = np.searchsorted(r_s, [pulse_s[0] - LONGEST_LAG_S, pulse_s[-1]])
-    return lag_odds(r_s[first:stop], pulse_s)
+            if ours <= _GOOD_SCATTER_S:
+                return
+        if len(lags) and ours > 2.5 * scatter[best := odds.argmax()]:
+            self.lag_s = min(float(lags[best]), LONGEST_LAG_S)

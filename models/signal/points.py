@@ -30,6 +30,8 @@ _EASED = 0.7
 _SPAN = 8
 #: A turn of the slope by less than this share of the steepest is mere ripple.
 _RIPPLE = 0.01
+#: Samples that ejection and a whole beat last at rest: 0.3 and 0.84 s.
+_RESTING_EJECTION, _RESTING_BEAT = 75, 210
 
 
 def pulse_slope(trace: SlopeTrace) -> Floats:
@@ -128,14 +130,17 @@ def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Float
 def _closing_bend(second: Floats, level: Floats, points: list[Point], last: Floats) -> Floats:
     """Return where the valve's closing bends the wave upwards."""
     onset, steepest, peak = (column for column, _ in points)
-    # Ejection lasts about 0.3 s at rest, and shortens as the heart quickens.
-    due = 75 * np.sqrt(np.minimum(last - onset, 250) / 210)
-    latest = np.minimum(np.minimum(steepest + 1.55 * due, onset + 0.8 * (last - onset)), last - 6)
-    search = between(np.maximum(peak + 6, steepest + 0.45 * due), latest)
+    # Ejection shortens as the heart quickens.
+    length = last - onset
+    ejection = _RESTING_EJECTION * np.sqrt(np.minimum(length, TRACE_HZ) / _RESTING_BEAT)
+    latest = np.minimum(np.minimum(steepest + 1.55 * ejection, onset + 0.8 * length), last - 6)
+    search = between(np.maximum(peak + 6, steepest + 0.45 * ejection), latest)
     # A dip between two systolic crests bends it too, but early and near the top.
     top = read(level, peak)[:, None]
     fallen = ramp(ratio(top - level, top - read(level, onset)[:, None]), -0.02, 0.25)
-    timely = 1 / (1 + ((COLUMNS - steepest[:, None]) / (0.35 * due[:, None]) - 2.6) ** 2)
+    expected, leeway = steepest + 0.91 * ejection, 0.35 * ejection
+    lateness = (COLUMNS - expected[:, None]) / leeway[:, None]
+    timely = 1 / (1 + lateness**2)
     likely = np.where(search, second * fallen * timely, -np.inf)
     bend, bent = refine(second, np.where(crests_of(second), likely, -np.inf).argmax(axis=1), search)
     return np.where(bent, bend, refine(second, likely.argmax(axis=1), search)[0])

@@ -2,8 +2,10 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -25,6 +27,7 @@ _SURE, _HOPELESS = 1.5, 4.0
 
 #: Position, height, and the log odds of being a beat, rhythm apart.
 Candidate = tuple[int, float, float]
+_height_of = itemgetter(1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Rhythm:
     def __init__(self, manner: Manner) -> None:
         self._manner = manner
         self._last = (-math.inf, 0.0)
-        self._intervals: list[float] = []
+        self._intervals: deque[float] = deque(maxlen=_MEMORY)
         self._expected = 0.0
         self._trust = 0.0
         self._echo = float(manner.echo[1])
@@ -91,12 +94,14 @@ class Rhythm:
         for number in range(first, stop):
             position, height, odds = candidates[number]
             interval = position - self._last[0]
+            if interval < self._manner.refractory:
+                continue
             gain = odds - self._cost(interval, height, self._last[1]) + self._lateness(interval)
             if gain < -_HOPELESS:
                 continue
             reach = min(max(0.7 * self._expected, self._manner.echo[0]), LOOKAHEAD)
             rivals = candidates[number + 1 : bisect_right(positions, position + reach)]
-            if gain < _SURE or any(rival[1] > 0.6 * height for rival in rivals):
+            if gain < _SURE or (rivals and max(map(_height_of, rivals)) > 0.6 * height):
                 ahead = candidates[number : bisect_right(positions, position + LOOKAHEAD)]
                 if bonus:
                     ahead = [(*c[:2], c[2] + bonus(k)) for k, c in enumerate(ahead, number)]
@@ -142,11 +147,11 @@ class Rhythm:
         self._last = (position, height)
         if interval > _LONGEST:
             return
-        self._intervals = [*self._intervals[1 - _MEMORY :], interval]
+        self._intervals.append(interval)
         middle = len(self._intervals) // 2
         if middle:
-            self._expected = sorted(self._intervals)[middle]
-            scatter = sorted([abs(each - self._expected) for each in self._intervals])[middle]
+            self._expected = expected = sorted(self._intervals)[middle]
+            scatter = sorted([abs(each - expected) for each in self._intervals])[middle]
             # An irregular rhythm says little about when the next beat is due.
             self._trust = max(1 - 3 * scatter / self._expected, 0.4)
             # The second wave comes later in a slow rhythm, and sooner in a fast one.

@@ -6,13 +6,14 @@ value depends only on raw samples nearby, which is why chunking cannot change a 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from pulsebench.models.signal.beats import SLOWEST_RATE_BPM
 from pulsebench.models.signal.inputs import Floats, Indices, Mask
-from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, trailing
+from pulsebench.models.signal.kernels import MAINS_HZ, low_pass, trailing, weighted_sums
 
 #: Samples a second in a trace. A *position* counts them from the start of the recording.
 TRACE_HZ = 250
@@ -22,8 +23,8 @@ TICK_S = TICK / TRACE_HZ
 #: A trace value needs raw samples this far to each side.
 REACH_S = 0.12
 _FADE_S = 0.04
-#: Ticks that hold a beat even at 30 a minute.
-BEAT_TICKS = 10
+#: Ticks that hold a beat even of the slowest heart.
+BEAT_TICKS = round(60 / SLOWEST_RATE_BPM / TICK_S)
 
 
 @dataclass(frozen=True)
@@ -116,9 +117,11 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
 
 
 def _cut(raw: Floats, first: int, stop: int) -> Floats:
-    """Copy a stretch, with NaN for what is outside the array or not finite."""
-    values = np.full(stop - first, np.nan)
+    """Return a stretch, with NaN for what is outside the array or not finite."""
     part = raw[max(first, 0) : max(stop, 0)]
+    if len(part) == stop - first and not np.isinf(part).any():
+        return part
+    values = np.full(stop - first, np.nan)
     values[max(-first, 0) :][: len(part)] = part
     values[np.isinf(values)] = np.nan
     return values
@@ -136,12 +139,20 @@ def _resample(values: Floats, first: int, rate_hz: float, places: Floats) -> Flo
     kernel = low_pass(rate_hz, 22.0, 46.0, 0.06, MAINS_HZ)
     # Only every few samples are filtered, always the same ones; a cubic fills in between.
     every = max(int(rate_hz / TRACE_HZ), 1)
-    below = np.floor(places / every)
-    part = places / every - below
-    lowest = (int(below[0]) - 1) * every - first - len(kernel) // 2
-    filtered = np.vecdot(sliding_window_view(values[lowest:], len(kernel))[::every], kernel)
-    index = (below - below[0]).astype(np.intp)
-    before, here, after, beyond = (filtered[shift:].take(index) for shift in range(4))
+    below, last = (math.floor(place / every) for place in (places[0], places[-1]))
+    lowest = (below - 1) * every - first - len(kernel) // 2
+    filtered = weighted_sums(values, kernel, last - below + 4, first=lowest, every=every)
+    if rate_hz == every * TRACE_HZ:
+        # Every place lies as far past a filtered sample, so the cubic is one more filter.
+        return np.correlate(filtered, _cubic(np.eye(4), places[0] / every - below))
+    floors = np.floor(places / every)
+    index = (floors - below).astype(np.intp)
+    return _cubic((filtered[shift:].take(index) for shift in range(4)), places / every - floors)
+
+
+def _cubic(values: Iterable[Floats], part: Floats) -> Floats:
+    """Read the cubic through four evenly spaced values, ``part`` of the way past the second."""
+    before, here, after, beyond = values
     square = (before + after) / 2 - here
     cube = (beyond - before) / 6 + (here - after) / 2
     return here + part * (after - here - square - cube + part * (square + part * cube))

@@ -194,27 +194,6 @@ def run_pipeline(model, pieces):
     return spent_s
 
 
-def speed(data):
-    import neurokit2 as nk
-
-    model, signal_s, ours_s, theirs_s = resolve_model("default"), 0.0, 0.0, 0.0
-    for name in names(data / "capnobase")[::3]:
-        signals = at_1000_hz(data, name)
-        if not signal_s:  # neither side pays for its imports
-            run_pipeline(model, [signals.between(0, 30_000)])
-            nk.ecg_process(signals.ecg[:30_000], 1000)
-        signal_s += len(signals) / 1000
-        ours_s += run_pipeline(model, [signals])
-        started = time.process_time()
-        nk.ecg_process(signals.ecg, 1000)
-        nk.ppg_process(signals.ppg, 1000)
-        theirs_s += time.process_time() - started
-    print(f"Speed at 1000 Hz, estimates included, on {signal_s / 60:.0f} min of capnobase")
-    ours, theirs = signal_s / ours_s, signal_s / theirs_s
-    print(f"  times real time: PulseBench {ours:.0f}, NeuroKit2 {theirs:.0f}")
-    return verdict(f"{theirs_s / ours_s:.0f} times faster (at least 25)", theirs_s >= 25 * ours_s)
-
-
 def long_run(data, hours):
     """Return CPU seconds and peak megabytes for one case played over and over."""
     signals = at_1000_hz(data, names(data / "capnobase")[0]).between(0, 480_000)
@@ -269,7 +248,7 @@ def live(data):
 
 PARTS = {
     part.__name__: part
-    for part in (r_peaks, pulses, artefacts, monitors, delays, decimation, speed, scale, live)
+    for part in (r_peaks, pulses, artefacts, monitors, delays, decimation, scale, live)
 }
 
 

@@ -1,13 +1,12 @@
 """``pulsebench analyze``: tables of beats and estimates from sessions and importable files."""
 
-import logging
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.cli.study_flags import whole_number
 
 
 def register(commands: Commands) -> None:
@@ -26,6 +25,9 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
     )
+    parser.add_argument(
+        "--jobs", type=whole_number(1), metavar="N", help="worker processes (default: every core)"
+    )
     add_channel_flags(parser)
     parser.set_defaults(run=run)
 
@@ -34,23 +36,21 @@ def run(arguments: Namespace) -> int:
     """Analyse every input that can be read; fail if any could not."""
     from pulsebench.app.analysis.catalog import resolve_model
     from pulsebench.app.workflows.files import batch_analysis
+    from pulsebench.app.workflows.study.workers import Workers
 
     jobs = batch_analysis.plan(arguments.inputs, arguments.out)
     model, options = resolve_model(arguments.model), read_options(arguments)
+    calls = [(job, model, options) for job in jobs]
     status = 0
-    for job in jobs:
-        try:
-            outcome = batch_analysis.run(job, model, options)
-        except Exception as error:
-            # One bad file must not cost the rest of a night's batch.
-            if not isinstance(error, EXPECTED_ERRORS):
-                logging.getLogger(__name__).exception("Analysing %s failed", job.path)
-            _complain(job.path, explain(error))
-            status = 1
-            continue
-        for warning in outcome.warnings:
-            _complain(job.path, warning, "warning: ")
-        print(f"{job.path}: {outcome.summary} -> {job.beats_path}, {job.estimates_path}")
+    with Workers(arguments.jobs).mapping(batch_analysis.run, calls) as results:
+        for job, result in zip(jobs, results, strict=True):
+            for warning in result.warnings:
+                _complain(job.path, warning, "warning: ")
+            if result.failed:
+                _complain(job.path, result.summary)
+                status = 1
+            else:
+                print(f"{job.path}: {result.summary} -> {job.beats_path}, {job.estimates_path}")
     return status
 
 

@@ -1,5 +1,6 @@
 """Analyses recordings into tables of beats and estimates, one pair of files for each."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -12,9 +13,10 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
-from pulsebench.app.errors import WorkflowError
+from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.wording import counted
+from pulsebench.app.workflows.log import start_logging
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED
 
@@ -29,11 +31,18 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A line that sums up a finished job, and what the user should know about it."""
+class JobResult:
+    """What became of a job.
+
+    Attributes
+    ----------
+    summary
+        A line that sums up its tables, or that says why it ``failed``.
+    """
 
     summary: str
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    failed: bool = False
 
 
 def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
@@ -62,8 +71,19 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
     return jobs
 
 
-def run(job: Job, model: Model, options: ReadOptions) -> Outcome:
-    """Analyse one input, which is only read, and write its tables."""
+def run(job: Job, model: Model, options: ReadOptions) -> JobResult:
+    """Analyse one input, which is only read, and write its tables. It may run in a worker."""
+    try:
+        return _analysed(job, model, options)
+    except Exception as error:
+        # One bad file must not cost the rest of a night's batch.
+        if not isinstance(error, EXPECTED_ERRORS):
+            start_logging()
+            logging.getLogger(__name__).exception("Analysing %s failed", job.path)
+        return JobResult(explain(error), failed=True)
+
+
+def _analysed(job: Job, model: Model, options: ReadOptions) -> JobResult:
     with open_input(job.path, options) as opened:
         analysis = analyse(opened.source, model, opened.readings)
         info = opened.source.info
@@ -72,7 +92,7 @@ def run(job: Job, model: Model, options: ReadOptions) -> Outcome:
         job.estimates_path, analysis.estimates, model=model.name, simulated=info.simulated
     )
     summary = _summary(analysis) + (", simulated data" if info.simulated else "")
-    return Outcome(summary, (*opened.warnings, *filter(None, [missing_signals(model, info)])))
+    return JobResult(summary, (*opened.warnings, *filter(None, [missing_signals(model, info)])))
 
 
 def _summary(analysis: Analysis) -> str:

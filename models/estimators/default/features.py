@@ -1,9 +1,12 @@
 """The features of a window: timing, steadiness, and the shape of its average pulse."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pulsebench.models.estimators.default import pulses
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES, describe_shape
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats
 
 WINDOW_S = 30.0
@@ -12,7 +15,6 @@ MEMORY_S = 120.0
 #: A mean over this long cancels most of that.
 _SLOW_S = 85.0
 _RECENT_S = 10.0
-_ECG_SILENCE_S = 2.5
 _FEWEST_PULSES = 3
 _CUT = 0.2
 _BATCH_WINDOWS = 120
@@ -63,7 +65,7 @@ def _one_interval_a_beat(rows: Floats) -> Floats:
     timed = has_r & np.isfinite(rows[:, pulses.INTERVAL])
     heard_s = np.maximum.accumulate(np.where(timed, time_s, -np.inf))
     rows = rows.copy()
-    rows[~has_r & (time_s - heard_s < _ECG_SILENCE_S), pulses.INTERVAL] = np.nan
+    rows[~has_r & (time_s - heard_s < LONGEST_INTERVAL_S), pulses.INTERVAL] = np.nan
     return rows
 
 
@@ -79,7 +81,8 @@ def _batch_features(rows: Floats, end_s: Floats) -> Floats:
     slow[np.isnan(now)] = np.nan
     recent = _trimmed_mean(_gather(time_s, timing[:, :1], end_s - _RECENT_S, end_s))
     wave, cycle = mean[:, pulses.WAVE], mean[:, pulses.CYCLE]
-    astray = np.abs(beats[..., pulses.WAVE] - wave[:, None])[..., pulses.RISE : pulses.RISE + 20]
+    systole = slice(pulses.RISE, pulses.RISE + 20)
+    astray = np.abs(beats[..., pulses.WAVE][..., systole] - wave[:, None, systole])
     return np.column_stack(
         [
             now[:, 0],
@@ -107,13 +110,21 @@ def _gather(time_s: Floats, values: Floats, start_s: Floats, end_s: Floats) -> F
 
 def _trimmed_mean(values: Floats) -> Floats:
     """Return means along axis 1, without NaN and without `_CUT` of the values at either end."""
-    ordered = np.sort(values, axis=1)
-    known = ~np.isnan(ordered)
-    count = known.sum(axis=1, keepdims=True)
-    rank = np.arange(ordered.shape[1])[:, None]
+    ordered = values.transpose(0, 2, 1).copy()
+    ordered.sort()
+    unknown = np.isnan(ordered)
+    ordered[unknown] = 0.0
+    size = ordered.shape[-1]
+    return np.vecdot(ordered, _trimming_weights(size)[size - np.count_nonzero(unknown, axis=-1)])
+
+
+@lru_cache(maxsize=64)
+def _trimming_weights(size: int) -> Floats:
+    """Return in row n the weights of ``size`` sorted values of which the first n are known."""
+    count, rank = np.arange(size + 1)[:, None], np.arange(size)
     weights = np.clip(np.minimum(rank + 1 - _CUT * count, (1 - _CUT) * count - rank), 0, 1)
-    total = weights.sum(axis=1)
-    return (np.where(known, ordered, 0) * weights).sum(axis=1) / np.where(total > 0, total, np.nan)
+    total = weights.sum(axis=1, keepdims=True)
+    return weights / np.where(total > 0, total, np.nan)
 
 
 def _pairing(rows: Floats, end_s: Floats) -> Floats:

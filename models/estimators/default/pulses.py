@@ -74,9 +74,10 @@ def _local_means(signal: Floats, rate_hz: float, times_s: Floats) -> Floats:
     inside = (edges[0] >= 0) & (edges[1] < len(signal))
     edges = np.where(inside, edges, 0.0)
     index = edges.astype(np.intp)
-    centred = np.where(known, signal - signal[known.argmax()], 0.0) if known.any() else known * 0.0
-    area = np.cumsum(centred)[index] - (1 - (edges - index)) * centred[index]
+    centred = signal - signal[known.argmax()]
     if not known.all():
+        centred[~known] = 0.0
         missing = np.cumsum(~known)
         inside &= known[index[0]] & (missing[index[1]] == missing[index[0]])
+    area = np.cumsum(centred).take(index) - (1 - (edges - index)) * centred.take(index)
     return np.where(inside, (area[1] - area[0]) / (_SMOOTHING_S * rate_hz), np.nan)

@@ -107,3 +107,14 @@ def test_a_real_record_gives_the_raters_number_of_beats(data, tmp_path):
     assert analyze(data / "capnobase" / "c0009.hea", "--out", tmp_path) == 0
     marked = sum(bool(row["r_s"]) for row in read(tmp_path / "c0009.beats.csv"))
     assert marked == pytest.approx(815, abs=3)
+
+
+def test_workers_write_the_same_tables_as_one_process(tmp_path, capsys):
+    inputs = [make_session(tmp_path / f"{name}.pulse") for name in "ab"] + [tmp_path / "none.csv"]
+    for jobs in "12":
+        words = ["analyze", *map(str, inputs), "--out", str(tmp_path / jobs), "--jobs", jobs]
+        assert main(words) == 1
+        assert "none.csv" in capsys.readouterr().err
+    tables = [{p.name: p.read_bytes() for p in (tmp_path / jobs).iterdir()} for jobs in "12"]
+    assert len(tables[0]) == 4
+    assert tables[0] == tables[1]

@@ -45,6 +45,13 @@ FAULTS = st.tuples(
 )
 
 
+def assert_same_beats(beats, expected):
+    # On some processors a matrix product rounds differently with the number of its rows.
+    for name in beats.dtype.names:
+        tolerance = {"rtol": 1e-6} if beats.dtype[name] == "f4" else {"rtol": 0, "atol": 1e-9}
+        np.testing.assert_allclose(beats[name], expected[name], err_msg=name, **tolerance)
+
+
 @given(
     rate_hz=st.sampled_from([100.0, 128.7, 360.0, 1000.0]),
     bpm=st.integers(30, 220),
@@ -62,8 +69,7 @@ def test_chunking_changes_nothing(rate_hz, bpm, variation, delay_s, faults, cuts
     settings = SignalSettings(ppg_delay_s=delay_s)
     whole, expected = analyse(signals, settings)
     cut, beats = analyse(signals, settings, [round(share * len(signals)) for share in cuts])
-    for name in beats.dtype.names:
-        np.testing.assert_array_equal(beats[name], expected[name], err_msg=name)
+    assert_same_beats(beats, expected)
     assert cut.faults.tolist() == whole.faults.tolist()
     assert cut.history == whole.history
     assert (np.diff(beats["time_s"]) >= 0).all()
@@ -82,7 +88,7 @@ def test_live_marks_come_within_two_seconds_and_agree_with_offline(bpm, variatio
             due = offline[name][offline[name] < stop / 250 - 1.5]
             assert match(shown[name], due, 0.001).missed == 0
             assert match(shown[name], known(offline[name]), 0.01).false == 0
-    assert stack(*final, analyzer.finish()).tobytes() == offline.tobytes()
+    assert_same_beats(stack(*final, analyzer.finish()), offline)
 
 
 @pytest.mark.parametrize("rate_hz", [100.0, 125.0, 199.7, 256.0, 360.0, 511.3, 1000.0, 2000.0])
