@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
@@ -136,6 +137,14 @@ def test_a_device_test_on_a_signal(cuff, path):
         child.send_signal(signal.SIGHUP)
         assert child.wait(60) == 0
     assert (len(cuff.starts), cuff.inflated) == (1, False)
+
+
+def test_a_signal_is_heard_on_every_system_and_the_handlers_are_put_back():
+    before, left = signal.getsignal(signal.SIGTERM), threading.Event()
+    with shutdown.guard(left.set):
+        signal.raise_signal(signal.SIGTERM)
+        assert left.wait(60)
+    assert signal.getsignal(signal.SIGTERM) == before
 
 
 @pytest.mark.parametrize(("event", "ends"), [(0, False), (2, True), (5, True), (6, True)])

@@ -171,7 +171,7 @@ def _cuff_words(monitor: Monitor) -> str:
         )
         return f"Measuring{pressure}"
     if monitor.cuff_hold:
-        return "On hold. Nothing inflates until you clear the alarm."
+        return "On hold. Nothing inflates until you clear the hold."
     if monitor.cuff_paused:
         return "Aborted. Nothing inflates until you press Measure."
     if state:

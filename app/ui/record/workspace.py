@@ -147,10 +147,12 @@ class RecordWorkspace(QWidget):
         self.banner.show_alarms(alarms)
         if not alarms:
             self.banner.say("  ".join([*warnings, *notes]), "warning" if warnings else "info")
-        if alarms.keys() - self._alarmed:
+        # A cuff's alarm sounds again when it changes, as to "Take it off the arm".
+        causes = {text if topic == "cuff" else topic for topic, text in alarms.items()}
+        if causes - self._alarmed:
             QApplication.beep()
             QApplication.alert(self.window())
-        self._alarmed = set(alarms)
+        self._alarmed = causes
 
     def _show_saved(self, path: Path) -> None:
         self._saved = path

@@ -280,11 +280,18 @@ class Monitor:
                 self.analysis.put(output)
             self.take.events.append(output)
         elif isinstance(output, CuffState):
-            self.cuff_state = output
+            self._hear_cuff_state(output)
         elif isinstance(output, LinkState):
             self.link = output
         elif isinstance(output, EndOfStream):
             self.ended.set()
+
+    def _hear_cuff_state(self, state: CuffState) -> None:
+        """Note a hold in the session, which explains the readings that it then lacks."""
+        was_held, self.cuff_state = bool(self.cuff_hold), state
+        if bool(self.cuff_hold) != was_held:
+            label, now_s = "Cuff hold cleared" if was_held else "Cuff on hold", self.now_s
+            self._capture.add(Event(now_s, now_s, label, EventKind.DEVICE))
 
     def _begin(self, began: Began) -> None:
         self.ended.clear()

@@ -18,7 +18,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from pulsebench.acquisition.cuffs import gate
+from pulsebench.acquisition.cuffs import gate, started
 from pulsebench.acquisition.cuffs.base import CuffState, Measurement
 from pulsebench.acquisition.cuffs.par import VARIANTS, Par
 from pulsebench.acquisition.cuffs.started import StartedCuff
@@ -32,6 +32,8 @@ from tests.emulators.virtual_time import VirtualCable, VirtualTime
 REST_S, LONGEST_S, READING_S = 30, 120, 12
 #: The host must have noticed a full cuff or a silent module within this time.
 NOTICE_S = 10
+#: The time that the commands between the last question and the start may take.
+SETTING_UP_S = {"suntech": 0.15, "par": 0.65}
 DRIVERS = {
     "suntech": lambda cable: Suntech(cable, 160),
     "par": lambda cable: Par(cable, VARIANTS["plain"], "auto"),
@@ -41,8 +43,8 @@ ERRORS = {
     "par": {"movement": 11, "loose": 6, "overpressure": 12, "unknown": 42},
 }
 PROTOCOL = parse_protocol("[Sit]\nduration = 2 h\ncuff every = 45 s", "p")
-#: Seconds that pass after an act: none, into a reading, into the rest, and past it.
-PAUSES = st.sampled_from([0, 0.3, 3, 15, 50])
+#: Seconds that pass after an act: none, into a reading, into the rest, past it, and past two.
+PAUSES = st.sampled_from([0, 0.3, 3, 15, 50, 110])
 connected = precondition(lambda self: self.cuff)
 
 
@@ -103,9 +105,10 @@ def witness(driver):
 
         def start(self):
             now_s = self.clock()
+            stale = now_s - self._asked_s > SETTING_UP_S[driver]
             wrongs = {
                 "while it measures": self.inflated,
-                "though not just seen empty": now_s - self._asked_s > 1 or not self._was_empty,
+                "though not just seen empty": stale or not self._was_empty,
                 "before the arm had rested": now_s - self._full_s < REST_S,
                 f"after {self.fault}, with nobody's leave": self.fault,
                 "unasked": self.allowed < 1,
@@ -122,6 +125,7 @@ class Bench(RuleBasedStateMachine):
         super().__init__()
         self.driver, self.patch = driver, pytest.MonkeyPatch()
         self.patch.setattr(gate, "_histories", {})
+        self.patch.setattr(started, "_IDLE_WAIT_S", 0.4)  # Fewer turns of the idle loop.
         self.time = VirtualTime(self.patch)
         self.cable = VirtualCable(self.time)
         self.module = witness(driver)(link=self.cable, clock=lambda: self.time.now_s)
@@ -146,6 +150,13 @@ class Bench(RuleBasedStateMachine):
             self.time.run(min(end_s - self.time.now_s, 3))
         self.listen()
 
+    def wait_for(self, condition):
+        """A gate that never opens is no good either."""
+        deadline_s = self.time.now_s + REST_S + READING_S + NOTICE_S
+        while not condition():
+            assert self.time.now_s < deadline_s
+            self.wait(1)
+
     def listen(self):
         for output in self.cuff.poll() if self.cuff else []:
             self.readings += isinstance(output, Measurement)
@@ -168,15 +179,28 @@ class Bench(RuleBasedStateMachine):
             return
         self.cuff, self.state, self.aborted = cuff, None, False
 
+    def mend_all_and_measure(self):
+        self.module.errors.clear()
+        self.module.trapped_mmhg = 0
+        self.cable.plug()
+        if not self.cuff:
+            self.connect()
+        self.wait(READING_S + NOTICE_S)
+        self.person_clears(0)
+        self.person_measures(0)
+
     @initialize(
         every_s=st.sampled_from([None, 30, 900]),
         retries=st.integers(0, 2),
         deflation_s=st.sampled_from([0, 3]),
+        with_protocol=st.booleans(),
     )
-    def set_up(self, every_s, retries, deflation_s):
+    def set_up(self, every_s, retries, deflation_s, with_protocol):
         self.rules = gate.Rules(every_s, REST_S, retries, LONGEST_S)
         self.module.deflation_s = deflation_s
         self.connect()
+        if with_protocol:
+            self.person_starts_a_protocol(1)
 
     @connected
     @rule(pause_s=PAUSES)
@@ -223,15 +247,22 @@ class Bench(RuleBasedStateMachine):
         self.connect()
         self.wait(pause_s)
 
-    @rule(kind=st.sampled_from(list(ERRORS["par"])), count=st.sampled_from([1, 3]), pause_s=PAUSES)
-    def readings_fail(self, kind, count, pause_s):
+    @rule(
+        kind=st.sampled_from(list(ERRORS["par"])),
+        count=st.sampled_from([1, 3]),
+        insists=st.booleans(),
+        pause_s=PAUSES,
+    )
+    def readings_fail(self, kind, count, insists, pause_s):
         self.module.errors += count * [ERRORS[self.driver][kind]]
+        for _ in range(count * bool(self.cuff and insists)):
+            self.person_measures(REST_S + READING_S + NOTICE_S)
         self.wait(pause_s)
 
     @rule(trouble=st.sampled_from([{"reading_s": 1e9}, {"peak_mmhg": 900}]))
     def a_reading_runs_wild(self, trouble):
-        if not (self.module.inflated and self.cable.is_open):
-            return
+        self.mend_all_and_measure()
+        self.wait_for(lambda: self.module.inflated)
         self.module.starts[-1] = self.time.now_s - 1  # So that the peak is still to come.
         with self.patch.context() as patch:
             for name, value in trouble.items():
@@ -295,19 +326,9 @@ class Bench(RuleBasedStateMachine):
 
     @rule(pause_s=PAUSES)
     def all_is_mended_and_a_reading_can_be_had(self, pause_s):
-        self.module.errors.clear()
-        self.module.trapped_mmhg = 0
-        self.cable.plug()
-        if not self.cuff:
-            self.connect()
-        self.wait(READING_S + NOTICE_S)
-        self.person_clears(0)
+        self.mend_all_and_measure()
         before = self.readings
-        self.person_measures(0)
-        for _ in range(REST_S + READING_S + NOTICE_S):
-            if self.readings == before:
-                self.wait(1)
-        assert self.readings > before
+        self.wait_for(lambda: self.readings > before)
         self.wait(pause_s)
 
     @invariant()
@@ -326,5 +347,5 @@ class Bench(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_no_order_of_events_wrongs_the_arm(driver):
-    limits = settings(max_examples=100, stateful_step_count=25)
+    limits = settings(max_examples=40, stateful_step_count=25)
     run_state_machine_as_test(lambda: Bench(driver), settings=limits)

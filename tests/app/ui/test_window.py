@@ -5,8 +5,10 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from pulsebench.acquisition.cuffs.base import CuffPhase
+from pulsebench.app.ui.devices.dialog import DeviceDialog
 from pulsebench.app.ui.widgets.messages import show_error
-from tests.app.ui.acting import main_window, until, when_asked
+from tests.app.ui.acting import click, main_window, until, when_asked
+from tests.emulators.cuffs import EmulatedSuntech
 from tests.kills import simulated_session
 
 
@@ -62,3 +64,28 @@ def test_abort_stays_in_reach_behind_a_dialog(qtbot, window):
     assert controller.monitor.cuff_paused
     until(qtbot, lambda: controller.monitor.cuff_state.phase is CuffPhase.RESTING)
     box.close()
+
+
+def test_a_device_test_obeys_f12_and_its_hold_outlasts_the_dialog(qtbot, window, monkeypatch):
+    monkeypatch.setattr(DeviceDialog, "scan", lambda _: None)
+    with EmulatedSuntech(reading_s=100) as cuff:
+        window.context.settings.update(recorder="simulator", cuff=cuff.spec)
+        window.record.setup.choose_devices()
+        dialog = window.findChild(DeviceDialog)
+        dialog.activateWindow()
+        dialog.cuff_test.button.click()
+        until(qtbot, lambda: dialog.inflate_button.isEnabled() and dialog.isActiveWindow())
+        dialog.inflate_button.click()
+        until(qtbot, lambda: cuff.inflated)
+        QTest.keyClick(dialog, Qt.Key.Key_F12)
+        until(qtbot, lambda: not cuff.inflated)
+        cuff.unplug()
+        until(qtbot, lambda: "reconnects by itself" in dialog.cuff_test.status.text())
+        cuff.plug()
+        until(qtbot, lambda: "on hold" in dialog.cuff_test.status.text())
+        when_asked(lambda box: click(box, "Keep on hold"))
+        dialog.inflate_button.click()
+        dialog.use_button.click()
+        until(qtbot, window.record.banner.clear_button.isVisible)
+        assert "link to the cuff was lost" in window.record.banner.text()
+        assert len(cuff.starts) == 1

@@ -140,6 +140,8 @@ def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
         wait_until(monitor.clear_hold)
         wait_until(lambda: monitor.take.readings and not monitor.alarms())
         monitor.stop()
+    labels = [event.label for event in monitor.take.events if "hold" in event.label]
+    assert labels == ["Cuff on hold", "Cuff hold cleared"]
 
 
 def test_the_computer_is_kept_awake_from_record_to_stop_and_record_does_not_wait(path, monkeypatch):
