@@ -53,10 +53,7 @@ class DamagedSessionError(SessionError):
 
 def recovery_advice(path: Path) -> str:
     """Say how to recover a session. The window leaves out the sentence that has a flag."""
-    return (
-        "You can recover what is intact by opening it in Review. "
-        f'Or run: pulsebench recover "{path}" --out NEW.pulse'
-    )
+    return f'Review can recover what is intact. Or run: pulsebench recover "{path}" --out NEW.pulse'
 
 
 class DescriptionLostError(SessionError):

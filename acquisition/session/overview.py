@@ -6,6 +6,7 @@ One that lies wholly in a gap is never stored. One that is damaged is built agai
 tile has a checksum, in a row of its own under the negative of its level.
 """
 
+import math
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -111,11 +112,13 @@ class EnvelopeCache:
                 )
             )
             data = rows.get(level) or b""
-            stored = _decode_tile(data, self._samples.channel_count)
-            # A tile without a checksum is judged by its form alone.
-            matches = -level not in rows or rows[-level] == _checksum(level, tile, data)
-            if matches and stored is not None and stored.shape[1] == bins:
-                return stored
+            shape = (2, bins, self._samples.channel_count)
+            if len(data) == 4 * math.prod(shape):
+                stored = np.frombuffer(data, "<f4").reshape(shape)
+                # A tile without a checksum is judged by its form alone.
+                checksum = rows.get(-level)
+                if checksum == _checksum(level, tile, data) if checksum else _is_ordered(*stored):
+                    return stored
         return self._built(level, tile, stop)
 
     def _build(self, level: int, tile: int, count: int) -> Samples:
@@ -126,13 +129,8 @@ class EnvelopeCache:
         return np.stack(_merge(*self._bins(level - 1, tile * below, last), _FACTOR))
 
 
-def _decode_tile(data: bytes, channel_count: int) -> Samples | None:
-    """Return a tile's lows and highs, shape (2, bins, channels), or None if they cannot be."""
-    if not data or len(data) % (2 * 4 * channel_count):
-        return None
-    tile = np.frombuffer(data, "<f4").reshape(2, -1, channel_count)
-    low, high = tile
-    return tile if np.all((low <= high) | (np.isnan(low) & np.isnan(high))) else None
+def _is_ordered(low: Samples, high: Samples) -> bool:
+    return bool(np.all((low <= high) | (np.isnan(low) & np.isnan(high))))
 
 
 def _checksum(level: int, tile: int, data: bytes) -> bytes:

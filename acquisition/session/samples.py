@@ -21,7 +21,15 @@ SampleSpan = tuple[int, int]
 
 CHUNK_SAMPLES = 8192
 _DTYPES = ("<i2", "<i4", "<f4", "<f8")
+_STORED_DTYPES = {name.encode(): np.dtype(name) for name in _DTYPES}
 _CHECKED_AT_ONCE = 16 * CHUNK_SAMPLES
+_GAPS = """
+SELECT start, stop, CAST(reason AS TEXT) FROM gaps
+WHERE start >= coalesce((SELECT max(start) FROM gaps WHERE start <= ?1), 0) AND start < ?2
+AND typeof(stop) = 'integer' AND stop >= ?1 AND stop > start {} ORDER BY start"""
+_HOLDS_NO_SAMPLES = """
+AND start >= coalesce((SELECT chunks.start + count FROM chunks
+    WHERE chunks.start < gaps.stop ORDER BY chunks.start DESC LIMIT 1), 0)"""
 
 
 class SampleStore:
@@ -62,13 +70,10 @@ class SampleStore:
         One that claims the place of stored samples is damaged and left out. Reading where it truly
         was then raises an error.
         """
-        rows = self._database.query(
-            "SELECT start, stop, CAST(reason AS TEXT) FROM gaps WHERE start < ?2 AND start >= "
-            "coalesce((SELECT max(start) FROM gaps WHERE start <= ?1), 0) "
-            "AND typeof(stop) = 'integer' AND stop >= ?1 AND stop > start ORDER BY start",
-            (start, stop),
-        )
-        return [row for row in rows if self._is_empty(*row[:2])]
+        with suppress(DamagedSessionError):
+            return self._database.query(_GAPS.format(_HOLDS_NO_SAMPLES), (start, stop))
+        # Where the chunks cannot be asked, the gaps are taken at their word.
+        return self._database.query(_GAPS.format(""), (start, stop))
 
     def stretches(self) -> list[SampleSpan]:
         """Return the spans between the gaps."""
@@ -181,21 +186,16 @@ class SampleStore:
             f"SELECT start, CAST(coalesce(count, 0) AS INTEGER) FROM chunks {clause}", values
         )
 
-    def _is_empty(self, start: int, stop: int) -> bool:
-        try:
-            return self.next_stored(start) >= stop
-        except DamagedSessionError:
-            return True
-
 
 def uncovered(span: SampleSpan, covers: Iterable[SampleSpan]) -> list[SampleSpan]:
     """Return the parts of a span that lie in none of some others."""
     start, stop = span
     parts = []
     for low, high in sorted(covers):
-        if start < min(low, stop):
+        if start < low and start < stop:
             parts.append((start, min(low, stop)))
-        start = max(start, high)
+        if start < high:
+            start = high
     return [*parts, (start, stop)] if start < stop else parts
 
 
@@ -207,12 +207,11 @@ def decode_chunk(count: int, dtype: bytes, crc: int, data: bytes) -> NDArray[Any
     count, dtype, crc, data
         The columns of its row.
     """
-    name = dtype.decode("latin-1")
-    if name not in _DTYPES or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data) != crc:
+    kind = _STORED_DTYPES.get(dtype)
+    if kind is None or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data) != crc:
         return None
-    if not data or len(data) % (count * int(name[-1])):
-        return None
-    return np.frombuffer(data, name).reshape(count, -1)
+    channels, rest = divmod(len(data), count * kind.itemsize)
+    return np.ndarray((count, channels), kind, data) if channels and not rest else None
 
 
 def _encode(chunk: Samples) -> tuple[str, bytes]:

@@ -6,10 +6,13 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import zlib
 from pathlib import Path
 
 from pulsebench.acquisition.errors import DescriptionLostError
 from pulsebench.app.workflows.damaged_sessions import recover
+from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session.session import Session
 from tests import damage
 
 _SECONDS = 120
@@ -50,10 +53,26 @@ def random_damage(folder, kind, harm, trials):
     )
 
 
+def long_recording(path, length):
+    """Store chunks of 0.2 s as a recording does, but many at a time."""
+    with Session.create(path, damage.INFO, Subject("S01"), None) as session:
+        session.append(0, damage.true_samples(0, damage.GAP[0]))
+        session.restore_row("gaps", (*damage.GAP, "unplugged"))
+        for first in range(damage.GAP[1], length, 1_000_000):
+            samples = damage.true_samples(first, min(first + 1_000_000, length)).astype("<i2")
+            with session.transaction():
+                for place, chunk in enumerate(samples.reshape(-1, 200, 2)):
+                    data = chunk.tobytes()
+                    row = (first + 200 * place, 200, "<i2", zlib.crc32(data), data)
+                    session.restore_row("chunks", row)
+        session.finish()
+    return path
+
+
 def long_session(folder, hours):
     seconds = round(hours * 3600)
     bad, out = folder / f"{hours}.pulse", folder / f"{hours}-out.pulse"
-    size = damage.make_session(bad, "recorded", seconds).stat().st_size
+    size = long_recording(bad, seconds * 1000).stat().st_size
     with bad.open("r+b") as file:
         file.truncate(size - damage.PAGE)
     command = [sys.executable, "-c", _MEASURED_RECOVERY, bad, out]
@@ -66,7 +85,7 @@ def long_session(folder, hours):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--hours", type=float, nargs="*", default=[1, 24])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -42,7 +42,8 @@ class ReviewWorkspace(QWidget):
         self._stack = QStackedLayout()
         self.recover_button = button("Recover…", self._recover_open_session, "primary")
         self.damage_banner = Banner(self.recover_button)
-        self.setLayout(column(self.damage_banner, self._stack, spacing=0))
+        self._banner_row = row(self.damage_banner)
+        self.setLayout(column(self._banner_row, self._stack, spacing=0))
         self._check: Task | None = None
         self._damage = ""
         self.page: Page | None = None
@@ -122,6 +123,7 @@ class ReviewWorkspace(QWidget):
 
     def _show_damage(self, cause: str) -> None:
         self._damage = cause
+        self._banner_row.setContentsMargins(10, 8 if cause else 0, 10, 0)
         self.damage_banner.say(cause and f"This session is damaged: {cause}.", "warning")
 
     def _recover_open_session(self) -> None:
