@@ -63,9 +63,11 @@ class Results:
     Attributes
     ----------
     beats
-        A row for every R peak or pulse.
+        A row for every R peak or pulse. Arrival times run from the R peak to the pulse's foot
+        (``pat_foot_ms``), steepest rise (``pat_slope_ms``) and peak (``pat_peak_ms``).
     estimates, features
-        A row for every window, in the same order.
+        A row for every window, in the same order. The default's ``arrival_ms`` and
+        ``arrival_slow_ms`` end at the steepest rise.
     readings
         `Recording.readings`, each with the estimate made without it.
     model
@@ -192,6 +194,8 @@ def open_recording(
 
     Parameters
     ----------
+    path
+        The session or file.
     ecg, ppg, ppg2, abp
         For a file whose channels have unusual names: a name, or a column number from 1.
     rate_hz

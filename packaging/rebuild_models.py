@@ -22,6 +22,7 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.progress import Progress
+from pulsebench.models.validation.scores import summarise
 
 SHIPPED = ("default", "viunytskyi", "heravi", "rundo", "ptt-inverse", "ptt-log")
 SEED = 0
@@ -59,17 +60,8 @@ def rebuild(name: str, arguments: argparse.Namespace, progress: Progress) -> str
 
 
 def _brief(evaluation: Evaluation) -> object:
-    """Return each setting's mean absolute errors, as SBP and DBP, beside its baseline's."""
-    brief = {}
-    for setting, scores in evaluation.settings.items():
-        pair = [scores.pressures[key] for key in ("sbp", "dbp") if scores.pressures]
-        brief[setting] = {
-            "mae": [p.model.agreement.mae.value for p in pair],
-            "baseline_mae": [p.baselines[p.plainest].agreement.mae.value for p in pair],
-            "coverage": [p.coverage for p in pair],
-            "share_answered": scores.share_answered,
-        }
-    return plain(brief, digits=4)
+    """Return each setting's headline figures as JSON values."""
+    return plain({key: summarise(scores) for key, scores in evaluation.settings.items()}, digits=4)
 
 
 def _card(model: Model, scored: dict[str, Evaluation]) -> str:

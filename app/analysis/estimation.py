@@ -10,9 +10,14 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.references import distinct_readings
+from pulsebench.app.analysis.signals import to_reading
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.estimators.calibration import SCORING_REACH_S
 from pulsebench.models.estimators.tables import CALIBRATED, Estimates, blank_estimates
+from pulsebench.models.validation.pairs import Pairs, is_answered, join_pairs, pair_readings
+from pulsebench.models.validation.scores import mean_absolute_error
+from pulsebench.models.validation.settings import QUESTIONS, Setting
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Estimation:
 
 
 @dataclass(frozen=True)
-class Agreement:
+class ReadingErrors:
     """Mean absolute errors of SBP and DBP in mmHg, over the same ``count`` readings.
 
     Attributes
@@ -69,6 +74,8 @@ class Agreement:
     count: int
     errors: tuple[tuple[float, float], ...]
     baseline: tuple[float, float]
+    #: Which of Evaluate's settings these figures answer, and against what.
+    question: str = f"{QUESTIONS[Setting.EARLIER_READINGS].title}, against the cuff"
 
 
 def scored(
@@ -77,7 +84,15 @@ def scored(
     windows: NDArray[np.integer],
     estimates: Estimates,
 ) -> tuple[ScoredReading, ...]:
-    """Join what `estimate_readings` returned to the readings that it was given."""
+    """Join what `estimate_readings` returned to the readings that it was given.
+
+    Parameters
+    ----------
+    readings, calibrating
+        The readings in force, and whether each calibrates.
+    windows, estimates
+        For each, its window's index (-1 if it has none) and the estimate made without it.
+    """
     return tuple(
         ScoredReading(reading, flag, *((window, row) if window >= 0 else (None, None)))
         for reading, flag, window, row in zip(
@@ -86,22 +101,26 @@ def scored(
     )
 
 
-def agreement(*estimators: Sequence[ScoredReading]) -> Agreement | None:
-    """Score the readings that every estimator answered and that follow a calibrating one."""
-    rows = []
-    earlier: list[CuffReading] = []
-    for items in zip(*estimators, strict=True):
-        now = items[0].reading
-        last = next((r for r in reversed(earlier) if r.end_s <= now.start_s), None)
-        errors = [error for item in items if (error := item.error)]
-        if last and len(errors) == len(items):
-            rows.append([*errors, (last.sbp - now.sbp, last.dbp - now.dbp)])
-        if items[0].calibrates:
-            earlier.append(now)
-    if not rows:
+def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
+    """Score the readings that every estimator answered, as Evaluate's "Every earlier reading"."""
+    tables = [_pairs(items) for items in estimators]
+    common = np.logical_and.reduce([is_answered(pairs) for pairs in tables])
+    if not common.any():
         return None
-    *means, baseline = ((sbp, dbp) for sbp, dbp in np.abs(rows).mean(axis=0).tolist())
-    return Agreement(len(rows), tuple(means), baseline)
+    errors = tuple(mean_absolute_error(pairs[common]) for pairs in tables)
+    baseline = mean_absolute_error(tables[0][common], "baseline")
+    return ReadingErrors(int(common.sum()), errors, baseline)
+
+
+def _pairs(items: Sequence[ScoredReading]) -> Pairs:
+    cuff = distinct_readings([i.reading for i in items], [i.calibrates for i in items])
+    given = [reading for reading, calibrates in cuff.items() if calibrates]
+    estimate_of = {to_reading(item.reading): item.estimate for item in items}
+    estimates = blank_estimates(len(cuff))
+    for row, reading in enumerate(cuff):
+        if (estimate := estimate_of[reading]) is not None:
+            estimates[row] = estimate
+    return pair_readings(list(cuff), estimates, given) if given else join_pairs([])
 
 
 def was_seen_live(session: Session) -> bool:

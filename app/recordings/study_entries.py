@@ -26,7 +26,7 @@ class Entry:
     subject
         Empty to take the session's own.
     named
-        Whether the user named this very file, rather than the folder that holds it.
+        Whether the work stops if it cannot be read. A study's sessions are left out instead.
     """
 
     path: Path
@@ -92,7 +92,8 @@ def read_manifest(path: Path, warn: Warn = log_warning) -> list[Entry]:
                 f"{path}, line {line}: there is no file {name}. "
                 "Give paths relative to the manifest's folder."
             )
-        entries.append(Entry(file, " ".join(subject.split()), _fold_name(fold)))
+        named = file.suffix.lower() != SESSION_SUFFIX
+        entries.append(Entry(file, " ".join(subject.split()), _fold_name(fold), named))
     if not entries:
         raise WorkflowError(f"{path} lists no recordings. Add a row of path,subject for each.")
     return entries

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats
 
 Pressures = tuple[float, float, float]
 
 _SBP_LIMITS_MMHG = (50.0, 260.0)
 _DBP_LIMITS_MMHG = (20.0, 160.0)
-_BEAT_LIMITS_S = (0.25, 2.2)
+_BEAT_LIMITS_S = (0.25, LONGEST_INTERVAL_S)
 #: A damped line loses its pulse pressure and the sharp rise of its pulses.
 _MIN_PULSE_PRESSURE_MMHG = 15.0
 _MIN_RISE_MMHG_S = 150.0
@@ -63,7 +64,15 @@ def arterial_pressure(abp: Floats, rate_hz: float) -> Pressures | None:
 
 
 def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> ArterialBeats:
-    """Find the beats of a line in mmHg that begins at ``start_s``, and keep the believable ones."""
+    """Find the beats of a line, and keep the believable ones.
+
+    Parameters
+    ----------
+    abp
+        Shape (samples,), in mmHg, with NaN in gaps.
+    rate_hz, start_s
+        The sampling rate, and the time of the first sample.
+    """
     missing = ~np.isfinite(abp)
     line = np.where(missing, 0.0, abp)
     slope = _slope(line, rate_hz)
@@ -74,7 +83,8 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
     line, slope, missing = (x[: troughs[-1]] for x in (line, slope, missing))
     sbp, dbp = np.maximum.reduceat(line, starts), line[starts]
     mean = np.add.reduceat(line, starts) / lengths
-    at_top = line[starts[0] :] > np.repeat(sbp - 0.01 * (sbp - dbp), lengths)
+    top_mmhg = sbp - 0.01 * (sbp - dbp)
+    at_top = line[starts[0] :] > np.repeat(top_mmhg, lengths)
     good = (
         _within(sbp, _SBP_LIMITS_MMHG)
         & _within(dbp, _DBP_LIMITS_MMHG)
@@ -105,7 +115,8 @@ def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:
     tall = line[peaks] - minimum_filter1d(line, spacing)[rising] >= _MIN_BUMP_MMHG
     # A dicrotic wave is a peak too, but it rises far more slowly than the pulse that it rides on.
     steepest = maximum_filter1d(slope, spacing)[rising]
-    peaks = peaks[tall & (steepest > 0.45 * maximum_filter1d(slope, int(1.5 * rate_hz))[peaks])]
+    steepest_nearby = maximum_filter1d(slope, int(1.5 * rate_hz))[peaks]
+    peaks = peaks[tall & (steepest > 0.45 * steepest_nearby)]
     earliest = np.maximum(peaks - int(0.35 * rate_hz), np.r_[0, peaks[:-1] + 1][: len(peaks)])
     troughs = np.array(
         [

@@ -6,8 +6,9 @@ Those that need fitting are fitted on the other subjects, never on the one that 
 import numpy as np
 
 from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.validation.pairs import Pairs
+from pulsebench.models.validation.settings import QUESTIONS, Setting
 from pulsebench.models.validation.statistics import Labels, subject_weights
-from pulsebench.models.validation.trials import Pairs, Setting
 
 TITLES = {
     "training_mean": "Training mean",
@@ -20,13 +21,22 @@ _MIN_SUBJECTS = 5
 
 
 def baselines(setting: Setting, pairs: Pairs, subjects: Labels) -> dict[str, Floats]:
-    """Return each baseline that the data allows, shape (pairs, 3). The plainest comes first."""
-    if setting is Setting.NO_READING:
+    """Return each baseline that the data allows, shape (pairs, 3) in mmHg, the plainest first.
+
+    Parameters
+    ----------
+    setting, pairs
+        The question, and its answered pairs.
+    subjects
+        Shape (pairs,): whose each pair is.
+    """
+    most_readings = QUESTIONS[setting].most_readings
+    if most_readings == 0:
         found = {"training_mean": pairs["baseline"], "age_sex_size": _by_person(pairs, subjects)}
     else:
         found = {
             "carried_forward": pairs["baseline"],
-            "earlier_mean": pairs["earlier_mean"] if setting is Setting.EARLIER_READINGS else None,
+            "earlier_mean": pairs["earlier_mean"] if most_readings != 1 else None,
             "time_of_day": _by_time_of_day(pairs, subjects),
         }
     return {key: values for key, values in found.items() if values is not None}
@@ -50,11 +60,10 @@ def _by_time_of_day(pairs: Pairs, subjects: Labels) -> Floats | None:
     timed = np.isfinite(pairs["clock_h"])
     if len(np.unique(subjects[timed])) < _MIN_SUBJECTS:
         return None
-    now, then = (
-        np.exp(2j * np.pi * hours / 24)
-        for hours in (pairs["clock_h"], pairs["clock_h"] - pairs["age_s"] / 3600)
-    )
-    inputs = np.nan_to_num(np.column_stack([(now - then).real, (now - then).imag]))
+    # A daily swing is a cosine and a sine of the clock; the inputs are how much each has moved.
+    now = 2 * np.pi * pairs["clock_h"] / 24
+    then = now - 2 * np.pi * pairs["age_s"] / 86_400
+    inputs = np.nan_to_num(np.column_stack([wave(now) - wave(then) for wave in (np.cos, np.sin)]))
     change = np.nan_to_num(pairs["reference"] - pairs["baseline"])
     # The ridge says that a day's swing is about as large as a change between two readings.
     return pairs["baseline"] + _from_other_subjects(inputs, change, subjects, np.ones(2))

@@ -1,14 +1,23 @@
 """A recording as validation sees it: a `Case`, with what the baselines and the checks need."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
 
 from pulsebench.models.estimators.tables import Case, Reading, Windows
 
 
+class ReferenceKind(StrEnum):
+    """Where a recording's true pressures come from. The values stand in cards and reports."""
+
+    CUFF = "cuff"
+    ARTERIAL = "arterial"
+
+
 @dataclass(frozen=True)
-class Person:
+class SubjectDetails:
     """What is known of a subject without any sensor."""
 
     age_years: float | None = None
@@ -24,74 +33,85 @@ class Person:
 
 @dataclass(frozen=True)
 class StudyCase(Case):
-    """One recording of a study.
+    """One recording of a study, with one kind of reference.
 
     Attributes
     ----------
-    minutes
-        The arterial line's mean over each whole minute in which it is good. These stand in for
-        cuff readings. Empty if the reference is a cuff.
+    readings
+        In order of their ends: the cuff's, or a continuous reference's mean over each good minute.
     withheld
         Those of the readings that a reviewer kept from calibrating. They are still scored.
+    unused_readings
+        How many cuff readings were passed over for a continuous reference.
     clock_h
         The time of day at the start, where known.
     digest
         Of the samples; the same recording has the same one under any name.
     """
 
-    minutes: tuple[Reading, ...] = ()
+    reference_kind: ReferenceKind = ReferenceKind.CUFF
     withheld: tuple[Reading, ...] = ()
-    person: Person = field(default_factory=Person)
+    unused_readings: int = 0
+    person: SubjectDetails = field(default_factory=SubjectDetails)
     clock_h: float | None = None
     duration_s: float = 0.0
     digest: str = ""
 
     @property
-    def has_line(self) -> bool:
-        """Whether the reference is an arterial line rather than a cuff."""
-        return bool(self.minutes) or not self.readings
+    def continuous(self) -> bool:
+        """Whether the windows have references of their own, rather than those of cuff readings."""
+        return self.reference_kind is not ReferenceKind.CUFF or not self.readings
 
     @property
-    def spot_readings(self) -> tuple[Reading, ...]:
-        """The cuff readings, or the minutes of arterial line that stand in for them."""
-        return self.minutes if self.has_line else self.readings
+    def has_reference(self) -> bool:
+        """Whether there is anything to train on or to score."""
+        return any(map(self.holds, self.readings)) or bool(np.isfinite(self.reference).any())
+
+    def holds(self, reading: Reading) -> bool:
+        """Whether a reading was taken during the recording, its gaps included."""
+        return reading.end_s >= 0 and reading.start_s <= self.duration_s
 
 
-def chain(cases: list[StudyCase]) -> StudyCase | None:
-    """Join one subject's recordings on a common clock; None unless at least two can be placed."""
-    timed = sorted((c for c in cases if c.offset_s is not None), key=lambda c: c.offset_s or 0.0)
-    first = next((case for case in timed if case.spot_readings), None)
-    if first is None:
-        return None
-    parts: list[tuple[StudyCase, float]] = []
-    free_s = 0.0
-    for case in timed:
-        shift_s = (case.offset_s or 0.0) - (first.offset_s or 0.0)
-        if shift_s >= free_s and case.has_line == first.has_line:
-            parts.append((case, shift_s))
-            free_s = shift_s + case.duration_s
-    if len(parts) < 2:
-        return None
+def joined_by_subject(cases: Sequence[StudyCase]) -> list[StudyCase]:
+    """Join each subject's recordings on a common clock, where at least two can be placed."""
+    timed: dict[str, list[tuple[float, StudyCase]]] = {}
+    for case in cases:
+        if case.offset_s is not None:
+            timed.setdefault(case.subject, []).append((case.offset_s, case))
+    placed = (_placed(sorted(own, key=lambda item: item[0])) for own in timed.values())
+    return [_joined(parts) for parts in placed if len(parts) > 1]
 
-    def shifted(name: str) -> tuple[Reading, ...]:
-        return tuple(
-            replace(reading, start_s=reading.start_s + shift_s, end_s=reading.end_s + shift_s)
-            for case, shift_s in parts
+
+def _placed(timed: list[tuple[float, StudyCase]]) -> list[tuple[float, StudyCase]]:
+    """Return the first recording with a reading and those like it after it, each with its delay."""
+    first_s, first = next((item for item in timed if item[1].readings), (np.inf, timed[0][1]))
+    parts, free_s = [], first_s
+    for offset_s, case in timed:
+        if offset_s >= free_s and case.reference_kind is first.reference_kind:
+            parts.append((offset_s - first_s, case))
+            free_s = offset_s + case.duration_s
+    return parts
+
+
+def _joined(parts: list[tuple[float, StudyCase]]) -> StudyCase:
+    def delayed(name: str) -> tuple[Reading, ...]:
+        readings = (
+            replace(reading, start_s=reading.start_s + delay_s, end_s=reading.end_s + delay_s)
+            for delay_s, case in parts
             for reading in getattr(case, name)
         )
+        return tuple(sorted(readings, key=lambda reading: reading.end_s))
 
-    windows = Windows.join(
-        [
-            replace(c.windows, start_s=c.windows.start_s + shift_s, end_s=c.windows.end_s + shift_s)
-            for c, shift_s in parts
-        ]
-    )
+    windows = [
+        replace(c.windows, start_s=c.windows.start_s + delay_s, end_s=c.windows.end_s + delay_s)
+        for delay_s, c in parts
+    ]
+    last_delay_s, last = parts[-1]
     return replace(
-        parts[0][0],
-        windows=windows,
-        reference=np.concatenate([case.reference for case, _ in parts]),
-        readings=shifted("readings"),
-        minutes=shifted("minutes"),
-        withheld=shifted("withheld"),
-        duration_s=free_s,
+        parts[0][1],
+        windows=Windows.join(windows),
+        reference=np.concatenate([case.reference for _, case in parts]),
+        readings=delayed("readings"),
+        withheld=delayed("withheld"),
+        duration_s=last_delay_s + last.duration_s,
     )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsebench.models.estimators.heldout import usable_rows
 from pulsebench.models.estimators.tables import Case
-from pulsebench.models.signal.beats import Fault
-from pulsebench.models.validation.statistics import pearson
+from pulsebench.models.validation.statistics import non_overlapping, pearson
 
 SELECTION_R = 0.3
 
@@ -20,6 +20,8 @@ class Correlation:
     ----------
     selected
         Whether |r| is above `SELECTION_R` for either pressure.
+    non_overlapping_windows
+        How many of the ``windows`` share no time.
     """
 
     feature: str
@@ -27,19 +29,24 @@ class Correlation:
     dbp_r: float
     windows: int
     selected: bool
+    non_overlapping_windows: int
 
 
 def correlate(cases: Sequence[Case], names: Sequence[str]) -> list[Correlation]:
     """Return a row for each feature, the strongest first, with subjects weighed equally."""
     features = np.concatenate([case.windows.features for case in cases])
     reference = np.concatenate([case.reference for case in cases])
-    good = np.concatenate([case.windows.fault == Fault.NONE for case in cases])
-    good &= np.isfinite(reference[:, 0])
+    good = np.concatenate([usable_rows(case) for case in cases])
+    apart = np.concatenate(
+        [non_overlapping(c.windows.start_s, c.windows.end_s, usable_rows(c)) for c in cases]
+    )[good]
     _, codes = np.unique([case.subject for case in cases], return_inverse=True)
     subjects = np.repeat(codes, [len(case.windows) for case in cases])[good]
     rows = []
     for name, values in zip(names, features[good].T, strict=True):
         sbp_r, dbp_r = (pearson(values, reference[good, k], subjects) for k in (0, 1))
         selected = abs(sbp_r) > SELECTION_R or abs(dbp_r) > SELECTION_R
-        rows.append(Correlation(name, sbp_r, dbp_r, int(np.isfinite(values).sum()), selected))
+        known = np.isfinite(values)
+        windows, windows_apart = int(known.sum()), int(known[apart].sum())
+        rows.append(Correlation(name, sbp_r, dbp_r, windows, selected, windows_apart))
     return sorted(rows, key=lambda row: -np.abs(np.nan_to_num([row.sbp_r, row.dbp_r])).max())

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulsebench.models.errors import ModelError
-from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.statistics import non_overlapping
 
 DEFAULT_FOLDS = 5
+#: With fewer subjects, all of them are needed to set the width of an interval.
+_SMALL_STUDY = 40
 #: As in Savostin et al. (2022), whose figures the leaky split exists to be compared with.
 _LEAKY_TEST_SHARE = 0.25
 
@@ -28,8 +30,14 @@ def subject_folds(
 ) -> list[Fold]:
     """Return folds that score every subject once, and never by a model that saw them.
 
-    The recordings' own folds are used unless ``count`` is given or they name fewer than two.
-    A subject whose recordings name several folds stays whole, in the first.
+    Parameters
+    ----------
+    cases
+        A subject whose recordings name several folds stays whole, in the first.
+    count
+        How many folds. By default the recordings' own, if they name two or more.
+    seed
+        For dealing out the subjects that have no fold.
     """
     subjects = sorted({case.subject for case in cases})
     if len(subjects) < 2:
@@ -56,6 +64,24 @@ def subject_folds(
     ]
 
 
+def inner_folds(cases: Sequence[StudyCase], rounds: int, seed: int) -> list[Fold]:
+    """Return the folds within a training side that set its model's intervals.
+
+    Parameters
+    ----------
+    cases, seed
+        As for `subject_folds`.
+    rounds
+        Each fold costs a fit, so a large study gets only this many.
+    """
+    subjects = len({case.subject for case in cases})
+    if subjects < 2:
+        return []
+    too_many = len({case.fold for case in cases}) > DEFAULT_FOLDS
+    folds = subject_folds(cases, DEFAULT_FOLDS if too_many else None, seed)
+    return folds if subjects < _SMALL_STUDY else folds[:rounds]
+
+
 def straddling_subjects(cases: Sequence[StudyCase]) -> list[str]:
     """Return the subjects whose recordings name more than one fold."""
     placed = [subject for subject, _ in {(case.subject, case.fold) for case in cases if case.fold}]
@@ -68,21 +94,12 @@ def leaky_fold(cases: Sequence[StudyCase], seed: int = 0) -> Fold:
     Windows are first thinned until none overlap: no sample, at least, is on both sides.
     """
     random = np.random.default_rng(seed)
-    training, testing = [], []
+    fold = Fold("random windows", [], [])
     for case in cases:
-        reference = _without_overlap(case)
-        tested = (random.random(len(reference)) < _LEAKY_TEST_SHARE)[:, None]
-        kept = replace(case, readings=(), minutes=())
-        training.append(replace(kept, reference=np.where(tested, np.nan, reference)))
-        testing.append(replace(kept, reference=np.where(tested, reference, np.nan)))
-    return Fold("random windows", training, testing)
-
-
-def _without_overlap(case: StudyCase) -> Floats:
-    reference = np.full_like(case.reference, np.nan)
-    free_s = -np.inf
-    for index in np.flatnonzero(np.isfinite(case.reference[:, 0])):
-        if case.windows.start_s[index] >= free_s:
-            reference[index] = case.reference[index]
-            free_s = case.windows.end_s[index]
-    return reference
+        labelled = np.isfinite(case.reference[:, 0])
+        kept = non_overlapping(case.windows.start_s, case.windows.end_s, labelled)
+        tested = random.random(len(kept)) < _LEAKY_TEST_SHARE
+        for side, rows in ((fold.training, kept & ~tested), (fold.testing, kept & tested)):
+            reference = np.where(rows[:, None], case.reference, np.nan)
+            side.append(replace(case, reference=reference, readings=()))
+    return fold

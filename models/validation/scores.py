@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.baselines import baselines
+from pulsebench.models.validation.pairs import Pairs, answered, is_answered
+from pulsebench.models.validation.settings import Setting
 from pulsebench.models.validation.standards import (
     Requirement,
     Standards,
@@ -24,9 +26,10 @@ from pulsebench.models.validation.statistics import (
     mean_of_subjects,
     pearson,
 )
-from pulsebench.models.validation.trials import Pairs, Setting
 
 PRESSURES = ("sbp", "dbp", "map")
+BETTER, WORSE = "Better than no sensor", "Worse than no sensor"
+TRUSTED_SUBJECTS = 10
 _AGE_EDGES_MIN = (0, 2, 5, 15, 30, 60, 90, 360, 1440, np.inf)
 
 
@@ -97,6 +100,8 @@ class SettingScores:
         How many got none, by the estimate's status.
     pressures
         Empty if nothing was answered.
+    non_overlapping_pairs
+        How many of the ``pairs`` share no time. These count towards the standards' sample size.
     """
 
     references: int
@@ -108,25 +113,67 @@ class SettingScores:
     pressures: dict[str, PressureScores]
     by_calibration_age: list[AgeBand]
     iso_sample: list[Requirement]
+    non_overlapping_pairs: int
+
+    @property
+    def sbp_and_dbp(self) -> list[PressureScores]:
+        """Empty if nothing was answered."""
+        return [self.pressures[name] for name in PRESSURES[:2] if self.pressures]
 
 
-def answered(pairs: Pairs) -> Pairs:
-    """Return the pairs in which the model gave a number."""
-    return pairs[_has_number(pairs)]
+@dataclass(frozen=True)
+class Summary:
+    """One setting in brief, for headlines and cards. Lists are SBP and DBP, or else empty.
+
+    Attributes
+    ----------
+    mae, baseline_mae
+        Mean absolute errors in mmHg. ``baseline`` is the key of the plainest baseline.
+    """
+
+    subjects: int
+    mae: list[float]
+    baseline_mae: list[float]
+    baseline: str
+    share_answered: float
+    verdict: str
+    coverage: list[float] = field(default_factory=list)
+
+
+def summarise(scores: SettingScores) -> Summary:
+    """Return a setting's headline figures."""
+    both = scores.sbp_and_dbp
+    return Summary(
+        subjects=scores.subjects,
+        mae=[p.model.agreement.mae.value for p in both],
+        baseline_mae=[p.baselines[p.plainest].agreement.mae.value for p in both],
+        baseline=both[0].plainest if both else "",
+        share_answered=scores.share_answered,
+        verdict=_verdict(scores) if both else "No estimates",
+        coverage=[p.coverage for p in both],
+    )
+
+
+def mean_absolute_error(pairs: Pairs, answer: str = "estimate") -> tuple[float, float]:
+    """Return the error of SBP and DBP in mmHg, of answered pairs' ``estimate`` or ``baseline``."""
+    sbp, dbp, _ = np.abs(pairs[answer] - pairs["reference"]).T
+    subjects = pairs["subject"].astype(str)
+    return mean_of_subjects(sbp, subjects), mean_of_subjects(dbp, subjects)
 
 
 def score_setting(setting: Setting, offered: Pairs) -> SettingScores:
     """Score a setting that has at least one reference."""
     pairs = answered(offered)
-    refused = Counter(status.decode() for status in offered["status"][~_has_number(offered)])
+    refused = Counter(status.decode() for status in offered["status"][~is_answered(offered)])
     share = len(pairs) / len(offered)
     if not len(pairs):
-        return SettingScores(len(offered), 0, 0, 0.0, 1.0, dict(refused), {}, [], [])
+        return SettingScores(len(offered), 0, 0, 0.0, 1.0, dict(refused), {}, [], [], 0)
     _, first, subjects = np.unique(
         pairs["subject"].astype(str), return_index=True, return_inverse=True
     )
     others = baselines(setting, pairs, subjects)
     female = [None if np.isnan(sex) else bool(sex) for sex in pairs["person"][first, 1]]
+    apart = int(pairs["non_overlapping"].sum())
     return SettingScores(
         references=len(offered),
         pairs=len(pairs),
@@ -140,22 +187,34 @@ def score_setting(setting: Setting, offered: Pairs) -> SettingScores:
             if np.isfinite(pairs["baseline"][:, column] + pairs["estimate"][:, column]).all()
         },
         by_calibration_age=_by_age(pairs, subjects),
-        iso_sample=sample_requirements(pairs["reference"][:, :2], female),
+        iso_sample=sample_requirements(pairs["reference"][:, :2], female, apart),
+        non_overlapping_pairs=apart,
     )
 
 
-def _has_number(pairs: Pairs) -> Labels:
-    return np.isfinite(pairs["estimate"][:, :2]).all(axis=1)
+def _verdict(scores: SettingScores) -> str:
+    """Claim a difference only where the ratio's whole 95% interval lies on one side of 1."""
+    ratios = {name: scores.pressures[name].mae_ratio.values() for name in PRESSURES[:2]}
+    if any(ratio.low > 1 for found in ratios.values() for ratio in found):
+        return WORSE
+    # With few subjects the intervals are too narrow, and holding one out shifts the training
+    # mean away from them, which handicaps that baseline.
+    if scores.subjects < TRUSTED_SUBJECTS:
+        return "Too few subjects to tell"
+    better = [name.upper() for name, found in ratios.items() if all(r.high < 1 for r in found)]
+    if len(better) == 2:
+        return BETTER
+    return f"Better for {better[0]} only" if better else "No clear gain over no sensor"
 
 
 def _score_pressure(
     pairs: Pairs, column: int, subjects: Labels, others: dict[str, Floats]
 ) -> PressureScores:
     reference, estimate = pairs["reference"][:, column], pairs["estimate"][:, column]
-    has_limits = column < 2
+    has_limits, apart = column < 2, int(pairs["non_overlapping"].sum())
 
     def score(values: Floats) -> Score:
-        standards = judge(values - reference, subjects) if has_limits else None
+        standards = judge(values - reference, subjects, apart) if has_limits else None
         return Score(agreement(values, reference, subjects), standards)
 
     anchor = np.where(np.isfinite(pairs["age_s"]), pairs["baseline"][:, column], np.nan)
@@ -189,15 +248,10 @@ def _by_age(pairs: Pairs, subjects: Labels) -> list[AgeBand]:
             continue
         band, people = pairs[inside], subjects[inside]
         high = min(high, math.ceil(pairs["age_s"].max() / 60))
-        mae, baseline_mae = (
-            tuple(mean_of_subjects(e, people) for e in np.abs(band[key] - band["reference"]).T[:2])
-            for key in ("estimate", "baseline")
-        )
+        errors = mean_absolute_error(band), mean_absolute_error(band, "baseline")
         coverage = tuple(_coverage(band, column, people) for column in (0, 1))
         counts = len(set(people)), len(band)
-        bands.append(
-            AgeBand(_age_title(low, high), low, high, *counts, mae, baseline_mae, coverage)
-        )
+        bands.append(AgeBand(_age_title(low, high), low, high, *counts, *errors, coverage))
     return bands
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pulsebench.models.estimators.published.screening import pressure_class
 from pulsebench.models.estimators.tables import SCREENING_CLASSES
+from pulsebench.models.validation.pairs import Pairs
 from pulsebench.models.validation.statistics import Labels, mean_of_subjects
-from pulsebench.models.validation.trials import Pairs
 
 
 @dataclass(frozen=True)

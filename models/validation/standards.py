@@ -87,8 +87,16 @@ class Requirement:
     met: bool
 
 
-def judge(error: Floats, subjects: Labels) -> Standards:
-    """Hold one pressure's errors, in mmHg, against every standard."""
+def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
+    """Hold one pressure's errors against every standard.
+
+    Parameters
+    ----------
+    error, subjects
+        Shape (pairs,): estimate minus reference in mmHg, and whose it is.
+    pair_count
+        How many of the pairs do not overlap in time. Only those count towards `MIN_PAIRS`.
+    """
     per_subject = subject_means(error, subjects)[:, 0]
     mean, mae = float(error.mean()), float(np.abs(error).mean())
     sd, subject_sd = _sd(error), _sd(per_subject)
@@ -98,7 +106,7 @@ def judge(error: Floats, subjects: Labels) -> Standards:
     within = tuple(100 * float(np.mean(np.abs(error) <= mmhg + _SLACK)) for mmhg in (5, 10, 15))
     bhs, ieee = bhs_grade(within), ieee_grade(mae, mean)
     few = TOO_FEW_SUBJECTS if len(per_subject) < MIN_SUBJECTS else ""
-    short = few or (TOO_FEW_PAIRS if len(error) < MIN_PAIRS else "")
+    short = few or (TOO_FEW_PAIRS if pair_count < MIN_PAIRS else "")
     return Standards(
         iso_criterion_1=short or (MEETS if first else MISSES),
         iso_criterion_2=short or (MEETS if second else MISSES),
@@ -139,19 +147,23 @@ def ieee_grade(mae: float, mean_error: float) -> str:
     return next((grade for grade, most in _IEEE_MAE_MMHG.items() if mae <= most + _SLACK), "D")
 
 
-def sample_requirements(reference: Floats, female: Sequence[bool | None]) -> list[Requirement]:
+def sample_requirements(
+    reference: Floats, female: Sequence[bool | None], pair_count: int
+) -> list[Requirement]:
     """Check a sample against ISO 81060-2.
 
     Parameters
     ----------
     reference
-        Shape (pairs, 2): SBP and DBP.
+        Shape (pairs, 2): SBP and DBP in mmHg.
     female
         For each subject; None where it is unknown.
+    pair_count
+        As for `judge`.
     """
     found: list[tuple[str, float, float]] = [
         ("Subjects", MIN_SUBJECTS, len(female)),
-        ("Pairs", MIN_PAIRS, len(reference)),
+        ("Pairs", MIN_PAIRS, pair_count),
     ]
     known = any(sex is not None for sex in female)
     for name, sex in (("Women", True), ("Men", False)):

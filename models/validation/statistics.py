@@ -1,7 +1,8 @@
 """Agreement between estimates and references. Error is estimate minus reference, in mmHg.
 
 Every subject weighs the same, however many pairs they gave, and intervals come from resampling
-whole subjects: pairs from one person are far from independent.
+whole subjects: pairs from one person are far from independent. All arrays have a row for each
+pair; ``subjects`` holds any label that tells whose it is.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench.models.estimators.heldout import equal_weights
 from pulsebench.models.signal.inputs import Floats
 
 _RESAMPLES = 2000
@@ -44,8 +46,25 @@ class Agreement:
 
 def subject_weights(subjects: Labels) -> Floats:
     """Return a weight for each pair, such that they sum to one and all subjects weigh the same."""
-    _, index, counts = np.unique(subjects, return_inverse=True, return_counts=True)
-    return 1.0 / (counts[index] * len(counts))
+    weights = equal_weights(subjects)
+    return weights / weights.sum()
+
+
+def non_overlapping(start_s: Floats, end_s: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the most spans that can be picked of which no two share any time.
+
+    Parameters
+    ----------
+    start_s, end_s
+        Shape (spans,), in order of their ends.
+    among
+        Shape (spans,): which may be picked.
+    """
+    picked, free_s = np.zeros(len(among), bool), -np.inf
+    for row in np.flatnonzero(among):
+        if start_s[row] >= free_s:
+            picked[row], free_s = True, end_s[row]
+    return picked
 
 
 def subject_means(values: Floats, subjects: Labels) -> Floats:
@@ -65,15 +84,17 @@ def agreement(estimate: Floats, reference: Floats, subjects: Labels) -> Agreemen
     error = estimate - reference
     x, y = estimate - estimate.mean(), reference - reference.mean()
     terms = np.column_stack([error, error**2, np.abs(error), x, y, x * x, y * y, x * y])
-    mean, square, absolute, mx, my, xx, yy, xy = _resampled(subject_means(terms, subjects)).T
+    means = _resampled(subject_means(terms, subjects)).T
+    mean_error, mean_square, mae, mean_x, mean_y, mean_xx, mean_yy, mean_xy = means
     count = len(error)
     bessel = count / (count - 1) if count > 1 else np.nan
-    sd = np.sqrt(np.maximum(square - mean**2, 0.0) * bessel)
-    spread_x, spread_y = xx - mx**2, yy - my**2
-    varies = (spread_x > 1e-9) & (spread_y > 1e-9) & (count > 2)
-    r = (xy - mx * my) / np.sqrt(np.where(varies, spread_x * spread_y, np.nan))
-    series = (mean, sd, absolute, np.sqrt(square), r, mean - _Z_95 * sd, mean + _Z_95 * sd)
-    return Agreement(*(_figure(values) for values in series))
+    sd = np.sqrt(np.maximum(mean_square - mean_error**2, 0.0) * bessel)
+    variance_x, variance_y = mean_xx - mean_x**2, mean_yy - mean_y**2
+    covariance = mean_xy - mean_x * mean_y
+    varies = (variance_x > 1e-9) & (variance_y > 1e-9) & (count > 2)
+    r = covariance / np.sqrt(np.where(varies, variance_x * variance_y, np.nan))
+    limits = mean_error - _Z_95 * sd, mean_error + _Z_95 * sd
+    return Agreement(*map(_figure, (mean_error, sd, mae, np.sqrt(mean_square), r, *limits)))
 
 
 def error_ratio(error: Floats, baseline_error: Floats, subjects: Labels) -> Figure:

@@ -30,7 +30,7 @@ def _run(arguments: Namespace) -> None:
         model = training.train(study, seed=arguments.seed, progress=progress)
     save_model(model, arguments.out)
     study_flags.warn(*study.warnings)
-    print(wording.describe_training(model))
+    print(wording.describe_training(model, study))
     if rows := wording.card_headlines(model):
         print(wording.headline_text(rows))
     print(f"Saved {arguments.out}")

@@ -18,7 +18,7 @@ from pulsebench.app.ui.tasks import Task
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.messages import EmptyState
 from pulsebench.app.workflows.study import jobs
-from pulsebench.app.workflows.study.survey import Survey
+from pulsebench.app.workflows.study.survey import StudySurvey
 from pulsebench.models.progress import Progress
 from pulsebench.models.validation.correlation import Correlation
 
@@ -38,7 +38,7 @@ class StudyWorkspace(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._surveys: dict[str, Survey] = {}
+        self._surveys: dict[str, StudySurvey] = {}
         self._surveying: Task | None = None
         self._listing: Task | None = None
         self._job: Task | None = None
@@ -156,7 +156,7 @@ class StudyWorkspace(QWidget):
         if self._job or not self.isVisible():
             return
         method = self.controls.method
-        survey = self._surveys.setdefault(method.name, Survey(self._folder, method))
+        survey = self._surveys.setdefault(method.name, StudySurvey(self._folder, method))
 
         def advance(_: float, text: str) -> None:
             if task is self._surveying:
@@ -184,7 +184,7 @@ class StudyWorkspace(QWidget):
         self._surveying = None
         self._status.setText(_HINT)
 
-    def _show_survey(self, survey: Survey) -> None:
+    def _show_survey(self, survey: StudySurvey) -> None:
         rows = survey.rows
         if rows == ():
             self._show_empty("No sessions in this study yet", f"{_EMPTY_ADVICE}\n\n{self._folder}")
@@ -199,12 +199,12 @@ class StudyWorkspace(QWidget):
         self.empty.advice.setText(advice)
         self._pages.setCurrentWidget(self.empty)
 
-    def _run_method(self, name: str, job: Callable[..., jobs.Outcome]) -> None:
+    def _run_method(self, name: str, job: Callable[..., jobs.JobResult]) -> None:
         # Once the survey has cached every recording's features, workers would only cost time.
         surveyed = self._surveying is not None and not self._surveying.running
         self._run(name, partial(job, self._folder, self.controls.method, 1 if surveyed else None))
 
-    def _run(self, name: str, work: Callable[[Progress], jobs.Outcome]) -> None:
+    def _run(self, name: str, work: Callable[[Progress], jobs.JobResult]) -> None:
         self._stop_survey()
         self._set_busy(True)
         self.results.clear(name, "")
@@ -217,7 +217,7 @@ class StudyWorkspace(QWidget):
         )
         task.ended.connect(self._end_job)
 
-    def _show_outcome(self, outcome: jobs.Outcome) -> None:
+    def _show_outcome(self, outcome: jobs.JobResult) -> None:
         self.results.show_outcome(outcome)
         self._show_chosen(self._context.settings.model)
 

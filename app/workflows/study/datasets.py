@@ -1,6 +1,7 @@
 """Loads studies, sessions and manifests as cases, ready for training or scoring."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections import Counter
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.analysis.feature_cache import trim_cache
 from pulsebench.app.errors import WorkflowError
-from pulsebench.app.recordings.study_entries import Entry, Warn, find_entries, log_warning
+from pulsebench.app.recordings.study_entries import Entry, find_entries
 from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.extraction import Extracted, extract
 from pulsebench.app.workflows.study.workers import Workers
@@ -66,6 +67,11 @@ class Study:
         return [_SIMULATED] if count else []
 
     @property
+    def references(self) -> dict[str, int]:
+        """How many recordings have each `ReferenceKind`."""
+        return dict(Counter(case.reference_kind.value for case in self.cases))
+
+    @property
     def share_poor(self) -> float:
         """The share of all windows, with a reference or not, that are refused for their signal."""
         faults = np.concatenate([case.windows.fault for case in self.cases])
@@ -86,52 +92,28 @@ def load_study(
     jobs: int | None = None,
     options: ReadOptions | None = None,
 ) -> Study:
-    """Do `load_cases`, and keep its warnings with the cases."""
-    notes: list[str] = []
-    cases = load_cases(
-        paths,
-        method,
-        progress=progress,
-        scheduler=scheduler,
-        jobs=jobs,
-        options=options,
-        warn=notes.append,
-    )
-    places = [Path(path).resolve() for path in paths]
-    names = [path.parent.name if path.stem == "manifest" else path.name for path in places]
-    name = ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more"
-    return Study(name, method, cases, tuple(notes))
-
-
-def load_cases(
-    paths: Iterable[Path],
-    method: Method,
-    *,
-    progress: Progress = no_progress,
-    scheduler: str | None = None,
-    jobs: int | None = None,
-    options: ReadOptions | None = None,
-    warn: Warn = log_warning,
-) -> list[StudyCase]:
     """Measure a method's windows in every recording that has a reference.
 
     Parameters
     ----------
     paths
         Study folders, session files and manifests.
+    method
+        Whose features are measured.
     scheduler, jobs
         See `Workers`.
     options
         How to read the files that a manifest lists.
-    warn
-        Told of each recording that is left out, and why.
+    progress
+        Told the share done; it may cancel.
 
     Raises
     ------
     WorkflowError
         If a file that was named cannot be read, or no recording can be used.
     """
-    entries = find_entries(paths, warn)
+    notes: list[str] = []
+    entries = find_entries(paths, notes.append)
     kept: dict[str, tuple[StudyCase, datetime | None]] = {}
     left_out = []
     workers = Workers(jobs, scheduler)
@@ -140,7 +122,7 @@ def load_cases(
             if found.unreadable and entry.named:
                 raise WorkflowError(found.problem)
             for text in found.warnings:
-                warn(text if entry.path.name in text else f"{entry.path.name}: {text}")
+                notes.append(text if entry.path.name in text else f"{entry.path.name}: {text}")
             problem = found.problem
             if found.case and (key := identity(found.case)) in kept:
                 problem = f"it has the same samples as {kept[key][0].name}"
@@ -153,9 +135,13 @@ def load_cases(
     trim_cache()
     if not kept:
         raise WorkflowError(f"No recording can be used. {left_out[0]}")
-    for text in left_out:
-        warn(text)
-    return _by_subject(list(kept.values()))
+    return Study(_name(paths), method, _by_subject(list(kept.values())), (*notes, *left_out))
+
+
+def _name(paths: Sequence[Path]) -> str:
+    places = [Path(path).resolve() for path in paths]
+    names = [path.parent.name if path.stem == "manifest" else path.name for path in places]
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def identity(case: StudyCase) -> str:

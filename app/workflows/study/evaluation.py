@@ -7,16 +7,16 @@ from enum import StrEnum
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.study.datasets import Study
-from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
-from pulsebench.models.validation.crossval import cross_validate, leaky_trial, try_model
+from pulsebench.models.validation.fitting import cross_validate, leaky_trial, try_model
 from pulsebench.models.validation.folds import leaky_fold, straddling_subjects, subject_folds
-from pulsebench.models.validation.scores import SettingScores, answered, score_setting
+from pulsebench.models.validation.pairs import Pairs, answered
+from pulsebench.models.validation.scores import SettingScores, score_setting
 from pulsebench.models.validation.screening import Screening, score_screening
-from pulsebench.models.validation.trials import Pairs, Setting
+from pulsebench.models.validation.settings import Setting
 
 LEAKY_WARNING = (
     "Leaky split: windows were split at random, so the same people are in training and in the "
@@ -50,7 +50,6 @@ class Evaluation:
     """
 
     study: Study
-    method: Method
     model: Model | None
     split: Split
     seed: int
@@ -71,7 +70,15 @@ class Evaluation:
 def evaluate_method(
     study: Study, *, folds: int | None = None, seed: int = 0, progress: Progress = no_progress
 ) -> Evaluation:
-    """Cross-validate the study's method by subject."""
+    """Cross-validate the study's method by subject.
+
+    Parameters
+    ----------
+    study, progress
+        The recordings, and where to report the share done.
+    folds, seed
+        As for `subject_folds`. With no count, the errors are those that `train` finds.
+    """
     cases, method = study.cases, study.method
     divided = subject_folds(cases, folds, seed)
     warnings = []
@@ -130,7 +137,6 @@ def _conclude(
     unaided = answered(pairs[Setting.NO_READING]) if Setting.NO_READING in pairs else None
     return Evaluation(
         study=study,
-        method=study.method,
         model=model,
         split=split,
         seed=seed,

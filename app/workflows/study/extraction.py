@@ -1,27 +1,26 @@
 """Turns one recording into a case. This is the work that runs in parallel, and is cached."""
 
-from collections.abc import Sequence
+import logging
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.acquisition.records import CuffReading, ReadingSource
+from pulsebench.acquisition.records import ReadingSource
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.feature_cache import recording_windows, samples_digest
-from pulsebench.app.analysis.references import cuff_reference, line_reference
-from pulsebench.app.analysis.signals import lacking_signals, to_reading
+from pulsebench.app.analysis.references import with_references
+from pulsebench.app.analysis.signals import lacking_signals
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.recordings.study_entries import Entry
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.estimators.tables import Reading
-from pulsebench.models.progress import Progress, no_progress
-from pulsebench.models.validation.cases import Person, StudyCase
+from pulsebench.models.progress import Cancelled, Progress, no_progress
+from pulsebench.models.validation.cases import StudyCase, SubjectDetails
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,15 @@ def extract(
     *,
     needs_reference: bool = True,
 ) -> Extracted:
-    """Measure a recording's windows, with any edits applied, and give each its reference."""
+    """Measure a recording's windows, with any edits applied, and give each its reference.
+
+    Parameters
+    ----------
+    entry, method, options, progress
+        The recording, and the rest as for `load_study`.
+    needs_reference
+        Whether to give no case for a recording that has none.
+    """
     try:
         with open_input(entry.path, options) as opened:
             info = opened.source.info
@@ -61,41 +68,38 @@ def extract(
             if needs_reference and not review.readings and info.column(Role.ABP) is None:
                 return Extracted(None, "it has no cuff readings and no arterial line")
             case = _case(entry, opened.source, review, method, progress)
-            if needs_reference and not case.readings and np.isnan(case.reference).all():
+            if needs_reference and not case.has_reference:
                 return Extracted(None, "it has no good arterial line and no reading within it")
             return Extracted(case, started_at=opened.source.started_at, warnings=opened.warnings)
-    except EXPECTED_ERRORS as error:
-        return Extracted(None, explain(error), unreadable=True)
+    except Cancelled:
+        raise
+    except Exception as error:
+        return Extracted(None, explain_failure(entry, error), unreadable=True)
+
+
+def explain_failure(entry: Entry, error: Exception) -> str:
+    """Return why a recording failed. A fault of ours also goes to the log."""
+    if isinstance(error, EXPECTED_ERRORS):
+        return explain(error)
+    logging.getLogger(__name__).error("Cannot use %s", entry.path, exc_info=error)
+    return f"{entry.path} cannot be read. {explain(error)}"
 
 
 def _case(
     entry: Entry, source: SignalSource, review: Corrections, method: Method, progress: Progress
 ) -> StudyCase:
     info, subject, start = source.info, review.subject, source.started_at
-    duration_s = source.sample_count / info.rate_hz
-    cuff = [r for r in review.readings if r.end_s >= 0 and r.start_s <= duration_s]
     digest = samples_digest(source)
-    windows = recording_windows(source, review, method, digest, progress)
-    reference, minutes = line_reference(source, windows, review.exclusions)
-    if cuff and not minutes:
-        reference = cuff_reference(windows, cuff)
-    return StudyCase(
+    case = StudyCase(
         name=entry.path.stem,
         subject=entry.subject or subject.code,
-        windows=windows,
-        reference=reference,
-        readings=_plain(cuff),
+        windows=recording_windows(source, review, method, digest, progress),
+        reference=np.empty((0, 3)),
         fold=entry.fold,
-        simulated=info.simulated or any(r.source is ReadingSource.SIMULATED for r in cuff),
-        minutes=minutes,
-        withheld=_plain([r.reading for r in review.reviewed if not r.calibrates]),
-        person=Person(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg),
+        simulated=info.simulated or ReadingSource.SIMULATED in {r.source for r in review.readings},
+        person=SubjectDetails(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg),
         clock_h=start.hour + start.minute / 60 + start.second / 3600 if start else None,
-        duration_s=duration_s,
+        duration_s=source.sample_count / info.rate_hz,
         digest=digest,
     )
-
-
-def _plain(readings: Sequence[CuffReading]) -> tuple[Reading, ...]:
-    # A reading that was entered twice counts once.
-    return tuple(dict.fromkeys(to_reading(r) for r in readings))
+    return with_references(case, source, review)

@@ -1,4 +1,7 @@
-"""Training and evaluating as the window does them, with the results kept in the study's folder."""
+"""Training and evaluating as the window does them, with the results kept in the study's folder.
+
+Each job takes the study's folder, and the rest as `load_study` does.
+"""
 
 from dataclasses import dataclass
 from itertools import count
@@ -17,7 +20,7 @@ _LOADING = 0.4
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """What a job found, and the model or the report's page that it saved."""
 
     title: str
@@ -28,25 +31,30 @@ class Outcome:
     report: Path | None = None
 
 
-def train(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Outcome:
+Outcome = JobResult
+
+
+def train(folder: Path, method: Method, jobs: int | None, progress: Progress) -> JobResult:
     """Train a method on a study, and save the model in its ``models`` folder."""
     study = _load(folder, method, jobs, progress)
     model = training.train(study, progress=part_of(progress, _LOADING, 1.0))
     path = _unused(folder / "models", method.name, SUFFIX)
     save_model(model, path)
-    detail = wording.describe_training(model)
+    detail = wording.describe_training(model, study)
     warnings = study.warnings + _notes(study)
-    return Outcome(f"New model: {path.stem}", detail, warnings, wording.card_headlines(model), path)
+    return JobResult(
+        f"New model: {path.stem}", detail, warnings, wording.card_headlines(model), path
+    )
 
 
-def evaluate(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Outcome:
+def evaluate(folder: Path, method: Method, jobs: int | None, progress: Progress) -> JobResult:
     """Cross-validate a method on a study, and save the report in its ``reports`` folder."""
     study = _load(folder, method, jobs, progress)
     evaluation = evaluate_method(study, progress=part_of(progress, _LOADING, 1.0))
     return _reported(evaluation, folder, method.name, progress)
 
 
-def score(folder: Path, name_or_file: str, progress: Progress) -> Outcome:
+def score(folder: Path, name_or_file: str, progress: Progress) -> JobResult:
     """Score a trained model on a study, and save the report in its ``reports`` folder."""
     model = resolve_model(name_or_file)
     evaluation = evaluate_model(_load(folder, model.method, None, progress), model)
@@ -57,9 +65,9 @@ def _load(folder: Path, method: Method, jobs: int | None, progress: Progress) ->
     return load_study([folder], method, jobs=jobs, progress=part_of(progress, 0.0, _LOADING))
 
 
-def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progress) -> Outcome:
+def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progress) -> JobResult:
     progress(1.0, "Writing the report")
-    return Outcome(
+    return JobResult(
         title=wording.title(evaluation),
         detail=wording.describe(evaluation),
         warnings=evaluation.warnings + _notes(evaluation.study),

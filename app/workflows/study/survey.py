@@ -11,10 +11,9 @@ from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
-from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.study_entries import Entry, folder_entries
 from pulsebench.app.workflows.study.datasets import identity
-from pulsebench.app.workflows.study.extraction import extract
+from pulsebench.app.workflows.study.extraction import explain_failure, extract
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.progress import Progress, no_progress
@@ -53,7 +52,7 @@ class SurveyRow:
     case: StudyCase | None = None
 
 
-class Survey:
+class StudySurvey:
     """A study as one method sees it. `update` fills `rows` in while another thread reads them."""
 
     def __init__(self, folder: Path, method: Method) -> None:
@@ -86,19 +85,21 @@ class Survey:
             problem = found.problem.removeprefix("it ")
             return replace(row, problem=problem[:1].upper() + problem[1:])
         fault = case.windows.fault
-        index = windows_of_readings(case.windows, case.spot_readings)
+        index = windows_of_readings(case.windows, case.readings)
         usable = int(np.sum(fault[index[index >= 0]] == Fault.NONE))
         judged = fault[fault != Fault.EXCLUDED]
-        readings = len(case.minutes) or max(row.readings or 0, len(case.readings))
+        remarks = []
+        if case.continuous and case.readings:
+            remarks.append("Arterial line" + ", not its cuff readings" * bool(case.unused_readings))
         return replace(
             row,
             started_at=found.started_at,
             duration_s=case.duration_s,
-            readings=readings,
+            readings=len(case.readings),
             usable_readings=usable,
             good_share=float(np.mean(judged == Fault.NONE)) if len(judged) else None,
-            remarks=row.remarks + (("Arterial line",) if case.minutes else ()) + found.warnings,
-            problem="" if readings or np.isfinite(case.reference).any() else _NO_REFERENCE,
+            remarks=(*row.remarks, *remarks, *found.warnings),
+            problem="" if case.has_reference else _NO_REFERENCE,
             case=case,
         )
 
@@ -124,8 +125,9 @@ def _describe(entry: Entry) -> SurveyRow:
                 remarks=tuple(text for text, holds in remarks.items() if holds),
                 problem="Being recorded" if recording else "",
             )
-    except EXPECTED_ERRORS as error:
-        return SurveyRow(entry.path, problem=explain(error).replace(str(entry.path), "The file"))
+    except Exception as error:
+        problem = explain_failure(entry, error).replace(str(entry.path), "The file")
+        return SurveyRow(entry.path, problem=problem)
 
 
 def _mark_copies(rows: list[SurveyRow]) -> tuple[SurveyRow, ...]:

@@ -7,9 +7,10 @@ from pathlib import Path
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.study.datasets import Study
-from pulsebench.models.estimators.model import Model, fit_model
+from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX
 from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.validation.fitting import fit_model
 
 
 def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Model:

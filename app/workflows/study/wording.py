@@ -2,39 +2,19 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
-from typing import Any
+from dataclasses import astuple, dataclass, replace
 
 from pulsebench.app.wording import counted
+from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.validation.baselines import TITLES
 from pulsebench.models.validation.correlation import Correlation
-from pulsebench.models.validation.scores import SettingScores
-from pulsebench.models.validation.trials import Setting
+from pulsebench.models.validation.fitting import CARD_KEYS
+from pulsebench.models.validation.scores import BETTER, TRUSTED_SUBJECTS, WORSE, Summary, summarise
+from pulsebench.models.validation.settings import QUESTIONS, Setting
 
 DASH = "—"
-SETTING_TITLES = {
-    Setting.NO_READING: "No cuff reading",
-    Setting.ONE_READING: "One reading",
-    Setting.EARLIER_READINGS: "Every earlier reading",
-    Setting.ACROSS_RECORDINGS: "One reading, across recordings",
-}
-SETTING_NOTES = {
-    Setting.NO_READING: "The model sees the signals alone.",
-    Setting.ONE_READING: (
-        "Each recording's first reading calibrates, and the later ones are scored. With an "
-        "arterial line the reading is its first good minute, and windows are scored from one "
-        "minute after that."
-    ),
-    Setting.EARLIER_READINGS: (
-        "Each reading is scored against an estimate made from the readings before it. With an "
-        "arterial line, each good minute is a reading."
-    ),
-    Setting.ACROSS_RECORDINGS: (
-        "A subject's very first reading calibrates all of their recordings, placed by the clock."
-    ),
-}
 _HEADLINE_COLUMNS = (
     "Setting",
     "Model",
@@ -47,12 +27,7 @@ _HEADLINE_COLUMNS = (
 )
 #: Below about 44 independent pairs, an r of 0.3 is within the 95% range of chance.
 _TRUSTED_REFERENCES = 44
-_TRUSTED_SUBJECTS = 10
-_WORSE = "Worse than no sensor"
-_CARD_SETTINGS = {
-    "uncalibrated": ("No cuff reading", TITLES["training_mean"]),
-    "calibrated": ("Calibrated", TITLES["carried_forward"]),
-}
+_REFERENCE_TITLES = {"arterial": "the arterial line", "cuff": "cuff readings"}
 
 
 @dataclass(frozen=True)
@@ -95,12 +70,12 @@ def percent(*shares: float) -> str:
 
 def title(evaluation: Evaluation) -> str:
     """Return what was scored on what."""
-    name = evaluation.model.name if evaluation.model else evaluation.method.name
+    name = evaluation.model.name if evaluation.model else evaluation.study.method.name
     return f"Validation of {name} on {evaluation.study.name}"
 
 
 def describe(evaluation: Evaluation) -> str:
-    """Return one sentence on what was scored, and how."""
+    """Return what was scored, how, and against which reference."""
     study = evaluation.study
     length = f"{study.hours:.1f} h" if study.hours >= 1 else f"{study.hours * 60:.0f} min"
     how = {
@@ -112,22 +87,27 @@ def describe(evaluation: Evaluation) -> str:
         counted(len(study.subjects), "subject"),
         counted(len(study.cases), "recording"),
     )
-    return f"{subjects}, {recordings} and {length}, {how}."
+    return f"{subjects}, {recordings} and {length}, {how}. {_reference_text(study)}"
 
 
-def describe_training(model: Model) -> str:
-    """Return what a new model was trained on."""
+def describe_training(model: Model, study: Study) -> str:
+    """Return what a new model was trained on, and how its error was found."""
     card = model.card
+    scoring = (
+        f"Errors are on held-out people, split by subject into {card['folds']} folds."
+        if card["error"]
+        else "Nobody could be held out, so its error is unknown."
+    )
     return (
         f"Trained {model.method.name} on {counted(card['windows'], 'window')} from "
-        f"{counted(len(card['training_subjects']), 'subject')}."
-    ) + ("" if card["error"] else " Nobody could be held out, so its error is unknown.")
+        f"{counted(len(card['training_subjects']), 'subject')}. {scoring} {_reference_text(study)}"
+    )
 
 
 def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
     """Return a warning if chance alone could well give these correlations; otherwise nothing."""
-    references = max((row.windows for row in rows), default=0)
-    if subjects >= _TRUSTED_SUBJECTS and references >= _TRUSTED_REFERENCES:
+    references = max((row.non_overlapping_windows for row in rows), default=0)
+    if subjects >= TRUSTED_SUBJECTS and references >= _TRUSTED_REFERENCES:
         return ""
     return (
         f"Too little to trust: with {counted(subjects, 'subject')} and "
@@ -138,19 +118,22 @@ def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
 def headlines(evaluation: Evaluation) -> list[Headline]:
     """Return a row for each setting."""
     trusted = not (evaluation.simulated or evaluation.trained_on or evaluation.split is Split.LEAKY)
-    return [
-        _headline(SETTING_TITLES[setting], scores, trusted)
-        for setting, scores in evaluation.settings.items()
-    ]
+    return [_headline(s, summarise(scores), trusted) for s, scores in evaluation.settings.items()]
 
 
 def card_headlines(model: Model) -> list[Headline]:
-    """Return the error that training measured on held-out subjects."""
-    return [
-        _card_headline(title, baseline, error)
-        for key, (title, baseline) in _CARD_SETTINGS.items()
-        if (error := model.card["error"].get(key))
-    ]
+    """Return the rows that training found. One that lost to its baseline is marked as bad."""
+    rows = []
+    for setting in Setting:
+        if error := model.card["error"].get(CARD_KEYS.get(setting, setting)):
+            row = _headline(setting, Summary(**error), not model.card["simulated"])
+            # The model is about to be used, so even a loss that may be chance is pointed out.
+            errors = zip(("SBP", "DBP"), error["mae"], error["baseline_mae"], strict=True)
+            lost = ", ".join(name for name, ours, theirs in errors if ours > theirs)
+            if lost and not row.level:
+                row = replace(row, verdict=f"{row.verdict}; behind in {lost}", level="bad")
+            rows.append(row)
+    return rows
 
 
 def headline_cells(rows: Iterable[Headline]) -> list[tuple[str, ...]]:
@@ -169,51 +152,32 @@ def headline_text(rows: Iterable[Headline]) -> str:
     return "\n".join(["Mean absolute error in mmHg, SBP / DBP:", *lines]).replace(DASH, "-")
 
 
-def _card_headline(title: str, baseline: str, error: dict[str, Any]) -> Headline:
-    """A card has no intervals, so it can warn of a model but never vouch for one."""
-    pairs = list(zip(error["mae"], error["baseline_mae"], strict=True))
-    held_out = f"{counted(error['subjects'], 'subject')} held out"
-    worse = any(ours > theirs for ours, theirs in pairs)
-    return Headline(
-        setting=title,
-        model=both(error["mae"]),
-        baseline=both(error["baseline_mae"]),
-        baseline_name=baseline,
-        ratio=both((ours / theirs if theirs else math.nan for ours, theirs in pairs), 2),
-        verdict=f"{_WORSE}, on {held_out}" if worse else held_out,
-        level="bad" if worse else "",
-    )
-
-
-def _headline(title: str, scores: SettingScores, trusted: bool) -> Headline:
-    if not scores.pressures:
+def _headline(setting: Setting, summary: Summary, trusted: bool) -> Headline:
+    title = QUESTIONS[setting].title
+    if not summary.mae:
         return Headline(title, answered=percent(0.0))
-    pair = [scores.pressures["sbp"], scores.pressures["dbp"]]
-    key = pair[0].plainest
-    verdict, level = _verdict(scores) if trusted else ("Not evidence", "")
+    errors = zip(summary.mae, summary.baseline_mae, strict=True)
+    verdict = summary.verdict if trusted else "Not evidence"
     return Headline(
         setting=title,
-        model=both(p.model.agreement.mae.value for p in pair),
-        baseline=both(p.baselines[key].agreement.mae.value for p in pair),
-        ratio=both((p.mae_ratio[key].value for p in pair), 2),
-        answered=percent(scores.share_answered),
-        coverage=percent(*(p.coverage for p in pair)),
+        model=both(summary.mae),
+        baseline=both(summary.baseline_mae),
+        baseline_name=TITLES[summary.baseline],
+        ratio=both((ours / theirs if theirs else math.nan for ours, theirs in errors), 2),
+        answered=percent(summary.share_answered),
+        coverage=percent(*summary.coverage) if summary.coverage else DASH,
         verdict=verdict,
-        baseline_name=TITLES[key],
-        level=level,
+        level={BETTER: "good", WORSE: "bad"}.get(verdict, ""),
     )
 
 
-def _verdict(scores: SettingScores) -> tuple[str, str]:
-    """Claim a difference only where the ratio's whole 95% interval lies on one side of 1."""
-    ratios = {name: scores.pressures[name].mae_ratio.values() for name in ("sbp", "dbp")}
-    if any(ratio.low > 1 for found in ratios.values() for ratio in found):
-        return _WORSE, "bad"
-    # With few subjects the intervals are too narrow, and holding one out shifts the training
-    # mean away from them, which handicaps that baseline.
-    if scores.subjects < _TRUSTED_SUBJECTS:
-        return "Too few subjects to tell", ""
-    better = [name.upper() for name, found in ratios.items() if all(r.high < 1 for r in found)]
-    if len(better) == 2:
-        return "Better than no sensor", "good"
-    return (f"Better for {better[0]} only" if better else "No clear gain over no sensor"), ""
+def _reference_text(study: Study) -> str:
+    """Say which reference was used, and whether another was passed over."""
+    counts = study.references
+    text = " and ".join(
+        _REFERENCE_TITLES[kind] + f" in {counted(count, 'recording')}" * (len(counts) > 1)
+        for kind, count in counts.items()
+    )
+    if unused := sum(case.unused_readings for case in study.cases):
+        text += f", not the {counted(unused, 'cuff reading')} taken beside a line"
+    return f"Reference: {text}."

@@ -3,10 +3,10 @@ import pytest
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.calibration import estimate
-from pulsebench.models.estimators.heldout import held_out_groups
-from pulsebench.models.estimators.model import fit_model
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.estimators.tables import Case
+from pulsebench.models.validation.fitting import fit_model
+from pulsebench.models.validation.folds import inner_folds
 from tests.models.estimators.made import Echo, windows_of
 
 
@@ -40,7 +40,8 @@ def test_one_subject_gives_a_model_that_claims_no_error():
 
 def test_given_folds_are_held_out_whole():
     cases = [case(f"s{k}", 0, fold=str(k % 2)) for k in range(4)]
-    assert held_out_groups(cases, 1, seed=0) == [{"s0", "s2"}, {"s1", "s3"}]
+    held_out = [{c.subject for c in fold.testing} for fold in inner_folds(cases, 1, seed=0)]
+    assert held_out == [{"s0", "s2"}, {"s1", "s3"}]
 
 
 def test_training_with_no_reference_says_what_is_missing():

@@ -5,7 +5,7 @@ import numpy as np
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Reading, Windows
-from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.cases import ReferenceKind, StudyCase
 
 
 class Echo(Method):
@@ -51,7 +51,8 @@ def line_case(subject="A", level=120.0, slope=0.0, bias=0.0, seconds=300, **fiel
         Reading(t, t + 60, level + slope * (t + 30), level + slope * (t + 30) - 40)
         for t in range(0, seconds - 59, 60)
     )
-    return StudyCase(subject, subject, made, truth, minutes=minutes, duration_s=seconds, **fields)
+    fields |= {"reference_kind": ReferenceKind.ARTERIAL, "duration_s": seconds}
+    return StudyCase(subject, subject, made, truth, minutes, **fields)
 
 
 def cuff_case(values, subject="A", **fields):
@@ -59,4 +60,6 @@ def cuff_case(values, subject="A", **fields):
     made = windows(lambda t: np.full(len(t), 100.0), 60 * len(values))
     readings = tuple(Reading(60 * k + 20, 60 * k + 50, v, v - 40) for k, v in enumerate(values))
     reference = np.full((len(made), 3), np.nan)
-    return StudyCase(subject, subject, made, reference, readings, **fields)
+    return StudyCase(
+        subject, subject, made, reference, readings, duration_s=60 * len(values), **fields
+    )

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulsebench.models.errors import ModelError
-from pulsebench.models.validation.crossval import cross_validate
-from pulsebench.models.validation.folds import leaky_fold, straddling_subjects, subject_folds
-from pulsebench.models.validation.trials import Setting
+from pulsebench.models.validation.fitting import cross_validate
+from pulsebench.models.validation.folds import Fold, leaky_fold, straddling_subjects, subject_folds
+from pulsebench.models.validation.settings import Setting
 from tests.models.validation.made import Echo, line_case
 
 CASE = line_case()
@@ -65,3 +65,13 @@ def test_the_leaky_split_shares_people_but_no_samples():
     assert not (trained & tested).any()
     assert tested.sum() / (trained | tested).sum() == pytest.approx(0.25, abs=0.07)
     assert np.diff(fold.testing[0].windows.start_s[trained | tested]).min() >= 10
+
+
+def test_a_folds_interval_is_not_widened_by_the_subjects_that_it_scores():
+    def width(bias):
+        cases = [line_case(s, bias=k) for k, s in enumerate("ABCDE")]
+        fold = Fold("1", cases, [line_case("F", bias=bias)])
+        pairs = cross_validate(Echo(), [fold])[Setting.NO_READING]
+        return (pairs["high"] - pairs["low"]).mean()
+
+    assert width(60) == pytest.approx(width(0))

@@ -5,16 +5,17 @@ import pytest
 
 from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.signal.beats import Fault
-from pulsebench.models.validation.cases import Person
+from pulsebench.models.validation.cases import SubjectDetails
 from pulsebench.models.validation.correlation import correlate
+from pulsebench.models.validation.pairs import pair_study
 from pulsebench.models.validation.scores import score_setting
 from pulsebench.models.validation.screening import score_screening
-from pulsebench.models.validation.trials import Setting, run_trials
+from pulsebench.models.validation.settings import Setting
 from tests.models.validation.made import ECHO, MEAN, cuff_case, line_case
 
 
 def pairs_of(setting, *cases):
-    return run_trials(ECHO, cases, MEAN)[setting]
+    return pair_study(ECHO, cases, setting, MEAN)
 
 
 def scores_of(setting, *cases):
@@ -106,7 +107,7 @@ def test_the_age_baseline_is_fitted_on_the_other_subjects_alone():
     def baseline_error(last_level):
         levels = [100 + 2 * k for k in range(19)] + [last_level]
         cases = [
-            line_case(f"S{k}", level, seconds=20, person=Person(age_years=20 + 2 * k))
+            line_case(f"S{k}", level, seconds=20, person=SubjectDetails(age_years=20 + 2 * k))
             for k, level in enumerate(levels)
         ]
         sbp = scores_of(Setting.NO_READING, *cases).pressures["sbp"]
@@ -161,3 +162,21 @@ def test_features_are_selected_by_the_size_of_r():
         ("constant", False),
     ]
     assert rows[0].sbp_r == pytest.approx(-1)
+
+
+def test_a_reading_in_a_gap_without_windows_counts_as_unanswered():
+    case = cuff_case([120, 122, 124, 126, 128])
+    kept = (case.windows.end_s <= 80) | (case.windows.start_s >= 265)
+    case = replace(case, windows=case.windows[kept], reference=case.reference[kept])
+    scores = scores_of(Setting.EARLIER_READINGS, case)
+    assert (scores.references, scores.pairs, scores.refused) == (4, 2, {"gap": 2})
+
+
+@pytest.mark.parametrize(("seconds", "apart", "enough"), [(25, 170, False), (30, 255, True)])
+def test_the_standards_count_only_pairs_that_do_not_overlap(seconds, apart, enough):
+    cases = [line_case(f"S{k}", seconds=seconds) for k in range(85)]
+    scores = scores_of(Setting.NO_READING, *cases)
+    assert scores.pairs > 255
+    assert scores.non_overlapping_pairs == apart
+    assert (scores.pressures["sbp"].model.standards.bhs != "too few pairs") is enough
+    assert correlate(cases, ["sbp", "dbp"])[0].non_overlapping_windows == apart

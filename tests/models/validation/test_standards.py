@@ -24,7 +24,9 @@ def scaled(count, mean, sd):
 
 
 def judged(mean=0.0, sd=1.0, subjects=85, each=3):
-    return judge(scaled(subjects * each, mean, sd), np.repeat(np.arange(subjects), each))
+    return judge(
+        scaled(subjects * each, mean, sd), np.repeat(np.arange(subjects), each), subjects * each
+    )
 
 
 def verdicts(found):
@@ -37,7 +39,7 @@ def test_no_standard_gives_a_verdict_on_fewer_than_85_subjects():
 
 
 def test_iso_needs_255_pairs():
-    found = judge(scaled(254, 0, 1), np.arange(254) % 85)
+    found = judge(scaled(254, 0, 1), np.arange(254) % 85, 254)
     assert (found.iso_criterion_1, found.iso_criterion_2) == (TOO_FEW_PAIRS, TOO_FEW_PAIRS)
 
 
@@ -65,7 +67,7 @@ def test_iso_criterion_1_limits_the_sd_to_8(sd, verdict):
 )
 def test_iso_criterion_2_limits_the_sd_of_the_subjects_means(mean, sd, verdict):
     errors = np.repeat(scaled(85, mean, sd), 3) + np.tile([-9, 0, 9], 85)
-    assert judge(errors, np.repeat(np.arange(85), 3)).iso_criterion_2 == verdict
+    assert judge(errors, np.repeat(np.arange(85), 3), 255).iso_criterion_2 == verdict
 
 
 def test_iso_criterion_2_fails_any_mean_error_above_5():
@@ -80,7 +82,7 @@ def test_iso_criterion_2_table_puts_85_percent_of_errors_within_10():
 
 def test_iso_wants_30_percent_of_each_sex():
     def met(female):
-        return [r.met for r in sample_requirements(np.ones((1, 2)), female) if "en" in r.name]
+        return [r.met for r in sample_requirements(np.ones((1, 2)), female, 1) if "en" in r.name]
 
     assert met([True] * 3 + [False] * 7) == [True, True]
     assert met([True] * 2 + [False] * 7 + [None]) == [False, True]
@@ -101,7 +103,7 @@ def test_iso_wants_30_percent_of_each_sex():
 def test_iso_wants_a_spread_of_references(name, reading, count):
     for there, met in ((count, True), (count - 1, False)):
         reference = np.array([reading] * there + [(120, 75)] * (100 - there), float)
-        assert {r.name: r.met for r in sample_requirements(reference, [None])}[name] is met
+        assert {r.name: r.met for r in sample_requirements(reference, [None], 100)}[name] is met
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_bhs_needs_all_three_percentages(least, grade, below):
 
 
 def test_bhs_counts_an_error_on_the_limit_as_within_it():
-    assert judge(np.array([-5, 10, -15, 15.1]), np.arange(4)).within_pct == (25, 50, 75)
+    assert judge(np.array([-5, 10, -15, 15.1]), np.arange(4), 4).within_pct == (25, 50, 75)
 
 
 @pytest.mark.parametrize(("most", "grade", "below"), [(5, "A", "B"), (6, "B", "C"), (7, "C", "D")])

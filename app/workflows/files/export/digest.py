@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.records import subject_key
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.models.estimators.tables import CALIBRATED, status_text
+from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, status_text
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Floats, Span
 
@@ -65,22 +65,18 @@ def error_rows(labelled: Labelled) -> tuple[list[tuple[str, ...]], str]:
     rows = [
         (name, *(f"{error:.1f}" for error in errors), str(score.count))
         for name, errors in (
-            ("Estimator", score.errors[0]),
+            (f"Estimator: {score.question.lower()}", score.errors[0]),
             ("No sensor: the last calibrating reading", score.baseline),
         )
     ]
-    trained_on = labelled.analysis.model.card.get("training_subjects", ())
-    if labelled.excerpt.simulated:
-        return rows, "Simulated data tests the program. It says nothing about accuracy."
-    if subject_key(labelled.subject.code) in map(subject_key, trained_on):
-        return rows, "The estimator was trained on this subject, so its error here flatters it."
-    return rows, "One session of one person is no validation."
+    return rows, _caution(labelled)
 
 
 def answered_spans(labelled: Labelled) -> list[Span]:
-    """Return the spans for which there is an estimate."""
-    edges_s = np.append(0.0, labelled.estimates["end_s"])
-    return [(edges_s[a], edges_s[b]) for a, b in runs_of(np.isfinite(labelled.estimates["sbp"]))]
+    """Return the spans for which there is an estimate. None reaches across a gap."""
+    ends_s = labelled.estimates["end_s"][np.isfinite(labelled.estimates["sbp"])]
+    runs = np.split(ends_s, np.flatnonzero(np.diff(ends_s) > STEP_S + 1e-6) + 1)
+    return [(max(run[0] - STEP_S, 0.0), run[-1]) for run in runs if len(run)]
 
 
 def quality_lines(labelled: Labelled) -> list[str]:
@@ -125,6 +121,18 @@ def example_beats(labelled: Labelled) -> list[Example]:
     ]
 
 
+def _caution(labelled: Labelled) -> str:
+    trained_on = labelled.analysis.model.card.get("training_subjects", ())
+    caution = "One session of one person is no validation."
+    if labelled.excerpt.simulated:
+        caution = "Simulated data tests the program. It says nothing about accuracy."
+    elif subject_key(labelled.subject.code) in map(subject_key, trained_on):
+        caution = "The estimator was trained on this subject, so its error here flatters it."
+    if labelled.session.info.channel(Role.ABP):
+        caution += " Evaluate prefers the arterial line."
+    return caution
+
+
 def _example(labelled: Labelled, beat: np.void) -> Example:
     rate_hz, zero_s = labelled.excerpt.rate_hz, float(beat["time_s"])
     length_s = float(np.fmax(beat["end_s"] - zero_s + 0.1, 0.7))
@@ -132,7 +140,8 @@ def _example(labelled: Labelled, beat: np.void) -> Example:
     start, stop = (round(t * rate_hz) for t in (at_s - _CONTEXT_S, at_s + length_s + _CONTEXT_S))
     signals = clean(read_signals(labelled.session, start, stop), labelled.analysis.settings)
     signals = signals.between(round((at_s - 0.2) * rate_hz), round((at_s + length_s) * rate_hz))
-    arrival = f", arrival {beat['pat_foot_ms']:.0f} ms" * bool(np.isfinite(beat["pat_foot_ms"]))
+    arrival_ms = beat["pat_foot_ms"]
+    arrival = f", arrival at the foot {arrival_ms:.0f} ms" * bool(np.isfinite(arrival_ms))
     waves = {"ecg": signals.ecg, "ppg": signals.ppg}
     return Example(
         f"At {clock_text(zero_s)}{arrival}",

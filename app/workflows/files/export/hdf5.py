@@ -13,7 +13,8 @@ from pulsebench.acquisition.formats.contents import PIECE_VALUES
 from pulsebench.acquisition.formats.deferred import DeferringFile
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.analysis.references import line_reference
+from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.analysis.references import line_reference, spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
 from pulsebench.app.workflows.files.export.writers import Writer
@@ -60,7 +61,9 @@ class Hdf5Writer(Writer):
             self._raw.check()
         self._sessions[name] = excerpt.provenance
         self._describe(labelled)
-        warnings = [] if len(starts_s) else ["It has no window outside its excluded spans."]
+        warnings = (
+            [] if len(starts_s) else ["It has no window outside its gaps and excluded spans."]
+        )
         if excerpt.rate_hz != self._rate_hz:
             warnings.append(
                 f"Resampled from {excerpt.rate_hz:g} Hz to the study's lowest rate, "
@@ -80,9 +83,11 @@ class Hdf5Writer(Writer):
         self._raw.check()
 
     def _starts(self, labelled: Labelled) -> Floats:
-        """Return where windows start: on the estimator's steps, and outside excluded spans."""
+        """Return where windows start: on the estimator's steps, outside gaps and exclusions."""
         first_s = -labelled.offset_s % STEP_S
-        starts_s = np.arange(first_s, labelled.duration_s - 1e-9, self._window_s)
+        numbers = spans_with_samples(labelled.session, labelled.offset_s + first_s, self._window_s)
+        starts_s = first_s + self._window_s * np.array(numbers, float)
+        starts_s = starts_s[starts_s < labelled.duration_s - 1e-9]
         kept = [not labelled.is_excluded(t, t + self._window_s) for t in starts_s.tolist()]
         return starts_s[np.array(kept, bool)]
 
@@ -150,13 +155,15 @@ class Hdf5Writer(Writer):
 
     def _describe(self, labelled: Labelled) -> None:
         provenance, attributes = labelled.excerpt.provenance, self._file.attrs
+        names = labelled.analysis.model.method.feature_names
         attributes.update({key: provenance[key] for key in ("version", "export_format", "notice")})
         attributes.update(
             rate_hz=self._rate_hz,
             window_s=self._window_s,
             model=provenance["model"]["name"],
             model_digest=provenance["model"]["digest"],
-            feature_names=list(labelled.analysis.model.method.feature_names),
+            feature_names=list(names),
+            feature_descriptions=json.dumps(describe_arrivals(names)),
         )
         for channel in labelled.excerpt.channels:
             if channel.role in self._file:

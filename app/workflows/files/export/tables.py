@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsebench.acquisition.formats.table_out import write_json
+from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.result_files import (
     Columns,
     fault_name,
@@ -19,7 +21,15 @@ _PRESSURES = ("sbp", "dbp", "map")
 
 
 def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
-    """Write beats, estimates, cuff, events and labels, each as ``PREFIXNAME.csv``."""
+    """Write beats, estimates, cuff, events and labels, each as ``PREFIXNAME.csv``.
+
+    Parameters
+    ----------
+    folder, prefix
+        Where they go. ``PREFIXlabels.json`` there says what the arrival times among the labels are.
+    labelled
+        The session.
+    """
     simulated, model = labelled.excerpt.simulated, labelled.analysis.model
     write_beats(folder / f"{prefix}beats.csv", labelled.beats, simulated=simulated)
     write_estimates(
@@ -32,6 +42,9 @@ def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
     }
     for name, columns in tables.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
+    arrivals = describe_arrivals(model.method.feature_names)
+    described = {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
+    write_json(folder / f"{prefix}labels.json", described)
 
 
 def label_columns(labelled: Labelled) -> Columns:

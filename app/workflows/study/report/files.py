@@ -25,6 +25,7 @@ _PAIR_COLUMNS = (
     *("setting", "subject", "recording", "time_s", "calibration_age_s"),
     *("reference_sbp", "reference_dbp", "sbp", "dbp", "baseline_sbp", "baseline_dbp"),
     *("sbp_low", "dbp_low", "sbp_high", "dbp_high", "status", "split", "simulated"),
+    *("reference_kind", "non_overlapping"),
 )
 
 
@@ -60,7 +61,7 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
             "made_at": made_at.isoformat(timespec="seconds"),
             "notice": RESEARCH_ONLY,
             "units": "mmHg",
-            "method": evaluation.method.name,
+            "method": study.method.name,
             "model": {"name": model.name, "digest": model.digest} if model else None,
             "split": evaluation.split,
             "leaky": evaluation.split is Split.LEAKY,
@@ -74,6 +75,8 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
                 "hours": study.hours,
                 "share_of_windows_refused": study.share_poor,
                 "notes": study.notes,
+                "references": study.references,
+                "unused_cuff_readings": sum(case.unused_readings for case in study.cases),
             },
             "settings": evaluation.settings,
             "screening": evaluation.screening,
@@ -107,4 +110,11 @@ def _pair_rows(evaluation: Evaluation) -> Iterator[list[object]]:
         numbers = np.column_stack([pairs["time_s"], pairs["age_s"], *pressures]).round(3).tolist()
         for pair, figures in zip(pairs, numbers, strict=True):
             names = [setting.value, pair["subject"], pair["recording"]]
-            yield [*names, *figures, pair["status"], evaluation.split.value, evaluation.simulated]
+            standing = [pair["status"], evaluation.split.value, evaluation.simulated]
+            yield [
+                *names,
+                *figures,
+                *standing,
+                pair["reference_kind"],
+                bool(pair["non_overlapping"]),
+            ]

@@ -1,6 +1,6 @@
 """Builds HTML and SVG in which all text is escaped unless it came from here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from html import escape
 
 
@@ -23,16 +23,23 @@ def tag(name: str, *children: str, **attributes: str | float) -> Markup:
     return Markup(f"<{name}{written}>{join(children)}</{name}>")
 
 
-def row(cells: Sequence[str], style: str = "") -> Markup:
-    """Return a table row whose first cell names it."""
-    first, *rest = cells
-    return tag("tr", tag("th", first, scope="row"), *(tag("td", c) for c in rest), class_=style)
+def table(rows: Sequence[Mapping[str, str]], style: str = "", bold: Container[int] = ()) -> Markup:
+    """Return a table that scrolls sideways on a narrow screen.
 
-
-def table(header: Sequence[str], rows: Iterable[Markup], style: str = "") -> Markup:
-    """Return a table that scrolls sideways on a narrow screen."""
-    head = tag("thead", tag("tr", *(tag("th", title, scope="col") for title in header)))
-    return tag("div", tag("table", head, tag("tbody", *rows), class_=style), class_="scroll")
+    Parameters
+    ----------
+    rows
+        One or more, each with its cells by column heading. The first cell names the row.
+    style, bold
+        The table's class in the style sheet, and the places of the rows that stand out.
+    """
+    head = tag("thead", tag("tr", *(tag("th", heading, scope="col") for heading in rows[0])))
+    body = []
+    for place, row in enumerate(rows):
+        first, *rest = row.values()
+        cells = tag("th", first, scope="row"), *(tag("td", cell) for cell in rest)
+        body.append(tag("tr", *cells, class_="model" if place in bold else ""))
+    return tag("div", tag("table", head, tag("tbody", *body), class_=style), class_="scroll")
 
 
 def note(*text: str) -> Markup:

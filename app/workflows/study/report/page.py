@@ -12,9 +12,10 @@ from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots
 from pulsebench.app.workflows.study.wording import both, percent
 from pulsebench.models.estimators.tables import status_text
-from pulsebench.models.validation.scores import SettingScores, answered
+from pulsebench.models.validation.pairs import answered
+from pulsebench.models.validation.scores import SettingScores
+from pulsebench.models.validation.settings import QUESTIONS, Setting
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS
-from pulsebench.models.validation.trials import Setting
 
 _PRESSURE_TITLES = {"sbp": "Systolic", "dbp": "Diastolic", "map": "Mean pressure"}
 _HEAD = Markup(
@@ -30,6 +31,7 @@ _READING_NOTES = (
     "are the mean error ± 1.96 SD.",
     "A baseline uses no sensor, and is scored on exactly the pairs that the model answered. The "
     "verdict is “better” only if the interval of the ratio to every baseline lies below 1.",
+    "Windows overlap. The standards' 255 pairs are counted among those that share no time.",
     "A reading is never scored against an estimate that it calibrated.",
     "Meeting a numerical limit is not validation: each standard also prescribes who is recruited "
     "and how they are measured. The limits here come from secondary sources. A baseline that "
@@ -58,8 +60,7 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
 
 def _header(evaluation: Evaluation, title: str) -> Markup:
     links = [
-        tag("a", wording.SETTING_TITLES[setting], href=f"#{setting}")
-        for setting in evaluation.settings
+        tag("a", QUESTIONS[setting].title, href=f"#{setting}") for setting in evaluation.settings
     ]
     if evaluation.screening:
         links.append(tag("a", "Screening", href="#screening"))
@@ -67,7 +68,7 @@ def _header(evaluation: Evaluation, title: str) -> Markup:
         "header",
         tag("p", f"PulseBench · {RESEARCH_ONLY}", class_="eyebrow"),
         tag("h1", title),
-        tag("p", f"{evaluation.method.title}. {wording.describe(evaluation)}", class_="lead"),
+        tag("p", f"{evaluation.study.method.title}. {wording.describe(evaluation)}", class_="lead"),
         tag(
             "nav", *links, tag("a", "Features", href="#features"), tag("a", "Notes", href="#notes")
         ),
@@ -103,8 +104,8 @@ def _flags(evaluation: Evaluation) -> Markup:
 def _setting(evaluation: Evaluation, setting: Setting) -> Markup:
     scores, pairs = evaluation.settings[setting], answered(evaluation.pairs[setting])
     parts = [
-        tag("h2", wording.SETTING_TITLES[setting], _flags(evaluation)),
-        note(wording.SETTING_NOTES[setting]),
+        tag("h2", QUESTIONS[setting].title, _flags(evaluation)),
+        note(QUESTIONS[setting].note),
         _counts(scores),
     ]
     for name, found in scores.pressures.items():
@@ -128,12 +129,12 @@ def _counts(scores: SettingScores) -> Markup:
     tiles = {
         "Subjects": f"{scores.subjects:,}",
         "Pairs scored": f"{scores.pairs:,}",
+        "Without overlap": f"{scores.non_overlapping_pairs:,}",
         "Windows refused": f"{wording.number(100 * scores.share_refused)}%",
     }
     if scores.pressures:
-        pair = [scores.pressures["sbp"], scores.pressures["dbp"]]
-        tiles["90% interval covers"] = percent(*(p.coverage for p in pair))
-        tiles["Its width, mmHg"] = both((p.interval_width for p in pair), 0)
+        tiles["90% interval covers"] = percent(*(p.coverage for p in scores.sbp_and_dbp))
+        tiles["Its width, mmHg"] = both((p.interval_width for p in scores.sbp_and_dbp), 0)
     shown = tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in tiles.items()))
     reasons = "; ".join(
         f"{status_text(status).split(':')[0]} ({count:,})"

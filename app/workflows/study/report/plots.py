@@ -4,19 +4,25 @@ import math
 
 import numpy as np
 
-from pulsebench.app.workflows.study.report.axes import Axes, span_of
 from pulsebench.app.workflows.study.report.markup import Markup, tag
+from pulsebench.app.workflows.study.report.svg_plot import SvgPlot, span_of
 from pulsebench.app.workflows.study.wording import number
 from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.validation.pairs import Pairs
 from pulsebench.models.validation.scores import PRESSURES, PressureScores
 from pulsebench.models.validation.statistics import Agreement, subject_weights
-from pulsebench.models.validation.trials import Pairs
 
 _HALF_BINS = 18
 
 
 def pressure_plots(pairs: Pairs, name: str, scores: PressureScores) -> Markup:
-    """Return a row of plots of the answered pairs."""
+    """Return a row of plots of one pressure.
+
+    Parameters
+    ----------
+    pairs, name, scores
+        The answered pairs, which of `PRESSURES` to plot, and its figures.
+    """
     column = PRESSURES.index(name)
     reference, estimate, baseline = (
         pairs[field][:, column] for field in ("reference", "estimate", "baseline")
@@ -32,36 +38,36 @@ def pressure_plots(pairs: Pairs, name: str, scores: PressureScores) -> Markup:
     return tag("div", *plots, class_="plots")
 
 
-def _against(x: Floats, y: Floats, weights: Floats, x_label: str, y_label: str) -> Axes:
+def _against(x: Floats, y: Floats, weights: Floats, x_label: str, y_label: str) -> SvgPlot:
     """Plot estimates against the truth, with the line of identity and the regression line."""
     limits = span_of(x, y)
-    axes = Axes(limits, limits, x_label, y_label)
-    axes.points(x, y)
-    axes.line(limits, limits, "guide")
+    plot = SvgPlot(limits, limits, x_label, y_label)
+    plot.points(x, y)
+    plot.line(limits, limits, "guide")
     if len(x) > 2 and np.ptp(x) > 1e-6:
         fitted = np.polynomial.Polynomial.fit(x, y, 1, w=np.sqrt(weights))
         along = np.linspace(x.min(), x.max(), 50)
         along = along[(fitted(along) >= limits[0]) & (fitted(along) <= limits[1])]
-        axes.line(along, fitted(along), "fit")
-    return axes
+        plot.line(along, fitted(along), "fit")
+    return plot
 
 
 def _scatter(reference: Floats, estimate: Floats, weights: Floats, found: Agreement) -> Markup:
-    axes = _against(reference, estimate, weights, "Reference (mmHg)", "Estimate (mmHg)")
-    return axes.figure("Scatter", f"r = {number(found.r.value, 2)}; dashed is identity")
+    plot = _against(reference, estimate, weights, "Reference (mmHg)", "Estimate (mmHg)")
+    return plot.figure("Scatter", f"r = {number(found.r.value, 2)}; dashed is identity")
 
 
 def _bland_altman(reference: Floats, estimate: Floats, found: Agreement) -> Markup:
     mean, error = (reference + estimate) / 2, estimate - reference
     limits = np.nan_to_num([found.lower_limit.value, found.upper_limit.value])
-    axes = Axes(
+    plot = SvgPlot(
         span_of(mean), span_of(error, 1.25 * limits), "Mean of the two (mmHg)", "Error (mmHg)"
     )
-    axes.points(mean, error)
-    axes.level(found.upper_limit.value, "", "guide")
-    axes.level(found.lower_limit.value, "", "guide")
-    axes.level(found.mean_error.value, "mean ", "fit")
-    return axes.figure("Bland-Altman", "Dashed are the 95% limits")
+    plot.points(mean, error)
+    plot.level(found.upper_limit.value, "", "guide")
+    plot.level(found.lower_limit.value, "", "guide")
+    plot.level(found.mean_error.value, "mean ", "fit")
+    return plot.figure("Bland-Altman", "Dashed are the 95% limits")
 
 
 def _histogram(error: Floats, baseline_error: Floats, weights: Floats) -> Markup:
@@ -73,13 +79,13 @@ def _histogram(error: Floats, baseline_error: Floats, weights: Floats) -> Markup
         100 * np.histogram(np.clip(e, edges[0], edges[-1]), edges, weights=weights)[0]
         for e in (error, baseline_error)
     ]
-    axes = Axes((edges[0], edges[-1]), (0, 1.08 * np.max(shares)), "Error (mmHg)", "Pairs (%)")
+    plot = SvgPlot((edges[0], edges[-1]), (0, 1.08 * np.max(shares)), "Error (mmHg)", "Pairs (%)")
     for share, style in zip(shares, ("bars", "outline"), strict=True):
-        axes.line(np.repeat(edges, 2), np.r_[0, np.repeat(share, 2), 0], style)
-    return axes.figure("Histogram of errors", "The outline is the baseline")
+        plot.line(np.repeat(edges, 2), np.r_[0, np.repeat(share, 2), 0], style)
+    return plot.figure("Histogram of errors", "The outline is the baseline")
 
 
 def _change(true: Floats, estimated: Floats, weights: Floats, r: float) -> Markup:
-    axes = _against(true, estimated, weights, "True change (mmHg)", "Estimated change (mmHg)")
-    axes.line(axes.x_range, (0, 0), "outline")
-    return axes.figure("Change against change", f"r = {number(r, 2)}; the baseline is level")
+    plot = _against(true, estimated, weights, "True change (mmHg)", "Estimated change (mmHg)")
+    plot.line(plot.x_range, (0, 0), "outline")
+    return plot.figure("Change against change", f"r = {number(r, 2)}; the baseline is level")

@@ -1,9 +1,9 @@
 """The report's tables. Each score stands beside those of the baselines."""
 
 import math
-from dataclasses import astuple
 
-from pulsebench.app.workflows.study.report.markup import Markup, join, note, row, table, tag
+from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.workflows.study.report.markup import Markup, join, note, table, tag
 from pulsebench.app.workflows.study.wording import DASH, Headline, both, number, percent
 from pulsebench.models.validation import standards
 from pulsebench.models.validation.baselines import TITLES
@@ -15,181 +15,136 @@ from pulsebench.models.validation.statistics import Figure
 _SHORT_SAMPLE = (standards.TOO_FEW_SUBJECTS, standards.TOO_FEW_PAIRS)
 
 
-def summary_table(rows: list[Headline]) -> Markup:
+def summary_table(lines: list[Headline]) -> Markup:
     """Return the headline of every setting."""
-    header = (
-        "Setting",
-        "Model MAE",
-        "Baseline MAE",
-        "Ratio",
-        "Answered",
-        "90% interval covers",
-        "Verdict",
-    )
-    return table(
-        header,
-        (
-            row(
-                (
-                    line.setting,
-                    tag("b", line.model),
-                    _over(line.baseline, line.baseline_name.lower()),
-                    line.ratio,
-                    line.answered,
-                    line.coverage,
-                    tag("span", line.verdict, class_=f"pill {line.level}"),
-                )
-            )
-            for line in rows
-        ),
-        "summary",
-    )
+    rows = [
+        {
+            "Setting": line.setting,
+            "Model MAE": tag("b", line.model),
+            "Baseline MAE": _over(line.baseline, line.baseline_name.lower()),
+            "Ratio": line.ratio,
+            "Answered": line.answered,
+            "90% interval covers": line.coverage,
+            "Verdict": tag("span", line.verdict, class_=f"pill {line.level}"),
+        }
+        for line in lines
+    ]
+    return table(rows, "summary")
 
 
 def agreement_table(scores: PressureScores) -> Markup:
     """Return the model's and the baselines' errors, each over its 95% interval."""
-    header = (
-        "mmHg",
-        "Mean error",
-        "SD",
-        "MAE",
-        "RMSE",
-        "r",
-        "Lower limit",
-        "Upper limit",
-        "Model's MAE over this",
-    )
-    rows = []
-    for key, title, score in _series(scores):
-        figures = [Figure(*values) for values in astuple(score.agreement)]
-        cells = [_figure(f, 2 if k == 4 else 1) for k, f in enumerate(figures)]
-        ratio = _figure(scores.mae_ratio[key], 2) if key else ""
-        rows.append(row((title, *cells, ratio), "" if key else "model"))
-    return table(header, rows)
+    rows = [
+        {
+            "mmHg": title,
+            "Mean error": _figure(score.agreement.mean_error),
+            "SD": _figure(score.agreement.sd),
+            "MAE": _figure(score.agreement.mae),
+            "RMSE": _figure(score.agreement.rmse),
+            "r": _figure(score.agreement.r, 2),
+            "Lower limit": _figure(score.agreement.lower_limit),
+            "Upper limit": _figure(score.agreement.upper_limit),
+            "Model's MAE over this": _figure(scores.mae_ratio[key], 2) if key else "",
+        }
+        for key, title, score in _series(scores)
+    ]
+    return table(rows, bold=[0])
 
 
 def standards_table(scores: PressureScores) -> Markup:
-    """Return each standard's verdict over the figures behind it."""
-    rows = []
-    for key, title, score in _series(scores):
-        if (found := score.standards) is None:
-            return Markup()
-        limit = found.subject_sd_limit
-        allowed = f"limit {number(limit, 2)}" if math.isfinite(limit) else "mean error over 5"
-        cells = (
-            _verdict(
-                found.iso_criterion_1,
-                f"{number(found.mean_error)} ± {number(found.sd)}; limit 5 ± 8",
-            ),
-            _verdict(found.iso_criterion_2, f"SD {number(found.subject_sd, 2)}; {allowed}"),
-            _verdict(
-                found.bhs, f"{both(found.within_pct, 0)}% within 5 / 10 / 15", found.bhs_grade
-            ),
-            _verdict(found.ieee_1708, f"MAE {number(found.mae)}", found.ieee_grade),
-        )
-        rows.append(row((title, *cells), "" if key else "model"))
-    header = (
-        "Standards (pairs count alike)",
-        "ISO 81060-2 criterion 1",
-        "ISO 81060-2 criterion 2",
-        "BHS 1993",
-        "IEEE 1708 (2025)",
-    )
-    return table(header, rows)
+    """Return each standard's verdict on SBP or DBP, over the figures behind it."""
+    rows = [_standards_row(title, s.standards) for _, title, s in _series(scores) if s.standards]
+    return table(rows, bold=[0])
 
 
 def age_table(bands: list[AgeBand]) -> Markup:
     """Return error against the age of the calibration."""
-    header = (
-        "Age of calibration",
-        "Subjects",
-        "Pairs",
-        "Model MAE",
-        TITLES["carried_forward"],
-        "90% interval covers",
-    )
-    return table(
-        header,
-        (
-            row(
-                (
-                    b.title,
-                    f"{b.subjects:,}",
-                    f"{b.pairs:,}",
-                    tag("b", both(b.mae)),
-                    both(b.baseline_mae),
-                    percent(*b.coverage),
-                )
-            )
-            for b in bands
-        ),
-    )
+    rows = [
+        {
+            "Age of calibration": band.title,
+            "Subjects": f"{band.subjects:,}",
+            "Pairs": f"{band.pairs:,}",
+            "Model MAE": tag("b", both(band.mae)),
+            TITLES["carried_forward"]: both(band.baseline_mae),
+            "90% interval covers": percent(*band.coverage),
+        }
+        for band in bands
+    ]
+    return table(rows)
 
 
 def sample_table(requirements: list[standards.Requirement]) -> Markup:
     """Return what ISO 81060-2 asks of the sample, beside what this one has."""
-
-    def amount(need: standards.Requirement, value: float) -> str:
-        return percent(value) if need.wanted < 1 else f"{value:,.0f}"
-
-    found = [tag("span", amount(r, r.found), class_="" if r.met else "bad") for r in requirements]
-    return table(
-        ("", *(r.name.removesuffix(" mmHg") for r in requirements)),
-        [row(("At least", *(amount(r, r.wanted) for r in requirements))), row(("Here", *found))],
-    )
+    wanted, found = {"": "At least"}, {"": "Here"}
+    for need in requirements:
+        heading = need.name.removesuffix(" mmHg")
+        amount = percent if need.wanted < 1 else "{:,.0f}".format
+        wanted[heading] = amount(need.wanted)
+        found[heading] = tag("span", amount(need.found), class_="" if need.met else "bad")
+    return table([wanted, found])
 
 
 def screening_tables(found: Screening) -> Markup:
     """Return the confusion matrix, and its accuracy beside always giving one answer."""
-    matrix = []
-    for true, (name, counts) in enumerate(zip(found.classes, found.confusion_matrix, strict=True)):
-        cells = [tag("b" if k == true else "span", f"{n:,}") for k, n in enumerate(counts)]
-        recall = percent(counts[true] / sum(counts)) if sum(counts) else DASH
-        matrix.append(row((f"Truly {name}", *cells, recall, percent(name == found.baseline_class))))
     always = f"Always “{found.baseline_class}”"
-    header = (
-        "Confusion matrix",
-        *(f"Called {c}" for c in found.classes),
-        "Recall",
-        f"{always}: recall",
-    )
-    hits = [
-        row((title, *(number(value, 2) for value in astuple(scores))), style)
-        for title, scores, style in (("Model", found.model, "model"), (always, found.baseline, ""))
+    matrix = [
+        {
+            "Confusion matrix": f"Truly {name}",
+            **{
+                f"Called {called}": tag("b" if called == name else "span", f"{count:,}")
+                for called, count in zip(found.classes, counts, strict=True)
+            },
+            "Recall": percent(counts[place] / sum(counts)) if sum(counts) else DASH,
+            f"{always}: recall": percent(name == found.baseline_class),
+        }
+        for place, (name, counts) in enumerate(
+            zip(found.classes, found.confusion_matrix, strict=True)
+        )
+    ]
+    accuracies = [
+        {
+            "": title,
+            "Accuracy, subjects equal": number(hits.accuracy, 2),
+            "Accuracy, pairs equal": number(hits.pooled_accuracy, 2),
+            "Balanced accuracy": number(hits.balanced_accuracy, 2),
+        }
+        for title, hits in (("Model", found.model), (always, found.baseline))
     ]
     source = "the method's own classifier" if found.own_classifier else "the estimated pressures"
-    return join(
-        [
-            note(
-                f"Classes come from {source}, with no cuff reading. High is SBP ≥ 130 or DBP ≥ 85 "
-                "mmHg; low is SBP < 90 or DBP < 50 mmHg."
-            ),
-            table(header, matrix),
-            table(
-                ("", "Accuracy, subjects equal", "Accuracy, pairs equal", "Balanced accuracy"), hits
-            ),
-        ]
-    )
+    limits = "High is SBP ≥ 130 or DBP ≥ 85 mmHg; low is SBP < 90 or DBP < 50 mmHg."
+    about = note(f"Classes come from {source}, with no cuff reading. {limits}")
+    return join([about, table(matrix), table(accuracies, bold=[0])])
 
 
-def correlation_table(rows: list[Correlation]) -> Markup:
+def correlation_table(correlations: list[Correlation]) -> Markup:
     """Return each feature's r with pressure."""
-    return table(
-        ("Feature", "r with SBP", "r with DBP", "Windows", f"|r| > {SELECTION_R}"),
-        (
-            row(
-                (
-                    r.feature,
-                    number(r.sbp_r, 2),
-                    number(r.dbp_r, 2),
-                    f"{r.windows:,}",
-                    "selected" if r.selected else "",
-                ),
-                "model" if r.selected else "",
-            )
-            for r in rows
-        ),
-    )
+    arrivals = describe_arrivals(found.feature for found in correlations)
+    rows = [
+        {
+            "Feature": _over(found.feature, arrivals.get(found.feature, "")),
+            "r with SBP": number(found.sbp_r, 2),
+            "r with DBP": number(found.dbp_r, 2),
+            "Windows": f"{found.windows:,}",
+            f"|r| > {SELECTION_R}": "selected" if found.selected else "",
+        }
+        for found in correlations
+    ]
+    return table(rows, bold=[place for place, found in enumerate(correlations) if found.selected])
+
+
+def _standards_row(title: str, found: standards.Standards) -> dict[str, str]:
+    limit = found.subject_sd_limit
+    allowed = f"limit {number(limit, 2)}" if math.isfinite(limit) else "mean error over 5"
+    all_pairs = f"{number(found.mean_error)} ± {number(found.sd)}; limit 5 ± 8"
+    by_subject = f"SD {number(found.subject_sd, 2)}; {allowed}"
+    within = f"{both(found.within_pct, 0)}% within 5 / 10 / 15"
+    return {
+        "Standards (pairs count alike)": title,
+        "ISO 81060-2 criterion 1": _verdict(found.iso_criterion_1, all_pairs),
+        "ISO 81060-2 criterion 2": _verdict(found.iso_criterion_2, by_subject),
+        "BHS 1993": _verdict(found.bhs, within, found.bhs_grade),
+        "IEEE 1708 (2025)": _verdict(found.ieee_1708, f"MAE {number(found.mae)}", found.ieee_grade),
+    }
 
 
 def _series(scores: PressureScores) -> list[tuple[str, str, Score]]:
@@ -200,7 +155,7 @@ def _over(text: str, small: str) -> Markup:
     return join([text, tag("small", small)])
 
 
-def _figure(figure: Figure, digits: int) -> str:
+def _figure(figure: Figure, digits: int = 1) -> str:
     if math.isnan(figure.low):
         return number(figure.value, digits)
     interval = f"{number(figure.low, digits)} to {number(figure.high, digits)}"

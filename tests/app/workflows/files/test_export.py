@@ -15,11 +15,13 @@ import wfdb
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
+from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.progress import Cancelled
 from tests.app.workflows.files.making import (
     NOTE,
@@ -299,3 +301,30 @@ def test_a_bad_request_gets_one_line(session, tmp_path, capsys, flags, cause):
     assert run("export", session, "--format", "hdf5", "--out", tmp_path / "out", *flags) == 1
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_exports_say_where_an_arrival_time_ends(exports):
+    described = json.loads((exports["csv"] / "labels.json").read_text())
+    assert set(described) <= set(table(exports["csv"] / "labels.csv"))
+    assert described["arrival_ms"]["Description"].endswith("steepest rise")
+    with h5py.File(exports["hdf5"] / "windows.h5") as file:
+        described = json.loads(file.attrs["feature_descriptions"])
+    assert described["arrival_ms"].endswith("steepest rise")
+
+
+@pytest.mark.parametrize("name", METHOD_NAMES)
+def test_every_methods_arrival_times_are_described(name):
+    features = method_named(name).feature_names
+    arrivals = [feature for feature in features if re.search("arrival|ptt|pat_", feature)]
+    assert list(describe_arrivals(features)) == arrivals
+
+
+def test_hdf5_has_no_rows_for_a_gap(tmp_path):
+    channels = (Channel("II", Role.ECG), Channel("PLETH", Role.PPG))
+    info = StreamInfo(RATE_HZ, channels, "")
+    with Session.create(tmp_path / "s.pulse", info, Subject("1"), None) as session:
+        for start_s in (0, 1205):
+            session.append(start_s * RATE_HZ, recorded()[: 20 * RATE_HZ])
+    export(tmp_path / "s.pulse", tmp_path / "out", ExportRequest("hdf5"))
+    with h5py.File(tmp_path / "out" / "windows.h5") as file:
+        assert list(file["start_s"]) == [0, 10, 1200, 1210, 1220]

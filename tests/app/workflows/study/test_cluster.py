@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.study import workers
-from pulsebench.app.workflows.study.datasets import load_cases
+from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.models.estimators.registry import method_named
 from tests.app.workflows.study.studies import make_study
 
@@ -32,10 +32,10 @@ def cluster(count):
 def test_a_cluster_does_the_work_and_gives_the_same_cases(tmp_path, home):
     make_study(tmp_path, 3)
     with cluster(2) as local:
-        remote = load_cases([tmp_path], METHOD, scheduler=local.scheduler_address)
+        remote = load_study([tmp_path], METHOD, scheduler=local.scheduler_address).cases
         assert sum(worker.state.executed_count for worker in local.workers.values()) >= 1
     shutil.rmtree(home / "cache")
-    for ours, theirs in zip(load_cases([tmp_path], METHOD, jobs=1), remote, strict=True):
+    for ours, theirs in zip(load_study([tmp_path], METHOD, jobs=1).cases, remote, strict=True):
         assert ours.subject == theirs.subject
         assert np.array_equal(ours.windows.features, theirs.windows.features, equal_nan=True)
 
@@ -43,7 +43,7 @@ def test_a_cluster_does_the_work_and_gives_the_same_cases(tmp_path, home):
 def test_a_cluster_without_workers_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_WAIT_FOR_WORKERS_S", 0.2)
     with cluster(0) as local, pytest.raises(WorkflowError, match="has no workers"):
-        load_cases([make_study(tmp_path, 1)], METHOD, scheduler=local.scheduler_address)
+        load_study([make_study(tmp_path, 1)], METHOD, scheduler=local.scheduler_address)
 
 
 def test_a_scheduler_that_is_not_there_says_so(tmp_path, monkeypatch):
@@ -52,4 +52,4 @@ def test_a_scheduler_that_is_not_there_says_so(tmp_path, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(WorkflowError, match="No Dask scheduler answers"):
-            load_cases([make_study(tmp_path, 1)], METHOD, scheduler=address)
+            load_study([make_study(tmp_path, 1)], METHOD, scheduler=address)

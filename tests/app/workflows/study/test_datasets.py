@@ -12,7 +12,7 @@ from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.workflows.study.cancelling import relayed
-from pulsebench.app.workflows.study.datasets import load_cases, load_study
+from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.progress import Cancelled
 from pulsebench.models.signal.analyzer import BeatAnalyzer
@@ -24,7 +24,7 @@ METHOD = method_named("heravi")
 
 
 def load(*paths, method=METHOD, **options):
-    return load_cases(paths, method, **{"jobs": 1, **options})
+    return load_study(paths, method, **{"jobs": 1, **options}).cases
 
 
 def write_signals(path, seed=1, abp=None):
@@ -52,7 +52,7 @@ def test_each_cuff_reading_labels_one_window_beside_it(tmp_path):
     labelled = np.isfinite(case.reference[:, 0])
     assert case.reference[labelled, 0].tolist() == [reading.sbp for reading in case.readings]
     assert np.allclose(case.windows.end_s[labelled], [20, 40, 60, 80, 100], atol=10)
-    assert (case.subject, case.simulated, case.has_line) == ("S01", True, False)
+    assert (case.subject, case.simulated, case.continuous) == ("S01", True, False)
     assert (case.person.age_years, case.person.female, case.clock_h) == (40, True, 10)
 
 
@@ -60,11 +60,11 @@ def test_an_arterial_line_labels_every_window_where_it_is_good(tmp_path):
     abp = line(150, 90, seconds=130)
     abp[70 * RATE :] = 0
     (case,) = load(write_signals(tmp_path / "a.csv", abp=abp))
-    assert (case.subject, case.fold, case.has_line) == ("P1", "2", True)
+    assert (case.subject, case.fold, case.continuous) == ("P1", "2", True)
     early = (case.windows.end_s >= 10) & (case.windows.end_s <= 70)
     assert np.allclose(case.reference[early, :2], (150, 90), atol=0.5)
     assert np.isnan(case.reference[case.windows.start_s >= 70]).all()
-    assert [(m.start_s, m.end_s, round(m.sbp)) for m in case.minutes] == [(0, 60, 150)]
+    assert [(m.start_s, m.end_s, round(m.sbp)) for m in case.readings] == [(0, 60, 150)]
 
 
 def test_a_line_that_is_never_good_for_a_minute_is_no_reference(tmp_path):
@@ -193,7 +193,7 @@ def test_real_clips_are_placed_ten_minutes_apart(data, tmp_path):
     (tmp_path / "m.csv").write_text(f"path,subject\n{rows}")
     cases = load(tmp_path / "m.csv")
     assert [case.offset_s for case in cases] == [0, 600]
-    assert all(len(case.minutes) >= 3 for case in cases)
+    assert all(len(case.readings) >= 3 for case in cases)
 
 
 def test_a_cancel_reaches_a_worker_that_is_in_the_middle_of_a_recording():

@@ -9,8 +9,8 @@ from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import evaluate_method
 from pulsebench.app.workflows.study.report.files import report_data
 from pulsebench.app.workflows.study.report.page import render
+from pulsebench.app.workflows.study.training import train
 from pulsebench.app.workflows.study.wording import card_headlines, headlines
-from pulsebench.models.estimators.model import Model
 from tests.models.validation.made import Echo, line_case
 
 SAMPLE = Path(__file__).parents[3] / "samples" / "report-1.json"
@@ -46,15 +46,20 @@ def test_a_verdict_claims_only_what_the_interval_bears_out(subjects, bias, verdi
     assert headlines(evaluated(subjects, bias))[0].verdict == verdict
 
 
-@pytest.mark.parametrize(("dbp_mae", "level"), [(3.9, ""), (4.1, "bad")])
-def test_a_new_model_that_lost_to_its_baseline_says_so(dbp_mae, level):
-    error = {"calibrated": {"subjects": 8, "mae": [5, dbp_mae], "baseline_mae": [6, 4]}}
-    (row,) = card_headlines(Model("new", Echo(), card={"error": error}))
-    assert (row.level, "Worse than no sensor" in row.verdict) == (level, bool(level))
+@pytest.mark.parametrize(
+    ("bias", "verdict", "level"),
+    [
+        (1, "Too few subjects to tell", ""),
+        (24, "Too few subjects to tell; behind in SBP, DBP", "bad"),
+    ],
+)
+def test_a_new_model_that_lost_to_its_baseline_says_so(bias, verdict, level):
+    row = card_headlines(train(evaluated(8, bias).study))[0]
+    assert (row.verdict, row.level) == (verdict, level)
 
 
 def test_a_large_study_gets_verdicts_for_the_model_and_its_baseline():
-    page = render(evaluated(85, 1), NOW)
+    page = render(evaluated(85, 1, 30), NOW)
     assert "too few subjects" not in page
     for text in ("meets the numerical limit", "misses the numerical limit", "grade A", "grade D"):
         assert text in page

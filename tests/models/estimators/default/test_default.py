@@ -7,9 +7,9 @@ import pytest
 
 from pulsebench.models.estimators.calibration import estimate, estimate_readings
 from pulsebench.models.estimators.default.features import ARRIVALS, FEATURE_NAMES, SHAPE
-from pulsebench.models.estimators.model import fit_model
 from pulsebench.models.estimators.tables import Case
 from pulsebench.models.signal.inputs import Signals
+from pulsebench.models.validation.fitting import fit_model
 from tests.models.estimators.made import at, default_windows, reading, recording, resting, shipped
 from tests.models.signal.recordings import monitor, volunteer
 

@@ -25,7 +25,7 @@ def span_of(*values: Floats, least: float = 10.0) -> Range:
     return float(middle - half), float(middle + half)
 
 
-class Axes:
+class SvgPlot:
     """A square plot with labelled axes, to which marks are added."""
 
     def __init__(self, x_range: Range, y_range: Range, x_label: str, y_label: str) -> None:

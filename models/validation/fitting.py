@@ -1,0 +1,176 @@
+"""Trains a method, and tries it on subjects that it has not seen.
+
+Training and cross-validation use the same folds, fits and pairs, so they find the same error.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from pulsebench.models.errors import ModelError
+from pulsebench.models.estimators.heldout import equal_weights, training_mean, usable_rows
+from pulsebench.models.estimators.method import Method
+from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED, Case
+from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.folds import Fold, inner_folds, subject_folds
+from pulsebench.models.validation.pairs import Pairs, answered, join_pairs, pair_study
+from pulsebench.models.validation.scores import score_setting, summarise
+from pulsebench.models.validation.settings import Setting
+from pulsebench.models.validation.steps import step
+
+#: The settings that set the width of a model's intervals, with their keys in its card.
+CARD_KEYS = {Setting.NO_READING: UNCALIBRATED, Setting.ONE_READING: CALIBRATED}
+_COVERAGE = 0.9
+#: A prior weight, in subjects, that shrinks a fitted interval scale under 1 back toward 1.
+_PRIOR_SUBJECTS = 3
+
+PairsBySetting = dict[Setting, Pairs]
+
+
+def fit_model(
+    method: Method, cases: Sequence[Case], *, seed: int = 0, progress: Progress = no_progress
+) -> Model:
+    """Train a method, and set its intervals from its error on subjects that it has not seen.
+
+    Parameters
+    ----------
+    method, cases
+        What is trained, and on which recordings.
+    seed
+        For the folds and the fits. `cross_validate` finds the same errors with the same seed.
+    progress
+        Told the share done; it may cancel.
+    """
+    study = [StudyCase(**vars(case)) for case in cases]
+    usable = _usable(method, study)
+    folds = subject_folds(study, seed=seed) if len({case.subject for case in study}) > 1 else []
+    model, pairs = _fit_with_intervals(method, study, folds, list(Setting), seed, progress)
+    card = {
+        "training_subjects": sorted({case.subject for case in usable}),
+        "recordings": len(usable),
+        "windows": sum(int(usable_rows(case).sum()) for case in usable),
+        "simulated": any(case.simulated for case in usable),
+        "seed": seed,
+        "training_mean": training_mean(usable).round(2).tolist(),
+        "error": _card_errors(pairs),
+        "intervals": model.card["intervals"],
+        "folds": len(folds),
+        "references": dict(Counter(case.reference_kind.value for case in usable)),
+    }
+    progress(1.0, "Trained")
+    return replace(model, card=card)
+
+
+def cross_validate(
+    method: Method, folds: Sequence[Fold], *, seed: int = 0, progress: Progress = no_progress
+) -> PairsBySetting:
+    """Return the pairs of all folds. The parameters are those of `fit_model`.
+
+    A fold's model is fitted from nothing on its training side, so scaling, resampling, early
+    stopping and the width of its intervals never see the subjects that it is scored on.
+    """
+    found = []
+    for done, fold in enumerate(folds):
+        report = step(progress, done, len(folds), "Training and scoring fold")
+        inner = inner_folds(fold.training, method.held_out_rounds, seed)
+        try:
+            model, _ = _fit_with_intervals(method, fold.training, inner, [*CARD_KEYS], seed, report)
+        except ModelError as error:
+            kept = len({case.subject for case in fold.training})
+            raise ModelError(
+                f"Fold {fold.name} could not be trained on its {kept} subject(s). {error}"
+            ) from error
+        found.append(_pair_fold(model, fold, Setting))
+    return {setting: join_pairs(pairs[setting] for pairs in found) for setting in Setting}
+
+
+def try_model(model: Model, cases: Sequence[StudyCase]) -> PairsBySetting:
+    """Return the pairs of a model that is already trained."""
+    mean = model.card.get("training_mean") or training_mean(_usable(model.method, cases))
+    return {setting: pair_study(model, cases, setting, np.array(mean)) for setting in Setting}
+
+
+def leaky_trial(
+    method: Method, fold: Fold, *, seed: int = 0, progress: Progress = no_progress
+) -> PairsBySetting:
+    """Return the pairs of a `leaky_fold`, given no reading. The parameters are as `fit_model`'s."""
+    found = _pair_fold(_fit(method, fold.training, seed, progress), fold, [Setting.NO_READING])
+    # Intervals are set on held-out subjects, and this split has none.
+    found[Setting.NO_READING]["low"] = found[Setting.NO_READING]["high"] = np.nan
+    return found
+
+
+def _usable(method: Method, cases: Sequence[StudyCase]) -> list[StudyCase]:
+    if usable := [case for case in cases if usable_rows(case).any()]:
+        return usable
+    raise ModelError(
+        f"No window has both a good signal ({' and '.join(method.needs).upper()}) and a "
+        f"reference pressure, so there is nothing to train or score {method.name} on."
+    )
+
+
+def _fit(method: Method, cases: Sequence[StudyCase], seed: int, progress: Progress) -> Model:
+    weights = method.fit(_usable(method, cases), seed=seed, progress=progress)
+    return Model(method.name, method, weights)
+
+
+def _pair_fold(model: Model, fold: Fold, settings: Iterable[Setting]) -> PairsBySetting:
+    mean = training_mean(fold.training)
+    return {setting: pair_study(model, fold.testing, setting, mean) for setting in settings}
+
+
+def _fit_with_intervals(
+    method: Method,
+    cases: Sequence[StudyCase],
+    folds: Sequence[Fold],
+    settings: Sequence[Setting],
+    seed: int,
+    progress: Progress,
+) -> tuple[Model, PairsBySetting]:
+    """Fit on all cases, and again in each fold. Return the model and the folds' pairs."""
+    share = 1 / (len(folds) + 1)
+    model = _fit(method, cases, seed, part_of(progress, 0, share))
+    found = []
+    for number, fold in enumerate(folds, 1):
+        report = part_of(progress, number * share, (number + 1) * share)
+        try:
+            trial = _fit(method, fold.training, seed, report)
+        except ModelError:
+            continue  # A study can be large enough to train on, yet too small to spare anyone.
+        found.append(_pair_fold(trial, fold, settings))
+    pairs = {setting: join_pairs(each[setting] for each in found) for setting in settings}
+    intervals = {
+        key: _interval_scale(scored).round(3).tolist()
+        for setting, key in CARD_KEYS.items()
+        if len(scored := answered(pairs[setting]))
+    }
+    return replace(model, card={"intervals": intervals}), pairs
+
+
+def _interval_scale(pairs: Pairs) -> Floats:
+    """Return the factors on SBP's and DBP's spread that make it cover 90% of the references."""
+    estimate, weights = pairs["estimate"][:, :2], equal_weights(pairs["subject"].astype(str))
+    error = np.abs(estimate - pairs["reference"][:, :2])
+    spread = np.maximum(pairs["high"] - estimate, 1e-6)
+    needed = np.quantile(error / spread, _COVERAGE, axis=0, weights=weights, method="inverted_cdf")
+    subjects = weights.sum()
+    shrunk = (subjects * needed + _PRIOR_SUBJECTS) / (subjects + _PRIOR_SUBJECTS)
+    return np.maximum(needed, shrunk)
+
+
+def _card_errors(pairs: PairsBySetting) -> dict[str, Any]:
+    """Return the `Summary` of each setting that was answered."""
+    errors = {}
+    for setting, found in pairs.items():
+        if len(answered(found)):
+            summary = asdict(summarise(score_setting(setting, found)))
+            # The intervals are fitted to these very pairs, so their coverage would flatter.
+            del summary["coverage"]
+            errors[CARD_KEYS.get(setting, setting.value)] = summary
+    return errors

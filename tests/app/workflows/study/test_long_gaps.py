@@ -1,0 +1,48 @@
+"""A gap of 30 days costs nothing in references, reports and exported windows."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.analysis.references import line_reference, spans_with_samples
+from pulsebench.app.workflows.files.export.digest import answered_spans
+from pulsebench.models.estimators.tables import blank_estimates
+from tests.app.workflows.study.studies import RATE, START
+from tests.models.estimators.published.made_up import windows_of
+from tests.models.validation.test_arterial import line
+
+MONTH_S = 30 * 86_400
+
+
+@pytest.fixture
+def session(tmp_path):
+    info = StreamInfo(RATE, (Channel("ABP", Role.ABP, "mmHg"),), "bench")
+    with Session.create(tmp_path / "s.pulse", info, Subject("S01"), START) as session:
+        session.append(0, line(120, 80, seconds=60)[:, None])
+        session.append(MONTH_S * RATE, line(150, 90, seconds=60)[:, None])
+        yield session
+
+
+def test_a_line_is_read_only_where_it_has_samples(session, monkeypatch):
+    read, spans = session.read, []
+    monkeypatch.setattr(session, "read", lambda *span: spans.append(span) or read(*span))
+    reference, minutes = line_reference(session, windows_of(np.zeros((2, 1))))
+    assert [(m.start_s, round(m.sbp)) for m in minutes] == [(0, 120), (MONTH_S, 150)]
+    assert np.isfinite(reference[:, 0]).tolist() == [True, False]
+    assert len(spans) == 2
+
+
+def test_spans_are_laid_only_over_samples(session):
+    assert spans_with_samples(session, 35, 30) == [0, MONTH_S // 30 - 2, MONTH_S // 30 - 1, 86_400]
+
+
+def test_a_summary_shows_no_estimate_across_a_gap():
+    estimates = blank_estimates(5)
+    estimates["end_s"] = 5, 10, 15, MONTH_S + 5, MONTH_S + 10
+    estimates["sbp"][1:] = 120
+    spans = answered_spans(SimpleNamespace(estimates=estimates))
+    assert spans == [(5, 15), (MONTH_S, MONTH_S + 10)]

@@ -1,0 +1,134 @@
+"""Train, Evaluate and Review give the same figure for the same question, with every method."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from pulsebench.acquisition.recorders.physiology import RATE_HZ, Volunteer
+from pulsebench.acquisition.records import CuffReading, Subject
+from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.estimation import agreement
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.workflows.study import wording
+from pulsebench.app.workflows.study.datasets import load_study
+from pulsebench.app.workflows.study.evaluation import evaluate_method, evaluate_model
+from pulsebench.app.workflows.study.training import train
+from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
+from tests.app.workflows.study.studies import RATE, START
+from tests.models.validation.test_arterial import line
+
+SECONDS = 200
+CHANNELS = (
+    Channel("ECG", Role.ECG),
+    Channel("PPG", Role.PPG),
+    Channel("PPG2", Role.PPG2),
+    Channel("ABP", Role.ABP, "mmHg"),
+)
+every_method = pytest.mark.parametrize("name", METHOD_NAMES)
+
+
+@cache
+def signals(seed):
+    waves = Volunteer(seed, moves=False).generate(SECONDS * RATE_HZ)[:: RATE_HZ // RATE]
+    drift = np.linspace(0, 6 * seed, len(waves))
+    return np.column_stack([waves, line(110 + 9 * seed, 70 + 3 * seed, seconds=SECONDS) + drift])
+
+
+def write_session(path, seed, *, arterial, ends_s):
+    channels = CHANNELS[: 3 + arterial]
+    with Session.create(path, StreamInfo(RATE, channels, "bench"), Subject(f"S{seed}"), START) as s:
+        s.append(0, signals(seed)[:, : len(channels)])
+        for end_s in ends_s:
+            sbp = 105 + 7 * seed + end_s % 13
+            s.add_reading(CuffReading(end_s - 10, end_s, sbp, sbp - 40 - seed))
+        s.finish()
+    return path
+
+
+def write_study(folder, name, **how):
+    for seed in (1, 2, 3):
+        write_session(folder / f"S{seed}.pulse", seed, **how)
+    return load_study([folder], method_named(name), jobs=1)
+
+
+@pytest.fixture(scope="module")
+def studies(tmp_path_factory):
+    """Gives a method's study and the model trained on it, made once."""
+    kinds = {
+        "cuff": {"arterial": False, "ends_s": (70, 110, 150, 190)},
+        "line": {"arterial": True, "ends_s": ()},
+        "both": {"arterial": True, "ends_s": (70, 80)},
+    }
+
+    @cache
+    def made(name, kind):
+        study = write_study(tmp_path_factory.mktemp(kind), name, **kinds[kind])
+        return study, train(study)
+
+    return made
+
+
+def figures(rows):
+    return {r.setting: (r.model, r.baseline, r.ratio) for r in rows if r.model != wording.DASH}
+
+
+@every_method
+def test_cuff_readings_beside_a_line_change_nothing_and_the_user_is_told(studies, name):
+    (_, alone), (study, beside) = studies(name, "line"), studies(name, "both")
+    assert beside.card["intervals"]["calibrated"] == alone.card["intervals"]["calibrated"]
+    assert (beside.digest, beside.card["error"]) == (alone.digest, alone.card["error"])
+    told = "Reference: the arterial line, not the 6 cuff readings"
+    assert told in wording.describe_training(beside, study)
+    assert told in wording.describe(evaluate_model(study, beside))
+
+
+@every_method
+@pytest.mark.parametrize("kind", ["cuff", "line"])
+def test_train_and_evaluate_print_the_same_figures(studies, name, kind):
+    study, model = studies(name, kind)
+    evaluation = evaluate_method(study)
+    sbp = evaluation.settings["one_reading"].pressures["sbp"]
+    assert model.card["error"]["calibrated"]["mae"][0] == pytest.approx(
+        sbp.model.agreement.mae.value, abs=1e-9
+    )
+    assert figures(wording.card_headlines(model)) == figures(wording.headlines(evaluation))
+
+
+@every_method
+def test_overlapping_windows_do_not_count_towards_the_standards_pairs(studies, name):
+    study, model = studies(name, "line")
+    evaluation = evaluate_model(study, model)
+    scores = evaluation.settings["one_reading"]
+    (counted,) = (need.found for need in scores.iso_sample if need.name == "Pairs")
+    assert 3 <= counted <= 3 * (SECONDS - 120) // study.method.window_s < scores.pairs
+
+
+@every_method
+def test_review_gives_the_figure_that_evaluate_gives_for_that_session(studies, name, tmp_path):
+    # One reading before the recording, one entered twice, one withheld and one long after the end.
+    ends_s = (-50, 70, 70, 100, 130, 160, 190, 900)
+    path = write_session(tmp_path / "new.pulse", 4, arterial=False, ends_s=ends_s)
+    _, model = studies(name, "cuff")
+    with Session.open(path, writable=True) as session:
+        Editor(session).choose_calibrating({session.readings()[4].id: False})
+        review = agreement(analyse(session, model).readings)
+    study = load_study([path], model.method, jobs=1)
+    scores = evaluate_model(study, model).settings["earlier_readings"]
+    sbp, dbp = scores.pressures["sbp"], scores.pressures["dbp"]
+    assert review.count == scores.pairs == scores.references == 5
+    assert review.errors[0] == pytest.approx([p.model.agreement.mae.value for p in (sbp, dbp)])
+    assert review.baseline == pytest.approx(
+        [p.baselines["carried_forward"].agreement.mae.value for p in (sbp, dbp)]
+    )
+
+
+def test_a_mixed_study_says_how_many_recordings_have_each_reference(studies):
+    (cuff, model), (arterial, _) = studies("heravi", "cuff"), studies("heravi", "line")
+    mixed = replace(cuff, cases=[*cuff.cases[:2], arterial.cases[2]])
+    assert wording.describe(evaluate_model(mixed, model)).endswith(
+        "Reference: cuff readings in 2 recordings and the arterial line in 1 recording."
+    )
