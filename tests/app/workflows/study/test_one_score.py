@@ -17,6 +17,7 @@ from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.app.workflows.study.evaluation import evaluate_method, evaluate_model
 from pulsebench.app.workflows.study.training import train
+from pulsebench.models.estimators.published import screening, stack
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from tests.app.workflows.study.studies import RATE, START
 from tests.models.validation.test_arterial import line
@@ -29,6 +30,17 @@ CHANNELS = (
     Channel("ABP", Role.ABP, "mmHg"),
 )
 every_method = pytest.mark.parametrize("name", METHOD_NAMES)
+
+
+@pytest.fixture(autouse=True)
+def short_training(monkeypatch):
+    """How well a method is trained does not matter here, and each is fitted many times."""
+    for module in (stack, screening):
+        monkeypatch.setattr(module, "TREES", 3)
+    monkeypatch.setattr(stack, "BOOSTED_TREES", 3)
+    for name in METHOD_NAMES:
+        if recipe := getattr(method := type(method_named(name)), "recipe", None):
+            monkeypatch.setattr(method, "recipe", replace(recipe, most_rounds=2))
 
 
 @cache
