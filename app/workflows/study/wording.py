@@ -106,7 +106,7 @@ def describe_training(model: Model, study: Study) -> str:
 
 def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
     """Return a warning if chance alone could well give these correlations; otherwise nothing."""
-    references = max((row.non_overlapping_windows for row in rows), default=0)
+    references = max((row.non_overlapping_references for row in rows), default=0)
     if subjects >= TRUSTED_SUBJECTS and references >= _TRUSTED_REFERENCES:
         return ""
     return (

@@ -179,4 +179,4 @@ def test_the_standards_count_only_pairs_that_do_not_overlap(seconds, apart, enou
     assert scores.pairs > 255
     assert scores.non_overlapping_pairs == apart
     assert (scores.pressures["sbp"].model.standards.bhs != "too few pairs") is enough
-    assert correlate(cases, ["sbp", "dbp"])[0].non_overlapping_windows == apart
+    assert correlate(cases, ["sbp", "dbp"])[0].non_overlapping_references == apart

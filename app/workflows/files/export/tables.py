@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsebench.acquisition.formats.table_out import write_json
+from pulsebench.acquisition.formats.signal_tables.writer import write_json
 from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.result_files import (
     Columns,

@@ -14,12 +14,14 @@ from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.estimation import agreement
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.workflows.study import wording
-from pulsebench.app.workflows.study.datasets import load_study
+from pulsebench.app.workflows.study.datasets import Study, load_study
 from pulsebench.app.workflows.study.evaluation import evaluate_method, evaluate_model
 from pulsebench.app.workflows.study.training import train
 from pulsebench.models.estimators.published import screening, stack
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
+from pulsebench.models.validation.cases import StudyCase
 from tests.app.workflows.study.studies import RATE, START
+from tests.models.estimators.published import made_up
 from tests.models.validation.test_arterial import line
 
 SECONDS = 200
@@ -40,7 +42,7 @@ def short_training(monkeypatch):
     monkeypatch.setattr(stack, "BOOSTED_TREES", 3)
     for name in METHOD_NAMES:
         if recipe := getattr(method := type(method_named(name)), "recipe", None):
-            monkeypatch.setattr(method, "recipe", replace(recipe, most_rounds=2))
+            monkeypatch.setattr(method, "recipe", replace(recipe, most_rounds=1))
 
 
 @cache
@@ -98,10 +100,18 @@ def test_cuff_readings_beside_a_line_change_nothing_and_the_user_is_told(studies
     assert told in wording.describe(evaluate_model(study, beside))
 
 
+def made_up_cuff_study(name):
+    """Has more subjects than folds, so that the figures depend on who shares a fold."""
+    method = method_named(name)
+    cases = [StudyCase(**vars(case), duration_s=240) for case in made_up.study(method, 6, 4)]
+    study = Study("made", method, cases)
+    return study, train(study)
+
+
 @every_method
 @pytest.mark.parametrize("kind", ["cuff", "line"])
 def test_train_and_evaluate_print_the_same_figures(studies, name, kind):
-    study, model = studies(name, kind)
+    study, model = made_up_cuff_study(name) if kind == "cuff" else studies(name, kind)
     evaluation = evaluate_method(study)
     sbp = evaluation.settings["one_reading"].pressures["sbp"]
     assert model.card["error"]["calibrated"]["mae"][0] == pytest.approx(
