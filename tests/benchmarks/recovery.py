@@ -10,9 +10,9 @@ import zlib
 from pathlib import Path
 
 from pulsebench.acquisition.errors import DescriptionLostError
-from pulsebench.app.workflows.damaged_sessions import recover
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.workflows.damaged_sessions import recover
 from tests import damage
 
 _SECONDS = 120

@@ -109,7 +109,7 @@ class Placement:
 
     def _joins(self, before: _Chunk, after: _Chunk) -> bool:
         reach = before.stop
-        while reach < after.start and self.gaps.get(reach, (0,))[0] > reach:
+        while reach < after.start and reach in self.gaps and self.gaps[reach][0] > reach:
             reach = self.gaps[reach][0]
         return reach == after.start
 

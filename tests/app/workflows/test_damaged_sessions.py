@@ -63,8 +63,13 @@ def files_in(folder):
 @pytest.mark.parametrize("harm", damage.HARMS)
 def test_after_random_damage_every_sample_is_exact_and_little_is_lost(wholes, bad, out, kind, harm):
     data, chance = wholes[kind].read_bytes(), random.Random(harm)
-    # One fault costs the chunks that touch its page: an import has at most a few on one.
-    most_lost = {"recorded": 1000, "imported": 3 * 8192}[kind] * (8 if "eight" in harm else 1)
+    # A flipped bit costs one chunk. A page holds five of a recording's, or eight of an import's.
+    chunk, on_a_page = {"recorded": (200, 5), "imported": (8192, 8)}[kind]
+    most_lost = chunk * {
+        "flipped bit": 1,
+        "flipped bit in a header": 1,
+        "eight at once": on_a_page + 7,
+    }.get(harm, on_a_page)
     for _ in range(6):
         spoilt = damage.HARMS[harm](data, chance)
         bad.write_bytes(spoilt)
@@ -110,6 +115,7 @@ def test_damage_to_the_structure_alone_loses_nothing(wholes, bad, out, spoil):
         "start = 20100",
         "start = 90000",
         "count = 4096",
+        "count = -30000",
         "dtype = '<i4'",
         "count = 4096, dtype = '<i4'",
     ],
