@@ -20,8 +20,7 @@ class Model:
     card
         Plain JSON values. `fit_model` writes ``training_subjects`` (codes), ``recordings``,
         ``windows``, ``simulated``, ``seed``, ``training_mean`` (SBP, DBP and mean),
-        ``error`` (a `Summary` for each setting), ``intervals``, ``folds`` and ``references``
-        (how many recordings had each kind). Others may add to it.
+        ``error`` (a `Summary` for each setting), ``intervals`` and ``folds``. Others may add to it.
     """
 
     name: str

@@ -3,7 +3,6 @@
 Training and cross-validation use the same folds, fits and pairs, so they find the same error.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -61,7 +60,6 @@ def fit_model(
         "error": _card_errors(pairs),
         "intervals": model.card["intervals"],
         "folds": len(folds),
-        "references": dict(Counter(case.reference_kind.value for case in usable)),
     }
     progress(1.0, "Trained")
     return replace(model, card=card)

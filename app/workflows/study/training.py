@@ -21,6 +21,7 @@ def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> M
         "hours": round(study.hours, 2),
         "pulsebench": VERSION,
         "training_digests": sorted(case.digest for case in study.cases),
+        "references": study.references,
     }
     return replace(model, card={**model.card, **provenance})
 

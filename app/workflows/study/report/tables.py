@@ -152,7 +152,7 @@ def _series(scores: PressureScores) -> list[tuple[str, str, Score]]:
 
 
 def _over(text: str, small: str) -> Markup:
-    return join([text, tag("small", small)])
+    return join([text, tag("small", small) if small else ""])
 
 
 def _figure(figure: Figure, digits: int = 1) -> str:
