@@ -5,19 +5,20 @@ written with ≈; a cuff reading is always in the ink colour and drawn as a bar 
 """
 
 import json
-import math
 import sys
 from dataclasses import asdict, dataclass
 from functools import cache
 from string import Template
 
-from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QColor, QFont, QIcon, QPalette, QPolygonF
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QFont, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
 from pulsebench import resources
 
 DASH = "—"
+#: The names of the colours of the first estimator, and of the one that it is compared with.
+ESTIMATOR_COLOURS = ("estimate", "second_estimate")
 
 #: For each mark in the table of beats: its name for people, and its symbol's corners, turn in
 #: degrees and radius in pixels.
@@ -68,7 +69,7 @@ class Colours:
 
     def of_estimator(self, slot: int) -> str:
         """Return the colour of the first or the second estimator."""
-        return self.second_estimate if slot else self.estimate
+        return getattr(self, ESTIMATOR_COLOURS[slot])
 
 
 @cache
@@ -97,14 +98,6 @@ def font(pixels: int = 13, *, bold: bool = False) -> QFont:
     chosen.setWeight(QFont.Weight.DemiBold if bold else QFont.Weight.Normal)
     chosen.setFeature(QFont.Tag("tnum"), 1)
     return chosen
-
-
-@cache
-def mark_shape(column: str) -> QPolygonF:
-    """Return the symbol of one of `MARKS`, around the origin."""
-    corners, turn, radius = MARKS[column][1]
-    angles = [math.radians(turn + 360 * k / corners) for k in range(corners)]
-    return QPolygonF([QPointF(radius * math.cos(a), radius * math.sin(a)) for a in angles])
 
 
 def icon() -> QIcon:

@@ -18,7 +18,7 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
 from pulsebench.app.workflows.live.analysis import Findings
-from pulsebench.app.workflows.live.traces import Traces
+from pulsebench.app.workflows.live.traces import LiveTraces
 from pulsebench.models.estimators.tables import blank_estimates
 from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.display import clean
@@ -54,7 +54,7 @@ def cpu_ms(widget, draw):
 
 
 def ours():
-    sweep, traces, labels = Sweep(), Traces(Simulator(Spec("simulator")).info), PressureLabels()
+    sweep, traces, labels = Sweep(), LiveTraces(Simulator(Spec("simulator")).info), PressureLabels()
     estimates = blank_estimates(1)
     estimates[["end_s", "sbp", "dbp", "status"]] = (10, 120, 80, "calibrated")
     traces.push([Block(0, SAMPLES[:FIRST])])
@@ -102,7 +102,7 @@ def main():
     ours_ms, plain_ms = ours(), plain()
     print(
         f"{application.platformName()}: sweep {ours_ms:.2f} ms a frame, plain pyqtgraph "
-        f"{plain_ms:.2f} ms; ratio {ours_ms / plain_ms:.3f} (target: at most 0.2)"
+        f"{plain_ms:.2f} ms; ratio {ours_ms / plain_ms:.3f} (target: at most 0.1)"
     )
 
 

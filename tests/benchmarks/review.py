@@ -101,7 +101,7 @@ def first_opening(path):
             session.results.drop(result.id)
     bench = Bench()
     traces_s = bench.timed(lambda: bench.workspace.open(path))
-    assert bench.workspace.page.chart.scene.lanes
+    assert bench.workspace.page.chart.lanes
     analysis_s = bench.timed(lambda: None, settle=True)
     review = bench.workspace.page.review
     assert review.shown, review.problem
@@ -118,7 +118,7 @@ def first_opening(path):
 def opening(path):
     bench = Bench()
     open_s = bench.timed(lambda: bench.workspace.open(path), settle=True)
-    assert bench.workspace.page.review.shown and bench.workspace.page.chart.scene.marks
+    assert bench.workspace.page.review.shown and bench.workspace.page.chart.marks
     bench.workspace.shutdown()
     return {"open_s": open_s, "loading_s": bench.loading_s}
 
@@ -137,7 +137,7 @@ def browsing(path):
         else:
             start_s += span_s / 10
         frames_s.append(bench.timed(lambda: view.show(start_s, span_s)))  # noqa: B023
-        assert page.chart.scene.time.start_s == view.start_s
+        assert page.chart.time.start_s == view.start_s
     bench.timed(lambda: view.show(0, view.duration_s))
     spike_px = spike_height_px(page)
 
@@ -162,8 +162,8 @@ def spike_height_px(page):
     """Return by how many pixels on screen the ECG at the spike tops the ECG beside it."""
     from pulsebench.app.ui import theme
 
-    image, scene = page.chart.grab().toImage(), page.chart.scene
-    lane, x = scene.lanes[0].values, round(scene.time.x(page.view.duration_s * SPIKE_SHARE))
+    image, chart = page.chart.grab().toImage(), page.chart
+    lane, x = chart.lanes[0].values, round(chart.time.x(page.view.duration_s * SPIKE_SHARE))
 
     def top(columns):
         rows = range(int(lane.top) - 1, int(lane.bottom))

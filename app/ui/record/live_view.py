@@ -4,11 +4,11 @@ from PySide6.QtWidgets import QFrame
 
 from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
-from pulsebench.app.ui.record.trend import Trend
+from pulsebench.app.ui.record.trend import LiveTrend
 from pulsebench.app.ui.widgets.basic import column
 from pulsebench.app.workflows.live.monitor import Monitor, Take
 from pulsebench.app.workflows.live.readout import Readout
-from pulsebench.app.workflows.live.traces import Traces
+from pulsebench.app.workflows.live.traces import LiveTraces
 
 
 class LiveView(QFrame):
@@ -19,10 +19,10 @@ class LiveView(QFrame):
         self.setProperty("role", "screen")
         self._with_slope = with_slope
         self._take: Take | None = None
-        self._traces: Traces | None = None
+        self._traces: LiveTraces | None = None
         self._labels = PressureLabels()
         self._trend_shows: tuple[object, ...] = ()
-        self.sweep, self.trend = Sweep(), Trend()
+        self.sweep, self.trend = Sweep(), LiveTrend()
         layout = column(self.sweep, self.trend, spacing=0, margin=4)
         layout.setStretch(0, 3)
         layout.setStretch(1, 1)
@@ -30,8 +30,8 @@ class LiveView(QFrame):
 
     def restyle(self) -> None:
         """Take on the theme."""
-        self.sweep.restyle()
-        self.trend.update()
+        self.sweep.redraw()
+        self.trend.redraw()
 
     def show_slope(self, shown: bool) -> None:
         """Add or remove the lane of the PPG's slope."""
@@ -43,7 +43,11 @@ class LiveView(QFrame):
         """Draw what has arrived since the last frame."""
         take = monitor.take
         if take is not self._take or not self._traces:
-            self._take, self._traces, self._labels = take, Traces(monitor.info), PressureLabels()
+            self._take, self._traces, self._labels = (
+                take,
+                LiveTraces(monitor.info),
+                PressureLabels(),
+            )
             self.sweep.show_traces(self._traces, with_slope=self._with_slope)
         if blocks := [take.blocks.popleft() for _ in range(len(take.blocks))]:
             self._traces.push(blocks)

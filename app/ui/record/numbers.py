@@ -75,7 +75,10 @@ class Numbers(QWidget):
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._interval = label(role="muted")
         self._interval.setMinimumWidth(1)
-        self.heart_rate, self.arrival = big_label(42, "Heart rate"), big_label(42, "Arrival time")
+        self.heart_rate, self.arrival = (
+            big_label(42, "Heart rate"),
+            big_label(42, "Arrival time to the foot"),
+        )
         self.arrival.setToolTip("From the R peak to the pulse's foot, less the device's delay")
         self._more = label(role="muted")
         self._more.setFont(theme.font(12))
@@ -92,7 +95,7 @@ class Numbers(QWidget):
         )
         rates = row(
             column(_caption("HEART RATE", "/min"), self.heart_rate, spacing=2),
-            column(_caption("ARRIVAL TIME", "ms"), self.arrival, spacing=2),
+            column(_caption("ARRIVAL TO FOOT", "ms"), self.arrival, spacing=2),
             spacing=22,
         )
         for side in range(2):

@@ -23,7 +23,7 @@ _KEPT_S, _FLAG_WHOLE_S = 12.0, 8.2
 _TRUSTED = (Fault.NONE, Fault.IRREGULAR_RHYTHM)
 
 
-class Kind(Enum):
+class OverlayKind(Enum):
     """In the order of drawing."""
 
     GAP = auto()
@@ -33,6 +33,9 @@ class Kind(Enum):
     MARK = auto()
     EVENT = auto()
     READING = auto()
+
+
+Kind = OverlayKind
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Overlay:
         A mark that is inferred or doubtful, or an estimate that is not calibrated.
     """
 
-    kind: Kind
+    kind: OverlayKind
     start_s: float
     end_s: float
     text: str = ""
@@ -67,17 +70,17 @@ def overlays_for(
     for reading in readings[-_NEWEST:]:
         text = f"Cuff {reading.sbp:.0f}/{reading.dbp:.0f}"
         if pen_s - reading.end_s < _FLAG_WHOLE_S:
-            found.add(Overlay(Kind.READING, reading.end_s, reading.end_s, text))
+            found.add(Overlay(OverlayKind.READING, reading.end_s, reading.end_s, text))
     for event in events[-_NEWEST:]:
         if event.kind is EventKind.OCCLUSION:
-            found.add(Overlay(Kind.OCCLUSION, event.start_s, event.end_s, event.label))
+            found.add(Overlay(OverlayKind.OCCLUSION, event.start_s, event.end_s, event.label))
         else:
             at_s = event.end_s if event.kind is EventKind.DEVICE else event.start_s
-            found.add(Overlay(Kind.EVENT, at_s, at_s, event.label))
+            found.add(Overlay(OverlayKind.EVENT, at_s, at_s, event.label))
     for gap in reversed(gaps):
         if gap.end_s < since_s:
             break
-        found.add(Overlay(Kind.GAP, gap.start_s, gap.end_s, "Gap"))
+        found.add(Overlay(OverlayKind.GAP, gap.start_s, gap.end_s, "Gap"))
     return {overlay for overlay in found if overlay.end_s >= since_s}
 
 
@@ -90,14 +93,14 @@ def _marks(beats: Beats) -> Iterator[Overlay]:
         for time_s, inferred, doubt in rows:
             if not math.isnan(time_s):
                 at_s = round(time_s, 3)
-                yield Overlay(Kind.MARK, at_s, at_s, column, doubt or bool(inferred & bit))
+                yield Overlay(OverlayKind.MARK, at_s, at_s, column, doubt or bool(inferred & bit))
 
 
 def _bracket(beats: Beats) -> Iterator[Overlay]:
     for beat in beats[:-4:-1]:
         if not math.isnan(beat["pat_foot_ms"]) and beat["fault"] in _TRUSTED:
             ends = sorted(round(float(beat[column]), 3) for column in ("r_s", "onset_s"))
-            yield Overlay(Kind.BRACKET, ends[0], ends[1], f"{beat['pat_foot_ms']:.0f} ms")
+            yield Overlay(OverlayKind.BRACKET, ends[0], ends[1], f"{beat['pat_foot_ms']:.0f} ms")
             return
 
 
@@ -130,6 +133,6 @@ class PressureLabels:
 def _label(slot: int, estimate: np.void | None) -> Overlay:
     span = slot * _LABEL_EVERY_S, (slot + 1) * _LABEL_EVERY_S
     if estimate is None or math.isnan(estimate["sbp"]):
-        return Overlay(Kind.ESTIMATE, *span, theme.DASH)
+        return Overlay(OverlayKind.ESTIMATE, *span, theme.DASH)
     text = f"≈ {estimate['sbp']:.0f}/{estimate['dbp']:.0f}"
-    return Overlay(Kind.ESTIMATE, *span, text, estimate["status"].decode() != CALIBRATED)
+    return Overlay(OverlayKind.ESTIMATE, *span, text, estimate["status"].decode() != CALIBRATED)

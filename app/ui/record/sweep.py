@@ -1,142 +1,226 @@
 """The live traces, drawn like a bedside monitor's: a fixed axis, and a pen that sweeps over it.
 
-A frame repaints only the few pixel columns under the pen, and those whose overlays changed.
+A frame repaints only the few pixel columns under the pen, and the overlays that came or went.
 """
 
 import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QRect, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
-from PySide6.QtWidgets import QWidget
+import pyqtgraph as pg
+from PySide6.QtCore import QLineF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen
 
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.record.lanes import Lane, lanes_for
-from pulsebench.app.ui.record.overlays import Overlay
-from pulsebench.app.ui.record.painting import LEFT_PX, SWEEP_S, Scene, reach_px
-from pulsebench.app.workflows.live.traces import Traces
+from pulsebench.app.ui.plots.lane import Lane, mark_entry
+from pulsebench.app.ui.plots.layer import Layer
+from pulsebench.app.ui.plots.plot import Plot
+from pulsebench.app.ui.plots.scales import fitted_range, seconds_text
+from pulsebench.app.ui.record.overlay_drawing import ESTIMATES_PX, SWEEP_S, draw_overlay
+from pulsebench.app.ui.record.overlays import Overlay, OverlayKind
+from pulsebench.app.workflows.live.traces import SLOPE, LiveTraces
+from pulsebench.models.signal.inputs import Span
 
+#: For each lane: its name, its traces and its share of the height.
+_LANES = (("ECG", ("ecg",), 1.0), ("PPG", ("ppg", "ppg2"), 1.25), ("PPG slope", (SLOPE,), 0.7))
 _ERASED_AHEAD_S = 0.25
-_PEN_REACH_PX = 3
+_TRACE_PX, _PEN_REACH_PX = 2.0, 3
 _SLOPE_TRAILS_S = 0.012
-_FIT_EVERY_S = 1.0
+_FIT_EVERY_S, _HEADROOM = 1.0, 0.16
+_SPANS = (OverlayKind.GAP, OverlayKind.OCCLUSION)
 
 
-class Sweep(QWidget):
-    """Shows the last ten seconds of some `Traces`."""
+class _Curves(pg.GraphicsObject):
+    """Every trace as one item, which reads only the samples of the columns being painted."""
+
+    def __init__(self, sweep: "Sweep") -> None:
+        super().__init__()
+        self._sweep = sweep
+        self.area = QRectF()
+        self.pens: dict[str, QPen] = {}
+
+    def boundingRect(self) -> QRectF:
+        return self.area
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        time, (oldest_s, pen_s) = self._sweep.time, self._sweep.shown_span()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        box = painter.clipBoundingRect().toRect()
+        for zero_s in {oldest_s // SWEEP_S * SWEEP_S, pen_s // SWEEP_S * SWEEP_S}:
+            left = max(math.ceil(time.held_x(oldest_s - zero_s)), box.left())
+            right = min(int(time.held_x(pen_s - zero_s)), box.right() + 1)
+            if left < right:
+                painter.setClipRect(left, 0, right - left, box.height())
+                self._paint_span(painter, time.time(left - 2), time.time(right + 2), zero_s)
+
+    def _paint_span(self, painter: QPainter, from_s: float, to_s: float, zero_s: float) -> None:
+        """Draw a span of the lap that began at ``zero_s``, keeping each column's extremes."""
+        time, traces = self._sweep.time, self._sweep.traces
+        assert traces
+        size = max(int(2 * traces.rate_hz / time.px_per_s), 1)
+        start = (math.floor((zero_s + from_s) * traces.rate_hz) // size - 1) * size
+        stop = (math.ceil((zero_s + to_s) * traces.rate_hz) // size + 2) * size
+        for name, lane in self._sweep.lane_of.items():
+            values = traces.read(name, start, stop)
+            chosen = _extremes(values, size)
+            xs = time.x(start / traces.rate_hz - zero_s) + chosen * (time.px_per_s / traces.rate_hz)
+            points = zip(xs.tolist(), lane.values.y(values[chosen]).tolist(), strict=True)
+            painter.setPen(self.pens[name])
+            # Separate lines, because Qt's cost for one long, wide, smooth line grows steeply.
+            painter.drawLines(
+                [QLineF(*a, *b) for a, b in pairwise(points) if not math.isnan(a[1] + b[1])]
+            )
+
+
+class Sweep(Plot):
+    """Shows the last ten seconds of some `LiveTraces`.
+
+    Attributes
+    ----------
+    lane_of
+        The lane of each trace that is drawn.
+    """
 
     def __init__(self) -> None:
-        super().__init__()
-        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        super().__init__("Live traces", framed=False)
+        # So that a frame repaints nothing behind it.
+        self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(480, 260)
-        self.setAccessibleName("Live traces")
-        self._traces: Traces | None = None
-        self._lanes: list[Lane] = []
-        self._scene: Scene | None = None
-        self._backdrop: QPixmap | None = None
+        self.traces: LiveTraces | None = None
+        self.lane_of: dict[str, Lane] = {}
         self.overlays: set[Overlay] = set()
-        self._ordered: list[tuple[float, float, Overlay]] = []
         self.pen_s = self._fitted_s = 0.0
+        self._lanes: list[tuple[str, tuple[str, ...], float]] = []
+        self._ranges: list[Span] = []
+        self._drawn: dict[Overlay, Layer] = {}
+        self._spare_layers: list[Layer] = []
+        self._curves = _Curves(self)
+        self.overlay.addItem(self._curves)
 
-    def show_traces(self, traces: Traces, *, with_slope: bool) -> None:
+    def show_traces(self, traces: LiveTraces, *, with_slope: bool) -> None:
         """Begin with these traces, or lay the same ones out again."""
-        self._traces, self._lanes = traces, lanes_for(traces.units, with_slope=with_slope)
+        wanted = [name for name in traces.units if with_slope or name != SLOPE]
+        self._lanes = [
+            (title, present, weight)
+            for title, names, weight in _LANES
+            if (present := tuple(name for name in names if name in wanted))
+        ]
+        self._ranges = [(-1.0, 1.0)] * len(self._lanes)
+        self.traces, self.overlays, self.lane_of = traces, set(), {}
         self.pen_s, self._fitted_s = 0.0, -math.inf
-        self.overlays = set()
-        self.restyle()
+        self.redraw()
         self.advance()
 
-    def restyle(self) -> None:
-        """Draw everything anew, after a change of size, theme, scale or filter."""
-        if self._traces:
-            self._scene = Scene(self._traces, self._lanes, self.width(), self.height())
-        self._backdrop = None
-        self._order_overlays()
-        self.update()
+    def shown_span(self) -> Span:
+        """Return the times of the oldest sample on screen and of the pen."""
+        return max(self.pen_s - SWEEP_S + _ERASED_AHEAD_S, 0.0), self.pen_s
 
     def advance(self) -> None:
         """Move the pen to the newest sample."""
-        if not self._traces:
+        if not self.traces:
             return
-        before_s, self.pen_s = self.pen_s, self._traces.end / self._traces.rate_hz
+        before_s, self.pen_s = self.pen_s, self.traces.end / self.traces.rate_hz
         if self.pen_s > before_s:
             self._touch(before_s - _SLOPE_TRAILS_S, self.pen_s, _PEN_REACH_PX)
             self._touch(before_s + _ERASED_AHEAD_S, self.pen_s + _ERASED_AHEAD_S, 0)
         if self.pen_s >= self._fitted_s + min(_FIT_EVERY_S, self.pen_s / 4):
-            self._fit(self._traces)
+            self._fit(self.traces)
 
     def set_overlays(self, overlays: set[Overlay]) -> None:
-        """Show these overlays, repainting only where they differ from the last."""
-        changed, self.overlays = overlays ^ self.overlays, overlays
-        for overlay in changed:
-            if overlay.end_s > self.pen_s - SWEEP_S - 1:
-                self._touch(overlay.start_s, overlay.end_s, reach_px(overlay))
-        if changed:
-            self._order_overlays()
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.restyle()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        if not self._backdrop or self._backdrop.devicePixelRatio() != self.devicePixelRatioF():
-            self._backdrop = self._draw_backdrop()
-        with QPainter(self) as painter:
-            painter.drawPixmap(0, 0, self._backdrop)
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            if self._scene:
-                for rect in event.region():  # type: ignore[attr-defined]
-                    self._paint_columns(painter, self._scene, rect)
-
-    def _paint_columns(self, painter: QPainter, scene: Scene, rect: QRect) -> None:
-        this_s = self.pen_s // SWEEP_S * SWEEP_S
-        oldest_s = max(self.pen_s - SWEEP_S + _ERASED_AHEAD_S, 0.0)
-        for zero_s in (this_s - SWEEP_S, this_s):
-            left = max(math.ceil(scene.x(oldest_s, zero_s)), LEFT_PX, rect.left())
-            right = min(math.floor(scene.x(self.pen_s, zero_s)), scene.right, rect.right() + 1)
-            if left >= right:
-                continue
-            painter.setClipRect(left, rect.top(), right - left, rect.height())
-            from_s, to_s = (zero_s + (x - LEFT_PX) / scene.px_per_s for x in (left - 2, right + 2))
-            scene.paint_traces(painter, from_s, to_s, zero_s)
-            for start_s, end_s, overlay in self._ordered:
-                if start_s <= to_s and end_s >= from_s:
-                    scene.paint_overlay(painter, overlay, zero_s)
-
-    def _order_overlays(self) -> None:
-        px_per_s = self._scene.px_per_s if self._scene else 1.0
-        self._ordered = [
-            (o.start_s - reach_px(o) / px_per_s, o.end_s + reach_px(o) / px_per_s, o)
-            for o in sorted(self.overlays, key=lambda o: (o.kind.value, o.start_s, o.text))
-        ]
-
-    def _touch(self, start_s: float, end_s: float, reach: int) -> None:
-        """Ask for a repaint of the columns of a span, which may wrap around the edge."""
-        if not self._scene or end_s - start_s >= SWEEP_S:
-            self.update()
+        """Show those of these overlays that lie behind the pen, repainting only what differs."""
+        self.overlays = overlays
+        if not (self.traces and self.lane_of):
             return
-        reach_s = reach / self._scene.px_per_s
-        for lap in range(
-            int((start_s - reach_s) // SWEEP_S), int((end_s + reach_s) // SWEEP_S) + 1
-        ):
-            left, right = (self._scene.x(t, lap * SWEEP_S) for t in (start_s, end_s))
-            area = QRectF(left - reach, 0, right - left + 2 * reach, self.height())
-            self.update(area.toAlignedRect())
+        wanted = set(filter(None, map(self._visible_part, overlays)))
+        for overlay in self._drawn.keys() - wanted:
+            self._erase(overlay)
+        for overlay in wanted - self._drawn.keys():
+            layer = self._spare_layers.pop() if self._spare_layers else Layer(self.overlay, 0)
+            layer.parent.setZValue(overlay.kind.value)
+            draw_overlay(layer, overlay, self.lane_of, self.traces)
+            layer.hide_rest()
+            self._drawn[overlay] = layer
+            self.viewport().update(layer.area())
 
-    def _fit(self, traces: Traces) -> None:
-        self._fitted_s = self.pen_s
-        start = traces.end - round(SWEEP_S * traces.rate_hz)
-        changed = [
-            lane.fit(np.stack([traces.read(n, start, traces.end) for n in lane.traces]).T.ravel())
-            for lane in self._lanes
+    def draw(self) -> None:
+        """Draw the lanes with their scales and the key, and put the overlays on them again."""
+        colours, self.lane_of = theme.colours(), {}
+        self._curves.area = QRectF(self.rect())
+        for overlay in list(self._drawn):
+            self._erase(overlay)
+        if not (self.traces and self._lanes):
+            return
+        time = self.across(0, SWEEP_S)
+        self.time = replace(time, spell=seconds_text, tick_px=time.px_per_s)
+        present = [name for _, names, _ in self._lanes for name in names]
+        self._curves.pens = {n: QPen(QColor(colours.of_signal(n)), _TRACE_PX) for n in present}
+        key = [
+            mark_entry(title, column.removesuffix("_s"), colours.of_signal(name))
+            for column, (title, _) in theme.MARKS.items()
+            if (name := "ecg" if column == "r_s" else "ppg") in present
         ]
-        if any(changed):
-            self.restyle()
+        rows = self.rows([weight for _, _, weight in self._lanes])
+        for (title, names, _), (top, bottom), limits in zip(
+            self._lanes, rows, self._ranges, strict=True
+        ):
+            # The estimates are written above the PPG, or above the only lane there is.
+            room = ESTIMATES_PX * ("ppg" in names or ("ppg" not in present and not self.lanes))
+            lane = self.add_lane((top + room, max(bottom - 6, top + room + 4)), limits)
+            lane.axes()
+            self.lane_of |= dict.fromkeys(names, lane)
+            second = ("PPG 2", colours.ppg2) if len(names) > 1 else None
+            unit, colour = self.traces.units[names[0]], colours.of_signal(names[0])
+            lane.title(title, colour, unit, key, lift=room, second=second)
+            key = []
+        self.time_axis("")
+        self.set_overlays(self.overlays)
 
-    def _draw_backdrop(self) -> QPixmap:
-        backdrop = QPixmap(self.size() * self.devicePixelRatioF())
-        backdrop.setDevicePixelRatio(self.devicePixelRatioF())
-        backdrop.fill(QColor(theme.colours().plot))
-        if self._scene:
-            with QPainter(backdrop) as painter:
-                self._scene.paint_backdrop(painter)
-        return backdrop
+    def _visible_part(self, overlay: Overlay) -> Overlay | None:
+        """Return a span cut to what is on screen, and any other overlay only if it is whole."""
+        oldest_s, pen_s = self.shown_span()
+        # Overlays are renewed a few times a second, so they go a little before their signal.
+        oldest_s += _ERASED_AHEAD_S * (oldest_s > 0)
+        if overlay.kind in _SPANS:
+            start_s, end_s = max(overlay.start_s, oldest_s), min(overlay.end_s, pen_s)
+            return replace(overlay, start_s=start_s, end_s=end_s) if start_s < end_s else None
+        return overlay if oldest_s <= overlay.start_s <= pen_s else None
+
+    def _erase(self, overlay: Overlay) -> None:
+        layer = self._drawn.pop(overlay)
+        self.viewport().update(layer.area())
+        layer.hide_rest()
+        self._spare_layers.append(layer)
+
+    def _touch(self, start_s: float, end_s: float, reach_px: int) -> None:
+        """Ask for a repaint of the columns of a span, which may wrap around the edge."""
+        if end_s - start_s >= SWEEP_S:
+            self.viewport().update()
+            return
+        for lap in range(int(start_s // SWEEP_S), int(end_s // SWEEP_S) + 1):
+            left, right = (self.time.x(t - lap * SWEEP_S) for t in (start_s, end_s))
+            area = QRectF(left - reach_px, 0, right - left + 2 * reach_px, self.height())
+            self.viewport().update(area.toAlignedRect())
+
+    def _fit(self, traces: LiveTraces) -> None:
+        """Rescale the lanes whose traces have outgrown them or shrunk in them."""
+        self._fitted_s, start = self.pen_s, traces.end - round(SWEEP_S * traces.rate_hz)
+        for place, (_, names, _) in enumerate(self._lanes):
+            # Rounded, so that what a filter leaves of a flat line is not blown up to fill the lane.
+            values = np.round([traces.read(name, start, traces.end) for name in names], 9)
+            low, high, before = np.fmin.reduce(values), np.fmax.reduce(values), self._ranges[place]
+            self._ranges[place] = fitted_range(low, high, before, jolts=0, margin=_HEADROOM)
+            if self._ranges[place] != before:
+                self.redraw()
+
+
+def _extremes(values: np.ndarray, size: int) -> np.ndarray:
+    """Return the places of the lowest and highest value in each run of ``size``, in order."""
+    if size < 3:
+        return np.arange(len(values))
+    runs = values.reshape(-1, size)
+    low, high = runs.argmin(axis=1), runs.argmax(axis=1)
+    places = np.empty((len(runs), 2), np.intp)
+    places[:, 0], places[:, 1] = np.minimum(low, high), np.maximum(low, high)
+    return (places + np.arange(0, len(values), size)[:, None]).ravel()

@@ -1,17 +1,18 @@
 """The rows around the chart: what is open, the tools, and the read-out."""
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAction, QPainter, QPaintEvent
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
 from pulsebench.app.edits.wording import estimate_text, length_text, precise_clock
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.layer import NORMAL, STRONG, text_width
+from pulsebench.app.ui.plots.plot import Plot
+from pulsebench.app.ui.plots.scales import number_text
+from pulsebench.app.ui.review.chart_lanes import ChartLanes
 from pulsebench.app.ui.review.commands import TOOLS, Commands
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
-from pulsebench.app.ui.review.lanes import MARKS_FROM
-from pulsebench.app.ui.review.scales import number_text
-from pulsebench.app.ui.review.scene import Scene
+from pulsebench.app.ui.review.marks import MARKS_FROM
 from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.ui.widgets.basic import label, row
 from pulsebench.app.ui.widgets.progress import ProgressStrip
@@ -117,7 +118,7 @@ def tool_row(commands: Commands, view: Viewport, progress: ProgressStrip) -> QLa
     )
 
 
-class Readout(QWidget):
+class StatusLine(Plot):
     """The time, the signals and the estimates under the mouse, or else at the cursor.
 
     Attributes
@@ -126,29 +127,29 @@ class Readout(QWidget):
         What was just done or found; it gives way to the tool's advice after a while.
     """
 
-    def __init__(self, review: Review, view: Viewport, scene: Scene) -> None:
-        super().__init__()
+    def __init__(self, review: Review, view: Viewport, chart: ChartLanes) -> None:
+        super().__init__("Read-out", framed=False)
         self.setFixedHeight(20)
-        self._review, self._view, self._scene = review, view, scene
+        self._review, self._view, self._chart = review, view, chart
         self._hover_s: float | None = None
         self.remark = ""
         self._timer = QTimer(self, singleShot=True, interval=_REMARK_MS)
-        self._timer.timeout.connect(lambda: self.say(""))
-        view.said.connect(self.say)
+        self._timer.timeout.connect(lambda: self.show_remark(""))
+        view.said.connect(self.show_remark)
         for signal in (view.pointed, view.moved, review.changed):
-            signal.connect(self.update)
+            signal.connect(self.redraw)
 
     def hover(self, time_s: float | None) -> None:
         """Read out another time than the cursor's, or go back to that."""
         self._hover_s = time_s
-        self.update()
+        self.redraw()
 
-    def say(self, text: str) -> None:
+    def show_remark(self, text: str) -> None:
         """Show a remark for a while."""
         self.remark = text
         if text:
             self._timer.start()
-        self.update()
+        self.redraw()
 
     def parts(self) -> list[tuple[str, str]]:
         """Return the read-out's texts with their colours."""
@@ -158,8 +159,7 @@ class Readout(QWidget):
         if moment := review.session.wall_time(time_s):
             parts.append((f"clock {moment:%H:%M:%S}", colours.muted))
         # Further out, a pixel holds whole waves and has no one value.
-        for lane in self._scene.lanes if self._scene.time.px_per_s >= MARKS_FROM else ():
-            trace = lane.trace
+        for trace in self._chart.traces if self._chart.time.px_per_s >= MARKS_FROM else ():
             text = f"{trace.name} {number_text(trace.at(time_s), 3)} {trace.unit}"
             parts.append((text, colours.of_signal(trace.role)))
         for shown in [] if review.outdated else review.shown:
@@ -170,18 +170,15 @@ class Readout(QWidget):
                 parts.append((text, own if calibrated or len(review.shown) > 1 else colours.muted))
         return parts
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        with QPainter(self) as painter:
-            ink, y, right = Ink(painter), self.height() / 2, self.width() - 2.0
-            if self.remark:
-                right -= min(ink.width_of(self.remark, STRONG), right * 0.6)
-                ink.write(
-                    right, y, self.remark, ink.colours.accent, STRONG, room=self.width() - right
-                )
-            x = 2.0
-            for text, colour in self.parts():
-                x = ink.write(x, y, text, colour, NORMAL, room=right - x - 16) + 16
-            advice, tool = TOOLS[self._view.tool][2], self._view.tool
-            if not self.remark and ink.width_of(advice, NORMAL) < right - x:
-                colour = ink.colours.muted if tool is Tool.BROWSE else ink.colours.accent
-                ink.write(right, y, advice, colour, NORMAL, anchor=1)
+    def draw(self) -> None:
+        """Write the read-out, and on the right the remark or else the tool's advice."""
+        write, accent, tool = self.front.text, theme.colours().accent, self._view.tool
+        x, y, right = 2.0, self.height() / 2, self.width() - 2.0
+        if self.remark:
+            right -= min(text_width(self.remark, STRONG), right * 0.6)
+            write(right, y, self.remark, accent, STRONG, room=self.width() - right)
+        for text, colour in self.parts():
+            x = write(x, y, text, colour, NORMAL, room=right - x - 16) + 16
+        advice = TOOLS[tool][2]
+        if not self.remark and text_width(advice, NORMAL) < right - x:
+            write(right, y, advice, "" if tool is Tool.BROWSE else accent, NORMAL, anchor=1)

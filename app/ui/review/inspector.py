@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from PySide6.QtCore import QLineF, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
@@ -11,14 +11,15 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.layer import STRONG
+from pulsebench.app.ui.plots.marks import mark_style
+from pulsebench.app.ui.plots.plot import AXIS_PX, Plot
+from pulsebench.app.ui.plots.scales import TimeScale, padded_range
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
-from pulsebench.app.ui.review.lanes import PlacedMark, nearest_placed
-from pulsebench.app.ui.review.plot import Plot
-from pulsebench.app.ui.review.scales import TimeScale, ValueScale
-from pulsebench.app.ui.review.table import Cell, Column, Table
+from pulsebench.app.ui.review.marks import PlacedMark, nearest_placed, place_marks
 from pulsebench.app.ui.review.viewport import Mark, Viewport
 from pulsebench.app.ui.widgets.basic import column, label, set_role
+from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.workflows.review.inspection import Pulse, beat_near, pulse_of
 from pulsebench.models.signal.beats import PULSE_POINTS
 
@@ -27,9 +28,9 @@ _MEASURES = {
     "heart_rate_bpm": ("Heart rate", 0, "/min"),
     "perfusion_pct": ("Perfusion index", 2, "%"),
     "quality": ("Quality", 2, "of 1"),
-    "pat_foot_ms": ("Arrival, foot", 1, "ms"),
-    "pat_slope_ms": ("Arrival, rise", 1, "ms"),
-    "pat_peak_ms": ("Arrival, peak", 1, "ms"),
+    "pat_foot_ms": ("Arrival to foot", 1, "ms"),
+    "pat_slope_ms": ("To steepest rise", 1, "ms"),
+    "pat_peak_ms": ("To peak", 1, "ms"),
     "transit_ms": ("Transit time", 1, "ms"),
     "velocity_m_s": ("Wave velocity", 1, "m/s"),
 }
@@ -37,6 +38,11 @@ _TWO_SITE = ("transit_ms", "velocity_m_s")
 #: The points that are extremes of the first derivative.
 _ON_SLOPE = ("max_slope", "a2", "a3", "a4", "a5")
 _ROW_PX = 22
+_COLUMNS = (
+    TableColumn("Point", STRETCH),
+    TableColumn("After R, ms", 88, CENTRE, "As recorded, with any delay of the device"),
+    TableColumn("Height, %", 76, CENTRE, "Above the onset, as a share of the peak"),
+)
 
 
 class _PulsePlot(Plot):
@@ -49,72 +55,58 @@ class _PulsePlot(Plot):
         self._view = view
         self._placed: list[PlacedMark] = []
 
-    def paint_picture(self, ink: Ink) -> None:
-        self._placed, pulse, colours = [], self.pulse, ink.colours
+    def draw(self) -> None:
+        self._placed, pulse, colours = [], self.pulse, theme.colours()
         if pulse is None:
-            ink.write(self.width() / 2, 120, "No pulse here", colours.muted, NORMAL, anchor=0.5)
+            self.say("No pulse here")
             return
-        time = TimeScale(10, self.width() - 10, pulse.times_s[0], pulse.times_s[-1])
-        bottom = self.height() - 22
-        upright = [
-            QLineF(round(time.x(t)), 22, round(time.x(t)), bottom) for t in pulse.points.values()
-        ]
-        ink.rule(upright, colours.border, dotted=True)
-        for title, wave, top, end, colour in (
-            (f"Pulse, {pulse.unit}", pulse.wave, 26, 106, colours.ppg),
-            (f"1st derivative, {pulse.unit}/s", pulse.slope, 118, 172, colours.slope),
-            (f"2nd derivative, {pulse.unit}/s²", pulse.curvature, 180, bottom - 2, colours.muted),
+        # The axis counts from the pulse's first point.
+        zero_s = min(pulse.points.values())
+        span_s = pulse.times_s[0], pulse.times_s[-1]
+        self.time = TimeScale(10, self.width() - 10, *span_s, _milliseconds, 48, zero_s)
+        for title, wave, rows, colour, points in (
+            (f"Pulse, {pulse.unit}", pulse.wave, (26, 106), colours.ppg, PULSE_POINTS),
+            (f"1st derivative, {pulse.unit}/s", pulse.slope, (118, 172), colours.slope, _ON_SLOPE),
+            (f"2nd derivative, {pulse.unit}/s²", pulse.curvature, (180, 220), colours.muted, ()),
         ):
-            low, high = float(np.nanmin(wave)), float(np.nanmax(wave))
-            values = ValueScale(top, end, low, max(high, low + 1e-12))
-            if wave is not pulse.wave:
-                ink.rule(
-                    [QLineF(time.left, values.y(0.0), time.right, values.y(0.0))], colours.border
-                )
-            ink.curve(time.x(pulse.times_s), values.y(wave), colour)
-            ink.write(
-                time.right,
-                top - (14 if wave is pulse.wave else 0),
-                title,
-                colour,
-                anchor=1,
-                room=190,
-            )
-            if wave is not pulse.curvature:
-                self._paint_points(ink, time, values, wave, colour)
-        self._paint_axis(ink, time, bottom + 11)
+            lane, is_pulse = self.add_lane(rows, padded_range(wave, 0)), wave is pulse.wave
+            self.front.text(self.time.right, rows[0] - 14 * is_pulse, title, colour, anchor=1)
+            if not is_pulse:
+                lane.levels([lane.values.held(0.0)], colours.border)
+            lane.curve(pulse.times_s, wave, colour)
+            marks = [Mark(p, time_s) for p, time_s in pulse.points.items() if p in points]
+            levels = np.interp([mark.time_s for mark in marks], pulse.times_s, wave)
+            styles = [
+                mark_style(m.point, colour, hollow=m.point in pulse.inferred, scale=0.85)
+                for m in marks
+            ]
+            self._placed += place_marks(lane, marks, np.nan_to_num(levels), styles)
+            if is_pulse:
+                self._number_points()
+        whole = self.add_lane((22, self.height() - AXIS_PX), (0, 1))
+        whole.uprights(list(pulse.points.values()), colours.border, dotted=True)
+        self.time_axis("")
 
-    def paint_overlay(self, ink: Ink) -> None:
+    def draw_pointer(self) -> None:
         for placed in (p for p in self._placed if p.mark == self._view.mark):
-            ink.ring(placed.x, placed.y)
+            self.pointer.ring(placed.x, placed.y)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if mark := nearest_placed(self._placed, event.position().x(), event.position().y(), 14):
             self._view.go_to(mark.time_s, mark, centre=False)
 
-    def _paint_points(
-        self, ink: Ink, time: TimeScale, values: ValueScale, wave: np.ndarray, colour: str
-    ) -> None:
-        assert self.pulse
-        pulse, free_from = self.pulse, -math.inf
-        for point, time_s in pulse.points.items():
-            if wave is pulse.wave or point in _ON_SLOPE:
-                x, y = time.x(time_s), values.y(float(np.interp(time_s, pulse.times_s, wave)))
-                ink.symbols(point, [(x, y)], colour, hollow=point in pulse.inferred, size=0.85)
-                self._placed.append(PlacedMark(Mark(point, time_s), x, y))
-                if wave is pulse.wave:
-                    number = str(PULSE_POINTS.index(point) + 1)
-                    x = max(x + (-8 if point in PULSE_POINTS[:2] else 4), free_from)
-                    free_from = (
-                        ink.write(x, y - 12, number, ink.colours.text, STRONG, anchor=0.5) + 5
-                    )
+    def _number_points(self) -> None:
+        free_from, colour = -math.inf, theme.colours().text
+        for placed in self._placed:
+            number = PULSE_POINTS.index(placed.mark.point) + 1
+            x = max(placed.x + (-8 if number <= 2 else 4), free_from)
+            free_from = 5 + self.front.text(
+                x, placed.y - 12, f"{number}", colour, STRONG, anchor=0.5
+            )
 
-    def _paint_axis(self, ink: Ink, time: TimeScale, y: float) -> None:
-        assert self.pulse
-        zero_s = min(self.pulse.points.values())
-        step_ms = 200 if time.end_s - time.start_s < 1.4 else 500
-        for ms in range(0, int((time.end_s - zero_s - 0.06) * 1000), step_ms):
-            ink.write(time.x(zero_s + ms / 1000), y, f"{ms} ms", ink.colours.muted, anchor=0.5)
+
+def _milliseconds(time_s: float, _decimals: int) -> str:
+    return f"{1000 * time_s:.0f} ms"
 
 
 class Inspector(QScrollArea):
@@ -135,7 +127,7 @@ class Inspector(QScrollArea):
             value.setFont(theme.font(14, bold=True))
             caption = label(_MEASURES[name][0], "caption")
             grid.addLayout(column(caption, value, spacing=0), *divmod(place, 3))
-        self.points = Table("The nine points", row_px=_ROW_PX)
+        self.points = ItemTable("The nine points", row_px=_ROW_PX, compact=True)
         self.points.setFixedHeight(_ROW_PX * len(PULSE_POINTS) + 36)
         self.points.visited.connect(self._select)
         inside = QWidget()
@@ -176,34 +168,25 @@ class Inspector(QScrollArea):
             value.setText(
                 f"{beat[name]:.{decimals}f} {unit}" if beat is not None and known else theme.DASH
             )
-        columns: list[Column[str]] = [
-            Column("Point", 0, self._name),
-            Column(
-                "After R, ms", 88, self._after_r, "As recorded, with any delay of the device", True
-            ),
-            Column("Height, %", 76, self._height, "Above the onset, as a share of the peak", True),
-        ]
-        self.points.fill(columns, PULSE_POINTS)
+        self.points.fill(_COLUMNS, PULSE_POINTS, self._cells)
 
     def _follow_cursor(self) -> None:
         if self.isVisible():
             self.refresh()
 
-    def _name(self, point: str) -> Cell:
-        inferred = bool(self.plot.pulse and point in self.plot.pulse.inferred)
-        text = f"{PULSE_POINTS.index(point) + 1}  {POINT_NAMES[point].capitalize()}"
-        tip = "Inferred: the pulse has no true extreme here" if inferred else ""
-        return Cell(text, theme.colours().muted if inferred else None, tip)
-
-    def _after_r(self, point: str) -> Cell:
-        beat = self._beat
-        return _number(math.nan if beat is None else 1000 * (beat[f"{point}_s"] - beat["r_s"]))
-
-    def _height(self, point: str) -> Cell:
-        beat = self._beat
-        if beat is None or not beat["peak_level"] > 0:
-            return _number(math.nan)
-        return _number(100 * beat[f"{point}_level"] / beat["peak_level"])
+    def _cells(self, point: str) -> list[Cell]:
+        beat, text = (
+            self._beat,
+            f"{PULSE_POINTS.index(point) + 1}  {POINT_NAMES[point].capitalize()}",
+        )
+        name = Cell(text)
+        if self.plot.pulse and point in self.plot.pulse.inferred:
+            name = Cell(text, "muted", "Inferred: the pulse has no true extreme here")
+        if beat is None:
+            return [name, Cell(), Cell()]
+        peak = beat["peak_level"] if beat["peak_level"] > 0 else math.nan
+        after_r_ms = 1000 * (beat[f"{point}_s"] - beat["r_s"])
+        return [name, _number(after_r_ms), _number(100 * beat[f"{point}_level"] / peak)]
 
     def _select(self, point: str) -> None:
         if self.plot.pulse and (time_s := self.plot.pulse.points.get(point)) is not None:

@@ -12,7 +12,7 @@ from pulsebench.app.edits.wording import (
 )
 from pulsebench.app.ui.review.dialogs import Form, TimeField
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.lanes import MARKS_FROM, points_in
+from pulsebench.app.ui.review.marks import MARKS_FROM, points_in
 from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Mark, Viewport
 from pulsebench.app.workflows.review.landmarks import by_error, next_after, next_doubtful
 

@@ -3,27 +3,26 @@
 from contextlib import suppress
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QMouseEvent, QPen, QWheelEvent
+from PySide6.QtGui import QBrush, QColor, QMouseEvent, QPen, QWheelEvent
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.plot import AXIS_PX, Plot
+from pulsebench.app.ui.plots.scales import fitted_range
 from pulsebench.app.ui.review import spans
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.ink import LEFT_PX, RIGHT_PX, Ink
-from pulsebench.app.ui.review.lanes import Lane, paint_trace
-from pulsebench.app.ui.review.plot import Plot
-from pulsebench.app.ui.review.pressure import Pressures
-from pulsebench.app.ui.review.scales import TimeScale, ValueScale, fitted_range
+from pulsebench.app.ui.review.estimates import trend_of
 from pulsebench.app.ui.review.viewport import Viewport
+from pulsebench.app.workflows.review.landmarks import LandmarkKind
 from pulsebench.app.workflows.review.traces import read_traces
 
-_HEIGHT_PX = 118
-_TOP_PX, _STEPS_PX, _SIGNAL_PX, _AXIS_PX = 6, 13, 18, 20
+_HEIGHT_PX = 120
+_TOP_PX, _STEPS_PX, _SIGNAL_PX = 6, 13, 18
 _EDGE_PX = 5
 _LEAST_BOX_PX = 4
 
 
-class Overview(Plot):
+class OverviewStrip(Plot):
     """Click or drag to move the view; drag an edge of its box to widen it."""
 
     def __init__(self, review: Review, view: Viewport) -> None:
@@ -32,49 +31,37 @@ class Overview(Plot):
         self._held_s: float | None = None
         self._fixed_s: float | None = None
         self.setFixedHeight(_HEIGHT_PX)
-        self.setMouseTracking(True)
         self.setToolTip("The whole recording. Click to go there; drag an edge of the box to zoom.")
         review.changed.connect(self.redraw)
-        view.moved.connect(self.update)
+        view.moved.connect(self.repaint_pointer)
 
-    @property
-    def time(self) -> TimeScale:
-        """The whole recording across the strip."""
-        return TimeScale(LEFT_PX, self.width() - RIGHT_PX, 0.0, self._view.duration_s)
-
-    def paint_picture(self, ink: Ink) -> None:
+    def draw(self) -> None:
         """Draw the trend, the readings, a signal's extremes and every span of note."""
-        review, time = self._review, self.time
-        top, bottom = float(_TOP_PX), float(_HEIGHT_PX - _AXIS_PX)
-        if spans.rows_needed(review.landmarks)[0]:
-            spans.paint_steps(ink, time, top, _STEPS_PX, review.landmarks)
+        review, top, bottom = self._review, _TOP_PX, _HEIGHT_PX - AXIS_PX
+        self.time = self.across(0.0, self._view.duration_s)
+        if steps := spans.of_kinds(review.landmarks, LandmarkKind.STEP):
+            spans.draw_steps(self, steps, top, _STEPS_PX)
             top += _STEPS_PX + 1
-        pressures = Pressures(review)
-        values = ValueScale(top, bottom - _SIGNAL_PX - 2, *pressures.limits)
-        ink.value_axis(time, values)
-        ink.painter.save()
-        ink.painter.translate(14, (values.top + values.bottom) / 2)
-        ink.painter.rotate(-90)
-        ink.write(0, 0, "mmHg", ink.colours.muted, anchor=0.5)
-        ink.painter.restore()
-        if review.track:
-            spans.paint_poor(ink, time, top, bottom, review.track.faults, labels=False)
+        trend = trend_of(review)
+        lane = self.add_lane((top, bottom - _SIGNAL_PX - 2), trend.limits())
+        lane.axes(uprights=False)
+        trend.draw(lane)
+        self.front.text(14, (top + lane.values.bottom) / 2, "mmHg", anchor=0.5, upright=True)
         # The chart says what is damaged when the view reaches it.
         with suppress(SessionError):
-            self._paint_signal(ink, bottom - _SIGNAL_PX, bottom)
-        spans.paint_left_out(ink, time, top, bottom, review.landmarks, labels=False)
-        pressures.paint(ink, time, values, labels=False)
-        spans.paint_flags(ink, time, top, review.landmarks, labels=False)
-        ink.time_axis(time, bottom + _AXIS_PX / 2)
+            self._draw_signal(bottom - _SIGNAL_PX, bottom)
+        whole = self.add_lane((top, bottom), (0, 1))
+        if beat_store := review.track:
+            spans.shade_poor(whole, beat_store.faults, labels=False)
+        spans.shade_left_out(whole, review.landmarks, labels=False)
+        spans.draw_flags(self, spans.of_kinds(review.landmarks, *spans.FLAGGED), top, labels=False)
+        self.time_axis()
 
-    def paint_overlay(self, ink: Ink) -> None:
+    def draw_pointer(self) -> None:
         """Draw the box around what the chart shows."""
-        left, right = self._box()
-        box = QRectF(left, _TOP_PX - 2, right - left, _HEIGHT_PX - _AXIS_PX - _TOP_PX + 3)
-        ink.smooth(True)
-        ink.painter.setPen(QPen(QColor(ink.colours.accent), 1.5))
-        ink.painter.setBrush(theme.tint(ink.colours.accent, 0.13))
-        ink.painter.drawRoundedRect(box, 2, 2)
+        (left, right), accent = self._box(), theme.colours().accent
+        box = QRectF(left, _TOP_PX - 2, right - left, _HEIGHT_PX - AXIS_PX - _TOP_PX + 3)
+        self.pointer.rounded(box, 2, QBrush(theme.tint(accent, 0.13)), QPen(QColor(accent), 1.5))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         x, view = event.position().x(), self._view
@@ -116,13 +103,11 @@ class Overview(Plot):
             return None
         return self._view.end_s if abs(x - left) <= _EDGE_PX else self._view.start_s
 
-    def _paint_signal(self, ink: Ink, top: float, bottom: float) -> None:
+    def _draw_signal(self, top: float, bottom: float) -> None:
         time = self.time
         traces = read_traces(self._review.session, 0.0, time.end_s, int(time.width), None)
         trace = traces[self._view.columns[0]]
-        lane = Lane(trace, ValueScale(top, bottom, *fitted_range(trace.low, trace.high)))
-        colour = ink.colours.of_signal(trace.role)
-        ink.write(
-            time.left - 7, (top + bottom) / 2, trace.name, colour, anchor=1, room=LEFT_PX - 14
-        )
-        paint_trace(ink, time, lane, theme.tint(colour, 0.55))
+        lane = self.add_lane((top, bottom), fitted_range(trace.low, trace.high))
+        colour, room = lane.colours.of_signal(trace.role), time.left - 14
+        self.front.text(time.left - 7, (top + bottom) / 2, trace.name, colour, anchor=1, room=room)
+        lane.signal(trace.times_s, trace.low, trace.high, theme.tint(colour, 0.55))

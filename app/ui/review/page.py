@@ -10,19 +10,19 @@ from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.review.bars import Readout, TitleBar, action_button, menu_button, tool_row
+from pulsebench.app.ui.review.bars import StatusLine, TitleBar, action_button, menu_button, tool_row
 from pulsebench.app.ui.review.chart import Chart
 from pulsebench.app.ui.review.commands import Commands
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import LIVE_CHOICE, Review
-from pulsebench.app.ui.review.overview import Overview
+from pulsebench.app.ui.review.overview import OverviewStrip
 from pulsebench.app.ui.review.side import SidePanel
 from pulsebench.app.ui.review.snapshot import save_view
-from pulsebench.app.ui.review.table import Table
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, row
 from pulsebench.app.ui.widgets.messages import Banner, confirm, show_error
 from pulsebench.app.ui.widgets.progress import ProgressStrip
+from pulsebench.app.ui.widgets.table import ItemTable
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import LandmarkKind
 from pulsebench.models.signal.inputs import Span
@@ -54,10 +54,10 @@ class Page(QWidget):
         self.view = view = Viewport(review.session.info, review.duration_s)
         view.setParent(self)
         self.corrector = Corrector(self, review, view)
-        self.chart, self.overview = Chart(review, view), Overview(review, view)
+        self.chart, self.overview = Chart(review, view), OverviewStrip(review, view)
         self.commands = Commands(self, self.chart, review, view, self.corrector)
         self.side = SidePanel(context, review, view, self.corrector)
-        self.readout = Readout(review, view, self.chart.scene)
+        self.readout = StatusLine(review, view, self.chart)
         self._refresh = button("Refresh", reopen, "link")
         self.banner, self.progress = Banner(self._refresh), ProgressStrip()
         self.title = TitleBar(review, *self._file_buttons(close))
@@ -95,7 +95,7 @@ class Page(QWidget):
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addActions([action for action in self.commands.of_marks if action.isEnabled()])
         menu.addActions([self.commands.note, self.commands.exclude])
-        reach_s = 6 / self.chart.scene.time.px_per_s
+        reach_s = 6 / self.chart.time.px_per_s
         for landmark in self.review.landmarks if self.review.session.writable else ():
             here = landmark.start_s - reach_s <= view.cursor_s <= landmark.end_s + reach_s
             if here and landmark.id is not None:
@@ -183,7 +183,7 @@ class Page(QWidget):
     def _show_tab(self, index: int) -> None:
         self.side.show()
         self.side.tabs.setCurrentIndex(index)
-        if table := self.side.tabs.currentWidget().findChild(Table):
+        if table := self.side.tabs.currentWidget().findChild(ItemTable):
             table.setFocus()
 
     def _show_menu(self, place: QPoint) -> None:

@@ -1,7 +1,5 @@
 """The table of cuff readings with each one's error, and what can be done to them."""
 
-from functools import partial
-
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
@@ -10,13 +8,32 @@ from pulsebench.app.edits.wording import error_text, estimate_text, pressure_tex
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
-from pulsebench.app.ui.review.table import Cell, Column, Table
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.table import (
+    CENTRE,
+    STRETCH,
+    Cell,
+    ItemTable,
+    TableColumn,
+)
 from pulsebench.app.wording import clock_text
 
 _NONE_YET = "There are no cuff readings to calibrate with. Import the cuff's file to add some."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
+_READING_COLUMNS = (
+    TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates"),
+    TableColumn("Time", 62),
+    TableColumn("Cuff\nmmHg", STRETCH, CENTRE),
+)
+_ONE_ESTIMATOR = (
+    TableColumn("Estimate\nmmHg", STRETCH, CENTRE, "Made without this reading"),
+    TableColumn("Error\nmmHg", STRETCH, CENTRE, _ERROR_TIP),
+)
+_TWO_ESTIMATORS = (
+    TableColumn("Error, 1st\nmmHg", STRETCH, CENTRE, _ERROR_TIP),
+    TableColumn("Error, 2nd\nmmHg", STRETCH, CENTRE, _ERROR_TIP),
+)
 
 
 class ReadingsPanel(QWidget):
@@ -26,7 +43,8 @@ class ReadingsPanel(QWidget):
         super().__init__()
         self._review, self._view, self._corrector = review, view, corrector
         self._scores: dict[int, dict[int | None, ScoredReading]] = {}
-        self.table = table = Table("Cuff readings", several=True)
+        self.table = table = ItemTable("Cuff readings", row_px=26, compact=True)
+        table.setSelectionMode(table.SelectionMode.ExtendedSelection)
         self.summary = label(role="muted", wrap=True)
         self.summary.setFont(theme.font(12))
         self.correct = button("Correct…", lambda: self._correct(table.selected()[0]))
@@ -49,24 +67,9 @@ class ReadingsPanel(QWidget):
         review = self._review
         shown = [] if review.outdated else review.shown
         self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
-        columns = [
-            Column("Cal.", 38, self._tick, "Whether the reading calibrates the later estimates"),
-            Column("Time", 62, self._time),
-            Column("Cuff\nmmHg", 0, self._cuff, centred=True),
-        ]
-        if review.choices[1]:
-            errors = (partial(self._error, slot) for slot in (0, 1))
-            titles = "Error, 1st\nmmHg", "Error, 2nd\nmmHg"
-            columns += [
-                Column(t, 0, e, _ERROR_TIP, True) for t, e in zip(titles, errors, strict=True)
-            ]
-        else:
-            columns.append(
-                Column("Estimate\nmmHg", 0, self._estimate, "Made without this reading", True)
-            )
-            columns.append(Column("Error\nmmHg", 0, partial(self._error, 0), _ERROR_TIP, True))
+        columns = _READING_COLUMNS + (_TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR)
         reviewed = review.corrections.reviewed
-        self.table.fill(columns, reviewed, tickable=review.session.writable)
+        self.table.fill(columns, reviewed, self._cells, tickable=review.session.writable)
         self.summary.setText(
             _summary(shown, review.session.info.simulated) if reviewed else _NONE_YET
         )
@@ -108,15 +111,17 @@ class ReadingsPanel(QWidget):
         if cursor_s in ends_s and not self.table.hasFocus():
             self.table.reveal(ends_s.index(cursor_s))
 
-    def _tick(self, item: ReviewedReading) -> Cell:
-        return Cell(checked=None if item.rejected else item.calibrates)
-
-    def _time(self, item: ReviewedReading) -> Cell:
+    def _cells(self, item: ReviewedReading) -> list[Cell]:
         moment = self._review.session.wall_time(item.reading.end_s)
         tip = f"Ended at {moment:%H:%M:%S} by the clock" if moment else ""
-        return Cell(
-            clock_text(item.reading.end_s), theme.colours().muted, tip, struck=item.rejected
-        )
+        compared = bool(self._review.choices[1])
+        return [
+            Cell("", checked=None if item.rejected else item.calibrates),
+            Cell(clock_text(item.reading.end_s), "muted", tip, struck=item.rejected),
+            self._cuff(item),
+            self._error(0, item) if compared else self._estimate(item),
+            self._error(1 if compared else 0, item),
+        ]
 
     def _cuff(self, item: ReviewedReading) -> Cell:
         now, taken = item.reading, item.original
@@ -126,7 +131,7 @@ class ReadingsPanel(QWidget):
                 f"Corrected; taken as {taken.sbp:g}/{taken.dbp:g} at {clock_text(taken.end_s)}"
             )
         text = f"{now.sbp:.0f}/{now.dbp:.0f}" + "*" * (now != taken) + " !" * bool(now.note)
-        colour = theme.colours().muted if item.rejected else None
+        colour = "muted" if item.rejected else "text"
         return Cell(text, colour, "\n".join(filter(None, remarks)), struck=item.rejected)
 
     def _estimate(self, item: ReviewedReading) -> Cell:
@@ -140,13 +145,11 @@ class ReadingsPanel(QWidget):
         )
 
     def _scored(self, slot: int, item: ReviewedReading, text: str) -> Cell:
-        colours, score = theme.colours(), self._scores.get(slot, {}).get(item.reading.id)
+        score = self._scores.get(slot, {}).get(item.reading.id)
         if score is None or score.estimate is None:
-            return Cell(text, colours.muted, "Outside the recording" if score else "")
-        colour = colours.of_estimator(slot)
-        return Cell(
-            text, colour if score.calibrated else colours.muted, estimate_text(score.estimate)
-        )
+            return Cell(text, "muted", "Outside the recording" if score else "")
+        colour = theme.ESTIMATOR_COLOURS[slot] if score.calibrated else "muted"
+        return Cell(text, colour, estimate_text(score.estimate))
 
 
 def _summary(shown: list[Shown], simulated: bool) -> str:

@@ -6,16 +6,23 @@ from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.edits.audit import AuditLine, audit_trail
 from pulsebench.app.edits.wording import length_text
-from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.table import Cell, Column, Table
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.table import (
+    STRETCH,
+    Cell,
+    ItemTable,
+    TableColumn,
+)
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 
 _DETAIL_LETTERS = 400
+_EVENT_COLUMNS = TableColumn("Time", 62), TableColumn("Kind", 92), TableColumn("What", STRETCH)
+_AUDIT_COLUMNS = TableColumn("Made", 84), TableColumn("Edit", STRETCH)
+_KIND_COLOURS = {LandmarkKind.GAP: "alarm", LandmarkKind.NOTE: "accent"}
 
 
 class EventsPanel(QWidget):
@@ -24,7 +31,7 @@ class EventsPanel(QWidget):
     def __init__(self, review: Review, view: Viewport, corrector: Corrector) -> None:
         super().__init__()
         self._review, self._corrector = review, corrector
-        self.table = table = Table("Events and notes")
+        self.table = table = ItemTable("Events and notes", row_px=26, compact=True)
         self._empty = label(
             "There are no events, notes, gaps or excluded spans.", "muted", wrap=True
         )
@@ -40,13 +47,7 @@ class EventsPanel(QWidget):
 
     def refresh(self) -> None:
         """Show the list as it stands."""
-        muted = theme.colours().muted
-        columns: list[Column[Landmark]] = [
-            Column("Time", 62, lambda m: Cell(clock_text(m.start_s), muted)),
-            Column("Kind", 92, lambda m: Cell(m.kind, _colour_of(m))),
-            Column("What", 0, _what),
-        ]
-        self.table.fill(columns, self._review.landmarks)
+        self.table.fill(_EVENT_COLUMNS, self._review.landmarks, _event_cells)
         self._empty.setVisible(not self._review.landmarks)
         self._enable()
 
@@ -68,45 +69,38 @@ class AuditPanel(QWidget):
     def __init__(self, review: Review, view: Viewport) -> None:
         super().__init__()
         self._review, self._view = review, view
-        self.table = Table("Audit trail", row_px=54)
+        self.table = ItemTable("Audit trail", row_px=54, compact=True)
         self.detail = label(role="muted", wrap=True)
         self.setLayout(column(self.table, self.detail))
         self.table.visited.connect(self._visit)
 
     def refresh(self) -> None:
         """Show the trail as it stands."""
-        muted = theme.colours().muted
-        columns: list[Column[AuditLine]] = [
-            Column(
-                "Made",
-                84,
-                lambda a: Cell(f"{a.made_at:%Y-%m-%d\n%H:%M:%S}", muted, f"{a.made_at:%c %z}"),
-            ),
-            Column("Edit", 0, _edit),
-        ]
         lines = audit_trail(self._review.editor.history, self._review.corrections)
-        self.table.fill(columns, lines[::-1])
+        self.table.fill(_AUDIT_COLUMNS, lines[::-1], _audit_cells)
         self.detail.setText("Every edit is saved as it is made, and stays here when it is undone.")
 
     def _visit(self, line: AuditLine) -> None:
-        self.detail.setText(textwrap.shorten(_edit(line).text.replace("\n", ". "), _DETAIL_LETTERS))
+        self.detail.setText(textwrap.shorten(_edit_text(line).replace("\n", ". "), _DETAIL_LETTERS))
         if line.time_s is not None:
             self._view.go_to(line.time_s)
 
 
-def _colour_of(landmark: Landmark) -> str:
-    colours = theme.colours()
-    special = {LandmarkKind.GAP: colours.alarm, LandmarkKind.NOTE: colours.accent}
-    return special.get(landmark.kind, colours.muted)
-
-
-def _what(landmark: Landmark) -> Cell:
+def _event_cells(landmark: Landmark) -> list[Cell]:
     length_s = landmark.end_s - landmark.start_s
     text = f"{landmark.text} ({length_text(length_s)})" if length_s > 0 else landmark.text
-    return Cell(" ".join(text.split()), tip=text)
+    return [
+        Cell(clock_text(landmark.start_s), "muted"),
+        Cell(landmark.kind, _KIND_COLOURS.get(landmark.kind, "muted")),
+        Cell(" ".join(text.split()), tip=text),
+    ]
 
 
-def _edit(line: AuditLine) -> Cell:
+def _audit_cells(line: AuditLine) -> list[Cell]:
+    made = Cell(line.made_at.strftime("%Y-%m-%d\n%H:%M:%S"), "muted", f"{line.made_at:%c %z}")
+    return [made, Cell(_edit_text(line), "text" if line.in_force else "muted")]
+
+
+def _edit_text(line: AuditLine) -> str:
     values = (f"{word}: {value}" for word, value in (("Was", line.old), ("Now", line.new)) if value)
-    text = "\n".join([line.action + " (undone)" * (not line.in_force), *values])
-    return Cell(text, None if line.in_force else theme.colours().muted, text)
+    return "\n".join([line.action + " (undone)" * (not line.in_force), *values])

@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QIODevice, QRect, QSize
+from PySide6.QtCore import QBuffer, QIODevice, QRect, QRectF, QSize
 from PySide6.QtGui import QColor, QImage, QPaintDevice, QPainter
 from PySide6.QtSvg import QSvgGenerator
+from PySide6.QtWidgets import QGraphicsScene
 
 from pulsebench.acquisition.formats.atomic import replacing
 from pulsebench.app.errors import WorkflowError
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.layer import NORMAL, STRONG, Layer
 from pulsebench.app.ui.review.chart import Chart
 from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.ink import NORMAL, STRONG, Ink
-from pulsebench.app.ui.review.overview import Overview
+from pulsebench.app.ui.review.overview import OverviewStrip
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
 
@@ -20,7 +22,7 @@ _HEADING_PX = 30
 _PNG_DENSITY = 2
 
 
-def save_view(path: Path, review: Review, chart: Chart, overview: Overview) -> None:
+def save_view(path: Path, review: Review, chart: Chart, overview: OverviewStrip) -> None:
     """Write the chart and the overview as PNG or SVG, by the name's suffix."""
     size = QSize(chart.width(), _HEADING_PX + chart.height() + overview.height())
     buffer = QBuffer()
@@ -46,19 +48,17 @@ def save_view(path: Path, review: Review, chart: Chart, overview: Overview) -> N
 
 
 def _paint(
-    device: QPaintDevice, size: QSize, review: Review, chart: Chart, overview: Overview
+    device: QPaintDevice, size: QSize, review: Review, chart: Chart, overview: OverviewStrip
 ) -> None:
+    colours, scene, y = theme.colours(), QGraphicsScene(), _HEADING_PX / 2 + 2
+    scene.setBackgroundBrush(QColor(colours.plot))
+    heading, area = Layer(scene, 0), QRectF(0, 0, size.width(), size.height())
+    x = heading.text(10, y, review.corrections.subject.code, colours.text, STRONG, room=300)
+    if review.session.info.simulated:
+        heading.text(x + 12, y, "SIMULATED DATA", colours.warning, STRONG)
+    credit = f"PulseBench {VERSION} · {RESEARCH_ONLY}"
+    heading.text(size.width() - 14, y, credit, size=NORMAL, anchor=1)
     with QPainter(device) as painter:
-        ink, y = Ink(painter), _HEADING_PX / 2 + 2
-        painter.fillRect(0, 0, size.width(), size.height(), QColor(ink.colours.plot))
-        x = ink.write(10, y, review.corrections.subject.code, ink.colours.text, STRONG, room=300)
-        if review.session.info.simulated:
-            ink.write(x + 12, y, "SIMULATED DATA", ink.colours.warning, STRONG)
-        credit = f"PulseBench {VERSION} · {RESEARCH_ONLY}"
-        ink.write(size.width() - 14, y, credit, ink.colours.muted, NORMAL, anchor=1)
-        painter.translate(0, _HEADING_PX)
-        chart.paint_picture(ink)
-        chart.paint_calipers(ink)
-        painter.translate(0, chart.height())
-        overview.paint_picture(ink)
-        overview.paint_overlay(ink)
+        scene.render(painter, area, area)
+        chart.export(painter, _HEADING_PX, chart.draw_calipers)
+        overview.export(painter, _HEADING_PX + chart.height(), overview.draw_pointer)

@@ -6,16 +6,22 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from pulsebench.acquisition.records import subject_key
-from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.ui.widgets.basic import card, column, label, row
+from pulsebench.app.ui.widgets.table import (
+    RIGHT,
+    STRETCH,
+    Cell,
+    ItemTable,
+    TableColumn,
+)
 from pulsebench.app.workflows.study.wording import correlation_caution, number
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation
 
 _COLUMNS = (
-    Column("Feature", stretch=True),
-    Column("r, SBP", numeric=True),
-    Column("r, DBP", numeric=True),
+    TableColumn("Feature", STRETCH),
+    TableColumn("r, SBP", align=RIGHT),
+    TableColumn("r, DBP", align=RIGHT),
 )
 
 
@@ -25,13 +31,14 @@ class FeaturesPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._rows: Sequence[Correlation] = ()
-        self.table = Table("Features against pressure", _COLUMNS)
+        self.table = ItemTable("Features against pressure", sortable=True)
         self.only_selected = QCheckBox(f"Only |r| > {SELECTION_R}")
         self.only_selected.toggled.connect(self._fill)
         self.summary = label(role="muted", wrap=True)
         self.caution = label(role="warning", wrap=True)
         heading = row(label("Features", "heading"), None, self.only_selected)
         self.setLayout(column(card(heading, self.summary, self.caution, self.table, spacing=4)))
+        self._fill()
 
     def show_waiting(self) -> None:
         """Show no figures until new ones come."""
@@ -56,21 +63,17 @@ class FeaturesPanel(QWidget):
 
     def _fill(self) -> None:
         shown = [row for row in self._rows if row.selected or not self.only_selected.isChecked()]
-        self.table.show_rows(
-            [
-                [
-                    Cell(r.feature, colour="text" if r.selected else "muted"),
-                    _r(r.sbp_r),
-                    _r(r.dbp_r),
-                ]
-                for r in shown
-            ]
-        )
+        self.table.fill(_COLUMNS, shown, _cells)
+
+
+def _cells(row: Correlation) -> list[Cell]:
+    return [Cell(row.feature, "text" if row.selected else "muted"), _r(row.sbp_r), _r(row.dbp_r)]
 
 
 def _r(value: float) -> Cell:
     if math.isnan(value):
         return Cell(colour="muted")
     strong = abs(value) > SELECTION_R
-    ink, bar = ("text", "accent") if strong else ("muted", "disabled")
-    return Cell(number(value, 2), abs(value), ink, strong, abs(value), bar)
+    colour, bar_colour = ("text", "accent") if strong else ("muted", "disabled")
+    size = abs(value)
+    return Cell(number(value, 2), colour, value=size, bold=strong, bar=size, bar_colour=bar_colour)

@@ -7,21 +7,29 @@ from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QAbstractItemView, QWidget
 
-from pulsebench.app.ui.study.table import Cell, Column, Table
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
+from pulsebench.app.ui.widgets.table import (
+    RIGHT,
+    STRETCH,
+    Cell,
+    ItemTable,
+    TableColumn,
+)
 from pulsebench.app.workflows.study.jobs import Outcome
 from pulsebench.app.workflows.study.wording import Headline
 
 _COLUMNS = (
-    Column("Error in mmHg, SBP / DBP"),
-    Column("Model", numeric=True, tip="Mean absolute error, with subjects weighed equally"),
-    Column("No sensor", numeric=True, tip="The training mean, or the last reading carried forward"),
-    Column("Ratio", numeric=True, tip="Under 1 beats the baseline"),
-    Column("Answered", numeric=True, tip="The share of references that got an estimate"),
-    Column("90% covers", numeric=True, tip="The share of references inside the 90% interval"),
-    Column("Verdict", stretch=True),
+    TableColumn("Error in mmHg, SBP / DBP"),
+    TableColumn("Model", align=RIGHT, tip="Mean absolute error, with subjects weighed equally"),
+    TableColumn(
+        "No sensor", align=RIGHT, tip="The training mean, or the last reading carried forward"
+    ),
+    TableColumn("Ratio", align=RIGHT, tip="Under 1 beats the baseline"),
+    TableColumn("Answered", align=RIGHT, tip="The share of references that got an estimate"),
+    TableColumn("90% covers", align=RIGHT, tip="The share of references inside the 90% interval"),
+    TableColumn("Verdict", STRETCH),
 )
 _SOMETIMES_EMPTY = {4: "answered", 5: "coverage"}
 _COLUMN_WIDTH = 104
@@ -44,7 +52,7 @@ class ResultsPanel(QWidget):
         self.title, self.detail = label(role="heading"), label(role="muted", wrap=True)
         self.detail.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner, self.progress = Banner(), ProgressStrip()
-        self.table = Table("Headline scores", _COLUMNS, sortable=False)
+        self.table = ItemTable("Headline scores")
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.horizontalHeader().setMinimumSectionSize(_COLUMN_WIDTH)
         self.report_button = button("Open report", self._open_report, "primary")
@@ -85,17 +93,7 @@ class ResultsPanel(QWidget):
         self.use_button.setEnabled(not in_use)
 
     def _show_scores(self, rows: Sequence[Headline]) -> None:
-        self.table.show_rows(
-            [
-                [
-                    Cell(line.setting),
-                    Cell(line.model, colour="estimate", bold=True),
-                    *map(Cell, (line.baseline, line.ratio, line.answered, line.coverage)),
-                    Cell(line.verdict, colour=_LEVEL_COLOURS[line.level]),
-                ]
-                for line in rows
-            ]
-        )
+        self.table.fill(_COLUMNS, rows, _cells)
         for place, name in _SOMETIMES_EMPTY.items():
             self.table.setColumnHidden(place, all(getattr(r, name) == Cell().text for r in rows))
         self.table.fit_height()
@@ -109,3 +107,12 @@ class ResultsPanel(QWidget):
     def _use(self) -> None:
         if self.outcome and self.outcome.model:
             self.use_requested.emit(str(self.outcome.model))
+
+
+def _cells(line: Headline) -> list[Cell]:
+    return [
+        Cell(line.setting),
+        Cell(line.model, "estimate", bold=True),
+        *map(Cell, (line.baseline, line.ratio, line.answered, line.coverage)),
+        Cell(line.verdict, _LEVEL_COLOURS[line.level]),
+    ]

@@ -2,55 +2,50 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QModelIndex, Qt, Signal
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtCore import Signal
 
 from pulsebench.acquisition.records import subject_key
-from pulsebench.app.ui.study.table import Cell, Column, Table
+from pulsebench.app.ui.widgets.table import (
+    RIGHT,
+    STRETCH,
+    Cell,
+    ItemTable,
+    TableColumn,
+)
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.study.survey import SurveyRow
 from pulsebench.app.workflows.study.wording import percent
 
 _COLUMNS = (
-    Column("Subject"),
-    Column("Session"),
-    Column("Recorded"),
-    Column("Length", numeric=True),
-    Column(
+    TableColumn("Subject"),
+    TableColumn("Session"),
+    TableColumn("Recorded"),
+    TableColumn("Length", align=RIGHT),
+    TableColumn(
         "Usable readings",
-        numeric=True,
+        align=RIGHT,
         tip="Readings with a good signal beside them. Each good minute of arterial line is one.",
     ),
-    Column("Good signal", numeric=True, tip="The share of windows that the method can use"),
-    Column("Remarks", stretch=True),
+    TableColumn("Good signal", align=RIGHT, tip="The share of windows that the method can use"),
+    TableColumn("Remarks", STRETCH),
 )
 _POOR_SHARE = 0.75
 
 
-class SessionsTable(Table):
+class SessionsTable(ItemTable):
     """A row for each recording. A double click or Enter asks for it to be opened."""
 
     chosen = Signal(object)
 
     def __init__(self) -> None:
-        super().__init__("Sessions", _COLUMNS)
-        self.rows: Sequence[SurveyRow] = ()
-        self.doubleClicked.connect(self._choose)
+        super().__init__("Sessions", sortable=True)
+        self.opened.connect(lambda row: self.chosen.emit(row.path))
+        self.show_survey(())
 
     def show_survey(self, rows: Sequence[SurveyRow]) -> None:
         """Show what is known so far."""
         self.rows = rows
-        self.show_rows([_cells(row) for row in rows])
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            self._choose(self.currentIndex())
-        else:
-            super().keyPressEvent(event)
-
-    def _choose(self, index: QModelIndex) -> None:
-        if index.isValid():
-            self.chosen.emit(self.rows[self.row_of(index)].path)
+        self.fill(_COLUMNS, rows, _cells)
 
 
 def totals(rows: Sequence[SurveyRow]) -> str:
@@ -68,12 +63,14 @@ def _cells(row: SurveyRow) -> list[Cell]:
     if row.started_at:
         started = Cell(f"{row.started_at:%Y-%m-%d %H:%M}", colour="muted")
     if row.duration_s is not None:
-        length = Cell(clock_text(row.duration_s), row.duration_s)
+        length = Cell(clock_text(row.duration_s), value=row.duration_s)
     if (usable := row.usable_readings) is not None:
-        readings = Cell(f"{usable} of {row.readings}", usable, "text" if usable else "warning")
+        readings = Cell(
+            f"{usable} of {row.readings}", "text" if usable else "warning", value=usable
+        )
     if (share := row.good_share) is not None:
         colour = "good" if share >= _POOR_SHARE else "warning"
-        quality = Cell(percent(share), share, bar=share, bar_colour=colour)
+        quality = Cell(percent(share), value=share, bar=share, bar_colour=colour)
     remarks = " · ".join(filter(None, (row.problem, *row.remarks)))
     return [
         Cell(row.subject, bold=True) if row.subject else unknown,

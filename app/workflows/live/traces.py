@@ -16,7 +16,7 @@ _KEPT_S = 14.0
 _SLOPE_HALF_SPAN_S = 0.008
 
 
-class Traces:
+class LiveTraces:
     """Rings of samples, read by their index in the recording.
 
     Attributes

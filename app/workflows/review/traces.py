@@ -1,7 +1,7 @@
 """The signals of any span, reduced to what a screen can show, at a cost that its width bounds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from pulsebench.models.signal.inputs import Floats, SignalSettings
 LONGEST_FILTERED_S = 60.0
 #: Signal beyond each end of a span that settles the filter's baseline.
 _MARGIN_S = 2.5
+#: Where a bin holds many samples, they are averaged down to no less than this to be filtered.
+_LEAST_FILTERED_HZ = 250
 _NAMES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "PPG 2", Role.ABP: "Arterial pressure"}
 
 
 @dataclass(frozen=True)
-class Trace:
+class ChannelTrace:
     """A channel's lowest and highest value in each bin; NaN in gaps.
 
     Where a bin is one sample, ``low`` is ``high``.
@@ -48,7 +50,7 @@ def channel_name(channel: Channel) -> str:
 
 def read_traces(
     session: Session, start_s: float, end_s: float, bins: int, settings: SignalSettings | None
-) -> list[Trace]:
+) -> list[ChannelTrace]:
     """Return every channel over a span, in between ``bins`` and twice as many bins or as samples.
 
     Parameters
@@ -61,8 +63,10 @@ def read_traces(
     filtered: set[int] = set()
     if settings is not None and end_s - start_s <= LONGEST_FILTERED_S + 1e-6:
         size = max((stop - start) // bins, 1)
+        merged = max(min(int(rate_hz // _LEAST_FILTERED_HZ), size // 3), 1)
+        size -= size % merged
         start -= start % size
-        samples, filtered = _filtered(session, start, stop, settings)
+        samples, filtered = _filtered(session, start, stop, settings, merged)
         low = high = samples
         if size > 1 and len(samples):
             edges = np.arange(0, len(samples), size)
@@ -78,7 +82,7 @@ def read_traces(
         lows = _finite(low[:, column] * scale)
         highs = lows if size == 1 else _finite(high[:, column] * scale)
         name, done = channel_name(channel), column in filtered
-        traces.append(Trace(column, channel.role, name, unit, times_s, lows, highs, done))
+        traces.append(ChannelTrace(column, channel.role, name, unit, times_s, lows, highs, done))
     return traces
 
 
@@ -98,17 +102,22 @@ def nearest_crest(
 
 
 def _filtered(
-    session: Session, start: int, stop: int, settings: SignalSettings
+    session: Session, start: int, stop: int, settings: SignalSettings, merged: int
 ) -> tuple[Samples, set[int]]:
+    """Return samples and which columns are filtered, after averaging each run of ``merged``."""
     info = session.info
-    first = max(start - round(_MARGIN_S * info.rate_hz), 0)
-    samples = session.read(first, stop + round(_MARGIN_S * info.rate_hz))
-    waves, columns = clean(to_signals(info, samples, first), settings), set()
+    margin = round(_MARGIN_S * info.rate_hz / merged) * merged
+    first = max(start - margin, 0)
+    samples = session.read(first, stop + margin)
+    whole = samples[: len(samples) // merged * merged]
+    means = sum((whole[k::merged] for k in range(1, merged)), whole[::merged]) / merged
+    signals = replace(to_signals(info, means), rate_hz=info.rate_hz / merged)
+    waves, columns = clean(signals, settings), set()
     for role in (Role.ECG, Role.PPG, Role.PPG2):
         if (column := info.column(role)) is not None:
-            samples[:, column] = getattr(waves, role)
+            whole[:, column] = getattr(waves, role).repeat(merged)
             columns.add(column)
-    return samples[start - first : stop - first], columns
+    return whole[start - first : stop - first], columns
 
 
 def _finite(values: Floats) -> Floats:

@@ -7,11 +7,10 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.record.lanes import Lane
-from pulsebench.app.ui.record.overlays import Kind, Overlay
-from pulsebench.app.ui.record.painting import LEFT_PX
+from pulsebench.app.ui.plots.plot import LEFT_PX
+from pulsebench.app.ui.record.overlays import Overlay, OverlayKind
 from pulsebench.app.ui.record.sweep import Sweep
-from pulsebench.app.workflows.live.traces import Traces
+from pulsebench.app.workflows.live.traces import LiveTraces
 
 SAMPLES = Volunteer().generate(25_000)[:, :2]
 
@@ -19,7 +18,7 @@ SAMPLES = Volunteer().generate(25_000)[:, :2]
 @pytest.fixture
 def shown(qtbot):
     theme.apply("dark")
-    sweep, traces = Sweep(), Traces(Simulator(Spec("simulator")).info)
+    sweep, traces = Sweep(), LiveTraces(Simulator(Spec("simulator")).info)
     qtbot.addWidget(sweep)
     sweep.resize(700, 450)
     sweep.show_traces(traces, with_slope=True)
@@ -58,10 +57,10 @@ def test_repainting_only_what_changed_gives_the_same_picture_as_repainting_all(s
         at_s = start // 900 * 0.9 - 0.7
         sweep.set_overlays(
             {
-                Overlay(Kind.MARK, at_s, at_s, "peak_s"),
-                Overlay(Kind.BRACKET, at_s, at_s + 0.2, "200 ms"),
-                Overlay(Kind.ESTIMATE, 17.5, 20, "≈ 120/80", True),
-                Overlay(Kind.READING, 21, 21, "Cuff 120/80"),
+                Overlay(OverlayKind.MARK, at_s, at_s, "peak_s"),
+                Overlay(OverlayKind.BRACKET, at_s, at_s + 0.2, "200 ms"),
+                Overlay(OverlayKind.ESTIMATE, 17.5, 20, "≈ 120/80", True),
+                Overlay(OverlayKind.READING, 21, 21, "Cuff 120/80"),
             }
         )
         qapp.processEvents()
@@ -76,13 +75,6 @@ def test_a_bracket_at_the_end_of_a_sweep_leaves_no_figure_at_the_start_of_the_ne
     traces.push([Block(0, SAMPLES[:12_000])])
     sweep.advance()
     before = pixels(sweep.grab())
-    sweep.set_overlays({Overlay(Kind.BRACKET, 9.7, 9.9, "200 ms")})
+    sweep.set_overlays({Overlay(OverlayKind.BRACKET, 9.7, 9.9, "200 ms")})
     changed = np.flatnonzero((pixels(sweep.grab()) != before).any(axis=(0, 2)))
     assert changed.min() > sweep.width() / 2
-
-
-@pytest.mark.parametrize(("low", "high"), [(55, 145), (-0.3, 0.45), (101, 199), (1, 9.5)])
-def test_a_low_lane_still_has_a_scale(low, high):
-    ticks = Lane("Trend", "mmHg", (), 1.0, top=0, bottom=70, low=low, high=high).ticks()
-    assert 2 <= len(ticks) <= 5
-    assert low <= min(ticks) < max(ticks) <= high

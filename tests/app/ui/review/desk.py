@@ -52,11 +52,11 @@ class Desk:
 
     def place_of(self, point, number=3):
         """Return one of the drawn marks of a kind, and its pixel."""
-        placed = [p for p in self.page.chart.scene.marks if p.mark.point == point][number]
+        placed = [p for p in self.page.chart.marks if p.mark.point == point][number]
         return placed.mark, QPoint(round(placed.x), round(placed.y))
 
     def drag(self, start, end, widget=None):
-        widget = widget or self.page.chart
+        widget = (widget or self.page.chart).viewport()
         QTest.mousePress(widget, LEFT, PLAIN, start)
         QTest.mouseMove(widget, end)
         QTest.mouseRelease(widget, LEFT, PLAIN, end)

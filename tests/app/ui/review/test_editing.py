@@ -10,7 +10,7 @@ from tests.app.ui.review.desk import LEFT, PLAIN, cells
 
 
 def drawn(desk, point):
-    return [p.mark.time_s for p in desk.page.chart.scene.marks if p.mark.point == point]
+    return [p.mark.time_s for p in desk.page.chart.marks if p.mark.point == point]
 
 
 def choose(menu, text):
@@ -27,7 +27,7 @@ def test_a_dragged_mark_is_saved_and_undone_after_reopening(desk):
     before, (mark, place) = drawn(desk, "r"), desk.place_of("r")
     desk.press("M")
     desk.drag(place, place + QPoint(6, 0))
-    moved_s = mark.time_s + 6 / desk.page.chart.scene.time.px_per_s
+    moved_s = mark.time_s + 6 / desk.page.chart.time.px_per_s
     assert drawn(desk, "r")[3] == pytest.approx(moved_s)
     path = desk.workspace.session.path
     with desk.qtbot.waitSignal(desk.context.study_changed):
@@ -62,11 +62,11 @@ def test_marks_are_selected_nudged_deleted_and_added_from_the_keyboard(desk):
 
 def test_a_pulse_is_deleted_whole_and_added_with_a_double_click(desk):
     before, (_, place) = drawn(desk, "max_slope"), desk.place_of("peak")
-    QTest.mouseClick(desk.page.chart, Qt.MouseButton.RightButton, PLAIN, place)
+    QTest.mouseClick(desk.page.chart.viewport(), Qt.MouseButton.RightButton, PLAIN, place)
     choose(desk.page.menu_at_cursor(), "whole pulse")
     desk.press("M")
     assert len(drawn(desk, "max_slope")) == len(before) - 1
-    QTest.mouseDClick(desk.page.chart, LEFT, PLAIN, place + QPoint(5, 20))
+    QTest.mouseDClick(desk.page.chart.viewport(), LEFT, PLAIN, place + QPoint(5, 20))
     desk.settle()
     assert drawn(desk, "max_slope") == pytest.approx(before, abs=0.004)
 
@@ -82,7 +82,7 @@ def test_a_point_dragged_out_of_order_stays_where_it_was(desk):
 def test_a_span_needs_a_reason_and_then_has_no_estimate(desk):
     desk.view.show(40, 10)
     desk.press("X")
-    x = desk.page.chart.scene.time.x
+    x = desk.page.chart.time.x
     desk.drag(QPoint(round(x(48)), 150), QPoint(round(x(42)), 150))
     assert "Give a reason" in desk.answer(Reason=" ")
     assert desk.answer(Reason="Sneezed") == ""
@@ -143,12 +143,12 @@ def test_the_boxes_and_the_menu_choose_which_readings_calibrate(desk):
 
 
 def test_polarity_and_subject_are_corrected(desk):
-    upright = desk.page.chart.scene.lanes[0].trace.high.max()
+    upright = desk.page.chart.traces[0].high.max()
     choose(desk.page.commands.correct, "Polarity")
     desk.dialog().fields["ECG"].setCurrentText("Inverted")
     desk.dialog().accept()
     desk.settle()
-    assert desk.page.chart.scene.lanes[0].trace.low.min() == pytest.approx(-upright)
+    assert desk.page.chart.traces[0].low.min() == pytest.approx(-upright)
     choose(desk.page.commands.correct, "Subject")
     desk.dialog().code.setText("S02")
     desk.dialog().accept()

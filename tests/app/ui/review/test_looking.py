@@ -16,7 +16,6 @@ from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.edits.wording import parse_clock
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.review.scales import ValueScale
 from pulsebench.app.workflows.review.landmarks import is_doubtful
 from pulsebench.models.signal.beats import PULSE_POINTS
 from tests.app.ui.acting import click, until
@@ -27,15 +26,15 @@ from tests.app.workflows.review.sessions import INFO, begin_session, make_sessio
 @pytest.mark.parametrize("look", ["dark", "light"])
 def test_traces_estimates_and_readings_really_paint(desk, look):
     desk.context.choose_theme(look)
-    colours, scene = theme.colours(), desk.page.chart.scene
+    colours, chart = theme.colours(), desk.page.chart
     desk.view.show(70, 10)
     desk.settle()
-    for lane, colour in zip(scene.lanes, (colours.ecg, colours.ppg), strict=True):
+    for lane, colour in zip(chart.lanes[:-1], (colours.ecg, colours.ppg), strict=True):
         rows, columns = pixels_in(desk.page.chart, colour)
         inside = (rows > lane.values.top) & (rows < lane.values.bottom)
         assert len(set(columns[inside] // 20)) > 40
     rows, _ = pixels_in(desk.page.chart, colours.estimate)
-    assert rows.min() < scene.top and rows.max() > scene.lanes[-1].values.bottom + 20
+    assert rows.min() < chart.top and rows.max() > chart.lanes[-2].values.bottom + 20
     _, columns = pixels_in(desk.page.overview, colours.cuff)
     assert round(desk.page.overview.time.x(30)) in columns
     assert desk.page.title.simulated.isVisible()
@@ -50,48 +49,45 @@ def test_an_estimate_that_is_not_calibrated_is_never_amber(desk):
     text, colour = desk.page.readout.parts()[-1]
     assert "not calibrated" in text and colour == theme.colours().muted
     rows, columns = pixels_in(desk.page.chart, theme.colours().estimate)
-    scene = desk.page.chart.scene
-    assert not np.any((rows < scene.top) & (columns > scene.time.left))
-
-
-def test_a_low_trend_has_more_than_one_label():
-    assert [text for _, text in ValueScale(0, 60, 52, 148).ticks()] == ["75", "100", "125"]
+    chart = desk.page.chart
+    assert not np.any((rows < chart.top) & (columns > chart.time.left))
 
 
 def test_keys_pan_zoom_filter_and_amplify(desk):
-    view, scene = desk.view, desk.page.chart.scene
+    view, chart = desk.view, desk.page.chart
     desk.press("PgDown", "Right")
-    assert (scene.time.start_s, scene.time.end_s) == (11, 21)
+    assert (chart.time.start_s, chart.time.end_s) == (11, 21)
     desk.press("+")
     assert view.span_s == 5
-    low, high = scene.lanes[0].values.low, scene.lanes[0].values.high
+    low, high = chart.lanes[0].values.low, chart.lanes[0].values.high
     desk.press("Up", "Up")
-    assert scene.lanes[0].values.high - scene.lanes[0].values.low == pytest.approx((high - low) / 2)
+    assert chart.lanes[0].values.high - chart.lanes[0].values.low == pytest.approx((high - low) / 2)
     desk.press("F")
-    assert not scene.lanes[1].trace.filtered and scene.lanes[1].trace.low.min() > 500
+    assert not chart.traces[1].filtered and chart.traces[1].low.min() > 500
     desk.press("End")
     assert view.end_s == 150
     desk.press("0")
-    assert (view.start_s, view.span_s, scene.marks) == (0, 150, [])
+    assert (view.start_s, view.span_s, chart.marks) == (0, 150, [])
 
 
 def test_the_mouse_pans_and_zooms_about_itself_and_the_overview_leads(desk):
     chart, view = desk.page.chart, desk.view
     QTest.mouseClick(
-        desk.page.overview, LEFT, PLAIN, QPoint(round(desk.page.overview.time.x(60)), 50)
+        desk.page.overview.viewport(), LEFT, PLAIN, QPoint(round(desk.page.overview.time.x(60)), 50)
     )
     desk.settle()
     assert view.start_s == pytest.approx(55, abs=0.2)
-    held_s = chart.scene.time.time(600)
+    held_s = chart.time.time(600)
     desk.drag(QPoint(600, 200), QPoint(300, 200))
-    assert chart.scene.time.time(300) == pytest.approx(held_s)
+    assert chart.time.time(300) == pytest.approx(held_s)
     place, none = QPointF(300, 200), Qt.MouseButton.NoButton
     phase = Qt.ScrollPhase.NoScrollPhase
     QApplication.sendEvent(
-        chart, QWheelEvent(place, place, QPoint(), QPoint(0, 240), none, PLAIN, phase, False)
+        chart.viewport(),
+        QWheelEvent(place, place, QPoint(), QPoint(0, 240), none, PLAIN, phase, False),
     )
     desk.settle()
-    assert view.span_s < 7 and chart.scene.time.time(300) == pytest.approx(held_s)
+    assert view.span_s < 7 and chart.time.time(300) == pytest.approx(held_s)
 
 
 def test_keys_jump_to_readings_events_errors_and_doubtful_beats(desk):
@@ -141,7 +137,7 @@ def test_calipers_hold_on_to_marks_and_the_readout_follows_the_mouse(desk):
     assert desk.view.calipers == (first.time_s, second.time_s)
     desk.press("Esc", "R")
     assert desk.view.calipers is None
-    QTest.mouseMove(desk.page.chart, QPoint(round(desk.page.chart.scene.time.x(32)), 200))
+    QTest.mouseMove(desk.page.chart.viewport(), QPoint(round(desk.page.chart.time.x(32)), 200))
     time, clock, ecg, ppg, estimate = (text for text, _ in desk.page.readout.parts())
     assert parse_clock(time) == pytest.approx(32, abs=0.02)
     assert clock.startswith("clock 09:30:3") and ecg.endswith(" mV") and ppg.endswith(" counts")
@@ -151,7 +147,7 @@ def test_calipers_hold_on_to_marks_and_the_readout_follows_the_mouse(desk):
 def test_the_inspector_shows_the_clicked_beat(desk):
     inspector, (mark, place) = desk.page.side.inspector, desk.place_of("peak")
     desk.press("Alt+2")
-    QTest.mouseClick(desk.page.chart, LEFT, PLAIN, place)
+    QTest.mouseClick(desk.page.chart.viewport(), LEFT, PLAIN, place)
     (beat,) = (b for b in desk.review.beats(0, 10) if b["peak_s"] == mark.time_s)
     assert inspector.plot.pulse.points == {point: beat[f"{point}_s"] for point in PULSE_POINTS}
     assert inspector.values["pat_foot_ms"].text() == f"{beat['pat_foot_ms']:.1f} ms"
@@ -161,7 +157,7 @@ def test_the_inspector_shows_the_clicked_beat(desk):
         "100",
     ]
     assert len(set(pixels_in(inspector.plot, theme.colours().slope)[1])) > 150
-    desk.view.go_to(102.4)
+    desk.view.go_to(102.5)
     assert inspector.values["pat_foot_ms"].text() == theme.DASH
 
 
@@ -188,7 +184,7 @@ def test_a_model_that_cannot_be_read_is_explained_and_the_marks_stay(desk, tmp_p
     desk.review.choose(0, str(tmp_path / "bad.pbmodel"))
     desk.settle()
     assert "bad.pbmodel" in desk.page.banner.text()
-    assert desk.review.shown == [] and desk.page.chart.scene.marks
+    assert desk.review.shown == [] and desk.page.chart.marks
 
 
 def test_the_view_is_saved_as_png_and_svg(desk, tmp_path):
@@ -210,14 +206,14 @@ def test_traces_show_while_the_analysis_runs_and_it_can_be_cancelled(empty, tmp_
     empty.workspace.open(make_session(tmp_path / "a.pulse"))
     until(empty.qtbot, empty.page.progress.isVisible)
     assert len(pixels_in(empty.page.chart, theme.colours().ecg)[0]) > 500
-    assert empty.page.chart.scene.marks == []
+    assert empty.page.chart.marks == []
     click(empty.page.progress, "Cancel")
     let_go.set()
     empty.settle()
     assert "cancelled" in empty.page.banner.text()
     click(empty.page.banner, "Refresh")
     empty.settle()
-    assert empty.page.chart.scene.marks and empty.page.banner.isHidden()
+    assert empty.page.chart.marks and empty.page.banner.isHidden()
 
 
 def test_a_session_being_recorded_is_read_only_and_can_be_refreshed(empty, tmp_path):
@@ -267,5 +263,23 @@ def test_odd_recordings_open_and_take_every_key(empty, tmp_path, role, values):
         session.append(0, np.array(values).reshape(-1, 1))
     empty.open(tmp_path / "a.pulse")
     empty.press("Alt+2", "Esc", *"RDEL.,F1+++0", "Up", "End", "[", "Home", "]")
-    assert [lane.trace.role for lane in empty.page.chart.scene.lanes] == [role]
+    assert [trace.role for trace in empty.page.chart.traces] == [role]
     assert "Unexpected" not in empty.page.banner.text()
+
+
+def test_a_session_with_a_gap_of_a_month_shows_both_its_parts(empty, tmp_path):
+    later_s, part = 30 * 86_400, samples()[:15_000]
+    with Session.create(tmp_path / "a.pulse", INFO, Subject("S"), None) as session:
+        session.append(0, part)
+        session.append(round(later_s * INFO.rate_hz), part, "switched off")
+    empty.open(tmp_path / "a.pulse")
+    chart = empty.page.chart
+    empty.press("0")
+    empty.view.point(later_s / 2)
+    rows, columns = pixels_in(chart, theme.colours().ecg)
+    columns = columns[rows > chart.lanes[0].values.top]
+    assert columns.min() < chart.time.left + 3 and columns.max() > chart.time.right - 4
+    assert not np.any((columns > chart.time.left + 4) & (columns < chart.time.right - 5))
+    empty.view.show(later_s + 30, 10)
+    empty.settle()
+    assert len(set(pixels_in(chart, theme.colours().ppg)[1])) > 500 and chart.marks

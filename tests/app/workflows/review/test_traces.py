@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.analysis.beat_store import reader_of
 from pulsebench.app.edits.wording import parse_clock, precise_clock
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.review import opening
@@ -57,8 +59,11 @@ def test_a_doubtful_beat_is_found_hours_away_in_either_direction():
     beats["time_s"], beats["quality"] = np.arange(20_000), 1
     beats["fault"][5], beats["quality"][19_000] = Fault.MOVEMENT, 0.1
 
+    def between(start_s, end_s):
+        return beats[(beats["time_s"] >= start_s) & (beats["time_s"] <= end_s)]
+
     def found(now_s, step):
-        beat = next_doubtful(reader_of(beats), now_s, step, 20_000)
+        beat = next_doubtful(between, now_s, step, 20_000)
         return None if beat is None else beat["time_s"]
 
     assert [found(5, 1), found(19_000, -1), found(19_000, 1), found(5, -1)] == [
@@ -103,3 +108,16 @@ def test_a_session_that_cannot_be_edited_opens_read_only_and_says_why(tmp_path, 
     assert reason() == ""
     monkeypatch.setattr(opening.os, "access", lambda *_: False)
     assert "write-protected" in reason()
+
+
+def test_a_wide_filtered_view_of_fast_samples_has_the_extremes_of_a_close_one(tmp_path):
+    info, fast = replace(INFO, rate_hz=1000), Volunteer().generate(40_000)[:, :2]
+    with Session.create(tmp_path / "a.pulse", info, Subject("S"), None) as session:
+        session.append(0, fast)
+        wide, close = (read_traces(session, 5, 35, bins, UPRIGHT) for bins in (900, 10**6))
+    for binned, exact in zip(wide, close, strict=True):
+        bin_s = binned.times_s[1] - binned.times_s[0]
+        edges = exact.times_s.searchsorted(binned.times_s[1:] - bin_s / 2)
+        highs = np.maximum.reduceat(exact.high, edges)[:-1]
+        assert np.percentile(abs(binned.high[1:-1] - highs), 95) < 0.03 * np.ptp(highs)
+        assert binned.high.max() == pytest.approx(exact.high.max(), rel=0.03)

@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QIODevice, QLineF, QMarginsF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QPageSize, QPainter, QPdfWriter, QPen
+import numpy as np
+from PySide6.QtCore import QBuffer, QIODevice, QLineF, QMarginsF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QPageSize, QPainter, QPainterPath, QPdfWriter, QPen
 
+from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.files.axes import LEFT, RIGHT
+from pulsebench.app.ui.plots.scales import TimeScale, ValueScale
+from pulsebench.models.signal.inputs import Floats
 
+LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _DOTS_PER_UNIT = 6
 _MARGIN = 52.0
 _ROW = 16.0
 
 
-class Sheet:
+class PdfDocument:
     """An A4 document in memory.
 
     Attributes
@@ -132,3 +137,50 @@ class Sheet:
         rect = QRectF(self.left, self._bottom + 14, self.width, 14)
         self.write(rect.adjusted(0, 0, -50, 0), self.footer, LEFT, self.colours.muted)
         self.write(rect, f"Page {self._page}", RIGHT, self.colours.muted)
+
+
+class PaperLane:
+    """What `Lane` is on screen. A PDF is written by a worker thread, which may own no widget."""
+
+    def __init__(self, document: PdfDocument, time: TimeScale, values: ValueScale) -> None:
+        self.time, self.values, self.colours = time, values, document.colours
+        self._document, self._painter = document, document.painter
+
+    def axes(self, *, time_labels: bool = True, value_labels: bool = True) -> None:
+        """Draw the grid, and the labels that are asked for."""
+        time, values, muted = self.time, self.values, self.colours.muted
+        grid = QPen(QColor(self.colours.grid), 1, c=Qt.PenCapStyle.FlatCap)
+        for time_s, text in time.ticks:
+            x = time.x(time_s)
+            self._painter.setPen(grid)
+            self._painter.drawLine(QLineF(x, values.top, x, values.bottom))
+            box = QRectF(x - 35, values.bottom + 3, 70, 14)
+            self._document.write(box, text * time_labels, Qt.AlignmentFlag.AlignCenter, muted)
+        for value, text in values.ticks if value_labels else ():
+            y = values.y(value)
+            self._painter.setPen(grid)
+            self._painter.drawLine(QLineF(time.left, y, time.right, y))
+            self._document.write(QRectF(time.left - 66, y - 7, 60, 14), text, RIGHT, muted)
+
+    def curve(self, times_s: Floats, values: Floats, colour: QColor, width: float = 1.6) -> None:
+        """Draw as `Lane.curve` does, a little finer."""
+        points = list(map(QPointF, self.time.x(times_s).tolist(), self.values.y(values).tolist()))
+        self._painter.setPen(QPen(colour, 0.75 * width, j=Qt.PenJoinStyle.RoundJoin))
+        for start, stop in runs_of(np.isfinite(values)):
+            self._painter.drawPolyline(points[start:stop])
+
+    def bars(
+        self, starts_s: Floats, ends_s: Floats, low: Floats, high: Floats, colour: QColor
+    ) -> None:
+        """Draw as `Lane.bars` does."""
+        left, right = self.time.x(np.array([starts_s, ends_s])).clip(
+            self.time.left, self.time.right
+        )
+        top, bottom = self.values.y(high), self.values.y(low)
+        boxes = np.column_stack([left, top, np.maximum(right - left, 0.8), bottom - top])
+        # One shape, so that no seams show between boxes that touch.
+        shape = QPainterPath()
+        shape.setFillRule(Qt.FillRule.WindingFill)
+        for box in boxes[np.isfinite(low + high)].tolist():
+            shape.addRect(*box)
+        self._painter.fillPath(shape, colour)
