@@ -5,6 +5,7 @@ excluded spans. A model's estimates depend also on the cuff readings.
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import astuple, fields, replace
 from functools import cache
@@ -27,10 +28,11 @@ from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import ESTIMATE_DTYPE, STEP_S, Windows
-from pulsebench.models.estimators.windows import KnownBeats, extract_windows
-from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.estimators.windows import KnownBeats, WindowStream, extract_windows
+from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.analyzer import BeatAnalyzer
-from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings, Span, merged
+from pulsebench.models.signal.beats import Beats
+from pulsebench.models.signal.inputs import SettingsHistory, Signals, SignalSettings, Span, merged
 from pulsebench.models.signal.measures import stack
 
 _RECOGNISED = ("ecg_inverted", "ppg_inverted", "ppg2_inverted", "mains_hz")
@@ -63,36 +65,30 @@ class Analyser:
 
     def track(self, corrections: Corrections, progress: Progress = no_progress) -> BeatStore:
         """Return the beats, found now or earlier."""
-        key, given = self._beats_key(corrections), self._settings(corrections)
-        if key not in self._beats:
-            if not (result := self._cache.find(key)):
-                result = self._find_beats(given, progress)
-                self._cache.keep(key, result)
-            changes = [(at_s, replace(given, **now)) for at_s, now in result.details["recognised"]]
-            beats, faults = result.tables["beats"], result.tables["faults"]
-            history = SettingsHistory(tuple(changes))
-            self._beats = {key: BeatStore(self._source, beats, faults, history)}
-        return self._beats[key]
+        if store := self._known_beats(corrections):
+            return store
+        analyzer = self._analyzer(corrections)
+        with _one_blas_thread():
+            beats = stack(*map(analyzer.push, self._pieces(progress)), analyzer.finish())
+        return self._keep_beats(corrections, analyzer, beats)
 
     def windows(
         self, method: Method, corrections: Corrections, progress: Progress = no_progress
     ) -> Windows:
         """Return a method's features, with the edits and exclusions of ``corrections`` applied."""
         key = self._windows_key(method, corrections)
+        known = self._windows.get(key) or _restored(self._cache.find(key))
+        if not known:
+            known = self._measure_all(method, corrections, progress)
+            marks, excluded = known[0]
+            details = {"marks": [astuple(edit) for edit in marks], "excluded": excluded}
+            self._cache.keep(key, CachedResult({"windows": _table(known[1])}, details), method.name)
+        earlier_edits, windows = known
         edits = _WindowEdits(corrections.marks, corrections.excluded)
-        if known := self._windows.get(key) or _restored(self._cache.find(key)):
-            earlier_edits, windows = known
-            spans = _changed(earlier_edits, edits, method.reach_s)
-            for done, span in enumerate(spans):
-                progress(done / len(spans), "Applying edits")
-                windows = _overlay(windows, self._measure(method, corrections, span, no_progress))
-        else:
-            share = 0.0 if self._beats_key(corrections) in self._beats else 0.7
-            self.track(corrections, part_of(progress, 0.0, share))
-            rest = part_of(progress, share, 1.0)
-            windows = self._measure(method, corrections, (0.0, math.inf), rest)
-            details = {"marks": [astuple(edit) for edit in edits.marks], "excluded": edits.excluded}
-            self._cache.keep(key, CachedResult({"windows": _table(windows)}, details), method.name)
+        spans = _changed(earlier_edits, edits, method.reach_s)
+        for done, span in enumerate(spans):
+            progress(done / len(spans), "Applying edits")
+            windows = _overlay(windows, self._measure(method, corrections, span, no_progress))
         self._windows[key] = edits, windows
         return windows
 
@@ -133,23 +129,53 @@ class Analyser:
         inputs = *self._beats_key(corrections).inputs, method.name, method.feature_names
         return CacheKey("windows", method.name, inputs)
 
-    def _find_beats(self, settings: SignalSettings, progress: Progress) -> CachedResult:
+    def _pieces(self, progress: Progress) -> Iterator[Signals]:
+        return iter_signals(self._source, 0, self._sample_count, progress, "Finding beats")
+
+    def _analyzer(self, corrections: Corrections) -> BeatAnalyzer:
         info = self._source.info
         if not (info.channel(Role.ECG) or info.channel(Role.PPG)):
             raise WorkflowError(
                 "This recording has no ECG or PPG to analyse. "
                 "Import it again and say which channel is which."
             )
-        analyzer = BeatAnalyzer(info.rate_hz, settings)
-        pieces = iter_signals(self._source, 0, self._sample_count, progress, "Finding beats")
-        with _one_blas_thread():
-            beats = stack(*map(analyzer.push, pieces), analyzer.finish())
+        return BeatAnalyzer(info.rate_hz, self._settings(corrections))
+
+    def _known_beats(self, corrections: Corrections) -> BeatStore | None:
+        key, given = self._beats_key(corrections), self._settings(corrections)
+        if key not in self._beats and (result := self._cache.find(key)):
+            changes = [(at_s, replace(given, **now)) for at_s, now in result.details["recognised"]]
+            beats, faults = result.tables["beats"], result.tables["faults"]
+            history = SettingsHistory(tuple(changes))
+            self._beats = {key: BeatStore(self._source, beats, faults, history)}
+        return self._beats.get(key)
+
+    def _keep_beats(
+        self, corrections: Corrections, analyzer: BeatAnalyzer, beats: Beats
+    ) -> BeatStore:
+        key, faults = self._beats_key(corrections), np.sort(analyzer.faults, order="start_s")
         recognised = [
             (at_s, {name: np.array(getattr(now, name)).item() for name in _RECOGNISED})
             for at_s, now in analyzer.history.changes
         ]
-        faults = np.sort(analyzer.faults, order="start_s")
-        return CachedResult({"beats": beats, "faults": faults}, {"recognised": recognised})
+        result = CachedResult({"beats": beats, "faults": faults}, {"recognised": recognised})
+        self._cache.keep(key, result)
+        self._beats = {key: BeatStore(self._source, beats, faults, analyzer.history)}
+        return self._beats[key]
+
+    def _measure_all(
+        self, method: Method, corrections: Corrections, progress: Progress
+    ) -> tuple[_WindowEdits, Windows]:
+        """Measure the whole recording. Beats still to be found are found in the same pass."""
+        if self._known_beats(corrections):
+            windows = self._measure(method, corrections, (0.0, math.inf), progress)
+            return _WindowEdits(corrections.marks, corrections.excluded), windows
+        analyzer = self._analyzer(corrections)
+        stream = WindowStream(method, analyzer, corrections.excluded)
+        with _one_blas_thread():
+            parts = [*map(stream.push, self._pieces(progress)), stream.finish()]
+        self._keep_beats(corrections, analyzer, stack(*(beats for beats, _ in parts)))
+        return _WindowEdits((), corrections.excluded), Windows.join([part for _, part in parts])
 
     def _measure(
         self, method: Method, corrections: Corrections, span: Span, progress: Progress

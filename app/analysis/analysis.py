@@ -67,8 +67,8 @@ def analyse(
     """
     corrections = corrections_with(source, readings or ())
     analyser = Analyser(source)
-    track = analyser.track(corrections, part_of(progress, 0.0, 0.6))
-    windows = analyser.windows(model.method, corrections, part_of(progress, 0.6, 0.95))
+    windows = analyser.windows(model.method, corrections, part_of(progress, 0.0, 0.95))
+    track = analyser.track(corrections)
     estimation = analyser.estimation(model, corrections, part_of(progress, 0.95, 1.0))
     return Analysis(
         track.between(corrections.marks),

@@ -59,8 +59,8 @@ class Method(ABC):
     stepwise: ClassVar[bool] = True
     #: False if it runs with no weights, on one person's readings alone.
     needs_training: ClassVar[bool] = True
-    #: How many of four groups of subjects are held out in turn to measure a new model's error.
-    #: Each costs one more `fit`. A small study always uses all four.
+    #: Within each fold of a large study: how many groups of the training subjects are held out in
+    #: turn to set the intervals. Each costs one more `fit`. A small study always uses them all.
     held_out_rounds: ClassVar[int] = 1
 
     @property

@@ -158,7 +158,7 @@ def _try_out(model: Model) -> None:
     features = np.ones((2, len(model.method.feature_names)))
     with np.errstate(all="ignore"):
         track = model.method.track(model.weights, features)
-        pressure, spread = model.method.tracker(model.weights).follow(track, np.zeros(2))
+        pressure = model.method.tracker(model.weights).uncalibrated(track)
         model.method.screen(model.weights, features)
-    if pressure.shape != (2, 3) or spread.shape != (2, 2):
+    if pressure.shape != (2, 3):
         raise ValueError("the weights have the wrong shapes")

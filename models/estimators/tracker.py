@@ -78,10 +78,6 @@ class Tracker(ABC):
         """Return SBP, DBP and mean before any reading, shape (windows, 3); NaN if there is none."""
         return track
 
-    def follow(self, track: Floats, end_s: Floats) -> tuple[Floats, Floats]:
-        """Return the uncalibrated pressure and spread."""
-        return self.uncalibrated(track), np.tile(POPULATION_SPREAD, (len(end_s), 1))
-
 
 def ageing(age_s: Floats | float) -> Floats:
     """Return the variance that time adds, in units of what about five minutes add.

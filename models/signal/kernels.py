@@ -9,7 +9,7 @@ from pulsebench.models.signal.inputs import Floats, Indices
 
 MAINS_HZ = (50.0, 60.0)
 #: Sums that one row of a matrix product yields.
-_BLOCK = 32
+_BLOCK = 8
 
 
 def alias_hz(frequency_hz: float, rate_hz: float) -> float:
@@ -79,12 +79,16 @@ def weighted_sums(
         The index at which the weights begin for the first sum, and how far they move for each.
     """
     banded, stride = _banded(weights.tobytes(), every), _BLOCK * every
-    padded = np.zeros(count // _BLOCK * stride + len(banded))
-    room = padded[max(-first, 0) :]
-    part = values[max(first, 0) :][: len(room)]
-    room[: len(part)] = part
-    blocks = sliding_window_view(padded, len(banded))[::stride].copy()
-    return (blocks @ banded).ravel()[:count]
+    sums = np.empty((count // _BLOCK + 1, _BLOCK))
+    needed = (len(sums) - 1) * stride + len(banded)
+    if first < 0 or first + needed > len(values):
+        values = np.pad(values, (max(-first, 0), max(first + needed - len(values), 0)))
+    blocks = sliding_window_view(values[max(first, 0) :][:needed], len(banded))[::stride]
+    # BLAS reads rows in place only if they do not overlap, so it gets every few in turn.
+    turns = -(-len(banded) // stride)
+    for turn in range(turns):
+        np.matmul(blocks[turn::turns], banded, out=sums[turn::turns])
+    return sums.ravel()[:count]
 
 
 @lru_cache(maxsize=64)

@@ -10,14 +10,10 @@ from pulsebench.models.signal.search import (
     BEFORE,
     COLUMNS,
     Point,
-    between,
+    Search,
     crests_of,
-    earliest,
-    first_rise,
-    highest,
     last_rise,
     read,
-    refine,
 )
 from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
 
@@ -114,9 +110,9 @@ def _upstroke(first: Floats, since: Indices) -> tuple[Point, Point]:
 def _peak(first: Floats, level: Floats, steepest: Floats, length: Floats) -> Point:
     """Return the highest crest of systole, or else where the rise is slowest."""
     reach = np.clip(0.5 * length, 10, np.clip(0.3 * length, 85, 140))
-    within = between(steepest, steepest + reach)
-    crest, found = highest(level, within & crests_of(level))
-    return np.where(found, crest, highest(-first, within)[0]), found
+    systole = Search(steepest, steepest + reach)
+    crest, found = systole.highest(systole.cut(level), crests_of(systole.cut(level)))
+    return np.where(found, crest, systole.highest(-systole.cut(first))[0]), found
 
 
 def _falling_limb(first: Floats, level: Floats, points: list[Point], last: Floats) -> list[Point]:
@@ -134,54 +130,60 @@ def _closing_bend(second: Floats, level: Floats, points: list[Point], last: Floa
     length = last - onset
     ejection = _RESTING_EJECTION * np.sqrt(np.minimum(length, TRACE_HZ) / _RESTING_BEAT)
     latest = np.minimum(np.minimum(steepest + 1.55 * ejection, onset + 0.8 * length), last - 6)
-    search = between(np.maximum(peak + 6, steepest + 0.45 * ejection), latest)
+    search = Search(np.maximum(peak + 6, steepest + 0.45 * ejection), latest)
     # A dip between two systolic crests bends it too, but early and near the top.
     top = read(level, peak)[:, None]
-    fallen = ramp(ratio(top - level, top - read(level, onset)[:, None]), -0.02, 0.25)
+    fallen = ramp(ratio(top - search.cut(level), top - read(level, onset)[:, None]), -0.02, 0.25)
     expected, leeway = steepest + 0.91 * ejection, 0.35 * ejection
-    lateness = (COLUMNS - expected[:, None]) / leeway[:, None]
+    lateness = (search.columns - expected[:, None]) / leeway[:, None]
     timely = 1 / (1 + lateness**2)
-    likely = np.where(search, second * fallen * timely, -np.inf)
-    bend, bent = refine(second, np.where(crests_of(second), likely, -np.inf).argmax(axis=1), search)
-    return np.where(bent, bend, refine(second, likely.argmax(axis=1), search)[0])
+    return search.likeliest(search.cut(second), search.cut(second) * fallen * timely)
 
 
 def _dicrotic_wave(
     first: Floats, second: Floats, peak: Floats, bend: Floats, last: Floats
 ) -> tuple[Point, Point, Point]:
     """Return the notch, a5 and the diastolic peak."""
-    eased = _EASED * read(second, bend)[:, None] - second
-    corner = first_rise(eased, between(bend - 1, np.minimum(bend + 20, last - 3)))[0]
-    corner = np.fmax(corner, bend)
+    search = Search(bend - 1, np.minimum(bend + 20, last - 3))
+    eased, _ = search.first_rise(_EASED * read(second, bend)[:, None] - search.cut(second))
+    corner = np.fmax(eased, bend)
 
-    a5, has_a5 = earliest(first, between(bend, np.minimum(bend + 55, last - 3)) & crests_of(first))
+    search = Search(bend, np.minimum(bend + 55, last - 3))
+    a5, has_a5 = search.first_crest(search.cut(first))
     rebounds = has_a5 & (read(first, a5) > _RIPPLE * first[:, BEFORE])
-    notch, has_notch = first_rise(
-        first, between(np.maximum(bend - 15, peak), a5) & rebounds[:, None]
-    )
+
+    search = Search(np.maximum(bend - 15, peak), np.where(rebounds, a5, np.nan))
+    notch, has_notch = search.first_rise(search.cut(first))
     notch = np.where(has_notch, notch, np.fmin(corner, a5 - 1))
-    a5 = np.where(
-        has_a5, a5, highest(-np.abs(second), between(notch, np.minimum(notch + 12, last)))[0]
-    )
-    diastolic, has_diastolic = first_rise(-first, between(a5 - 1, last) & has_notch[:, None])
+
+    search = Search(np.where(has_a5, np.nan, notch), np.minimum(notch + 12, last))
+    a5 = np.where(has_a5, a5, search.highest(-np.abs(search.cut(second)))[0])
+
+    search = Search(np.where(has_notch, a5 - 1, np.nan), last)
+    diastolic, has_diastolic = search.first_rise(-search.cut(first))
     # Without a rebound the wave is where the fall steepens again.
-    shoulder = highest(-second, between(a5 + 1, np.minimum(a5 + 25, last)))[0]
+    search = Search(a5 + 1, np.minimum(a5 + 25, last))
+    shoulder, _ = search.highest(-search.cut(second))
     diastolic = np.where(has_diastolic, np.maximum(diastolic, a5), np.fmax(shoulder, a5))
     return (notch, has_notch), (a5, has_a5), (diastolic, has_diastolic)
 
 
 def _late_systole(first: Floats, peak: Floats, bend: Floats, notch: Floats) -> list[Point]:
     """Return a2, a3 and a4, the turns of the slope between the peak and the notch."""
-    crests, troughs = crests_of(first), crests_of(-first)
-    fall = between(peak, np.minimum(bend, notch))
-    a2, has_a2 = earliest(first, fall & troughs)
-    a2 = np.where(has_a2, a2, highest(-first, fall)[0])
-    a3, has_a3 = highest(first, between(a2, notch) & fall & crests)
-    a4, has_a4 = highest(-first, between(a3, notch) & troughs)
+    fall_end = np.minimum(bend, notch)
+    search = Search(peak, fall_end)
+    falling = -search.cut(first)
+    a2, has_a2 = search.first_crest(falling)
+    a2 = np.where(has_a2, a2, search.highest(falling)[0])
+    search = Search(np.maximum(a2, peak), fall_end)
+    a3, has_a3 = search.highest(search.cut(first), crests_of(search.cut(first)))
+    search = Search(a3, notch)
+    falling = -search.cut(first)
+    a4, has_a4 = search.highest(falling, crests_of(falling))
     true = has_a3 & has_a4 & (read(first, a3) - read(first, a4) > _RIPPLE * first[:, BEFORE])
     # With a single slope minimum, a3 and a4 divide the stretch over which the slope recovers.
-    a3 = np.where(true, a3, a2 + (np.minimum(bend, notch) - a2) / 3)
-    a4 = np.where(true, a4, a2 + (np.minimum(bend, notch) - a2) * 2 / 3)
+    a3 = np.where(true, a3, a2 + (fall_end - a2) / 3)
+    a4 = np.where(true, a4, a2 + (fall_end - a2) * 2 / 3)
     return [(a2, has_a2), (a3, true), (a4, true)]
 
 

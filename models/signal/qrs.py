@@ -1,6 +1,7 @@
 """Finds R peaks."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,28 +24,35 @@ _ALIKE = 0.8
 _CLIMB = 3
 
 
+class _Wave(NamedTuple):
+    """The ECG without its baseline, and the norm of a template's length of it about each sample."""
+
+    values: Floats
+    sizes: Floats
+
+
 class _Template:
     """The running mean shape of the last ten beats or so, centred on their marks."""
 
     def __init__(self) -> None:
         self._shape = np.zeros(2 * _SHAPE + 1)
-        self.energy = 0.0
+        self.size = 0.0
 
-    def fit(self, wave: Floats, centre: int) -> tuple[int, float]:
+    def fit(self, wave: _Wave, centre: int) -> tuple[int, float]:
         """Return where the template fits best near an index, and its correlation there."""
-        region = wave[centre - SEARCH - _SHAPE : centre + SEARCH + _SHAPE + 1]
+        region = wave.values[centre - SEARCH - _SHAPE : centre + SEARCH + _SHAPE + 1]
         fits = np.correlate(region, self._shape)
         best = int(fits.argmax())
-        shape = region[best : best + 2 * _SHAPE + 1]
-        energy = shape.dot(shape) * self.energy
-        return centre - SEARCH + best, fits.item(best) / math.sqrt(energy) if energy else 0.0
+        index = centre - SEARCH + best
+        sizes = wave.sizes.item(index) * self.size
+        return index, fits.item(best) / sizes if sizes else 0.0
 
-    def learn(self, wave: Floats, peak: int) -> None:
+    def learn(self, wave: _Wave, peak: int) -> None:
         """Take in the beat whose R wave is at an index."""
-        shape = wave[peak - _SHAPE : peak + _SHAPE + 1]
-        self._shape *= 0.9
-        self._shape += shape / (math.sqrt(shape.dot(shape)) or 1.0)
-        self.energy = float(self._shape.dot(self._shape))
+        shape = self._shape
+        shape *= 0.9
+        shape += wave.values[peak - _SHAPE : peak + _SHAPE + 1] / (wave.sizes.item(peak) or 1.0)
+        self.size = math.sqrt(shape.dot(shape))
 
 
 class RPeakFinder:
@@ -72,7 +80,8 @@ class RPeakFinder:
         """Return a row for each R peak from `done` to another position."""
         found = find_complexes(trace, self.done - trace.start, until + LOOKAHEAD - trace.start)
         wave = smooth(trace.slope, _WAVE)
-        marks = self._choose(found, wave, trace.start, range(self.done, until))
+        sizes = np.sqrt(smooth(wave * wave, np.ones(2 * _SHAPE + 1)))
+        marks = self._choose(found, _Wave(wave, sizes), trace.start, range(self.done, until))
         self.done = until
         if not marks:
             return blank_beats()
@@ -86,7 +95,7 @@ class RPeakFinder:
         return beats.compress(trace.whole(peaks - 12, peaks + 12))
 
     def _choose(
-        self, found: Complexes, wave: Floats, start: int, at: range
+        self, found: Complexes, wave: _Wave, start: int, at: range
     ) -> list[tuple[int, int, int, float]]:
         """Return each beat's number among the complexes, and what `_place` says of it."""
         says = (ramp(found.contrast, 3.0, 8.0) + 0.01) * (found.odds > 0)
@@ -100,7 +109,7 @@ class RPeakFinder:
         weights = (2 + 8 * np.minimum(found.background / found.usual, 0.25)).tolist()
 
         def bonus(number: int) -> float:
-            if not self._template.energy:
+            if not self._template.size:
                 return 0.0
             return weights[number] * max(self._template.fit(wave, centres[number])[1] - 0.7, -0.3)
 
@@ -126,7 +135,7 @@ class RPeakFinder:
             self.polarity.vote(upright, float(says[voters].sum()), 0.0)
 
     def _place(
-        self, wave: Floats, centre: int, top: int, bottom: int, upright: float
+        self, wave: _Wave, centre: int, top: int, bottom: int, upright: float
     ) -> tuple[int, int, float]:
         """Return the index and sign of a beat's R wave, and its likeness to the beats before."""
         sign = self.polarity.sign
@@ -137,7 +146,7 @@ class RPeakFinder:
             # An ectopic complex that points the other way has no R wave to mark.
             return (opposite, -sign, likeness) if sign * upright < -0.5 else (own, sign, likeness)
         # Following the template keeps the mark on one wave of a notched complex.
-        near = wave[peak - _CLIMB : peak + _CLIMB + 1]
+        near = wave.values[peak - _CLIMB : peak + _CLIMB + 1]
         peak += int(near.argmax() if sign > 0 else near.argmin()) - _CLIMB
         self._template.learn(wave, peak)
         return peak, sign, likeness

@@ -107,11 +107,14 @@ class Mains:
 def _prominence(seconds: Floats, rate_hz: float) -> Floats:
     """Return for rows of one second the power at 50 and 60 Hz over that beside them, up to 20."""
     with np.errstate(invalid="ignore"):
-        parts = (seconds - seconds[:, :1]) @ _probes(rate_hz)
+        probes = _probes(rate_hz)
+        parts = seconds @ probes - seconds[:, :1] * probes.sum(axis=0)
         power = (parts[:, 0::2] ** 2 + parts[:, 1::2] ** 2).reshape(len(seconds), 2, 5)
         # A line under a thousandth of the signal is harmless, and may be mere rounding.
-        faint = (1e-3 * np.ptp(seconds, axis=1, keepdims=True) * rate_hz / 4) ** 2
-        return np.fmin(ratio(power[:, :, 0], power[:, :, 1:].mean(axis=2) + faint / 20), 20.0)
+        swing = np.ptp(seconds, axis=1, keepdims=True)
+        faint = (1e-3 * swing * rate_hz / 4) ** 2
+        beside = power[:, :, 1:].mean(axis=2) + faint / 20
+        return np.fmin(ratio(power[:, :, 0] * (swing > 0), beside), 20.0)
 
 
 @lru_cache(maxsize=8)

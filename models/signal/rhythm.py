@@ -96,7 +96,7 @@ class Rhythm:
             interval = position - self._last[0]
             if interval < self._manner.refractory:
                 continue
-            gain = odds - self._cost(interval, height, self._last[1]) + self._lateness(interval)
+            gain = odds - self._haste(interval, height, self._last[1])
             if gain < -_HOPELESS:
                 continue
             reach = min(max(0.7 * self._expected, self._manner.echo[0]), LOOKAHEAD)
@@ -117,27 +117,28 @@ class Rhythm:
         for position, height, evidence in candidates:
             best, includes = -math.inf, False
             for score, has_first, before, before_height in paths:
-                score -= self._cost(position - before, height, before_height)
-                if before > self._last[0] and position - before < _HERALD:
+                interval = position - before
+                if interval < self._manner.refractory:
+                    continue
+                score -= self._lateness(interval) + self._haste(interval, height, before_height)
+                if before > self._last[0] and interval < _HERALD:
                     score -= _shortfall(before_height, _HERALD_SHARE * height)
                 if score > best:
                     best, includes = score, has_first
             paths.append((best + evidence, includes or len(paths) == 1, position, height))
         return max((path[0] - self._lateness(horizon - path[2]), path[1]) for path in paths)[1]
 
-    def _cost(self, interval: float, height: float, before_height: float) -> float:
-        manner = self._manner
-        if interval < manner.refractory:
-            return math.inf
-        if interval >= self._expected:
-            cost = self._lateness(interval)
-        else:
-            cost = self._trust * manner.early_cost * math.log(self._expected / interval)
+    def _haste(self, interval: float, height: float, before_height: float) -> float:
+        """Return the log odds against a beat that comes early, or low enough to be an echo."""
+        cost = 0.0
+        if interval < self._expected:
+            cost = self._trust * self._manner.early_cost * math.log(self._expected / interval)
         if interval < self._echo:
-            cost += _shortfall(height, manner.echo_share * before_height)
+            cost += _shortfall(height, self._manner.echo_share * before_height)
         return cost
 
     def _lateness(self, interval: float) -> float:
+        """Return the log odds against a pause this long."""
         if interval <= self._expected or not self._expected:
             return 0.0
         return self._trust * self._manner.late_cost * math.log(min(interval / self._expected, 2.0))
@@ -153,7 +154,7 @@ class Rhythm:
             self._expected = expected = sorted(self._intervals)[middle]
             scatter = sorted([abs(each - expected) for each in self._intervals])[middle]
             # An irregular rhythm says little about when the next beat is due.
-            self._trust = max(1 - 3 * scatter / self._expected, 0.4)
+            self._trust = max(1 - 3 * scatter / expected, 0.4)
             # The second wave comes later in a slow rhythm, and sooner in a fast one.
             usual, latest = self._manner.echo
-            self._echo = min(max(usual, 0.45 * self._expected), latest, 0.8 * self._expected)
+            self._echo = min(max(usual, 0.45 * expected), latest, 0.8 * expected)

@@ -13,11 +13,56 @@ COLUMNS = np.arange(BEFORE + AFTER + 1, dtype=np.int16)
 Point = tuple[Floats, Mask]
 
 
-def between(low: Floats, high: Floats) -> Mask:
-    """Select the columns strictly between two, in each row; none where either is NaN."""
-    start = np.floor(np.where(low > 0, low, len(COLUMNS))).astype(np.int16)
-    stop = np.ceil(np.where(high > 0, high, 0)).astype(np.int16)
-    return (start[:, None] < COLUMNS) & (stop[:, None] > COLUMNS)
+class Search:
+    """The columns strictly between two in each row; none where either is NaN.
+
+    It works only on the columns that some row needs, so the ``values`` and ``where`` of its
+    methods must have been `cut`. A point that is not found is NaN.
+    """
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        start = np.floor(np.where(low > 0, low, len(COLUMNS))).astype(np.int16)
+        stop = np.ceil(np.where(high > 0, high, 0)).astype(np.int16)
+        # With a column to spare on each side, for the neighbours of a point.
+        self._first = int(start.min(initial=len(COLUMNS) - 3))
+        self._stop = max(int(stop.max()) + 1, self._first + 3)
+        self.columns = COLUMNS[self._first : self._stop]
+        self._allowed = (start[:, None] < self.columns) & (stop[:, None] > self.columns)
+
+    def cut(self, rows: Floats) -> Floats:
+        """Return the part of whole rows that is searched."""
+        return rows[:, self._first : self._stop]
+
+    def highest(self, values: Floats, where: Mask | None = None) -> Point:
+        """Return the highest allowed column of each row."""
+        allowed = self._allowed if where is None else self._allowed & where
+        return self._refine(values, np.where(allowed, values, -np.inf).argmax(axis=1), allowed)
+
+    def likeliest(self, values: Floats, likelihood: Floats) -> Floats:
+        """Return the likeliest crest of ``values`` in each row, or else the likeliest column."""
+        likelihood = np.where(self._allowed, likelihood, -np.inf)
+        column = np.where(crests_of(values), likelihood, -np.inf).argmax(axis=1)
+        crest, found = self._refine(values, column, self._allowed)
+        other, _ = self._refine(values, likelihood.argmax(axis=1), self._allowed)
+        return np.where(found, crest, other)
+
+    def first_crest(self, values: Floats) -> Point:
+        """Return the first local maximum of each row."""
+        allowed = self._allowed & crests_of(values)
+        return self._refine(values, allowed.argmax(axis=1), allowed)
+
+    def first_rise(self, values: Floats) -> Point:
+        """Return where each row first rises through zero."""
+        rising = _rising(values, self._allowed)
+        return _zero(values, rising.argmax(axis=1), rising, self._first)
+
+    def _refine(self, values: Floats, column: Indices, allowed: Mask) -> Point:
+        """Move each row's column to the extremum between samples."""
+        each = np.arange(len(values))
+        found = allowed[each, column]
+        shift = vertex(values[each, column - 1], values[each, column], values[each, column + 1])
+        refined = self._first + column + np.where(np.abs(shift) <= 0.5, shift, 0)
+        return np.where(found, refined, np.nan), found
 
 
 def crests_of(rows: Floats) -> Mask:
@@ -27,41 +72,21 @@ def crests_of(rows: Floats) -> Mask:
     return crests
 
 
-def highest(rows: Floats, allowed: Mask) -> Point:
-    """Return the highest allowed column of each row."""
-    return refine(rows, np.where(allowed, rows, -np.inf).argmax(axis=1), allowed)
-
-
-def earliest(rows: Floats, allowed: Mask) -> Point:
-    """Return the first allowed column of each row."""
-    return refine(rows, allowed.argmax(axis=1), allowed)
-
-
-def refine(rows: Floats, column: Indices, allowed: Mask) -> Point:
-    """Move each row's column to the extremum between samples; NaN if it is not allowed."""
-    each = np.arange(len(rows))
-    found = allowed[each, column]
-    shift = vertex(rows[each, column - 1], rows[each, column], rows[each, column + 1])
-    return np.where(found, column + np.where(np.abs(shift) <= 0.5, shift, 0), np.nan), found
-
-
-def first_rise(rows: Floats, allowed: Mask) -> Point:
-    """Return where each row first rises through zero."""
-    rising = allowed[:, :-1] & (rows[:, :-1] <= 0) & (rows[:, 1:] > 0)
-    return _zero(rows, rising.argmax(axis=1), rising)
-
-
 def last_rise(rows: Floats, allowed: Mask) -> Point:
     """Return where each row last rises through zero."""
-    rising = allowed[:, :-1] & (rows[:, :-1] <= 0) & (rows[:, 1:] > 0)
+    rising = _rising(rows, allowed)
     return _zero(rows, rising.shape[1] - 1 - rising[:, ::-1].argmax(axis=1), rising)
 
 
-def _zero(rows: Floats, column: Indices, rising: Mask) -> Point:
+def _rising(rows: Floats, allowed: Mask) -> Mask:
+    return allowed[:, :-1] & (rows[:, :-1] <= 0) & (rows[:, 1:] > 0)
+
+
+def _zero(rows: Floats, column: Indices, rising: Mask, first: int = 0) -> Point:
     each = np.arange(len(rows))
     part = ratio(-rows[each, column], rows[each, column + 1] - rows[each, column])
     found = rising[each, column]
-    return np.where(found, column + part, np.nan), found
+    return np.where(found, first + column + part, np.nan), found
 
 
 def read(rows: Floats, column: Floats) -> Floats:

@@ -97,7 +97,7 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
     edges -= first
 
     change = np.diff(values)
-    holes, still = np.isnan(change), np.flatnonzero(change == 0)
+    holes, still = np.isnan(change), change == 0
     places = np.arange(ticks.start * TICK, ticks.stop * TICK) * step - 0.5
     missing = np.zeros(len(places), bool)
     if holes.any():
@@ -160,7 +160,7 @@ def _cubic(values: Iterable[Floats], part: Floats) -> Floats:
 
 def _plateaus(
     values: Floats,
-    still: Indices,
+    still: Mask,
     edges: Indices,
     extremes: tuple[Floats, Floats],
     rails: Rails,
@@ -168,13 +168,12 @@ def _plateaus(
 ) -> Mask:
     """Find the ticks in which an extreme value is held, and entered or left abruptly.
 
-    The abrupt edge tells a rail from the round top of a coarsely quantised wave. ``still`` holds
-    the indices of the values that equal the next.
+    The abrupt edge tells a rail from the round top of a coarsely quantised wave. ``still`` marks
+    the values that equal the next.
     """
     clipped = np.zeros(len(edges) - 1, bool)
     length = max(round(rails.plateau_s * rate_hz), 2)
-    starts = still[: max(len(still) - length + 1, 0)]
-    starts = starts[still[length - 1 :] - starts == length - 1]
+    starts = np.flatnonzero(_run_starts(still, length))
     starts = starts[(starts >= edges[0]) & (starts < edges[-1])]
     if not len(starts):
         return clipped
@@ -190,3 +189,12 @@ def _plateaus(
         at_rail &= edge > 5 * trailing(finest, BEAT_TICKS, np.minimum)[tick]
     clipped[tick[at_rail]] = True
     return clipped
+
+
+def _run_starts(flags: Mask, length: int) -> Mask:
+    """Select the flags that begin ``length`` set ones, doubling the run checked at each step."""
+    checked = 1
+    while checked < length:
+        shift = min(checked, length - checked)
+        flags, checked = flags[:-shift] & flags[shift:], checked + shift
+    return flags

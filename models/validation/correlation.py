@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.heldout import usable_rows
+from pulsebench.models.estimators.training_rows import usable_rows
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.statistics import non_overlapping, pearson
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from pulsebench.models.errors import ModelError
-from pulsebench.models.estimators.heldout import equal_weights, training_mean, usable_rows
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED, Case
+from pulsebench.models.estimators.training_rows import equal_weights, training_mean, usable_rows
 from pulsebench.models.progress import Progress, no_progress, part_of
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase

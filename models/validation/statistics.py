@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.heldout import equal_weights
+from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.signal.inputs import Floats
 
 _RESAMPLES = 2000

@@ -14,8 +14,8 @@ import wfdb
 
 from pulsebench.acquisition.recorders.physiology import RATE_HZ, Volunteer
 from pulsebench.models.estimators.calibration import estimate, estimate_readings
-from pulsebench.models.estimators.heldout import equal_weights
 from pulsebench.models.estimators.tables import Reading
+from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.pipeline import Pipeline
 from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.inputs import Signals, SignalSettings

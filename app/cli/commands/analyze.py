@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
     """Analyse every input that can be read; fail if any could not."""
     from pulsebench.app.analysis.catalog import resolve_model
     from pulsebench.app.workflows.files import batch_analysis
-    from pulsebench.app.workflows.study.workers import Workers
+    from pulsebench.app.workflows.workers import Workers
 
     jobs = batch_analysis.plan(arguments.inputs, arguments.out)
     model, options = resolve_model(arguments.model), read_options(arguments)
@@ -47,10 +47,10 @@ def run(arguments: Namespace) -> int:
             for warning in result.warnings:
                 _complain(job.path, warning, "warning: ")
             if result.failed:
-                _complain(job.path, result.summary)
+                _complain(job.path, result.text)
                 status = 1
             else:
-                print(f"{job.path}: {result.summary} -> {job.beats_path}, {job.estimates_path}")
+                print(f"{job.path}: {result.text} -> {job.beats_path}, {job.estimates_path}")
     return status
 
 

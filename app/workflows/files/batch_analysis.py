@@ -31,16 +31,16 @@ class Job:
 
 
 @dataclass(frozen=True)
-class JobResult:
+class AnalysisSummary:
     """What became of a job.
 
     Attributes
     ----------
-    summary
+    text
         A line that sums up its tables, or that says why it ``failed``.
     """
 
-    summary: str
+    text: str
     warnings: tuple[str, ...] = ()
     failed: bool = False
 
@@ -71,7 +71,7 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
     return jobs
 
 
-def run(job: Job, model: Model, options: ReadOptions) -> JobResult:
+def run(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
     """Analyse one input, which is only read, and write its tables. It may run in a worker."""
     try:
         return _analysed(job, model, options)
@@ -80,10 +80,10 @@ def run(job: Job, model: Model, options: ReadOptions) -> JobResult:
         if not isinstance(error, EXPECTED_ERRORS):
             start_logging()
             logging.getLogger(__name__).exception("Analysing %s failed", job.path)
-        return JobResult(explain(error), failed=True)
+        return AnalysisSummary(explain(error), failed=True)
 
 
-def _analysed(job: Job, model: Model, options: ReadOptions) -> JobResult:
+def _analysed(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
     with open_input(job.path, options) as opened:
         analysis = analyse(opened.source, model, opened.readings)
         info = opened.source.info
@@ -92,7 +92,9 @@ def _analysed(job: Job, model: Model, options: ReadOptions) -> JobResult:
         job.estimates_path, analysis.estimates, model=model.name, simulated=info.simulated
     )
     summary = _summary(analysis) + (", simulated data" if info.simulated else "")
-    return JobResult(summary, (*opened.warnings, *filter(None, [missing_signals(model, info)])))
+    return AnalysisSummary(
+        summary, (*opened.warnings, *filter(None, [missing_signals(model, info)]))
+    )
 
 
 def _summary(analysis: Analysis) -> str:

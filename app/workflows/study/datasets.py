@@ -11,12 +11,12 @@ import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import subject_key
-from pulsebench.app.analysis.feature_cache import trim_cache
+from pulsebench.app.analysis.cache import trim_cache
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.recordings.study_entries import Entry, find_entries
 from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.extraction import Extracted, extract
-from pulsebench.app.workflows.study.workers import Workers
+from pulsebench.app.workflows.workers import Workers
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase

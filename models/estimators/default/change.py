@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pulsebench.models.estimators.default import features as column
 from pulsebench.models.estimators.default.regression import robust_ridge
-from pulsebench.models.estimators.heldout import equal_weights
 from pulsebench.models.estimators.method import Weights
+from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.signal.inputs import Floats
 
 #: Slopes are for this SBP, and grow in proportion to a person's own.

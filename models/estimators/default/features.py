@@ -110,12 +110,12 @@ def _gather(time_s: Floats, values: Floats, start_s: Floats, end_s: Floats) -> F
 
 def _trimmed_mean(values: Floats) -> Floats:
     """Return means along axis 1, without NaN and without `_CUT` of the values at either end."""
-    ordered = values.transpose(0, 2, 1).copy()
+    size = values.shape[1]
+    known = size - np.isnan(values).sum(axis=1, dtype=np.int16)
+    # As the largest number, an unknown value sorts last and vanishes under a weight of 0.
+    ordered = np.fmin(values.transpose(0, 2, 1), np.finfo(float).max, order="C")
     ordered.sort()
-    unknown = np.isnan(ordered)
-    ordered[unknown] = 0.0
-    size = ordered.shape[-1]
-    return np.vecdot(ordered, _trimming_weights(size)[size - np.count_nonzero(unknown, axis=-1)])
+    return np.einsum("wcb,wcb->wc", ordered, _trimming_weights(size).take(known, axis=0))
 
 
 @lru_cache(maxsize=64)

@@ -10,10 +10,10 @@ from pulsebench.models.estimators.default.change import TIMING_TERMS, LabelledWi
 from pulsebench.models.estimators.default.person import PersonalFilter, with_mean
 from pulsebench.models.estimators.default.population import fit_population, population_pressure
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES
-from pulsebench.models.estimators.heldout import equal_weights, filled_reference, usable_rows
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.tables import Case
 from pulsebench.models.estimators.tracker import Tracker
+from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Floats
 

@@ -70,14 +70,19 @@ def measure_pulses(step: Step) -> Floats:
 def _local_means(signal: Floats, rate_hz: float, times_s: Floats) -> Floats:
     """Return the signal's mean around each time; NaN where a sample is missing or outside."""
     known = np.isfinite(signal)
-    edges = (np.stack([times_s - _SMOOTHING_S / 2, times_s + _SMOOTHING_S / 2])) * rate_hz + 0.5
-    inside = (edges[0] >= 0) & (edges[1] < len(signal))
-    edges = np.where(inside, edges, 0.0)
-    index = edges.astype(np.intp)
+    width = _SMOOTHING_S * rate_hz
+    low = (times_s - _SMOOTHING_S / 2) * rate_hz + 0.5
+    inside = (low >= 0) & (low + width < len(signal))
+    low[~inside] = 0.0
     centred = signal - signal[known.argmax()]
     if not known.all():
         centred[~known] = 0.0
-        missing = np.cumsum(~known)
-        inside &= known[index[0]] & (missing[index[1]] == missing[index[0]])
-    area = np.cumsum(centred).take(index) - (1 - (edges - index)) * centred.take(index)
-    return np.where(inside, (area[1] - area[0]) / (_SMOOTHING_S * rate_hz), np.nan)
+        missing, first, last = np.cumsum(~known), low.astype(np.intp), (low + width).astype(np.intp)
+        inside &= known[first] & (missing.take(last, mode="clip") == missing[first])
+    sums = np.cumsum(centred)
+
+    def area_until(edge: Floats) -> Floats:
+        index = edge.astype(np.intp)
+        return sums.take(index, mode="clip") - (index + 1 - edge) * centred.take(index, mode="clip")
+
+    return np.where(inside, (area_until(low + width) - area_until(low)) / width, np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.models.errors import ModelError
-from pulsebench.models.estimators.heldout import equal_weights, filled_reference, usable_rows
 from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
 from pulsebench.models.signal.inputs import Floats
 
 FEWEST_SUBJECTS = 2

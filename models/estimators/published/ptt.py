@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from pulsebench.models.errors import ModelError
-from pulsebench.models.estimators.heldout import equal_weights, usable_rows
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.published.perceptron import with_mean
 from pulsebench.models.estimators.tables import Case
 from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, aged_spread, ageing
+from pulsebench.models.estimators.training_rows import equal_weights, usable_rows
 from pulsebench.models.features.averages import complete, trimmed_mean
 from pulsebench.models.features.marks import arrival_ms
 from pulsebench.models.progress import Progress

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Weights
 from pulsebench.models.estimators.published.forest import Forest, from_booster, from_extra_trees
 from pulsebench.models.progress import Progress, part_of
@@ -30,7 +31,12 @@ def train_stack(
         Each row's inner fold, from 0. XGBoost learns from what the base models say of a fold
         that they were not fitted on.
     """
-    from xgboost import XGBRegressor
+    try:
+        from xgboost import XGBRegressor
+    except ValueError as error:  # XGBoost's own error, when its library cannot be loaded
+        raise ModelError(
+            "XGBoost cannot be loaded. On macOS, run 'brew install libomp'."
+        ) from error
 
     count = int(folds.max()) + 1
     opinions = np.empty((len(features), _BASE_MODELS, len(_PRESSURES)))

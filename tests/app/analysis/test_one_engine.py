@@ -53,9 +53,11 @@ def session_of(path, *blocks, info=INFO):
     return session
 
 
-def stored_windows(method, path, *blocks):
-    with session_of(path, *blocks) as session:
-        return Analyser(session).windows(method, corrections_of(session))
+def stored_windows(method, path, *blocks, info=INFO):
+    with session_of(path, *blocks, info=info) as session:
+        analyser, corrections = Analyser(session), corrections_of(session)
+        analyser.track(corrections)  # As Review does; the windows are then cut from known beats.
+        return analyser.windows(method, corrections)
 
 
 @every_method
@@ -137,5 +139,4 @@ def test_live_and_stored_agree_on_real_recordings(data, method, record, tmp_path
         samples[round(200 * info.rate_hz) :, info.column(Role.PPG)] *= -1
     signals = to_signals(info, samples)
     live = streamed(method, *(signals.between(i, i + 2500) for i in range(0, len(signals), 2500)))
-    with session_of(tmp_path / "a.pulse", (0, samples), info=info) as session:
-        assert_same(Analyser(session).windows(method, corrections_of(session)), live)
+    assert_same(stored_windows(method, tmp_path / "a.pulse", (0, samples), info=info), live)

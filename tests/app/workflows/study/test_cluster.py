@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from pulsebench.app.errors import WorkflowError
-from pulsebench.app.workflows.study import workers
+from pulsebench.app.workflows import workers
 from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.models.estimators.registry import method_named
 from tests.app.workflows.study.studies import make_study

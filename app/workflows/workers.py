@@ -6,9 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any, TypeVar
-
-import joblib
 
 from pulsebench.app.errors import WorkflowError
 
@@ -38,6 +37,10 @@ class Workers:
         wanted = str(self.jobs if self.jobs is not None else os.environ.get("PULSEBENCH_JOBS", ""))
         if wanted and not (wanted.isdecimal() and int(wanted) > 0):
             raise WorkflowError(f"The number of jobs is {wanted!r}. Give a whole number from 1.")
+        if tasks < 2:
+            return tasks
+        import joblib
+
         return min(int(wanted or joblib.cpu_count()), tasks)
 
     @contextmanager
@@ -45,6 +48,11 @@ class Workers:
         self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[Iterator[Result]]:
         """Give the results in order, as they come. Leaving early drops the work that remains."""
+        if not self.scheduler and self.local_count(len(arguments)) < 2:
+            yield starmap(function, arguments)
+            return
+        import joblib
+
         with self._backend(len(arguments)):
             calls = (joblib.delayed(function)(*call) for call in arguments)
             results = joblib.Parallel(return_as="generator")(calls)
@@ -57,6 +65,8 @@ class Workers:
 
     @contextmanager
     def _backend(self, tasks: int) -> Iterator[None]:
+        import joblib
+
         if self.scheduler:
             with _connect(self.scheduler), joblib.parallel_config("dask", n_jobs=-1):
                 yield
