@@ -62,7 +62,13 @@ class Complexes:
 
 
 def find_complexes(trace: SlopeTrace, first: int, stop: int) -> Complexes:
-    """Return the complexes between two indices that have any chance of being beats."""
+    """Return the complexes between two indices that have any chance of being beats.
+
+    Parameters
+    ----------
+    first, stop
+        Indices into ``trace.slope``.
+    """
     envelope = np.sqrt(smooth(smooth(trace.slope, _BAND) ** 2, _ENVELOPE))
     index = local_maxima(envelope[first - 1 : stop + 1]) + first - 1
     usual = usual_height(trace, envelope, index)

@@ -24,7 +24,13 @@ class FaultLog:
         self._poor: list[_Span] = []
 
     def add_gaps(self, values: Floats, start: int, rate_hz: float) -> None:
-        """Note where raw samples, which begin at index ``start``, are missing."""
+        """Note where raw samples, which begin at index ``start``, are missing.
+
+        Parameters
+        ----------
+        values
+            Shape (samples,), at ``rate_hz``; one that is not finite is missing.
+        """
         known = np.isfinite(values)
         if not known.all():
             edges = np.flatnonzero(np.diff(known, prepend=True, append=True)) + start
@@ -36,7 +42,14 @@ class FaultLog:
         self._add(self._gaps, start_s, end_s, Fault.GAP, _CRUMB_S)
 
     def add_ticks(self, codes: NDArray[np.uint8], first_tick: int, end_s: float) -> None:
-        """Note the fault of each of some ticks, of which the last may be cut short at ``end_s``."""
+        """Note the fault of each of some ticks, of which the last may be cut short at ``end_s``.
+
+        Parameters
+        ----------
+        codes
+            A `Fault` for each tick from number ``first_tick`` on, counted from the start of the
+            recording.
+        """
         if not codes.any():
             return
         edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
@@ -68,13 +81,25 @@ def _since(spans: list[_Span], since_s: float) -> list[_Span]:
 
 
 def crosses(spans: FaultSpans, one_s: Floats, other_s: Floats) -> Mask:
-    """Tell for each pair of times, in either order, whether any span lies between them."""
+    """Tell for each pair of times, in either order, whether any span lies between them.
+
+    Parameters
+    ----------
+    one_s, other_s
+        Seconds, shape (pairs,).
+    """
     begun = np.searchsorted(np.sort(spans["start_s"]), np.maximum(one_s, other_s))
     return begun > np.searchsorted(np.sort(spans["end_s"]), np.minimum(one_s, other_s), "right")
 
 
 def covered_s(spans: FaultSpans, start_s: Floats, end_s: Floats) -> Floats:
-    """Return how much of each stretch the spans cover. They must not overlap one another."""
+    """Return how much of each stretch the spans cover. They must not overlap one another.
+
+    Parameters
+    ----------
+    start_s, end_s
+        The stretches in seconds, shape (stretches,).
+    """
     if not len(spans):
         return np.zeros(len(start_s))
     first, last = np.sort(spans["start_s"]), np.sort(spans["end_s"])

@@ -8,8 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pulsebench.models.signal.inputs import Floats, Indices
 
 MAINS_HZ = (50.0, 60.0)
-#: Sums that one row of a matrix product yields.
-_BLOCK = 8
 
 
 def alias_hz(frequency_hz: float, rate_hz: float) -> float:
@@ -78,8 +76,9 @@ def weighted_sums(
     first, every
         The index at which the weights begin for the first sum, and how far they move for each.
     """
-    banded, stride = _banded(weights.tobytes(), every), _BLOCK * every
-    sums = np.empty((count // _BLOCK + 1, _BLOCK))
+    banded = _banded(weights.tobytes(), every)
+    block = banded.shape[1]
+    stride, sums = block * every, np.empty((count // block + 1, block))
     needed = (len(sums) - 1) * stride + len(banded)
     if first < 0 or first + needed > len(values):
         values = np.pad(values, (max(-first, 0), max(first + needed - len(values), 0)))
@@ -93,16 +92,23 @@ def weighted_sums(
 
 @lru_cache(maxsize=64)
 def _banded(weight_bytes: bytes, every: int) -> Floats:
-    """Return the matrix that turns a block of values into `_BLOCK` sums."""
+    """Return the matrix that turns a block of values into a block of sums."""
     weights = np.frombuffer(weight_bytes)
-    matrix = np.zeros(((_BLOCK - 1) * every + len(weights), _BLOCK))
-    for column in range(_BLOCK):
+    block = 8 if len(weights) < 100 else 16  # the fastest, as measured
+    matrix = np.zeros(((block - 1) * every + len(weights), block))
+    for column in range(block):
         matrix[column * every : column * every + len(weights), column] = weights
     return matrix
 
 
 def ramp(values: Floats, zero: float, one: float) -> Floats:
-    """Map ``zero`` to 0 and ``one`` to 1, linearly, and clip."""
+    """Map ``zero`` to 0 and ``one`` to 1, linearly, and clip.
+
+    Parameters
+    ----------
+    zero, one
+        In the unit of ``values``; ``one`` may be the lower, for a falling ramp.
+    """
     return np.minimum(np.maximum((values - zero) / (one - zero), 0.0), 1.0)
 
 
@@ -112,14 +118,28 @@ def ratio(above: Floats, below: Floats | Indices) -> Floats:
 
 
 def around(values: Floats, centres: Indices, before: int, after: int, step: int = 1) -> Floats:
-    """Return a row of values about each centre; the ends repeat where a row passes them."""
+    """Return a row of values about each centre; the ends repeat where a row passes them.
+
+    Parameters
+    ----------
+    centres
+        Indices into ``values``, shape (rows,).
+    before, after, step
+        In samples: how far a row reaches to each side, and how far apart its values lie.
+    """
     if len(centres) > 8 and before <= centres.min() and centres.max() + after < len(values):
         return sliding_window_view(values, before + after + 1)[centres - before, ::step]
     return values.take(centres[:, None] + np.arange(-before, after + 1, step), mode="clip")
 
 
 def trailing(values: Floats, count: int, combine: np.ufunc) -> Floats:
-    """Combine each value with the ``count - 1`` before it, as far as there are any."""
+    """Combine each value with the ``count - 1`` before it, as far as there are any.
+
+    Parameters
+    ----------
+    combine
+        Such as `numpy.maximum` or `numpy.add`.
+    """
     result = values.copy()
     for shift in range(1, count):
         combine(result[shift:], values[:-shift], out=result[shift:])
@@ -132,7 +152,13 @@ def local_maxima(values: Floats) -> Indices:
 
 
 def vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
-    """Return where a parabola through three samples turns, in samples from the middle one."""
+    """Return where a parabola through three samples turns, in samples from the middle one.
+
+    Parameters
+    ----------
+    left, middle, right
+        Neighbouring samples, all of one shape. The result is 0 where they show no turn.
+    """
     bend = left - 2 * middle + right
     shift = np.divide(left - right, 2 * bend, out=np.zeros_like(bend), where=bend != 0)
     return np.where(np.abs(shift) <= 1, shift, 0.0)

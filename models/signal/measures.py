@@ -29,7 +29,12 @@ def gaps_of(faults: FaultSpans, *names: str) -> FaultSpans:
 def set_intervals(beats: Beats, times_s: Floats, gaps: FaultSpans) -> None:
     """Fill in interval, rate and irregularity of one signal's beats.
 
-    ``times_s`` ends with the beats' own times, and may begin with up to two earlier ones.
+    Parameters
+    ----------
+    times_s
+        Ends with the beats' own times, and may begin with up to two earlier ones.
+    gaps
+        An interval across one of these is unknown.
     """
     times_s = np.concatenate([np.full(2, np.nan), times_s])[-len(beats) - 2 :]
     interval_s = np.diff(times_s)
@@ -42,7 +47,15 @@ def set_intervals(beats: Beats, times_s: Floats, gaps: FaultSpans) -> None:
 
 
 def set_transit(pulses: Beats, second_s: Floats, gaps: FaultSpans) -> None:
-    """Fill in the time from each steepest rise to the nearest one of the second PPG."""
+    """Fill in the time from each steepest rise to the nearest one of the second PPG.
+
+    Parameters
+    ----------
+    second_s
+        The second PPG's steepest rises in seconds, in order.
+    gaps
+        A transit across one of these is unknown.
+    """
     if len(second_s):
         own_s = pulses["max_slope_s"]
         other_s = second_s[np.searchsorted((second_s[1:] + second_s[:-1]) / 2, own_s)]
@@ -51,7 +64,15 @@ def set_transit(pulses: Beats, second_s: Floats, gaps: FaultSpans) -> None:
 
 
 def join(peaks: Beats, pulses: Beats, partners: Indices, gaps: FaultSpans) -> Indices:
-    """Write each pulse's R peak into its row, and return the numbers of the R peaks so used."""
+    """Write each pulse's R peak into its row, and return the numbers of the R peaks so used.
+
+    Parameters
+    ----------
+    partners
+        For each pulse, the row of its R peak in ``peaks``, or -1.
+    gaps
+        No pair is made across one of these.
+    """
     rows = np.flatnonzero(partners >= 0)
     r_s = peaks["r_s"][partners[rows]]
     first_s = np.fmin(r_s, pulses["time_s"][rows])

@@ -81,7 +81,13 @@ def mark_points(
 
 
 def perfusion_pct(trace: SlopeTrace, index: Indices, height: Floats) -> Floats:
-    """Return pulse heights as shares of the steady light; NaN where the device has removed it."""
+    """Return pulse heights as shares of the steady light; NaN where the device has removed it.
+
+    Parameters
+    ----------
+    index, height
+        Shape (pulses,): where in the trace each upstroke is, and its height in the PPG's units.
+    """
     low = np.fmin.reduce(around(trace.low, index // TICK, BEAT_TICKS // 2, 2), axis=1)
     high = np.fmax.reduce(around(trace.high, index // TICK, BEAT_TICKS // 2, 2), axis=1)
     share = 100 * ratio(height.astype(float), np.abs(low + high) / 2)

@@ -126,6 +126,13 @@ def upright_votes(slope: Floats, noise: Floats, ends: Indices) -> tuple[Floats, 
     """Return how upright the 2 s before each index look, and how much say each stretch deserves.
 
     An upright pulse rises faster than it falls, and its crests are narrower than its troughs.
+
+    Parameters
+    ----------
+    slope, noise
+        From `pulse_slope` and `noise_level`.
+    ends
+        Indices into ``slope``, shape (votes,).
     """
     rise = around(slope, ends, _VOTED_ON, -1, 5)
     rise = rise - rise.mean(axis=1, keepdims=True)

@@ -42,7 +42,15 @@ class Polarity:
         self.sign = -1 if inverted else 1
 
     def vote(self, upright: float, weight: float, time_s: float) -> bool:
-        """Count a vote, positive for upright, and tell whether it turned the polarity."""
+        """Count a vote, positive for upright, and tell whether it turned the polarity.
+
+        Parameters
+        ----------
+        weight
+            As how many votes it counts.
+        time_s
+            From when a turn holds.
+        """
         if self._fixed or weight <= 0:
             return False
         firmness = self._firmness if self._weight else 0.0

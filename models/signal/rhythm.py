@@ -54,7 +54,15 @@ class Manner:
 
 
 def usual_height(trace: SlopeTrace, values: Floats, index: Indices) -> Floats:
-    """Return how high the beats near each index reach, unmoved by a pause or by one artefact."""
+    """Return how high the beats near each index reach, unmoved by a pause or by one artefact.
+
+    Parameters
+    ----------
+    values
+        One for each sample of the trace, such as its envelope.
+    index
+        Into ``values``, shape (candidates,).
+    """
     tops = values.reshape(-1, TICK).max(axis=1)
     first, last = ((position - trace.start) // TICK for position in trace.recorded)
     ticks = index // TICK + 2
@@ -87,7 +95,12 @@ class Rhythm:
     ) -> Iterator[int]:
         """Yield the numbers of the candidates positioned within ``at`` that are beats.
 
-        ``bonus`` gives further log odds for a candidate, and is asked only in doubtful cases.
+        Parameters
+        ----------
+        candidates
+            In order, reaching `LOOKAHEAD` beyond ``at``. Positions are in trace samples.
+        bonus
+            Gives further log odds for a candidate's number, and is asked only in doubtful cases.
         """
         positions = [candidate[0] for candidate in candidates]
         first, stop = (bisect_right(positions, end - 1) for end in (at.start, at.stop))

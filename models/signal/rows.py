@@ -40,7 +40,15 @@ class RowBuilder:
         self.settled_s = 0.0
 
     def add(self, found: dict[str, Beats], known_s: dict[str, float], faults: FaultSpans) -> Beats:
-        """Take each signal's new beats and the time to which it is known; return final rows."""
+        """Take each signal's new beats and the time to which it is known; return final rows.
+
+        Parameters
+        ----------
+        found, known_s
+            By the name of each signal that is recorded.
+        faults
+            Those of at least the last minute.
+        """
         for name, beats in found.items():
             if len(beats):
                 times_s = self._times_s[name]

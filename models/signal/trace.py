@@ -88,7 +88,15 @@ class SlopeTrace:
 
 
 def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rails) -> SlopeTrace:
-    """Make the trace of some ticks from raw samples that begin at index ``start``."""
+    """Make the trace of some ticks from raw samples that begin at index ``start``.
+
+    Parameters
+    ----------
+    raw
+        Shape (samples,), at ``rate_hz``, in any unit, with NaN where one is missing.
+    ticks
+        Counted from the start of the recording. They may reach beyond ``raw``.
+    """
     step = rate_hz / TRACE_HZ
     margin = math.ceil(REACH_S * rate_hz) + 3
     edges = np.ceil(np.arange(ticks.start, ticks.stop + 1) * (TICK * step)).astype(np.intp)

@@ -51,8 +51,9 @@ def write_record(data, record, count):
 
 
 def timed(*words):
-    """Return the CPU and the clock seconds of a Python process, with no limit on its threads."""
-    variables = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    """Return the CPU and the clock seconds of a Python process, run as on a user's machine."""
+    unusual = ("_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
+    variables = {k: v for k, v in os.environ.items() if not k.endswith(unusual)}
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     command = [sys.executable, "-P", *map(str, words)]
     subprocess.run(command, env=variables, check=True, stdout=subprocess.DEVNULL)
