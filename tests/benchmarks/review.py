@@ -202,7 +202,7 @@ def report(short, long):
         "peak_mb": ("Peak memory, browsing and editing, MB", lambda value, _: value < 500),
         "spike_px": ("One-sample spike above the ECG, pixels", lambda value, _: value >= 3),
         "mark_s": ("Moving a mark, to its drawing, s", None),
-        "edit_s": ("Moving a mark, to new estimates, s", None),
+        "edit_s": ("Moving a mark, to new estimates, s", lambda value, _: value < 0.5),
         "traces_s": ("Never analysed: to traces drawn, s", lambda value, _: value < 1),
         "analysis_s": ("Never analysed: the analysis, s", None),
         "first_mb": ("Never analysed: peak memory, MB", lambda value, _: value < 500),

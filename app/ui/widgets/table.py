@@ -235,8 +235,10 @@ class ItemTable(QTableView):
         model.worded, model.tickable = {}, tickable
         if not same_shape:
             model.endResetModel()
-        elif items:
+        elif items and self.isSortingEnabled():
+            # This makes Qt visit every row, which only sorting needs.
             model.dataChanged.emit(model.index(0, 0), model.index(len(items) - 1, len(columns) - 1))
+        self.viewport().update()
         model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(columns) - 1)
         for place, column in enumerate(columns):
             flexible = {FIT: modes.ResizeToContents, STRETCH: modes.Stretch}
