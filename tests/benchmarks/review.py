@@ -66,7 +66,7 @@ class Bench:
         from pulsebench.app.ui.context import Context
 
         self.application = QApplication([])
-        context = Context()
+        self.context = context = Context()
         began = time.process_time()
         from pulsebench.app.ui.review.workspace import ReviewWorkspace
 
@@ -126,6 +126,9 @@ def opening(path):
 def browsing(path):
     bench = Bench()
     bench.timed(lambda: bench.workspace.open(path), settle=True)
+    # The check for damage reads the whole file in the background, and is no part of a pan.
+    while bench.context.tasks.busy:
+        bench.timed(lambda: time.sleep(0.05))
     page = bench.workspace.page
     view, review, random = page.view, page.review, np.random.default_rng(0)
     frames_s = []

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QTransform
 
 from pulsebench.app.ui import theme
@@ -26,10 +26,9 @@ class TickLabels(pg.AxisItem):
     """An axis that shows only its labels, and keeps them inside the plot."""
 
     def __init__(self, side: str, view: pg.ViewBox) -> None:
-        super().__init__(side, pen=pg.mkPen(None), linkView=view, maxTickLength=0)
+        super().__init__(side, linkView=view, maxTickLength=0)
         self.enableAutoSIPrefix(False)
-        self.setTicks([[]])
-        self.setStyle(tickFont=font_of(SMALL), tickTextOffset=6, hideOverlappingLabels=40)
+        self.setStyle(tickFont=font_of(SMALL), hideOverlappingLabels=40)
         self._ticks: list[Tick] = []
         self._look: tuple[object, ...] = ()
 
@@ -46,12 +45,18 @@ class TickLabels(pg.AxisItem):
             self.setTicks([ticks])
 
     def generateDrawSpecs(self, painter: QPainter) -> Any:
-        if not (specs := super().generateDrawSpecs(painter)):
-            return None
-        line, _, labels = specs
-        for box, _, _ in labels:
-            box.moveRight(min(box.right(), self.getViewWidget().width() - self.x() - 3))
-        return line, [], labels
+        # pyqtgraph's own also lays out tick marks and thins the labels, at many times the cost.
+        (low, high), width, height = self.range, self.width(), self.height()
+        labels = []
+        for value, text in self._ticks:
+            share, box = (value - low) / (high - low), QRectF(0, 0, text_width(text) + 2, 14)
+            if self.orientation == "left":
+                box.moveCenter(QPointF(width - 6 - box.width() / 2, (1 - share) * height))
+            else:
+                box.moveCenter(QPointF(share * width, height / 2))
+                box.moveRight(min(box.right(), self.getViewWidget().width() - self.x() - 2))
+            labels.append((box, Qt.AlignmentFlag.AlignCenter, text))
+        return (pg.mkPen(None), QPointF(), QPointF()), [], labels
 
 
 class _LaneItem:
@@ -88,6 +93,8 @@ class Lane(pg.ViewBox):
         super().__init__(enableMouse=False, enableMenu=False)
         # Marks may stand over the edge, and all else is cut to fit before it is drawn.
         self.setFlag(self.GraphicsItemFlag.ItemClipsChildrenToShape, False)
+        self.setFlag(self.GraphicsItemFlag.ItemHasNoContents)
+        self.borderRect.hide()
         self.setZValue(0)
         self.back, self.front = back, front
         self.labels = TickLabels("left", self)

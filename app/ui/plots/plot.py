@@ -1,17 +1,17 @@
 """The widget that holds lanes on one time axis, and draws them afresh when they are next seen."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 import pyqtgraph as pg
-from PySide6.QtCore import QRect, QRectF, Qt
+from PySide6.QtCore import QRect, QRectF, QSize, Qt
 from PySide6.QtGui import (
-    QBrush,
     QColor,
+    QImage,
     QKeyEvent,
     QPainter,
     QPaintEvent,
-    QPen,
     QPixmap,
     QRegion,
     QWheelEvent,
@@ -171,9 +171,6 @@ class Plot(pg.GraphicsView):
             return
         self._drawn_for, self.lanes, self._has_time_axis = look, [], False
         area = QRectF(self.rect())
-        if self._framed:
-            fill, outline = QBrush(QColor(colours.plot)), QPen(QColor(colours.border), 1)
-            self.back.rounded(area.adjusted(0.5, 0.5, -0.5, -0.5), 8, fill, outline)
         self.draw()
         self.back.hide_rest()
         self.front.hide_rest()
@@ -181,10 +178,26 @@ class Plot(pg.GraphicsView):
             lane.finish(shown=place < len(self.lanes))
         if self._time_labels:
             self._time_labels.setVisible(self._has_time_axis)
-        self._picture = QPixmap(self.size() * ratio)
-        self._picture.setDevicePixelRatio(ratio)
         opaque = self.viewport().testAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self._picture.fill(QColor(colours.plot if opaque else "transparent"))
+        backdrop = _backdrop(self.width(), self.height(), ratio, colours, self._framed, opaque)
+        self._picture = QPixmap.fromImage(backdrop)
         self.scene().prepareForPaint()
         with QPainter(self._picture) as painter:
             self.scene().render(painter, area, area)
+
+
+@lru_cache(maxsize=8)
+def _backdrop(
+    width: int, height: int, ratio: float, colours: theme.Colours, framed: bool, opaque: bool
+) -> QImage:
+    """Return what a plot is drawn on. It is kept, as a large, smooth shape is slow to fill."""
+    image = QImage(QSize(width, height) * ratio, QImage.Format.Format_ARGB32_Premultiplied)
+    image.setDevicePixelRatio(ratio)
+    image.fill(QColor(colours.plot if opaque else "transparent"))
+    if framed:
+        with QPainter(image) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QColor(colours.border))
+            painter.setBrush(QColor(colours.plot))
+            painter.drawRoundedRect(QRectF(0.5, 0.5, width - 1, height - 1), 8, 8)
+    return image

@@ -42,6 +42,16 @@ def test_traces_estimates_and_readings_really_paint(desk, look):
     assert desk.workspace.minimumSizeHint().height() < 640
 
 
+def test_marks_really_paint_wherever_the_view_goes(desk):
+    chart = desk.page.chart
+    for start_s in (20, 70, 120):
+        desk.view.show(start_s, 5)
+        desk.settle()
+        image, r_peaks = chart.grab().toImage(), [p for p in chart.marks if p.mark.point == "r"]
+        colours = [image.pixelColor(round(p.x), round(p.y) - 1).name() for p in r_peaks]
+        assert colours.count(theme.colours().ecg) >= 4
+
+
 def test_an_estimate_that_is_not_calibrated_is_never_amber(desk):
     desk.view.show(10, 10)
     desk.view.point(17)
