@@ -25,7 +25,7 @@ _LEVELS = (1, 2, 3, 4)
 #: The samples in a bin and in a tile of level 1.
 FINEST_BIN = _FACTOR
 FINEST_TILE = _FACTOR * _TILE_BINS
-_BUILT_TILES_KEPT = 64
+_TILES_KEPT = 128
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,18 @@ class EnvelopeCache:
         self._database = database
         self._samples = samples
         self._unwritable = False
-        self._built = lru_cache(_BUILT_TILES_KEPT)(self._build)
+        self._tile = lru_cache(_TILES_KEPT)(self._read_tile)
 
     def envelope(self, start: int, stop: int, bins: int) -> Envelope:
-        """Cover a span with between ``bins`` and twice as many bins, or with its samples."""
+        """Cover a span with between ``bins`` and twice as many bins, or with its samples.
+
+        Parameters
+        ----------
+        start, stop
+            Sample indices, which are clipped to the recording.
+        bins
+            Such as the width of the plot in pixels.
+        """
         start, stop = max(int(start), 0), min(int(stop), self._samples.count)
         wanted = max((stop - start) // bins, 1)
         level = max(k for k in (0, *_LEVELS) if _FACTOR**k <= wanted)
@@ -94,15 +102,15 @@ class EnvelopeCache:
             samples = self._samples.read(first, last)
             return samples, samples
         tiles = range(first // _TILE_BINS, (last - 1) // _TILE_BINS + 1)
-        both = np.concatenate([self._tile(level, t, count) for t in tiles], axis=1, dtype="f8")
+        span = _TILE_BINS * _FACTOR**level
+        found = [self._tile(level, tile, min((tile + 1) * span, count)) for tile in tiles]
+        both = np.concatenate(found, axis=1, dtype="f8")
         offset = tiles[0] * _TILE_BINS
         return both[0, first - offset : last - offset], both[1, first - offset : last - offset]
 
-    def _tile(self, level: int, tile: int, count: int) -> Samples:
-        """Return a tile as stored, if it is there and sound, and otherwise build it."""
-        span = _TILE_BINS * _FACTOR**level
-        stop = min((tile + 1) * span, count)
-        bins = -(-(stop - tile * span) // _FACTOR**level)
+    def _read_tile(self, level: int, tile: int, stop: int) -> Samples:
+        """Return a tile that ends at sample ``stop``: as stored if that is sound, or else built."""
+        bins = -(-stop // _FACTOR**level) - tile * _TILE_BINS
         with suppress(DamagedSessionError):
             rows = dict(
                 self._database.query(
@@ -119,7 +127,7 @@ class EnvelopeCache:
                 checksum = rows.get(-level)
                 if checksum == _checksum(level, tile, data) if checksum else _is_ordered(*stored):
                     return stored
-        return self._built(level, tile, stop)
+        return self._build(level, tile, stop)
 
     def _build(self, level: int, tile: int, count: int) -> Samples:
         span, below = _TILE_BINS * _FACTOR**level, _TILE_BINS * _FACTOR

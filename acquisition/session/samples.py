@@ -19,6 +19,9 @@ from pulsebench.acquisition.stream import Samples
 #: A start and a stop, as sample indices.
 SampleSpan = tuple[int, int]
 
+#: Consecutive samples in their stored type, with the index of the first.
+_Stretch = tuple[int, NDArray[Any]]
+
 CHUNK_SAMPLES = 8192
 _DTYPES = ("<i2", "<i4", "<f4", "<f8")
 _STORED_DTYPES = {name.encode(): np.dtype(name) for name in _DTYPES}
@@ -30,6 +33,18 @@ AND typeof(stop) = 'integer' AND stop >= ?1 AND stop > start {} ORDER BY start""
 _HOLDS_NO_SAMPLES = """
 AND start >= coalesce((SELECT chunks.start + count FROM chunks
     WHERE chunks.start < gaps.stop ORDER BY chunks.start DESC LIMIT 1), 0)"""
+
+#: The chunks of a span, with neighbours whose data is not fetched.
+_CHUNKS = """
+SELECT start, CAST(coalesce(count, 0) AS INTEGER), CAST(dtype AS BLOB), crc,
+    CASE WHEN start + count > ?1 AND start < ?2 THEN CAST(data AS BLOB) END
+FROM chunks WHERE start > max(?1 - 2 * ?3, {}) AND start < min(?2 + ?3, {})"""
+#: With one neighbour on each side. That is enough unless a neighbour's start is damaged.
+_NEAREST_CHUNKS = _CHUNKS.format(
+    "coalesce((SELECT start FROM chunks WHERE start <= ?1 ORDER BY start DESC LIMIT 2, 1), -1)",
+    "coalesce((SELECT min(start) + 1 FROM chunks WHERE start >= ?2), ?2)",
+)
+_CHUNKS_IN_REACH = _CHUNKS.format("-1", "?2 + ?3")
 
 
 class SampleStore:
@@ -81,7 +96,15 @@ class SampleStore:
         return uncovered((0, end), [*(gap[:2] for gap in self.gaps(0, end)), *self.skipped])
 
     def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
-        """Store samples at an index not before the end; anything skipped becomes a gap."""
+        """Store samples at an index not before the end; anything skipped becomes a gap.
+
+        Parameters
+        ----------
+        start, samples
+            The index of the first instant, and the values, of shape (instants, channels).
+        gap_reason
+            Why the instants before ``start`` are missing, if any are.
+        """
         if samples.ndim != 2 or samples.shape[1] != self.channel_count:
             raise SessionError(f"Got shape {samples.shape} for {self.channel_count} channels.")
         if not len(samples):
@@ -148,10 +171,8 @@ class SampleStore:
             middle = (start + stop) // 2
             return self._damaged_between(start, middle) + self._damaged_between(middle, stop)
 
-    def _chunks(
-        self, start: int, stop: int
-    ) -> tuple[list[tuple[int, NDArray[Any]]], list[SampleSpan]]:
-        """Return a span's sound chunks, each with its start, and its damaged parts."""
+    def _chunks(self, start: int, stop: int) -> tuple[list[_Stretch], list[SampleSpan]]:
+        """Return what a span's sound chunks hold, and its damaged parts."""
         gaps = []
         # Without the list of gaps, the samples can be read all the same.
         with suppress(DamagedSessionError):
@@ -160,26 +181,40 @@ class SampleStore:
             ]
         if not uncovered((start, stop), gaps):
             return [], []
-        # With a neighbour on each side, whose data is not fetched.
-        rows = self._database.query(
-            "SELECT start, CAST(coalesce(count, 0) AS INTEGER), CAST(dtype AS BLOB), crc, "
-            "CASE WHEN start + count > ?1 AND start < ?2 THEN CAST(data AS BLOB) END "
-            "FROM chunks WHERE start > ?1 - 2 * ?3 AND start < ?2 + ?3",
-            (start, stop, CHUNK_SAMPLES),
-        )
+
+        def fetch(sql: str) -> tuple[list[_Stretch], list[SampleSpan]]:
+            sound = self._join_sound(self._database.query(sql, (start, stop, CHUNK_SAMPLES)), gaps)
+            held = [(first, first + len(samples)) for first, samples in sound]
+            return sound, uncovered((start, stop), [*held, *gaps])
+
+        with suppress(DamagedSessionError):
+            sound, damaged = fetch(_NEAREST_CHUNKS)
+            if not damaged:
+                return sound, []
+        return fetch(_CHUNKS_IN_REACH)
+
+    def _join_sound(self, rows: list[Any], gaps: list[SampleSpan]) -> list[_Stretch]:
+        """Decode the chunks that pass every check, all at once where they follow each other."""
         after_gaps = {0, *(gap_stop for _, gap_stop in gaps)}
         before_gaps = {gap_start for gap_start, _ in gaps}
-        chunks = []
-        for place, (first, count, dtype, crc, data) in enumerate(rows):
-            follows = place > 0 and rows[place - 1][0] + rows[place - 1][1] == first
-            precedes = place + 1 < len(rows) and rows[place + 1][0] == first + count
-            borders_gap = first in after_gaps or first + count in before_gaps
-            if data and (follows or precedes or borders_gap):
-                chunk = decode_chunk(count, dtype or b"", crc, data)
-                if chunk is not None and chunk.shape[1] == self.channel_count:
-                    chunks.append((first, chunk))
-        held = [(first, first + len(chunk)) for first, chunk in chunks]
-        return chunks, uncovered((start, stop), [*held, *gaps])
+        runs: list[tuple[int, bytes, list[bytes]]] = []
+        previous_stop = run_stop = None
+        for place, (first, count, dtype, crc, data) in enumerate(rows, 1):
+            stop = first + count
+            follows = first == previous_stop or first in after_gaps
+            placed = (
+                follows or stop in before_gaps or (place < len(rows) and rows[place][0] == stop)
+            )
+            if data and placed and sound_channels(count, dtype, crc, data) == self.channel_count:
+                if first != run_stop or dtype != runs[-1][1]:
+                    runs.append((first, dtype, []))
+                runs[-1][2].append(data)
+                run_stop = stop
+            previous_stop = stop
+        return [
+            (first, decode_samples(b"".join(parts), dtype, self.channel_count))
+            for first, dtype, parts in runs
+        ]
 
     def _places(self, clause: str, *values: int) -> list[tuple[int, int]]:
         return self._database.query(
@@ -199,8 +234,8 @@ def uncovered(span: SampleSpan, covers: Iterable[SampleSpan]) -> list[SampleSpan
     return [*parts, (start, stop)] if start < stop else parts
 
 
-def decode_chunk(count: int, dtype: bytes, crc: int, data: bytes) -> NDArray[Any] | None:
-    """Return a chunk's samples, shape (count, channels), or None if its fields disagree.
+def sound_channels(count: int, dtype: bytes, crc: int, data: bytes) -> int:
+    """Return how many channels a chunk holds, or 0 if its fields disagree.
 
     Parameters
     ----------
@@ -209,9 +244,20 @@ def decode_chunk(count: int, dtype: bytes, crc: int, data: bytes) -> NDArray[Any
     """
     kind = _STORED_DTYPES.get(dtype)
     if kind is None or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data) != crc:
-        return None
+        return 0
     channels, rest = divmod(len(data), count * kind.itemsize)
-    return np.ndarray((count, channels), kind, data) if channels and not rest else None
+    return 0 if rest else channels
+
+
+def decode_samples(data: bytes, dtype: bytes, channels: int) -> NDArray[Any]:
+    """Return the samples of sound chunks, of shape (instants, channels).
+
+    Parameters
+    ----------
+    data, dtype, channels
+        Of one chunk, or of several alike whose data are joined.
+    """
+    return np.frombuffer(data, _STORED_DTYPES[dtype]).reshape(-1, channels)
 
 
 def _encode(chunk: Samples) -> tuple[str, bytes]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from pulsebench.acquisition.session.salvage.pages import PageFile
 from pulsebench.acquisition.session.salvage.rows import FoundRow, RowFinder
-from pulsebench.acquisition.session.samples import decode_chunk
+from pulsebench.acquisition.session.samples import sound_channels
 
 _SCRATCH = """
 CREATE TABLE found (name, page, cell, PRIMARY KEY (name, page, cell)) WITHOUT ROWID;
@@ -56,7 +56,7 @@ class Inventory:
         place = row.page, row.cell
         if row.table == "chunks":
             start, count, dtype, crc, data = row.values
-            sound = row.complete and decode_chunk(count, dtype, crc, data) is not None
+            sound = row.complete and sound_channels(count, dtype, crc, data) > 0
             self.scratch.execute(
                 "INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)",
                 (*place, start, count, dtype, row.last_bytes, sound),

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pulsebench.acquisition.session.overview import FINEST_BIN, FINEST_TILE
 from pulsebench.acquisition.session.salvage.inventory import Inventory
-from pulsebench.acquisition.session.samples import decode_chunk
+from pulsebench.acquisition.session.samples import decode_samples, sound_channels
 
 _TILE_BINS = FINEST_TILE // FINEST_BIN
 
@@ -185,4 +185,7 @@ class Placement:
 
     def _samples(self, page: int, cell: int) -> NDArray[Any] | None:
         row = self._inventory.finder.at(page, cell)
-        return decode_chunk(*row.values[1:]) if row and row.complete else None
+        if not (row and row.complete and (channels := sound_channels(*row.values[1:]))):
+            return None
+        _, _, dtype, _, data = row.values
+        return decode_samples(data, dtype, channels)
