@@ -6,7 +6,7 @@ The file is continuous, which every reader takes. Filler in gaps and at the end 
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
 from urllib.parse import quote
@@ -75,6 +75,10 @@ def write_edf(
         for label, runs in filler.items()
         for start, stop in runs
         if stop > start
+    ]
+    # On import, the samples under an annotation that is worded like filler would be taken out.
+    events = [
+        replace(e, label=f"{e.label} (note)") if e.label.strip() in filler else e for e in events
     ]
     start = excerpt.started_at
     offset_s = Decimal(start.microsecond if start else 0) / 10**6

@@ -26,6 +26,8 @@ from pulsebench.acquisition.stream import Samples
 #: One odd line sends this many down the slow path.
 _BATCH_LINES = 4000
 _LEAST_EMPTY_GAP = 5
+#: More rows with text at the end are samples, as when a logger writes OFF for a loose lead.
+_MOST_FOOTER_ROWS = 20
 _IN_MEMORY_BYTES = 32 * 2**20
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?")
 
@@ -167,8 +169,9 @@ class RowParser:
             if self.spool.count * self.spool.width > limits.MAX_VALUES:
                 raise FormatError(f"{self._table.path} has over {limits.MAX_VALUES:.0e} values.")
         # Rows with text after the last clean one are a footer, such as totals.
-        self.spool.count -= self._doubtful_tail
-        if not self._table.file.ends_in_newline and not self._doubtful_tail and self._cut(recent):
+        if 0 < self._doubtful_tail <= _MOST_FOOTER_ROWS:
+            self.spool.count -= self._doubtful_tail
+        elif not self._table.file.ends_in_newline and self._cut(recent):
             self.spool.count -= 1
             self.warnings.append("The file is cut short: its unfinished last row was left out.")
         if self._empty_dropped or self._empty_kept:

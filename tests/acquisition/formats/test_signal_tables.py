@@ -272,3 +272,12 @@ def test_opensignals_gives_sensors_limits_start_and_lost_frames(save):
 def test_bad_files_are_refused_with_their_cause(save, content, options, cause):
     with pytest.raises(FormatError, match=cause):
         read(save(content), **options)
+
+
+def test_text_in_one_column_up_to_the_end_does_not_cost_the_other_signals(tmp_path):
+    rows = [f"{i / 100},{i % 77 if i < 6000 else 'OFF'},{i % 91}" for i in range(9000)]
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,ecg,ppg", *rows, ""]))
+    file, samples = read(tmp_path / "a.csv")
+    np.testing.assert_array_equal(samples[:, 1], np.arange(9000) % 91)
+    np.testing.assert_array_equal(np.isnan(samples[:, 0]), np.arange(9000) >= 6000)
+    assert "3,000 of the rows held text" in file.warnings[0]

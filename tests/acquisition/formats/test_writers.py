@@ -214,3 +214,11 @@ def test_a_gap_of_a_month_takes_no_room(tmp_path, name):
     with open_signals(tmp_path / name) as again:
         assert again.stretches() == [(0, 400), (later, later + 400)]
         assert list(again.read(later, later + 400)[:, 0]) == [k % 50 for k in range(400)]
+
+
+@pytest.mark.parametrize("label", ["missing ECG", "BAD_gap", "BAD_padding"])
+def test_a_note_that_is_worded_like_filler_costs_no_samples(tmp_path, label):
+    via_edf(tmp_path, excerpt_of(COUNTS[:, None]), [Event(2, 5, label)])
+    file, samples = read(tmp_path / "a.edf")
+    np.testing.assert_array_equal(samples[:, 0], COUNTS)
+    assert file.events == [Event(2, 5, f"{label} (note)")]
