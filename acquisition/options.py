@@ -62,7 +62,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Settings:
+class DeviceSettings:
     """A device's address and checked options. ``given`` names those that the user set."""
 
     address: str
@@ -91,11 +91,11 @@ class Driver(Generic[Device]):
     title: str
     help: str
     options: tuple[Option, ...]
-    build: Callable[[Settings], Device]
+    build: Callable[[DeviceSettings], Device]
     serial: bool = True
     bluetooth: bool = False
 
-    def settings(self, spec: Spec) -> Settings:
+    def settings(self, spec: Spec) -> DeviceSettings:
         """Check a specification and fill in the defaults."""
         known = {option.name: option for option in self.options}
         for name in sorted(spec.options.keys() - known.keys()):
@@ -108,7 +108,7 @@ class Driver(Generic[Device]):
             )
         given = {name: known[name].checked(value) for name, value in spec.options.items() if value}
         defaults = {option.name: option.default for option in self.options}
-        return Settings(spec.address.strip(), defaults | given, frozenset(given))
+        return DeviceSettings(spec.address.strip(), defaults | given, frozenset(given))
 
 
 def build_device(drivers: Mapping[str, Driver[Device]], spec: Spec, kind: str) -> Device:

@@ -24,8 +24,13 @@ from pulsebench.acquisition.cuffs.base import (
     OutputQueue,
     UnplacedRecord,
 )
-from pulsebench.acquisition.cuffs.ble_records import Record, pack_stamp, parse_record, parse_stamp
-from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
+from pulsebench.acquisition.cuffs.ble_record_times import RecordBatch, RecordTimes
+from pulsebench.acquisition.cuffs.ble_records import (
+    BleRecord,
+    pack_stamp,
+    parse_record,
+    parse_stamp,
+)
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.transports import bluetooth
 from pulsebench.acquisition.transports.bluetooth import standard_uuid
@@ -99,11 +104,11 @@ class BleCuff(Cuff):
             self._finished.wait(_CLOSE_WAIT_S)
 
     async def _listen(self) -> None:
-        ledger = Ledger(datetime.now(), host_seconds())
+        times = RecordTimes(datetime.now(), host_seconds())
         try:
             while True:
                 try:
-                    await self._meet(ledger)
+                    await self._meet(times)
                     self._outputs.put(replace(_LISTENING, warning=self._warning))
                 except DeviceError as error:
                     self._outputs.put(CuffState(CuffPhase.LOST, str(error)))
@@ -114,10 +119,10 @@ class BleCuff(Cuff):
         finally:
             self._finished.set()
 
-    async def _meet(self, ledger: Ledger) -> None:
+    async def _meet(self, times: RecordTimes) -> None:
         if (found := await bluetooth.find(self._address, _SEARCH_S)) is None:
             return
-        visit = _Visit(ledger, self._outputs, found[1].name)
+        visit = _Visit(times, self._outputs, found[1].name)
         client = await bluetooth.connect(found[0], visit.hung_up)
         try:
             await visit.run(client)
@@ -146,12 +151,12 @@ async def _hang_up(client: "BleakClient") -> None:
 class _Visit:
     """One connection to the cuff."""
 
-    def __init__(self, ledger: Ledger, outputs: OutputQueue, name: str) -> None:
-        self._ledger = ledger
+    def __init__(self, times: RecordTimes, outputs: OutputQueue, name: str) -> None:
+        self._times = times
         self._outputs = outputs
         self._name = name
         self._gone = asyncio.Event()
-        self._records: list[Record] = []
+        self._records: list[BleRecord] = []
         self._arrived_s = self._heard_s = host_seconds()
         self._witnessed = False
         self._inflating_s: float | None = None
@@ -190,7 +195,7 @@ class _Visit:
 
     def finish(self) -> None:
         self._hand_over()
-        self._ledger.visit_ended(host_seconds())
+        self._times.visit_ended(host_seconds())
 
     async def _try_clock(self, client: "BleakClient") -> None:
         """Read the cuff's clock, then set it, as far as it allows."""
@@ -199,12 +204,12 @@ class _Visit:
                 if (clock := client.services.get_characteristic(uuid)) is None:
                     continue
                 if shown := await self._read_clock(client, uuid, clock.properties):
-                    self._ledger.clock_read(shown, host_seconds())
+                    self._times.clock_read(shown, host_seconds())
                 if "write" in clock.properties:
-                    now = self._ledger.right_time(host_seconds())
+                    now = self._times.right_time(host_seconds())
                     rest = bytes([now.isoweekday(), 0, 1]) if uuid == CURRENT_TIME else b""
                     await client.write_gatt_char(uuid, pack_stamp(now) + rest, response=True)
-                    self._ledger.clock_set()
+                    self._times.clock_set()
                 break
         except Exception:
             _log.info("The cuff's clock could not be read or set", exc_info=True)
@@ -249,8 +254,8 @@ class _Visit:
         watched = self._arrived_s - self._pressure_s < _WITNESS_S
         started_s = self._inflating_s if watched else None
         witnessed = len(self._records) == 1 and (self._witnessed or started_s is not None)
-        batch = Batch(tuple(self._records), self._arrived_s, witnessed, started_s)
+        batch = RecordBatch(tuple(self._records), self._arrived_s, witnessed, started_s)
         self._records, self._inflating_s = [], None
-        for output in self._ledger.take(batch):
+        for output in self._times.take(batch):
             self._outputs.put(output)
         self._outputs.put(_CONNECTED)

@@ -24,7 +24,7 @@ _WARNINGS = {
 
 
 @dataclass(frozen=True)
-class Record:
+class BleRecord:
     """One reading in mmHg. ``stamp`` is by the cuff's own clock, which may be wrong."""
 
     sbp: float | None
@@ -57,6 +57,7 @@ def sfloat(word: int) -> float | None:
     """Return the value of a 16-bit medical float; None for NaN, infinity and the like."""
     if 0x07FE <= word <= 0x0802:
         return None
+    # Both are in two's complement: the low 12 bits and the high 4.
     mantissa, exponent = (word & 0xFFF ^ 0x800) - 0x800, (word >> 12 ^ 8) - 8
     return round(mantissa * 10.0**exponent, 8)
 
@@ -74,7 +75,7 @@ def pack_stamp(moment: datetime) -> bytes:
     return _STAMP_LAYOUT.pack(*moment.timetuple()[:6])
 
 
-def parse_record(data: bytes, cuff_name: str = "") -> Record | None:
+def parse_record(data: bytes, cuff_name: str = "") -> BleRecord | None:
     """Read a measurement or an intermediate pressure; None if it is cut short."""
     if not data:
         return None
@@ -103,7 +104,7 @@ def parse_record(data: bytes, cuff_name: str = "") -> Record | None:
         for value in map(sfloat, struct.unpack_from("<3H", data, 1))
     )
     user = fields.get(_USER, b"\xff")[0]
-    return Record(
+    return BleRecord(
         sbp,
         dbp,
         mean or None,

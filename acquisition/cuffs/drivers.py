@@ -2,11 +2,11 @@
 
 from pulsebench.acquisition.cuffs.base import Cuff
 from pulsebench.acquisition.cuffs.ble import BleCuff
-from pulsebench.acquisition.cuffs.gate import Rules
+from pulsebench.acquisition.cuffs.gate import CuffRules
 from pulsebench.acquisition.cuffs.par import INFLATION_CODES, VARIANTS, Par
 from pulsebench.acquisition.cuffs.started import StartedCuff
 from pulsebench.acquisition.cuffs.suntech import Suntech
-from pulsebench.acquisition.options import Driver, Option, Settings, baud_option, build_device
+from pulsebench.acquisition.options import DeviceSettings, Driver, Option, baud_option, build_device
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.transports.serial_port import SerialTransport
 
@@ -26,34 +26,34 @@ _RULE_OPTIONS = (
         "rest",
         "Rest between",
         "The cuff stays empty at least this long between readings.",
-        f"{Rules.rest_s:g}",
-        limits=(Rules.rest_s, 600),
+        f"{CuffRules.rest_s:g}",
+        limits=(CuffRules.rest_s, 600),
         unit="s",
     ),
     Option(
         "retries",
         "Retries",
         "After a reading that failed for a harmless reason, such as movement.",
-        str(Rules.retries),
+        str(CuffRules.retries),
         choices={"0": "None", "1": "One", "2": "Two"},
     ),
 )
 
 
-def _rules(settings: Settings) -> Rules:
-    return Rules(settings.number("every"), float(settings["rest"]), int(settings["retries"]))
+def _rules(settings: DeviceSettings) -> CuffRules:
+    return CuffRules(settings.number("every"), float(settings["rest"]), int(settings["retries"]))
 
 
-def _ble(settings: Settings) -> Cuff:
+def _ble(settings: DeviceSettings) -> Cuff:
     return BleCuff(settings.address)
 
 
-def _suntech(settings: Settings) -> Cuff:
+def _suntech(settings: DeviceSettings) -> Cuff:
     port = SerialTransport(settings.address, int(float(settings["baud"])))
     return StartedCuff(Suntech(port, settings.number("inflate")), _rules(settings))
 
 
-def _par(settings: Settings) -> Cuff:
+def _par(settings: DeviceSettings) -> Cuff:
     variant = VARIANTS[settings["variant"]]
     port = SerialTransport(settings.address, int(settings.number("baud") or variant.baud))
     return StartedCuff(Par(port, variant, settings["inflate"]), _rules(settings))

@@ -22,7 +22,7 @@ _NOT_EMPTY = {
 
 
 @dataclass(frozen=True)
-class Rules:
+class CuffRules:
     """What protects the arm.
 
     Attributes
@@ -81,7 +81,7 @@ class Gate:
         Set by `abort`. Automatic requests are dropped until a person asks.
     """
 
-    def __init__(self, rules: Rules, history: CuffHistory) -> None:
+    def __init__(self, rules: CuffRules, history: CuffHistory) -> None:
         self._rules = rules
         self.history = history
         self.paused = False

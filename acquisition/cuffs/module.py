@@ -63,7 +63,7 @@ class AbortedError(Exception):
     """The reading under way was aborted."""
 
 
-class Line(Generic[Message]):
+class ModuleLine(Generic[Message]):
     """Commands out and decoded messages in. Once aborted, it sends nothing until `resume`.
 
     Attributes
@@ -149,12 +149,12 @@ class Line(Generic[Message]):
                 raise AbortedError
 
 
-class Module(ABC, Generic[Message]):
+class CuffModule(ABC, Generic[Message]):
     """One maker's commands. None of them drives a valve or the pump directly."""
 
     abort_command: bytes
 
-    def __init__(self, line: Line[Message]) -> None:
+    def __init__(self, line: ModuleLine[Message]) -> None:
         self.line = line
 
     @abstractmethod

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.cuffs.module import (
     EMPTY_MMHG,
+    CuffModule,
     Failure,
     Fill,
-    Line,
-    Module,
+    ModuleLine,
     ModuleResult,
     Severity,
 )
@@ -115,13 +115,21 @@ class ParDecoder:
         return [message for message in map(parse_text, texts) if message is not None]
 
 
-class Par(Module[ParMessage]):
-    """``inflate`` is a key of `INFLATION_CODES`; any other leaves the inflation to the module."""
+class Par(CuffModule[ParMessage]):
+    """The commands of a PAR module.
+
+    Parameters
+    ----------
+    transport, variant
+        Its port, and how its model frames a text.
+    inflate
+        A key of `INFLATION_CODES`; any other leaves the inflation to the module.
+    """
 
     abort_command = b"X"
 
     def __init__(self, transport: Transport, variant: Variant, inflate: str) -> None:
-        super().__init__(Line(transport, ParDecoder(variant).feed))
+        super().__init__(ModuleLine(transport, ParDecoder(variant).feed))
         self._variant = variant
         self._inflation_code = INFLATION_CODES.get(inflate)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsebench.acquisition.clock import ClockWatch
 from pulsebench.acquisition.cuffs.base import Cuff, CuffOutput, CuffPhase, CuffState, OutputQueue
-from pulsebench.acquisition.cuffs.gate import CuffHistory, Gate, Rules
+from pulsebench.acquisition.cuffs.gate import CuffHistory, CuffRules, Gate
 from pulsebench.acquisition.cuffs.module import Failure, Fill, Severity
 from pulsebench.acquisition.records import CuffReading, ReadingSource
 
@@ -42,7 +42,7 @@ class SimulatedCuff(Cuff):
         """Go back to the start of signal time, with a rested volunteer. A hold stays."""
         with self._mutex:
             self._random = np.random.default_rng(0)
-            self._gate = Gate(Rules(), CuffHistory(self._holds))
+            self._gate = Gate(CuffRules(), CuffHistory(self._holds))
             self._now_s = 0.0
             self._next_s = math.inf if self._has_protocol else 0.0
             self._started_s: float | None = None

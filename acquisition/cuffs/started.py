@@ -18,12 +18,12 @@ from pulsebench.acquisition.cuffs.base import (
     Measurement,
     OutputQueue,
 )
-from pulsebench.acquisition.cuffs.gate import DEFLATION_S, Gate, Rules, history_of
+from pulsebench.acquisition.cuffs.gate import DEFLATION_S, CuffRules, Gate, history_of
 from pulsebench.acquisition.cuffs.module import (
     AbortedError,
+    CuffModule,
     Failure,
     Fill,
-    Module,
     ModuleResult,
     Severity,
 )
@@ -44,14 +44,14 @@ class _UnsafeError(Exception):
 
 
 class StartedCuff(Cuff):
-    """Runs a `Module` behind a `Gate`.
+    """Runs a `CuffModule` behind a `Gate`.
 
     The line's lock also guards the gate, so that no start slips out just after an abort.
     """
 
     can_start = True
 
-    def __init__(self, module: Module[Any], rules: Rules) -> None:
+    def __init__(self, module: CuffModule[Any], rules: CuffRules) -> None:
         self.rules = rules
         self._module = module
         self._line = module.line

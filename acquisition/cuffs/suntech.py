@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.cuffs.module import (
     EMPTY_MMHG,
+    CuffModule,
     Failure,
     Fill,
-    Line,
-    Module,
+    ModuleLine,
     ModuleResult,
     Severity,
 )
@@ -83,13 +83,13 @@ def _reply_words(data: bytes) -> str:
     return f"the unexpected reply {data.decode('latin-1')!a}"
 
 
-class Suntech(Module[bytes]):
+class Suntech(CuffModule[bytes]):
     """``inflate_mmhg`` is the first inflation; None leaves it to the module."""
 
     abort_command = ABORT
 
     def __init__(self, transport: Transport, inflate_mmhg: float | None) -> None:
-        super().__init__(Line(transport, SuntechDecoder().feed))
+        super().__init__(ModuleLine(transport, SuntechDecoder().feed))
         self._inflate_mmhg = inflate_mmhg
 
     def fill(self) -> Fill:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+_MOST_LISTED = 12
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 
@@ -13,6 +14,11 @@ def words(name: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", _CAMEL_HUMP.sub(" ", name)).casefold()
     plain = "".join(c for c in plain if not unicodedata.combining(c)).replace("μ", "u")
     return re.findall(r"[^\W\d_]+|\d+", plain)
+
+
+def phrase(name: str) -> str:
+    """Return a name's `words` with a space between them, for patterns to search."""
+    return " ".join(words(name))
 
 
 def key(name: str) -> str:
@@ -47,7 +53,8 @@ def matches(choice: str, names: Sequence[str], numbers: Sequence[int]) -> list[i
     return []
 
 
-def listed(names: Sequence[str], numbers: Sequence[int], most: int = 12) -> str:
+def listed(names: Sequence[str], numbers: Sequence[int]) -> str:
     """Return columns with their numbers, short enough for a message."""
     shown = [f"{number} '{name[:30]}'" for name, number in zip(names, numbers, strict=True)]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
+    more = len(shown) - _MOST_LISTED
+    return ", ".join(shown[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

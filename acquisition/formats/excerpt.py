@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
-from pulsebench.acquisition.formats.survey import Run
+from pulsebench.acquisition.formats.survey import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
 
 #: A longer gap is left out of the formats that allow it; a shorter one is cheap to fill.
@@ -64,18 +64,15 @@ class Excerpt:
         ]
 
     @cached_property
-    def parts(self) -> list[Run]:
+    def parts(self) -> list[SampleSpan]:
         """The spans between gaps of over `LONG_GAP_S`, with the first and the last instant."""
+        end = len(self)
         held = ((start - self.start, stop - self.start) for start, stop in self.source.stretches())
-        inside = [(start, stop) for start, stop in held if start < len(self) and stop > 0]
-        parts = [(0, min(1, len(self)))]
-        for start, stop in (*inside, (len(self) - 1, len(self))):
-            near = start - parts[-1][1] <= LONG_GAP_S * self.rate_hz
-            parts.append((parts.pop()[0] if near else start, min(stop, len(self))))
-        return parts
+        inside = [(start, min(stop, end)) for start, stop in held if start < end and stop > 0]
+        return merged([(0, min(1, end)), *inside, (end - 1, end)], LONG_GAP_S * self.rate_hz)
 
     def pieces(
-        self, progress: Progress, spans: Sequence[Run] | None = None, multiple: int = 1
+        self, progress: Progress, spans: Sequence[SampleSpan] | None = None, multiple: int = 1
     ) -> Iterator[tuple[int, Samples]]:
         """Yield samples in pieces, each with the index of its first.
 

@@ -90,7 +90,13 @@ class FramedReader(SignalReader):
 
 
 def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
-    """Return ``count`` bytes from ``offset`` on, which the file held when it was opened."""
+    """Return ``count`` bytes from ``offset`` on, which the file held when it was opened.
+
+    Parameters
+    ----------
+    path, offset, count
+        If the file no longer holds these bytes, `FormatError` is raised.
+    """
     data = np.fromfile(path, np.uint8, count, offset=offset)
     if len(data) != count:
         raise FormatError(f"{path} became shorter while it was read. Open it again.")

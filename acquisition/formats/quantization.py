@@ -6,7 +6,7 @@ import numpy as np
 
 from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.excerpt import Excerpt
-from pulsebench.acquisition.formats.survey import Run, runs_of
+from pulsebench.acquisition.formats.survey import SampleSpan, merged, runs_of, uncovered
 from pulsebench.acquisition.stream import Samples
 
 _MOST_LEVELS = 200_000
@@ -27,7 +27,7 @@ class ChannelLevels:
     low: float = np.inf
     high: float = -np.inf
     whole: bool = True
-    missing: list[Run] = field(default_factory=list)
+    missing: list[SampleSpan] = field(default_factory=list)
     _levels: Samples = field(default_factory=lambda: np.empty(0))
 
     def add(self, values: Samples) -> None:
@@ -54,32 +54,24 @@ class ChannelLevels:
         return [1.0, *found] if self.whole else found
 
 
-def find_levels(excerpt: Excerpt, progress: Progress) -> tuple[list[ChannelLevels], list[Run]]:
+def find_levels(
+    excerpt: Excerpt, progress: Progress
+) -> tuple[list[ChannelLevels], list[SampleSpan]]:
     """Return each channel's levels, and the gaps that all channels share."""
     levels = [ChannelLevels() for _ in excerpt.channels]
-    gaps: list[Run] = []
-    done = 0
+    held: list[SampleSpan] = []
     for first, samples in excerpt.pieces(progress, excerpt.parts):
-        if first > done:
-            _add_runs(gaps, [(done, first)])
-        done = first + len(samples)
         known = np.isfinite(samples)
-        gap = ~known.any(axis=1)
-        _add_runs(gaps, runs_of(gap), first)
+        any_known = known.any(axis=1)
+        held += runs_of(any_known, first)
         for column, channel in enumerate(levels):
             channel.add(samples[known[:, column], column])
-            _add_runs(channel.missing, runs_of(~known[:, column] & ~gap), first)
+            channel.missing += runs_of(any_known & ~known[:, column], first)
     for channel in levels:
+        channel.missing = merged(channel.missing)
         if channel.low > channel.high:
             channel.low = channel.high = 0.0
-    return levels, gaps
-
-
-def _add_runs(runs: list[Run], more: list[Run], first: int = 0) -> None:
-    """Append the runs of a piece that begins at index ``first``, joining at the seam."""
-    for start, stop in more:
-        joined = runs and runs[-1][1] == first + start
-        runs.append((runs.pop()[0] if joined else first + start, first + stop))
+    return levels, uncovered((0, len(excerpt)), held)
 
 
 def _refined(above: Samples, step: float) -> float:

@@ -24,7 +24,13 @@ _START_BYTES = 4096
 
 
 def open_reader(path: Path, options: ReadOptions, progress: Progress = no_progress) -> SignalReader:
-    """Open a file with the reader that claims it. The parameters are those of `open_signals`."""
+    """Open a file with the reader that claims it.
+
+    Parameters
+    ----------
+    path, options, progress
+        As for `open_signals`.
+    """
     if options.rate_hz is not None:
         limits.check_rate(path, options.rate_hz)
     for reader in READERS:

@@ -125,7 +125,7 @@ def _find(path: Path, columns: Sequence[FileSignal], role: Role, choice: str) ->
 
 def _rank(column: FileSignal, role: Role) -> tuple[bool, int] | None:
     for name in (column.sensor, column.name):
-        text = " ".join(column_names.words(column_names.split_unit(name)[0]))
+        text = column_names.phrase(column_names.split_unit(name)[0])
         for rank, pattern in enumerate(_PATTERNS[role]):
             if re.search(pattern, text) and not _DERIVED.search(text):
                 return bool(_PROCESSED.search(name.casefold().replace("_", " "))), rank

@@ -64,16 +64,10 @@ def read_table(
     rows = _filled_rows(raw)
     top = [cells for _, cells in rows[:_MAX_TITLE_ROWS]]
     wanted = set(map(column_names.key, required))
-    fitting = (
-        place
-        for place, cells in enumerate(top)
-        if (
-            is_header(cells)
-            if is_header
-            else wanted and wanted <= set(map(column_names.key, cells))
-        )
+    is_header = is_header or (
+        lambda row: bool(wanted) and wanted <= set(map(column_names.key, row))
     )
-    place = next(fitting, None)
+    place = next((place for place, cells in enumerate(top) if is_header(cells)), None)
     if place is None:
         place = _first_full_row(top)
         if required:

@@ -5,7 +5,7 @@ from functools import partial
 
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
-from pulsebench.acquisition.options import Driver, Option, Settings, bad_spec
+from pulsebench.acquisition.options import DeviceSettings, Driver, Option, bad_spec
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
 from pulsebench.acquisition.recorders.connection import Board
@@ -36,7 +36,7 @@ _STOP_ANY_TIME, _STOP_RUNNING, _VERSION, _RATE_1000_HZ = b"\xff", b"\x00", b"\x0
 _COMMAND_PAUSE_S = 0.1
 
 
-def _assigned_inputs(settings: Settings) -> dict[Role, int]:
+def _assigned_inputs(settings: DeviceSettings) -> dict[Role, int]:
     """Return each signal's input, from 0. A default gives way to an input that the user chose."""
     chosen = [settings[role] for role in SIGNAL_NAMES if role in settings.given]
     inputs = {
@@ -80,7 +80,7 @@ def _start(transport: Transport, mask: int) -> None:
     )
 
 
-def _build(settings: Settings) -> Recorder:
+def _build(settings: DeviceSettings) -> Recorder:
     inputs = _assigned_inputs(settings)
     channels = tuple(
         Channel(

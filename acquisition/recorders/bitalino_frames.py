@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
+from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, SignalLayout
 from pulsebench.acquisition.stream import Samples
 
 Frames = NDArray[np.uint8]
@@ -66,17 +66,17 @@ class BitalinoDecoder(Decoder):
         self._broken = False
         self._next_sequence: int | None = None
 
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[DecodedRun]:
         self._buffer += data
-        runs: list[Run] = []
+        runs: list[DecodedRun] = []
         while self._locked or self._lock(runs):
             self._follow(runs)
             if self._locked:
                 break
         return runs
 
-    def flush(self) -> list[Run]:
-        runs: list[Run] = []
+    def flush(self) -> list[DecodedRun]:
+        runs: list[DecodedRun] = []
         if self._locked:
             self._settle_withheld(runs, keep=True)
         return runs
@@ -86,19 +86,21 @@ class BitalinoDecoder(Decoder):
         padded[:, : self._size] = frames
         return ((padded.view("<u8") >> self._shifts) & np.uint64(1023)).astype(np.float64)
 
-    def _give(self, runs: list[Run], frames: Frames) -> None:
+    def _give(self, runs: list[DecodedRun], frames: Frames) -> None:
         if len(frames):
             expected = self._next_sequence
             lost = 0 if expected is None else (_sequence(frames[0]) - expected) % _WRAP
-            runs.append(Run(self._values(frames), lost, self._broken and expected is not None))
+            runs.append(
+                DecodedRun(self._values(frames), lost, self._broken and expected is not None)
+            )
             self._next_sequence, self._broken = _sequence(frames[-1]) + 1, False
 
-    def _settle_withheld(self, runs: list[Run], keep: bool) -> None:
+    def _settle_withheld(self, runs: list[DecodedRun], keep: bool) -> None:
         if self._withheld and keep:
             self._give(runs, self._recent[-1:])
         self._withheld = False
 
-    def _follow(self, runs: list[Run]) -> None:
+    def _follow(self, runs: list[DecodedRun]) -> None:
         """Take frames for as long as they are intact and in sequence."""
         count = len(self._buffer) // self._size
         if not count:
@@ -116,7 +118,7 @@ class BitalinoDecoder(Decoder):
             self._withheld = not self._locked or self._misfit(self._recent[::-1]) > _CLOSE_COUNTS
             self._give(runs, frames[len(frames) - fresh : len(frames) - self._withheld])
 
-    def _lock(self, runs: list[Run]) -> bool:
+    def _lock(self, runs: list[DecodedRun]) -> bool:
         """Skip to where frames follow in sequence, and judge the two beside the break."""
         span = _FRAMES_TO_LOCK * self._size
         while len(self._buffer) >= span:
@@ -147,7 +149,7 @@ class BitalinoDecoder(Decoder):
         self._skipped_head = (self._skipped_head + skipped)[: self._size]
         self._skipped_tail = (self._skipped_tail + skipped)[-self._size :]
 
-    def _judge_break(self, runs: list[Run], ahead: Frames) -> None:
+    def _judge_break(self, runs: list[DecodedRun], ahead: Frames) -> None:
         cuts, damaged = range(1, self._size), bool(self._skipped)
         if len(self._recent):
             lost = (_sequence(ahead[0]) - _sequence(self._recent[-1]) - 1) % _WRAP

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
-from pulsebench.acquisition.recorders.decoding import Decoder, Run
+from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder
 from pulsebench.acquisition.transports.base import Transport
 
 #: An Arduino restarts when its port opens, and takes some 2 s to speak.
@@ -17,8 +17,8 @@ ESP32_BOOT_S = 14.0
 #: Begins the line in which an ESP32 says why it restarted.
 _ESP32_RESET_TEXT = b"rst:0x"
 
-#: The runs of one read, with the two times of its `Chunk`.
-Arrival = tuple[list[Run], float, float]
+#: The runs of one read, with the two times of its `ReceivedBytes`.
+Arrival = tuple[list[DecodedRun], float, float]
 
 
 @dataclass(frozen=True)

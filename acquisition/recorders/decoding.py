@@ -7,7 +7,7 @@ from pulsebench.acquisition.stream import Channel, Samples
 
 
 @dataclass(frozen=True)
-class Run:
+class DecodedRun:
     """Samples that the bytes show to be consecutive.
 
     Attributes
@@ -51,10 +51,10 @@ class Decoder(ABC):
     complaint = ""
 
     @abstractmethod
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[DecodedRun]:
         """Return the samples that these bytes complete. No run is empty."""
 
-    def flush(self) -> list[Run]:
+    def flush(self) -> list[DecodedRun]:
         """Return samples that were waiting for later bytes to confirm them."""
         return []
 
@@ -68,11 +68,11 @@ class LongCounter:
     def __init__(self) -> None:
         self._next: int | None = None
 
-    def run(self, samples: Samples, counter: int) -> Run:
+    def run(self, samples: Samples, counter: int) -> DecodedRun:
         """Return the run of samples whose first instant has this number."""
         lost = 0 if self._next is None else self.missing(self._next, counter)
         self._next = counter + len(samples)
-        return Run(samples, lost or 0, restarted=lost is None, counter=counter)
+        return DecodedRun(samples, lost or 0, restarted=lost is None, counter=counter)
 
     @classmethod
     def missing(cls, expected: int, counter: int) -> int | None:

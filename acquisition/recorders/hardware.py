@@ -9,7 +9,7 @@ import numpy as np
 
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
-from pulsebench.acquisition.options import Settings
+from pulsebench.acquisition.options import DeviceSettings
 from pulsebench.acquisition.recorders.base import Block, LinkState, Recorder, RecorderOutput, joined
 from pulsebench.acquisition.recorders.connection import Arrival, Board, Connection
 from pulsebench.acquisition.recorders.decoding import SignalLayout
@@ -44,9 +44,17 @@ _NEW_PROBLEMS = (DeviceProblem.BUSY, DeviceProblem.NO_ADAPTER, DeviceProblem.UNR
 
 
 class HardwareRecorder(Recorder):
-    """Joins a transport, a board's decoder and a `SamplePlacer`."""
+    """Joins a transport, a board's decoder and a `SamplePlacer`.
 
-    def __init__(self, transport: Transport, board: Board, settings: Settings) -> None:
+    Parameters
+    ----------
+    transport, board
+        The link, not yet opened, and how to talk over it.
+    settings
+        The user's polarities, delay and distance.
+    """
+
+    def __init__(self, transport: Transport, board: Board, settings: DeviceSettings) -> None:
         self._transport = transport
         self._board = board
         self._settings = settings

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.acquisition.options import Driver, Settings
+from pulsebench.acquisition.options import DeviceSettings, Driver
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import Board
-from pulsebench.acquisition.recorders.decoding import Decoder, LongCounter, Run, SignalLayout
+from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, LongCounter, SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.recorders.rig_options import (
@@ -94,7 +94,7 @@ class OpenFrameDecoder(Decoder):
         self._previous = b""
         self._counter = LongCounter()
 
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[DecodedRun]:
         self._buffer += data
         runs = []
         for kind, payload in self._frames():
@@ -117,7 +117,8 @@ class OpenFrameDecoder(Decoder):
             _, kind, length, check = _HEADER.unpack_from(data, start)
             end = start + _HEADER.size + length
             place = start + 1
-            if check != kind ^ (length & 0xFF) ^ (length >> 8) ^ 0xFF or length > _LARGEST_PAYLOAD:
+            header_xor = kind ^ (length & 0xFF) ^ (length >> 8)
+            if check != header_xor ^ 0xFF or length > _LARGEST_PAYLOAD:
                 continue
             if end + _CRC_BYTES > len(data):
                 break
@@ -127,7 +128,7 @@ class OpenFrameDecoder(Decoder):
                 yield kind, data[start + _HEADER.size : end]
         self._buffer = data[start if start >= 0 else max(place, len(data) - 1) :]
 
-    def _describe(self, payload: bytes) -> list[Run]:
+    def _describe(self, payload: bytes) -> list[DecodedRun]:
         try:
             description = parse_description(payload)
         except ValueError as error:
@@ -141,7 +142,7 @@ class OpenFrameDecoder(Decoder):
             self._description, self.layout = description, description.layout
         return []
 
-    def _decode(self) -> list[Run]:
+    def _decode(self) -> list[DecodedRun]:
         if self._description is None:
             return []
         dtype, columns = np.dtype(self._description.dtype), self._description.columns
@@ -166,7 +167,7 @@ class OpenFrameDecoder(Decoder):
         return runs
 
 
-def _build(settings: Settings) -> Recorder:
+def _build(settings: DeviceSettings) -> Recorder:
     transport = make_transport(settings, NORDIC_UART)
     return HardwareRecorder(transport, Board(OpenFrameDecoder), settings)
 

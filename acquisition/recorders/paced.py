@@ -12,7 +12,15 @@ _LONGEST_PIECE_S = 2.0
 
 
 class PacedRecorder(Recorder):
-    """Hands out samples at ``speed`` times their rate, after ``head_start_s`` at once."""
+    """Hands out samples as the host's clock runs.
+
+    Parameters
+    ----------
+    info, speed
+        The stream, and the seconds of it that come in each second.
+    head_start_s
+        The seconds of it that come at once.
+    """
 
     def __init__(self, info: StreamInfo, speed: float, head_start_s: float = 0.0) -> None:
         self.info = info

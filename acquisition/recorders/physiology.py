@@ -14,6 +14,8 @@ COUNTS_PER_MILLIVOLT = 1000.0
 SENSOR_DISTANCE_M = 0.15
 
 _BREATH_HZ = 0.24
+#: The height of the pulse in each PPG.
+_PULSE_COUNTS = np.array([[550], [450]])
 _MOVEMENT_EVERY_S, _FIRST_MOVEMENT_S, _MOVEMENT_S = 110.0, 85.0, 2.5
 #: P, Q, R, S and T: seconds from the R peak, height in mV, width in seconds.
 _ECG_WAVES = np.array(
@@ -68,14 +70,16 @@ class Volunteer:
             change = _pressure_change(r_s)
             centre, height, width = _ECG_WAVES
             waves[0] += (height * _bell(time_s - r_s - centre, width)).sum(axis=0)
-            since_foot_s = time_s - r_s - (0.205 - 0.0014 * change)
-            transit_s = SENSOR_DISTANCE_M / (7.5 + 0.08 * change)
+            foot_delay_s, velocity_m_per_s = 0.205 - 0.0014 * change, 7.5 + 0.08 * change
+            since_foot_s = time_s - r_s - foot_delay_s
+            transit_s = SENSOR_DISTANCE_M / velocity_m_per_s
             waves[1:] += _pulse(np.stack([since_foot_s, since_foot_s - transit_s]), change)
         breath = np.sin(2 * np.pi * _BREATH_HZ * time_s)
         hum = np.sin(2 * np.pi * self._mains_hz * time_s)
         shake = self._shake(time_s)
         ecg = 1800 + COUNTS_PER_MILLIVOLT * waves[0] + 45 * breath + 22 * hum + 90 * shake
-        ppg = 3000 + waves[1:] * [[550], [450]] * (1 + 0.04 * breath) + 20 * breath + 1.5 * hum
+        pulses = waves[1:] * _PULSE_COUNTS * (1 + 0.04 * breath)
+        ppg = 3000 + pulses + 20 * breath + 1.5 * hum
         counts = np.vstack([ecg, ppg + 325 * shake]).T
         counts += self._random.normal(0, [5, 1, 1], counts.shape)
         return np.clip(np.round(counts), 0, FULL_SCALE)

@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from pulsebench.acquisition.recorders.base import Block
-from pulsebench.acquisition.recorders.decoding import LongCounter, Run
-from pulsebench.acquisition.recorders.pace import Pace
+from pulsebench.acquisition.recorders.decoding import DecodedRun, LongCounter
+from pulsebench.acquisition.recorders.lag_tracker import LagTracker
 
 HOLD_S = 0.4
 #: Lateness that stays level for this long is a loss.
@@ -27,8 +27,8 @@ DISCONNECTED = "the recorder was disconnected"
 
 
 @dataclass
-class _Arrival:
-    run: Run
+class _HeldRun:
+    run: DecodedRun
     asked_s: float
     arrived_s: float
     lost: int
@@ -45,9 +45,9 @@ class SamplePlacer:
     def __init__(self, rate_hz: float, wrap: int = 1) -> None:
         self.rate_hz = rate_hz
         self._wrap = wrap
-        self._pace = Pace()
+        self._lags = LagTracker()
         self._next = 0
-        self._held: list[_Arrival] = []
+        self._held: list[_HeldRun] = []
         self._held_instants = 0
         self._next_counter: int | None = None
         self._reconnected = False
@@ -57,7 +57,7 @@ class SamplePlacer:
         #: The largest step in lag since the stream was last in time.
         self._jump_s = 0.0
 
-    def add(self, runs: list[Run], asked_s: float, arrived_s: float) -> list[Block]:
+    def add(self, runs: list[DecodedRun], asked_s: float, arrived_s: float) -> list[Block]:
         """Take what one read gave, even if nothing, and return the blocks now settled.
 
         Parameters
@@ -65,7 +65,7 @@ class SamplePlacer:
         runs
             Decoded from that read, in order.
         asked_s, arrived_s
-            The host's times around it, as in `Chunk`.
+            The host's times around it, as in `ReceivedBytes`.
         """
         blocks = []
         for run in runs:
@@ -98,9 +98,9 @@ class SamplePlacer:
         self._reconnected = True
         return self.flush()
 
-    def _admit(self, run: Run, asked_s: float, arrived_s: float) -> _Arrival:
+    def _admit(self, run: DecodedRun, asked_s: float, arrived_s: float) -> _HeldRun:
         reason = RESTARTED if run.restarted else LOST_FRAMES
-        arrival = _Arrival(run, asked_s, arrived_s, run.lost, reason, run.restarted)
+        arrival = _HeldRun(run, asked_s, arrived_s, run.lost, reason, run.restarted)
         if self._reconnected:
             self._reconnected, arrival.reason, arrival.adrift = False, DISCONNECTED, True
             if run.counter is not None and self._next_counter is not None:
@@ -114,27 +114,27 @@ class SamplePlacer:
         return arrival
 
     def _lateness_s(self, end: int, at_s: float) -> float:
-        expected_s = self._pace.expected_lag_s(at_s)
+        expected_s = self._lags.expected_lag_s(at_s)
         return 0.0 if expected_s is None else at_s - end / self.rate_hz - expected_s
 
     def _tolerance_s(self) -> float:
-        pace = self._pace
+        lags = self._lags
         if any(arrival.run.broken for arrival in self._held):
             if self._wrap > 1:
-                return max(self._wrap / 2 / self.rate_hz, 2 * pace.jitter_s)
-            return max(0.9 / self.rate_hz, 3 * pace.jitter_s)
+                return max(self._wrap / 2 / self.rate_hz, 2 * lags.jitter_s)
+            return max(0.9 / self.rate_hz, 3 * lags.jitter_s)
         # A busy computer can see the newest sample as late as one batch, but no later.
         # A counter in sequence makes a loss of just one wrap less likely than a slow link.
         least_instants = 1.6 * self._wrap if self._wrap > 1 else 0.9
-        least_s = max(0.9 * pace.batch_s, least_instants / self.rate_hz)
-        return max(_LEAST_TOLERANCE_S, least_s, 3 * pace.jitter_s, 3 * pace.scatter_s)
+        least_s = max(0.9 * lags.batch_s, least_instants / self.rate_hz)
+        return max(_LEAST_TOLERANCE_S, least_s, 3 * lags.jitter_s, 3 * lags.scatter_s)
 
     def _in_time(self) -> bool:
         newest = self._held[-1]
         if self._held[0].adrift:
             return False
         # A long counter misses nothing, unless the device itself has paused.
-        if self._pace.hurried or (
+        if self._lags.hurried or (
             newest.run.counter is not None and newest.late_s < _SURELY_LOST_S
         ):
             return True
@@ -188,7 +188,7 @@ class SamplePlacer:
             if arrival.adrift or arrival.run.broken:
                 return i
         # A full buffer keeps its oldest bytes, so a backlog comes from before the loss.
-        backlog_s = max(4 * self._pace.batch_s, 0.15)
+        backlog_s = max(4 * self._lags.batch_s, 0.15)
         for i, arrival in enumerate(candidates):
             if arrival.late_s + len(arrival.run.samples) / self.rate_hz <= late_s + backlog_s:
                 return i
@@ -204,6 +204,6 @@ class SamplePlacer:
             self._next = start + len(samples)
             if learn:
                 lag_s = arrival.arrived_s - self._next / self.rate_hz
-                self._pace.observe(arrival.arrived_s, lag_s, len(samples) / self.rate_hz)
+                self._lags.observe(arrival.arrived_s, lag_s, len(samples) / self.rate_hz)
         del self._held[:count]
         return blocks

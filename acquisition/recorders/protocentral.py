@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from pulsebench.acquisition.options import Driver, Option, Settings
+from pulsebench.acquisition.options import DeviceSettings, Driver, Option
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import ESP32_BOOT_S, Board
-from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
+from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
 from pulsebench.acquisition.recorders.rig_options import common_options, make_transport, rate_option
 from pulsebench.acquisition.stream import Channel, Role
@@ -85,7 +85,15 @@ _LIGHTS = {"ir": "Infrared", "red": "Red"}
 
 
 class ProtocentralDecoder(Decoder):
-    """Gives the ECG, the PPG of the chosen light, and the other light."""
+    """Gives the ECG, the PPG of the chosen light, and the other light.
+
+    Parameters
+    ----------
+    model, light
+        The board, and ``ir`` or ``red`` for the PPG.
+    rate_hz
+        None if it has to be measured.
+    """
 
     def __init__(
         self, model: ProtocentralModel, light: str = "ir", rate_hz: float | None = None
@@ -104,7 +112,7 @@ class ProtocentralDecoder(Decoder):
         self._skipped = b""
         self._started = False
 
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[DecodedRun]:
         self._buffer += data
         runs = []
         while self._skip_to_head() and (self._tail or self._learn_tail()):
@@ -150,7 +158,7 @@ class ProtocentralDecoder(Decoder):
             self._skip(1)
         return False
 
-    def _take(self, size: int) -> Run:
+    def _take(self, size: int) -> DecodedRun:
         count = len(self._buffer) // size
         packets = np.frombuffer(self._buffer, np.uint8, count * size).reshape(count, size)
         markers = np.hstack([packets[:, :_HEAD_BYTES], packets[:, -len(self._tail) :]])
@@ -161,7 +169,7 @@ class ProtocentralDecoder(Decoder):
             samples[:, column] = np.ndarray(count, kind, self._buffer, _HEAD_BYTES + offset, size)
         skipped = self._skipped if self._started else b""
         self._buffer, self._skipped, self._started = self._buffer[count * size :], b"", True
-        return Run(samples, self._ruined_packets(skipped, size), broken=bool(skipped))
+        return DecodedRun(samples, self._ruined_packets(skipped, size), broken=bool(skipped))
 
     def _ruined_packets(self, skipped: bytes, size: int) -> int:
         """Count the packets among skipped bytes. Small scraps are left to the host's clock."""
@@ -179,7 +187,7 @@ class ProtocentralDecoder(Decoder):
         return ruined
 
 
-def _build(model: ProtocentralModel, settings: Settings) -> Recorder:
+def _build(model: ProtocentralModel, settings: DeviceSettings) -> Recorder:
     decoder = partial(ProtocentralDecoder, model, settings["ppg"], settings.number("rate"))
     board = Board(
         decoder,

@@ -27,8 +27,15 @@ _READING_EVERY_S = 60
 class Replay(PacedRecorder):
     """Streams a source with its cuff readings.
 
-    Given a meter and no readings, an arterial line stands in for a cuff: each minute it reports
-    the pressure of that minute's second half.
+    Parameters
+    ----------
+    source, speed
+        The signals, and the seconds of them that come in each second.
+    readings
+        Each comes when the replay passes its end.
+    meter
+        With no readings, it lets an arterial line stand in for a cuff: each minute it reports the
+        pressure of that minute's second half.
     """
 
     def __init__(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pulsebench.acquisition.options import Option, Settings, bad_spec, baud_option
+from pulsebench.acquisition.options import DeviceSettings, Option, bad_spec, baud_option
 from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.stream import Role, StreamInfo
@@ -77,7 +77,7 @@ def rate_option(default_hz: float | None = None) -> Option:
     )
 
 
-def make_transport(settings: Settings, pipe: GattPipe | None = None) -> Transport:
+def make_transport(settings: DeviceSettings, pipe: GattPipe | None = None) -> Transport:
     """Return a serial port or, for a Bluetooth address, the device's pipe."""
     if not is_bluetooth(settings.address):
         return SerialTransport(settings.address, int(float(settings["baud"])))
@@ -89,7 +89,7 @@ def make_transport(settings: Settings, pipe: GattPipe | None = None) -> Transpor
     return GattTransport(settings.address, pipe)
 
 
-def describe_stream(layout: SignalLayout, rate_hz: float, settings: Settings) -> StreamInfo:
+def describe_stream(layout: SignalLayout, rate_hz: float, settings: DeviceSettings) -> StreamInfo:
     """Join what the device sends with what the user says of the rig.
 
     Parameters

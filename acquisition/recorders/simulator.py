@@ -13,7 +13,15 @@ _OPTIONS = {"ppgs": (1, 1, 2), "seed": (0, 0, 2**31), "mains": (50, 50, 60), "ah
 
 
 class Simulator(PacedRecorder):
-    """``simulator?ppgs=2&seed=7&mains=60&ahead=30``; ``ahead`` seconds come at once."""
+    """A recorder on a made-up volunteer.
+
+    Parameters
+    ----------
+    spec
+        Such as ``simulator?ppgs=2&seed=7&mains=60&ahead=30``; ``ahead`` seconds come at once.
+    speed, with_cuff
+        The seconds of signal that come in each second, and whether it takes readings too.
+    """
 
     def __init__(self, spec: Spec, speed: float = 1.0, *, with_cuff: bool = True) -> None:
         self._options = _read_options(spec)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from pulsebench.acquisition.options import Driver, Option, Settings, bad_spec
+from pulsebench.acquisition.options import DeviceSettings, Driver, Option, bad_spec
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import Board
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
@@ -27,7 +27,7 @@ _COLUMN_OPTIONS = tuple(
 )
 
 
-def _build(settings: Settings) -> Recorder:
+def _build(settings: DeviceSettings) -> Recorder:
     columns = {
         option.name: settings[option.name]
         for option in _COLUMN_OPTIONS

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pulsebench.acquisition.recorders.decoding import Decoder, Run, SignalLayout
+from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, SignalLayout
 from pulsebench.acquisition.recorders.rig_options import SIGNAL_NAMES
 from pulsebench.acquisition.stream import Channel, Role, Samples
 
@@ -62,14 +62,14 @@ class TextDecoder(Decoder):
         self._lost = 0
         self._broken = False
 
-    def feed(self, data: bytes) -> list[Run]:
+    def feed(self, data: bytes) -> list[DecodedRun]:
         text = self._partial + data.decode("latin-1").lower().replace("\r", "\n")
         *lines, partial = text.split("\n")
         self._partial = partial[-_LONGEST_LINE - 1 :]
         lines = [line[-_LONGEST_LINE - 1 :] for line in lines if line]
         if not self._shape:
             lines = self._learn(lines)
-        runs: list[Run] = []
+        runs: list[DecodedRun] = []
         rows: list[Sequence[str]] = []
         for line in lines:
             numbers = self._numbers(line)
@@ -168,11 +168,11 @@ class TextDecoder(Decoder):
             return 0
         return int(digits / max(usual, 1) + 0.5)
 
-    def _runs(self, rows: list[Sequence[str]]) -> list[Run]:
+    def _runs(self, rows: list[Sequence[str]]) -> list[DecodedRun]:
         if not rows:
             return []
         texts = " ".join([row[i] for row in rows for i in self._columns]).replace("ovf", "nan")
         table: Samples = np.fromstring(texts, sep=" ").reshape(len(rows), -1)
         table[np.isinf(table)] = np.nan
         lost, broken, self._lost, self._broken = self._lost, self._broken, 0, False
-        return [Run(table, lost, broken)]
+        return [DecodedRun(table, lost, broken)]

@@ -5,7 +5,6 @@ that is damaged is not listed, so that the analysis makes it again.
 """
 
 import json
-import math
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -63,7 +62,17 @@ class ResultStore:
     def add(
         self, kind: str, model: str, version: str, details: Mapping[str, Any] | None = None
     ) -> int:
-        """Begin a result and return its id."""
+        """Begin a result and return its id.
+
+        Parameters
+        ----------
+        kind
+            `LIVE`, or any other word for a cache.
+        model, version
+            The estimator, and the version of the analysis.
+        details
+            Anything else, in a form that JSON can hold.
+        """
         made_at = datetime.now().astimezone().isoformat(timespec="seconds")
         return self._database.write(
             "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?)",
@@ -71,7 +80,15 @@ class ResultStore:
         )
 
     def append(self, result: int, name: str, rows: NDArray[np.void]) -> None:
-        """Add rows to the end of a table; the first call fixes its fields."""
+        """Add rows to the end of a table; the first call fixes its fields.
+
+        Parameters
+        ----------
+        result, name
+            The id that `add` gave, and the table.
+        rows
+            A structured array of shape (rows,), whose first field is the time in seconds.
+        """
         with self._database.transaction():
             self._database.write(
                 "INSERT OR IGNORE INTO result_tables VALUES (?, ?, ?)",
@@ -87,29 +104,19 @@ class ResultStore:
                 )
             self._seal(result)
 
-    def read(
-        self, result: int, name: str, start_s: float = -math.inf, end_s: float = math.inf
-    ) -> NDArray[np.void] | None:
-        """Return a table's rows with times in a span, or None if there is no such table."""
+    def read(self, result: int, name: str) -> NDArray[np.void] | None:
+        """Return a table's rows, or None if there is no such table."""
         found = self._database.query(
             "SELECT dtype FROM result_tables WHERE result = ? AND name = ?", (result, name)
         )
         if not found:
             return None
-        parts = self._database.query(
-            "SELECT first_s, last_s, data FROM result_parts WHERE result = ? AND name = ? "
-            "AND last_s >= ? AND first_s <= ? ORDER BY last_s, first_s, id",
-            (result, name, start_s, end_s),
-        )
         try:
-            rows = rows_from_parts(found[0][0], parts)
+            return rows_from_parts(found[0][0], self._parts(result, name))
         except UNREADABLE as error:
             raise DamagedSessionError(
                 self._database.path, f"its stored {name} are unreadable"
             ) from error
-        times = _times(rows)
-        inside = (times >= start_s) & (times <= end_s)
-        return rows if inside.all() else rows[inside]
 
     def drop(self, result: int) -> None:
         """Remove a re-analysis, which can be made again."""
@@ -153,11 +160,7 @@ class ResultStore:
         crc = zlib.crc32(json.dumps(others).encode())
         for name, dtype in self._tables(result):
             crc = zlib.crc32(f"{name} {dtype}".encode(), crc)
-            for first_s, last_s, data in self._database.query(
-                "SELECT first_s, last_s, data FROM result_parts WHERE result = ? AND name = ? "
-                "ORDER BY last_s, first_s, id",
-                (result, name),
-            ):
+            for first_s, last_s, data in self._parts(result, name):
                 crc = zlib.crc32(data, zlib.crc32(f"{first_s} {last_s}".encode(), crc))
         return crc
 
@@ -168,6 +171,13 @@ class ResultStore:
     def _tables(self, result: int) -> list[tuple[str, str]]:
         return self._database.query(
             "SELECT name, dtype FROM result_tables WHERE result = ? ORDER BY name", (result,)
+        )
+
+    def _parts(self, result: int, name: str) -> list[tuple[float, float, bytes]]:
+        return self._database.query(
+            "SELECT first_s, last_s, data FROM result_parts WHERE result = ? AND name = ? "
+            "ORDER BY last_s, first_s, id",
+            (result, name),
         )
 
 

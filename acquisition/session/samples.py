@@ -5,7 +5,7 @@ and its start against its neighbours: chunks and gaps follow each other with not
 """
 
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.errors import DamagedSessionError, SessionError
+from pulsebench.acquisition.formats.survey import SampleSpan, merged, uncovered
 from pulsebench.acquisition.session.database import Database
 from pulsebench.acquisition.stream import Samples
-
-#: A start and a stop, as sample indices.
-SampleSpan = tuple[int, int]
 
 #: Consecutive samples in their stored type, with the index of the first.
 _Stretch = tuple[int, NDArray[Any]]
@@ -158,8 +156,7 @@ class SampleStore:
             stop = min(stop + _CHECKED_AT_ONCE, end)
             found += self._damaged_between(start, stop)
             start = stop
-        intact = uncovered((0, end), found)
-        return uncovered((0, end), intact)
+        return merged(found)
 
     def _damaged_between(self, start: int, stop: int) -> list[SampleSpan]:
         try:
@@ -220,18 +217,6 @@ class SampleStore:
         return self._database.query(
             f"SELECT start, CAST(coalesce(count, 0) AS INTEGER) FROM chunks {clause}", values
         )
-
-
-def uncovered(span: SampleSpan, covers: Iterable[SampleSpan]) -> list[SampleSpan]:
-    """Return the parts of a span that lie in none of some others."""
-    start, stop = span
-    parts = []
-    for low, high in sorted(covers):
-        if start < low and start < stop:
-            parts.append((start, min(low, stop)))
-        if start < high:
-            start = high
-    return [*parts, (start, stop)] if start < stop else parts
 
 
 def sound_channels(count: int, dtype: bytes, crc: int, data: bytes) -> int:

@@ -8,7 +8,7 @@ READ_WAIT_S = 0.02
 
 
 @dataclass(frozen=True)
-class Chunk:
+class ReceivedBytes:
     """All the bytes that were waiting, with two readings of `host_seconds` around them.
 
     Attributes
@@ -39,7 +39,7 @@ class Transport(ABC):
         """Connect."""
 
     @abstractmethod
-    def read(self) -> Chunk:
+    def read(self) -> ReceivedBytes:
         """Return what has come, waiting `READ_WAIT_S` at most."""
 
     @abstractmethod

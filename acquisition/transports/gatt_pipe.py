@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
 from pulsebench.acquisition.transports import bluetooth
-from pulsebench.acquisition.transports.base import READ_WAIT_S, Chunk, Transport
+from pulsebench.acquisition.transports.base import READ_WAIT_S, ReceivedBytes, Transport
 
 if TYPE_CHECKING:
     from bleak import BleakClient
@@ -56,7 +56,7 @@ class GattTransport(Transport):
             self.close()
             raise
 
-    def read(self) -> Chunk:
+    def read(self) -> ReceivedBytes:
         dropped = self._dropped.is_set()
         pieces = []
         with contextlib.suppress(queue.Empty):
@@ -65,7 +65,7 @@ class GattTransport(Transport):
         pieces += [self._received.get() for _ in range(self._received.qsize())]
         if dropped and not pieces:
             raise self._lost()
-        return Chunk(b"".join(pieces), asked_s, host_seconds())
+        return ReceivedBytes(b"".join(pieces), asked_s, host_seconds())
 
     def write(self, data: bytes) -> None:
         if self._client is None:

@@ -14,7 +14,7 @@ from serial.tools import list_ports
 
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
-from pulsebench.acquisition.transports.base import READ_WAIT_S, Chunk, Transport
+from pulsebench.acquisition.transports.base import READ_WAIT_S, ReceivedBytes, Transport
 
 _LARGEST_READ = 1 << 16
 _WRITE_WAIT_S = 1.0
@@ -154,7 +154,7 @@ class SerialTransport(Transport):
             # Windows otherwise keeps only 4 kB, one second of samples, for a busy reader.
             self._port.set_buffer_size(rx_size=1 << 20)
 
-    def read(self) -> Chunk:
+    def read(self) -> ReceivedBytes:
         with self._connected() as port:
             data = port.read(1)
             asked_s = host_seconds()
@@ -162,7 +162,7 @@ class SerialTransport(Transport):
                 data += port.read(waiting)
                 if waiting < 256:
                     break
-        return Chunk(data, asked_s, host_seconds())
+        return ReceivedBytes(data, asked_s, host_seconds())
 
     def write(self, data: bytes) -> None:
         with self._connected() as port:

@@ -10,8 +10,8 @@ from datetime import datetime
 import numpy as np
 
 from pulsebench.acquisition.cuffs import par, suntech
+from pulsebench.acquisition.cuffs.ble_record_times import RecordBatch, RecordTimes
 from pulsebench.acquisition.cuffs.ble_records import parse_record
-from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
 from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
 from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.open_frame import OpenFrameDecoder
@@ -112,7 +112,7 @@ def fuzz_par(chance):
 
 
 def fuzz_ble(chance):
-    ledger = Ledger(datetime(2026, 1, 1), 1e6)
+    times = RecordTimes(datetime(2026, 1, 1), 1e6)
     for visit in range(4):
         year = struct.pack("<H", chance.choice((0, 1, 2, 2026, 9999, 65535)))
         stamp = year + chance.choice((b"\1\1\0\0\0", b"\x0c\x1f\x17\x3b\x3b"))
@@ -120,9 +120,9 @@ def fuzz_ble(chance):
         now_s = 1e6 + 100 * visit
         records = [parse_record(d, "BM85") for d in (data, mutate(data, chance))]
         if chance.random() < 0.3 and records[0].stamp:
-            ledger.clock_read(records[0].stamp, now_s)
-        ledger.take(Batch(tuple(filter(None, records)), now_s, chance.random() < 0.3))
-        ledger.visit_ended(now_s)
+            times.clock_read(records[0].stamp, now_s)
+        times.take(RecordBatch(tuple(filter(None, records)), now_s, chance.random() < 0.3))
+        times.visit_ended(now_s)
 
 
 def harm(name, chance, inserting, trials=1000):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from pulsebench.acquisition import clock
 from pulsebench.acquisition.errors import DeviceError
-from pulsebench.acquisition.transports.base import Chunk, Transport
+from pulsebench.acquisition.transports.base import ReceivedBytes, Transport
 
 _TICK_S = 0.1
 
@@ -93,7 +93,7 @@ class VirtualCable(Transport):
             self._time.wait(_TICK_S)
         self._require_open()
         data, self._to_host = self._to_host, b""
-        return Chunk(data, clock.host_seconds(), clock.host_seconds())
+        return ReceivedBytes(data, clock.host_seconds(), clock.host_seconds())
 
     def write(self, data):
         self._require_open()

@@ -44,9 +44,7 @@ def is_cuff_header(cells: Sequence[str]) -> bool:
     """Whether a row names the columns of pressure readings."""
     found = _by_name(cells, set())
     timed = found.keys() & {"time", "date", "start"}
-    joint = any(
-        re.search(r"\b(bp|pressure|ад|rr)\b", " ".join(column_names.words(c))) for c in cells
-    )
+    joint = any(re.search(r"\b(bp|pressure|ад|rr)\b", column_names.phrase(c)) for c in cells)
     return bool(timed) and (bool(found.keys() & {"sbp", "dbp"}) or joint)
 
 
@@ -77,8 +75,7 @@ def match_columns(table: SmallTable, chosen: Mapping[str, str]) -> dict[str, int
     free = [
         place
         for place, name in enumerate(table.header)
-        if place not in columns.values()
-        and not _PERSONAL.search(" ".join(column_names.words(name)))
+        if place not in columns.values() and not _PERSONAL.search(column_names.phrase(name))
     ]
     if "sbp" not in columns and "sbp" not in chosen:
         columns |= _only(table, free, "sbp", BOTH_PRESSURES.fullmatch)
@@ -98,9 +95,7 @@ def match_columns(table: SmallTable, chosen: Mapping[str, str]) -> dict[str, int
 
 
 def _by_name(header: Sequence[str], taken: set[int]) -> dict[str, int]:
-    texts = [
-        " ".join(column_names.words(column_names.split_unit(name)[0][:100])) for name in header
-    ]
+    texts = [column_names.phrase(column_names.split_unit(name)[0][:100]) for name in header]
     columns: dict[str, int] = {}
     for field, patterns in _PATTERNS.items():
         fitting = (

@@ -14,8 +14,8 @@ from pulsebench.acquisition.formats.tabular.dates import (
     SERIAL_DAYS,
     SERIAL_EPOCH,
     UNIX_SECONDS,
-    Day,
     Stamp,
+    WrittenDate,
     parse_stamp,
 )
 from pulsebench.acquisition.formats.tabular.numbers import parse_number, proven_marks
@@ -25,7 +25,17 @@ When = datetime | timedelta | float
 
 
 class TimeColumn:
-    """The times of a table's rows, before day and month are told apart."""
+    """The times of a table's rows, before day and month are told apart.
+
+    Parameters
+    ----------
+    name, cells
+        The column's header, and its cell in each row.
+    dates
+        Each row's cell in a column of dates; empty where there is none.
+    unit
+        The user's key of `SECONDS_PER_UNIT`, for times that are plain numbers.
+    """
 
     def __init__(self, name: str, cells: Sequence[str], dates: Sequence[str], unit: str | None):
         self._name = name
@@ -43,7 +53,7 @@ class TimeColumn:
             self._values.append(value)
 
     @property
-    def days(self) -> set[Day]:
+    def days(self) -> set[WrittenDate]:
         """The dates as they are written."""
         return {v.day for v in self._values if isinstance(v, Stamp) and v.day}
 
@@ -65,7 +75,9 @@ class TimeColumn:
         named_date = re.search("date|measured", column_names.key(self._name)) and not self._unit
         if (dated or named_date) and SERIAL_DAYS[0] < number < SERIAL_DAYS[1]:
             day = SERIAL_EPOCH + timedelta(days=int(number))
-            return Stamp(Day((day.year, day.month, day.day), "ymd"), round(number % 1 * DAY_S))
+            return Stamp(
+                WrittenDate((day.year, day.month, day.day), "ymd"), round(number % 1 * DAY_S)
+            )
         if dated and not self._unit:
             return Stamp(None, round(number * DAY_S)) if 0 <= number < 1 else _dotted_clock(cell)
         if not self._unit:

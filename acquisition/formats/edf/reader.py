@@ -16,10 +16,7 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.annotations import is_derived, reading_in
-from pulsebench.acquisition.formats.contents import (
-    PIECE_VALUES,
-    Progress,
-)
+from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
 from pulsebench.acquisition.formats.edf import spec
 from pulsebench.acquisition.formats.frames import (
     Counts,
@@ -39,7 +36,7 @@ _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))
 
 
 @dataclass(frozen=True)
-class _Signal(FramedSignal):
+class _EdfSignal(FramedSignal):
     #: Its bytes within a data record.
     part: slice
     gain: float
@@ -78,14 +75,13 @@ class EdfReader(FramedReader):
             ) from error
         self.take_rate(options.rate_hz, own_hz)
         held, left = divmod(path.stat().st_size - self._header_bytes, self._record_bytes)
-        self._records = min(held, promised) if promised > 0 else held
+        self._records = held
         if held < promised or (left and promised <= 0):
             self.warnings.append(
                 f"{path.name} is cut short: it holds {held:,} whole data records"
                 + (f" of {promised:,}." if promised > 0 else ".")
             )
         elif held > promised > 0:
-            self._records = held
             self.warnings.append(
                 f"The header counts {promised:,} data records; all {held:,} were read."
             )
@@ -111,7 +107,7 @@ class EdfReader(FramedReader):
             if low < start + len(samples) and high > start:
                 samples[max(low - start, 0) : high - start, columns] = np.nan
 
-    def _read_header(self) -> tuple[list[_Signal], list[slice], dict[str, str]]:
+    def _read_header(self) -> tuple[list[_EdfSignal], list[slice], dict[str, str]]:
         with self.path.open("rb") as file:
             fixed = file.read(256)
             if not fixed.startswith((spec.EDF_START, spec.BDF_START)):
@@ -137,7 +133,7 @@ class EdfReader(FramedReader):
                 )
                 gain = (high - low) / (digital_high - digital_low)
                 unit = fields["unit"][i]
-                signals.append(_Signal(label, unit, per_record, part, gain, digital_low, low))
+                signals.append(_EdfSignal(label, unit, per_record, part, gain, digital_low, low))
         return signals, notes, head
 
     def _read_records(self, first: int, count: int) -> NDArray[np.uint8]:
@@ -173,8 +169,9 @@ class EdfReader(FramedReader):
     def _place_records(self, onsets_s: Samples | None, own_hz: float) -> None:
         firsts, lost = np.zeros(1, np.int64), np.zeros(1)
         if onsets_s is not None and len(onsets_s):
-            late = (onsets_s - onsets_s[0]) * own_hz - np.arange(self._records) * self.frame_length
-            late = np.fmax.accumulate(late.round())
+            stated = (onsets_s - onsets_s[0]) * own_hz
+            without_gaps = np.arange(self._records) * self.frame_length
+            late = np.fmax.accumulate((stated - without_gaps).round())
             firsts = np.flatnonzero(np.diff(late, prepend=-1))
             lost = late[firsts]
         total = self._records * self.frame_length + lost[-1]

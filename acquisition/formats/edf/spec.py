@@ -49,7 +49,15 @@ def text(data: bytes) -> str:
 
 
 def unpack(data: bytes, fields: Mapping[str, int], count: int) -> dict[str, list[str]]:
-    """Split a part of the header, in which each field stands ``count`` times in a row."""
+    """Split a part of the header, in which each field stands ``count`` times in a row.
+
+    Parameters
+    ----------
+    data, fields
+        The bytes, and each field's name with its width in bytes.
+    count
+        1 for the file's part, or else the number of signals.
+    """
     if len(data) < count * sum(fields.values()):
         raise ValueError("it ends early")
     values, start = {}, 0

@@ -241,8 +241,11 @@ def _choose_record(rate_hz: float, bytes_per_instant: int) -> tuple[int, str]:
 
 def _first_spelled(values: np.ndarray, step: float) -> tuple[int, str] | None:
     """Return the place and spelling of the first value that eight characters can hold."""
-    digits = np.floor(np.log10(np.maximum(np.abs(values), 1))) + 1 + (values < 0)
-    scale = 10.0 ** np.where(digits > _WIDTH, 6 - digits, np.maximum(_WIDTH - 1 - digits, 0))
+    before_point = np.floor(np.log10(np.maximum(np.abs(values), 1))) + 1 + (values < 0)
+    # A longer number gives two of its characters to an exponent.
+    with_exponent = _WIDTH - 2 - before_point
+    after_point = np.maximum(_WIDTH - 1 - before_point, 0)
+    scale = 10.0 ** np.where(before_point > _WIDTH, with_exponent, after_point)
     nearest = np.round(values * scale) / scale
     fitting = np.flatnonzero(np.abs(nearest - values) < 1e-7 * step)
     if not len(fitting):

@@ -187,19 +187,17 @@ def _field(
     name = " ".join(header[place].split())[:80] if place < len(header) else ""
     unit = units[place] if place < len(units) else ""
     head = tuple(cell for cell in cells if not is_missing(cell))
-    kind = CellType.NUMBER
-    if sum(map(is_number, head)) < len(head) / 2:
-        stamps = [stamp for stamp in map(parse_stamp, head) if stamp]
-        timed = any(stamp.clock_s is not None for stamp in stamps)
-        kind = (
-            CellType.TEXT
-            if len(stamps) < len(head) / 2
-            else CellType.CLOCK
-            if timed
-            else CellType.DATE
-        )
     unit = unit or column_names.split_unit(name)[1]
-    return TableColumn(place, name or f"column {place + 1}", bool(name), unit, kind, head)
+    return TableColumn(place, name or f"column {place + 1}", bool(name), unit, _kind(head), head)
+
+
+def _kind(cells: Sequence[str]) -> CellType:
+    if sum(map(is_number, cells)) >= len(cells) / 2:
+        return CellType.NUMBER
+    stamps = [stamp for stamp in map(parse_stamp, cells) if stamp]
+    if len(stamps) < len(cells) / 2:
+        return CellType.TEXT
+    return CellType.CLOCK if any(s.clock_s is not None for s in stamps) else CellType.DATE
 
 
 def _with_decimal_marks(

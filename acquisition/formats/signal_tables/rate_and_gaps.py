@@ -55,9 +55,10 @@ class SampleCounter:
         if not len(back):
             return
         wrap = next((w for w in _WRAPS if w > self._highest), _WRAPS[-1])
-        if jumps[back].min() == -self._highest or jumps[back].min() == 1 - self._highest:
+        deepest = jumps[back].min()
+        if deepest in (-self._highest, 1 - self._highest):
             # It came round from its highest value, so no row is missing there.
-            wrap = wrap if wrap == self._highest + 1 else int(1 - jumps[back].min())
+            wrap = wrap if wrap == self._highest + 1 else int(1 - deepest)
         wrapped = jumps[back] + wrap <= max(wrap // 16, 255)
         self.restarts += int(np.sum(~wrapped))
         self.wrap = wrap if wrapped.any() else self.wrap
@@ -137,7 +138,8 @@ def find_rate_and_gaps(pieces: Iterable[tuple[Floats, Floats]], period_s: float)
         fit.add(indices[ends][prompt], lag[prompt], np.cumsum(stretch)[prompt])
     slope, span = fit.result()
     rate_hz = 1 / (period_s + slope) if period_s + slope > 0 else 1 / period_s
-    return RateAndGaps(_simplest(rate_hz, jitter_s / max(span * period_s, period_s)), steps)
+    relative_doubt = jitter_s / max(span * period_s, period_s)
+    return RateAndGaps(_simplest(rate_hz, relative_doubt), steps)
 
 
 def _steady(steps: Floats) -> bool:
@@ -202,7 +204,9 @@ class _Slope:
         """Return the slope, and the length in x of a typical stretch."""
         if not self._xx:
             return 0.0, 0.0
-        return self._xy / self._xx, float(np.sqrt(12 * self._xx / self._count))
+        # Points spread evenly over a length L have a variance of L**2 / 12.
+        variance = self._xx / self._count
+        return self._xy / self._xx, float(np.sqrt(12 * variance))
 
 
 def _simplest(rate_hz: float, doubt: float) -> float:

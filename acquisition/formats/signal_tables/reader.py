@@ -68,7 +68,7 @@ class TableReader(SignalReader):
         self._spool = parser.spool
         try:
             parser.read(progress)
-            self._pick_signals(path, parser, (clock, counter), about)
+            self._pick_signals(parser, (clock, counter), about)
             times = RowTimes(
                 path,
                 parser.spool,
@@ -77,7 +77,7 @@ class TableReader(SignalReader):
                 options,
             )
             self.warnings[:0] = [*table.file.warnings, *parser.warnings, *times.warnings]
-            self.rate_hz = self._settle_rate(path, options.rate_hz, about, times.rate_hz)
+            self._settle_rate(options.rate_hz, about, times.rate_hz)
             self._first_rows = np.append(times.first_rows, parser.spool.count)
             self._starts = times.first_indices
             self._stops = self._starts + np.diff(self._first_rows)
@@ -132,11 +132,7 @@ class TableReader(SignalReader):
         self._spool.close()
 
     def _pick_signals(
-        self,
-        path: Path,
-        parser: RowParser,
-        timers: Sequence[TableColumn | None],
-        about: TableMetadata,
+        self, parser: RowParser, timers: Sequence[TableColumn | None], about: TableMetadata
     ) -> None:
         self.simulated = about.simulated
         self._kept, self.columns = [], []
@@ -156,20 +152,19 @@ class TableReader(SignalReader):
                 if not parser.filled[i]:
                     self.warnings.append(f"The column '{field.name}' is empty.")
         if not parser.spool.count or not parser.filled[self._kept].any():
-            raise FormatError(f"{path} holds no samples. Check that it is the right file.")
+            raise FormatError(f"{self.path} holds no samples. Check that it is the right file.")
 
     def _settle_rate(
-        self, path: Path, given_hz: float | None, about: TableMetadata, measured_hz: float | None
-    ) -> float:
+        self, given_hz: float | None, about: TableMetadata, measured_hz: float | None
+    ) -> None:
         rate_hz = given_hz or about.rate_hz
         if not given_hz and measured_hz and abs((rate_hz or 0) / measured_hz - 1) > 0.001:
             rate_hz = measured_hz
         if rate_hz is None:
-            raise _ask_rate(path, "has too few different times to give its sampling rate")
-        self.take_rate(rate_hz, measured_hz or about.rate_hz or 0.0)
+            raise _ask_rate(self.path, "has too few different times to give its sampling rate")
+        self.take_rate(float(rate_hz), measured_hz or about.rate_hz or 0.0)
         if about.note and not (given_hz or measured_hz):
             self.warnings.append(about.note)
-        return float(rate_hz)
 
 
 def _ask_rate(path: Path, problem: str) -> AmbiguousInputError:
@@ -214,20 +209,17 @@ def _time_fields(
             )
         timers = found
     timers += [f for f in fields if f.kind is CellType.CLOCK]
-    counters = [
-        f
-        for f in free
-        if f not in timers[:1]
-        and (
-            _COUNTER_NAME.fullmatch(" ".join(column_names.words(f.name)))
-            if f.named
-            else not f.place
-        )
-        and SampleCounter.counts(_values(f))
-    ]
+    counters = [f for f in free if f not in timers[:1] and _is_counter(f)]
     if not (timers or counters or about.rate_hz) and free and not free[0].named:
         timers = [f for f in free[:1] if len(fields) > 1 and _rises_evenly(_values(f))]
     return next(iter(timers), None), next(iter(counters), None)
+
+
+def _is_counter(field: TableColumn) -> bool:
+    named_so = _COUNTER_NAME.fullmatch(column_names.phrase(field.name))
+    return bool(named_so if field.named else not field.place) and SampleCounter.counts(
+        _values(field)
+    )
 
 
 def _is_named_time(field: TableColumn) -> bool:

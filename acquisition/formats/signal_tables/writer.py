@@ -52,7 +52,12 @@ def write_signals_csv(path: Path, excerpt: Excerpt, progress: Progress) -> None:
 def write_physio(stem: Path, excerpt: Excerpt, progress: Progress) -> None:
     """Write a BIDS physio pair, ``STEM.tsv.gz`` with no header and ``STEM.json``.
 
-    The other parameters are those of `write_signals_csv`. Every instant of a gap gets a row.
+    Parameters
+    ----------
+    stem
+        The path of both, without a suffix.
+    excerpt, progress
+        As for `write_signals_csv`, but every instant of a gap gets a row.
     """
     about = _described(excerpt)
     with (

@@ -45,7 +45,7 @@ _DOTTED_CLOCK = re.compile(r"(?<=\d[ t_])(\d\d?)[.-](\d\d)(?:[.-](\d\d))?(?=( ?[
 
 
 @dataclass(frozen=True)
-class Day:
+class WrittenDate:
     """A date's three numbers as written.
 
     Attributes
@@ -74,7 +74,7 @@ class Day:
 class Stamp:
     """A date, a time of day in seconds, or both."""
 
-    day: Day | None
+    day: WrittenDate | None
     clock_s: float | None
     zone: timezone | None = None
 
@@ -103,7 +103,7 @@ def parse_stamp(text: str) -> Stamp | None:
     return Stamp(day, clock_s, timezone(-ahead if clock["sign"] == "-" else ahead))
 
 
-def fitting_orders(days: Collection[Day]) -> list[str]:
+def fitting_orders(days: Collection[WrittenDate]) -> list[str]:
     """Return the orders in which most of these dates exist, if they differ; else just one."""
     counts = {order: sum(d.resolve(order) is not None for d in days) for order in ("dmy", "mdy")}
     if not any(counts.values()):
@@ -115,7 +115,7 @@ def fitting_orders(days: Collection[Day]) -> list[str]:
     return ["dmy", "mdy"]
 
 
-def ask_date_order(source: object, days: Collection[Day]) -> AmbiguousInputError:
+def ask_date_order(source: object, days: Collection[WrittenDate]) -> AmbiguousInputError:
     """Return the question of whether day or month comes first."""
     day = min((d for d in days if d.resolve("dmy") != d.resolve("mdy")), key=lambda d: d.parts)
     return AmbiguousInputError(
@@ -140,9 +140,9 @@ def _clock_seconds(clock: re.Match[str]) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def _parse_day(text: str) -> Day | None:
+def _parse_day(text: str) -> WrittenDate | None:
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
-        day = Day((int(compact[1]), int(compact[2]), int(compact[3])), "ymd")
+        day = WrittenDate((int(compact[1]), int(compact[2]), int(compact[3])), "ymd")
         return day if day.resolve("ymd") else None
     words = column_names.words(text)
     digits = [word for word in words if word.isdecimal()]
@@ -151,7 +151,7 @@ def _parse_day(text: str) -> Day | None:
     numbers = [int(word) for word in digits]
     if len(numbers) == 3 and not re.fullmatch(r"-?\d+[.,]\d{3}[.,]\d+|.*\de[-+]?\d+", text):
         order = "ymd" if len(digits[0]) == 4 else None
-        return Day((numbers[0], numbers[1], numbers[2]), order, "." in text)
+        return WrittenDate((numbers[0], numbers[1], numbers[2]), order, "." in text)
     months = [
         month
         for word in words
@@ -160,5 +160,7 @@ def _parse_day(text: str) -> Day | None:
     ]
     if len(numbers) == 2 and months:
         # The last, since a weekday that looks like a month stands before it.
-        return Day((numbers[0], months[-1], numbers[1]), "ymd" if len(digits[0]) == 4 else "dmy")
+        return WrittenDate(
+            (numbers[0], months[-1], numbers[1]), "ymd" if len(digits[0]) == 4 else "dmy"
+        )
     return None

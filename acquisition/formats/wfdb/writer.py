@@ -20,7 +20,7 @@ from pulsebench.acquisition.formats.quantization import (
     Rounding,
     find_levels,
 )
-from pulsebench.acquisition.formats.survey import Run
+from pulsebench.acquisition.formats.survey import SampleSpan
 from pulsebench.acquisition.formats.wfdb.header import ABSENT, SIMULATED
 from pulsebench.acquisition.records import Event
 
@@ -116,7 +116,7 @@ class _SignalWriter:
         self._bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
         self.rounding = Rounding(excerpt)
 
-    def write(self, path: Path, span: Run) -> list[str]:
+    def write(self, path: Path, span: SampleSpan) -> list[str]:
         """Write a signal file, and return its header's lines."""
         firsts: list[float] = []
         sums = np.zeros(len(self._gain), np.int64)
@@ -137,9 +137,8 @@ class _SignalWriter:
         lines = []
         for i, label in enumerate(self._excerpt.labels(ascii_only=True)):
             unit = re.sub(r"[^\w^?%/-]", "", plain_ascii(self._excerpt.channels[i].unit)) or "NU"
-            scale = (
-                f"{np.format_float_positional(self._gain[i], trim='-')}({self._baseline[i]:.0f})"
-            )
+            gain = np.format_float_positional(self._gain[i], trim="-")
+            scale = f"{gain}({self._baseline[i]:.0f})"
             lines.append(f"{storage} {scale}/{unit} {self._bits} 0 {checks[i]} 0 {label}")
         return lines
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.formats.survey import SampleSpan, merged, uncovered
 from pulsebench.acquisition.records import Gap
 from pulsebench.acquisition.session.salvage.description import find_description
 from pulsebench.acquisition.session.salvage.inventory import Inventory
@@ -23,7 +24,7 @@ from pulsebench.acquisition.session.salvage.records import (
     clock_rows,
     numbered_rows,
 )
-from pulsebench.acquisition.session.samples import CHUNK_SAMPLES, SampleSpan, uncovered
+from pulsebench.acquisition.session.samples import CHUNK_SAMPLES
 from pulsebench.acquisition.session.session import (
     Session,
     edit_from_row,
@@ -171,8 +172,8 @@ def _copy_samples(
         with session.transaction():
             mark_gaps(last)
             session.append(last, np.full((1, len(session.info.channels)), np.nan))
-        lost.append((lost.pop()[0] if lost and lost[-1][1] == last else last, last + 1))
-    return kept, lost
+        lost.append((last, last + 1))
+    return kept, merged(lost)
 
 
 def _runs(placement: Placement) -> Iterator[tuple[int, Samples]]:

@@ -20,7 +20,7 @@ from pulsebench.acquisition.session.samples import decode_samples, sound_channel
 _TILE_BINS = FINEST_TILE // FINEST_BIN
 
 
-class _Chunk(NamedTuple):
+class _FoundChunk(NamedTuple):
     page: int
     cell: int
     start: int
@@ -34,7 +34,7 @@ class _Chunk(NamedTuple):
         return self.start + self.length
 
 
-_BEGINNING = _Chunk(0, 0, 0, 0, b"", 0, False)
+_BEGINNING = _FoundChunk(0, 0, 0, 0, b"", 0, False)
 
 
 class Placement:
@@ -79,7 +79,7 @@ class Placement:
     def _place_chunks(self) -> tuple[int, int] | None:
         """List the chunks that are vouched for. Return the last one's place if its end is sure."""
         scratch = self._inventory.scratch
-        found = map(_Chunk._make, scratch.execute("SELECT * FROM chunks ORDER BY page, cell"))
+        found = map(_FoundChunk._make, scratch.execute("SELECT * FROM chunks ORDER BY page, cell"))
         before, before_is_placed, last_place = _BEGINNING, True, None
         for chunk, after in pairwise(chain(found, [None])):
             assert chunk
@@ -107,17 +107,17 @@ class Placement:
             before, before_is_placed = chunk, is_placed and fits
         return last_place
 
-    def _joins(self, before: _Chunk, after: _Chunk) -> bool:
+    def _joins(self, before: _FoundChunk, after: _FoundChunk) -> bool:
         reach = before.stop
         while reach < after.start and reach in self.gaps and self.gaps[reach][0] > reach:
             reach = self.gaps[reach][0]
         return reach == after.start
 
-    def _has_its_length(self, chunk: _Chunk) -> bool:
+    def _has_its_length(self, chunk: _FoundChunk) -> bool:
         value_bytes = int(chunk.dtype[-1:]) if chunk.dtype[-1:].isdigit() else 0
         return 0 < chunk.data_bytes == chunk.length * self._channel_count * value_bytes
 
-    def _agrees_with_overview(self, chunk: _Chunk) -> bool | None:
+    def _agrees_with_overview(self, chunk: _FoundChunk) -> bool | None:
         """Whether most of a chunk's bins have the overview's extremes; None if it cannot tell."""
         samples = self._samples(chunk.page, chunk.cell)
         first, last = -(-chunk.start // FINEST_BIN), chunk.stop // FINEST_BIN

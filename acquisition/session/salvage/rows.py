@@ -170,6 +170,7 @@ class RowFinder:
     def _payload(self, data: bytes, offset: int, size: int) -> bytes:
         """Return a cell's content, as far as its chain of overflow pages can be followed."""
         page_bytes = self._pages.page_bytes
+        # SQLite's rule for how much of a cell stays on its own page.
         most_local, least_local = page_bytes - 35, (page_bytes - 12) * 32 // 255 - 23
         if size <= most_local:
             return data[offset : offset + size]

@@ -15,8 +15,8 @@ from pulsebench.acquisition.cuffs.base import (
     Measurement,
     UnplacedRecord,
 )
-from pulsebench.acquisition.cuffs.ble_records import Record, pack_stamp, parse_record, sfloat
-from pulsebench.acquisition.cuffs.ledger import Batch, Ledger
+from pulsebench.acquisition.cuffs.ble_record_times import RecordBatch, RecordTimes
+from pulsebench.acquisition.cuffs.ble_records import BleRecord, pack_stamp, parse_record, sfloat
 from tests.emulators.peripherals import EmulatedBleCuff
 from tests.emulators.radio import Radio
 from tests.emulators.watching import CuffWatch
@@ -30,19 +30,19 @@ FAILED = "16 FF07 FF07 FF07 E807 06 17 0E 23 0A FF07 0000"
     [
         (
             "16 7C00 5600 6100 E807 06 0F 11 11 1B 3300 0000",
-            Record(124, 86, 97, 51, datetime(2024, 6, 15, 17, 17, 27)),
+            BleRecord(124, 86, 97, 51, datetime(2024, 6, 15, 17, 17, 27)),
         ),
-        (FAILED, Record(None, None, None, None, datetime(2024, 6, 23, 14, 35, 10))),
+        (FAILED, BleRecord(None, None, None, None, datetime(2024, 6, 23, 14, 35, 10))),
         (
             "56 7100 4900 0000 EA07 08 0B 14 38 00 0041 01 0000",
-            Record(113, 73, None, 65, datetime(2026, 8, 11, 20, 56), 1),
+            BleRecord(113, 73, None, 65, datetime(2026, 8, 11, 20, 56), 1),
         ),
         (
             "56 7600 5000 0000 EA07 08 0B 14 1B 00 003C 00 0004",
-            Record(118, 80, None, 60, datetime(2026, 8, 11, 20, 27), 0, ("irregular pulse",)),
+            BleRecord(118, 80, None, 60, datetime(2026, 8, 11, 20, 27), 0, ("irregular pulse",)),
         ),
-        ("01 A0F0 6BF0 7CF0", Record(120, 80.3, 93)),
-        ("02 7800 5000 0000 0000 00 00 0A 0A 0A", Record(120, 80)),
+        ("01 A0F0 6BF0 7CF0", BleRecord(120, 80.3, 93)),
+        ("02 7800 5000 0000 0000 00 00 0A 0A 0A", BleRecord(120, 80)),
         ("16 7C00 5600", None),
     ],
 )
@@ -65,61 +65,63 @@ def test_medical_floats_and_stamps():
 @given(st.binary(max_size=24))
 def test_any_bytes_give_a_possible_reading_or_none(data):
     record = parse_record(data)
-    for output in Ledger(NOON, 0).take(Batch((record,) if record else (), 0, witnessed=True)):
+    for output in RecordTimes(NOON, 0).take(
+        RecordBatch((record,) if record else (), 0, witnessed=True)
+    ):
         assert not isinstance(output, Measurement) or 20 <= output.dbp < output.sbp <= 300
 
 
 def taken(sbp, at_s, clock_error_s=0):
-    return Record(sbp, 80, stamp=NOON + timedelta(seconds=at_s + clock_error_s))
+    return BleRecord(sbp, 80, stamp=NOON + timedelta(seconds=at_s + clock_error_s))
 
 
-def visit(ledger, now_s, *records):
-    outputs = ledger.take(Batch(records, now_s))
-    ledger.visit_ended(now_s + 1)
+def visit(times, now_s, *records):
+    outputs = times.take(RecordBatch(records, now_s))
+    times.visit_ended(now_s + 1)
     return [(o.sbp, o.ended_s) if isinstance(o, Measurement) else type(o) for o in outputs]
 
 
 def test_a_right_clock_places_stored_records_and_repeats_are_dropped():
-    ledger, old, first = Ledger(NOON, 0), taken(110, -4000), taken(120, 95)
-    assert visit(ledger, 100, old, first) == [(110, -4000), (120, 100)]
-    assert visit(ledger, 400, taken(130, 398), taken(125, 200), first, old) == [
+    times, old, first = RecordTimes(NOON, 0), taken(110, -4000), taken(120, 95)
+    assert visit(times, 100, old, first) == [(110, -4000), (120, 100)]
+    assert visit(times, 400, taken(130, 398), taken(125, 200), first, old) == [
         (125, 200),
         (130, 400),
     ]
-    assert visit(ledger, 500, first, old) == []
+    assert visit(times, 500, first, old) == []
 
 
 @pytest.mark.parametrize("error_s", [-3600, 3600, -8e8])
 def test_a_wrong_clock_that_cannot_be_read_is_learnt_from_the_second_reading(error_s):
-    ledger, first = Ledger(NOON, 0), taken(120, 100, error_s)
-    assert visit(ledger, 100, first) == [UnplacedRecord]
-    assert visit(ledger, 300, first, taken(130, 300, error_s)) == [(120, 100), (130, 300)]
+    times, first = RecordTimes(NOON, 0), taken(120, 100, error_s)
+    assert visit(times, 100, first) == [UnplacedRecord]
+    assert visit(times, 300, first, taken(130, 300, error_s)) == [(120, 100), (130, 300)]
 
 
 def test_a_stored_record_never_gets_the_time_of_its_arrival():
-    ledger = Ledger(NOON, 0)
-    ledger.clock_read(NOON + timedelta(seconds=1000 + 7200), 1000)
-    assert visit(ledger, 1000, taken(120, 400, 7200), taken(125, 9e6)) == [
+    times = RecordTimes(NOON, 0)
+    times.clock_read(NOON + timedelta(seconds=1000 + 7200), 1000)
+    assert visit(times, 1000, taken(120, 400, 7200), taken(125, 9e6)) == [
         (120, 400),
         UnplacedRecord,
     ]
 
 
 def test_the_rest_of_a_broken_transfer_is_not_fresh():
-    ledger = Ledger(NOON, 0)
-    visit(ledger, 100, taken(120, -5000))
-    assert visit(ledger, 130, taken(125, -9000)) == [UnplacedRecord]
+    times = RecordTimes(NOON, 0)
+    visit(times, 100, taken(120, -5000))
+    assert visit(times, 130, taken(125, -9000)) == [UnplacedRecord]
 
 
 def test_records_without_a_stamp():
-    ledger, record = Ledger(NOON, 0), Record(120, 80)
-    assert [visit(ledger, s, record) for s in (10, 14, 90)] == [[(120, 10)], [], [(120, 90)]]
-    assert visit(ledger, 200, Record(130, 80), Record(140, 80)) == 2 * [UnplacedRecord]
+    times, record = RecordTimes(NOON, 0), BleRecord(120, 80)
+    assert [visit(times, s, record) for s in (10, 14, 90)] == [[(120, 10)], [], [(120, 90)]]
+    assert visit(times, 200, BleRecord(130, 80), BleRecord(140, 80)) == 2 * [UnplacedRecord]
 
 
-@pytest.mark.parametrize("record", [Record(None, None), Record(2047, 238)])
+@pytest.mark.parametrize("record", [BleRecord(None, None), BleRecord(2047, 238)])
 def test_a_failed_reading_is_no_pressure(record):
-    assert visit(Ledger(NOON, 0), 10, record) == [FailedMeasurement]
+    assert visit(RecordTimes(NOON, 0), 10, record) == [FailedMeasurement]
 
 
 @pytest.fixture

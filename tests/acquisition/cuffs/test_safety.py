@@ -196,7 +196,7 @@ class Bench(RuleBasedStateMachine):
         with_protocol=st.booleans(),
     )
     def set_up(self, every_s, retries, deflation_s, with_protocol):
-        self.rules = gate.Rules(every_s, REST_S, retries, LONGEST_S)
+        self.rules = gate.CuffRules(every_s, REST_S, retries, LONGEST_S)
         self.module.deflation_s = deflation_s
         self.connect()
         if with_protocol:

@@ -12,7 +12,7 @@ from pulsebench.acquisition import clock
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.cuffs import gate, module, par, started, suntech
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState, FailedMeasurement, Measurement
-from pulsebench.acquisition.cuffs.gate import CuffHistory, Gate, Rules
+from pulsebench.acquisition.cuffs.gate import CuffHistory, CuffRules, Gate
 from pulsebench.acquisition.cuffs.module import Failure, Fill, ModuleResult, Severity
 from pulsebench.acquisition.cuffs.simulated import SimulatedCuff
 from pulsebench.acquisition.errors import DeviceError
@@ -273,7 +273,7 @@ def test_a_specification_cannot_loosen_the_rules(options):
 
 
 def test_a_schedule_keeps_its_beat_and_three_failures_in_a_row_set_a_hold():
-    schedule, starts = Gate(Rules(every_s=90, retries=0), CuffHistory()), []
+    schedule, starts = Gate(CuffRules(every_s=90, retries=0), CuffHistory()), []
     outcomes = iter([None, None, *3 * [Failure("Loose.", Severity.PERSISTENT)]])
     schedule.request(0)
     for now_s in range(1000):
@@ -286,7 +286,7 @@ def test_a_schedule_keeps_its_beat_and_three_failures_in_a_row_set_a_hold():
 
 
 def test_an_old_report_of_an_empty_cuff_neither_starts_nor_clears():
-    stale = Gate(Rules(), CuffHistory())
+    stale = Gate(CuffRules(), CuffHistory())
     stale.observe(0, Fill.EMPTY)
     stale.request(0)
     assert not stale.begin(10)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pulsebench.acquisition.recorders.decoding import Run
+from pulsebench.acquisition.recorders.decoding import DecodedRun
 from pulsebench.acquisition.recorders.placement import HOLD_S, SamplePlacer
 from pulsebench.acquisition.recorders.rate import measure_rate_hz
 from tests.emulators.watching import laid_out
@@ -28,7 +28,7 @@ def play(rate_hz, arrivals_s, *, wrap=1, read_every_s=0.008, host_away=(0, 0)):
         fresh, taken, runs = index[taken:count], count, []
         for part in np.split(fresh, np.flatnonzero(np.diff(fresh) > 1) + 1) if len(fresh) else []:
             lost = int(part[0] - expected) % wrap
-            runs.append(Run(part[:, None].astype(float), lost, broken=lost > 0))
+            runs.append(DecodedRun(part[:, None].astype(float), lost, broken=lost > 0))
             expected = part[-1] + 1
         settled = placer.add(runs, now_s, now_s)
         blocks += settled
@@ -133,14 +133,14 @@ def test_a_ragged_radio_link_leaves_no_gap(seed):
 
 @pytest.mark.parametrize("ppm", [-200, 200])
 def test_a_day_of_drift_leaves_no_gap_and_a_loss_is_still_caught(ppm):
-    placer, minute, gaps = SamplePlacer(1000, 16), Run(np.zeros((60_000, 1))), []
+    placer, minute, gaps = SamplePlacer(1000, 16), DecodedRun(np.zeros((60_000, 1))), []
     for step in range(1440):
         now_s = 60 * step / (1 + ppm / 1e6)
         gaps += [block for block in placer.add([minute], now_s, now_s) if block.gap_reason]
     assert not gaps
     for step in range(1, 60):
         after_s = now_s + 1.003 + step / 100
-        run = Run(np.zeros((10, 1)), *((1003 % 16, True) if step == 1 else ()))
+        run = DecodedRun(np.zeros((10, 1)), *((1003 % 16, True) if step == 1 else ()))
         gaps += [block for block in placer.add([run], after_s, after_s) if block.gap_reason]
     assert [block.start for block in gaps] == [86_400_000 + 1003]
 
@@ -162,10 +162,10 @@ def test_a_hurried_stream_that_hesitates_leaves_no_gap(speed):
 def test_after_a_reconnection_the_counter_holds_only_if_the_clock_agrees(counter):
     placer, ten = SamplePlacer(1000), np.zeros((10, 1))
     for step in range(100):
-        placer.add([Run(ten, counter=10 * step)], step / 100, step / 100)
+        placer.add([DecodedRun(ten, counter=10 * step)], step / 100, step / 100)
     blocks = placer.interrupt()
     for step in range(60):
-        blocks += placer.add([Run(ten, counter=counter + 10 * step)], *2 * [3 + step / 100])
+        blocks += placer.add([DecodedRun(ten, counter=counter + 10 * step)], *2 * [3 + step / 100])
     assert blocks[0].start == 3000
 
 
@@ -173,7 +173,7 @@ def test_a_device_that_pauses_its_long_counter_leaves_a_gap():
     placer, blocks = SamplePlacer(1000), []
     for step in range(400):
         now_s = step / 100 + 2 * (step >= 300)
-        blocks += placer.add([Run(np.zeros((10, 1)), counter=10 * step)], now_s, now_s)
+        blocks += placer.add([DecodedRun(np.zeros((10, 1)), counter=10 * step)], now_s, now_s)
     assert [block.start for block in blocks if block.gap_reason] == [5000]
 
 

@@ -137,12 +137,12 @@ def test_a_gap_of_weeks_takes_no_room(session):
     assert session.path.stat().st_size < 400_000
 
 
-def test_results_are_read_by_span_and_live_ones_stay(session):
+def test_results_are_read_back_and_live_ones_stay(session):
     rows = np.zeros(2000, [("time_s", "f8"), ("status", "S4"), ("features", "f4", (3,))])
     rows["time_s"] = np.arange(2000)
     live = session.results.add(LIVE, "default", "1.0")
     session.results.append(live, "beats", rows)
-    np.testing.assert_array_equal(session.results.read(live, "beats", 500, 600), rows[500:601])
+    np.testing.assert_array_equal(session.results.read(live, "beats"), rows)
     with pytest.raises(SessionError, match="never removed"):
         session.results.drop(live)
 

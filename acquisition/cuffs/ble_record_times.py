@@ -14,7 +14,7 @@ from pulsebench.acquisition.cuffs.base import (
     Measurement,
     UnplacedRecord,
 )
-from pulsebench.acquisition.cuffs.ble_records import Record
+from pulsebench.acquisition.cuffs.ble_records import BleRecord
 from pulsebench.acquisition.records import USUAL_READING_S
 
 #: A fresh record's stamp, which may mark the start of the reading, is at most this old.
@@ -26,7 +26,7 @@ _REPEAT_S = 20.0
 
 
 @dataclass(frozen=True)
-class Batch:
+class RecordBatch:
     """Records that came together.
 
     Attributes
@@ -39,13 +39,13 @@ class Batch:
         When the cuff was seen to start inflating for it.
     """
 
-    records: tuple[Record, ...]
+    records: tuple[BleRecord, ...]
     arrived_s: float
     witnessed: bool = False
     started_s: float | None = None
 
 
-class Ledger:
+class RecordTimes:
     """``wall`` is the local time at host time ``now_s``. Later changes to it do not matter."""
 
     def __init__(self, wall: datetime, now_s: float) -> None:
@@ -54,8 +54,8 @@ class Ledger:
         self._clock: datetime | None = None
         self._clock_was_read = False
         self._clock_was_set = False
-        self._seen: dict[Record, float] = {}
-        self._waiting: list[Record] = []
+        self._seen: dict[BleRecord, float] = {}
+        self._waiting: list[BleRecord] = []
         #: When the cuff had last handed over all that it held.
         self._emptied_s: float | None = None
         self._stamps_seconds = False
@@ -82,7 +82,7 @@ class Ledger:
             self._emptied_s = now_s
         self._clock_was_read = self._clock_was_set = self._delivered = False
 
-    def take(self, batch: Batch) -> list[CuffOutput]:
+    def take(self, batch: RecordBatch) -> list[CuffOutput]:
         """Return an output for each record that has not been seen before."""
         self._delivered = True
         self._stamps_seconds |= any(r.stamp.second for r in batch.records if r.stamp)
@@ -103,11 +103,11 @@ class Ledger:
             outputs.append(_output(fresh, batch.arrived_s, batch.started_s))
         return outputs
 
-    def _is_new(self, record: Record, now_s: float) -> bool:
+    def _is_new(self, record: BleRecord, now_s: float) -> bool:
         seen_s, self._seen[record] = self._seen.get(record), now_s
         return seen_s is None or (record.stamp is None and now_s - seen_s > _REPEAT_S)
 
-    def _fresh_one(self, records: list[Record], batch: Batch) -> Record | None:
+    def _fresh_one(self, records: list[BleRecord], batch: RecordBatch) -> BleRecord | None:
         """Return the record that was taken just now, if any, learning the cuff's clock from it."""
         if not any(record.stamp for record in records):
             # A cuff without a clock has no memory, unless it sends several.
@@ -126,7 +126,7 @@ class Ledger:
             self._clock = self._middle(newest.stamp) - timedelta(seconds=batch.arrived_s)
         return newest
 
-    def _is_news(self, record: Record, arrived_s: float) -> bool:
+    def _is_news(self, record: BleRecord, arrived_s: float) -> bool:
         """Whether a record is new since the last visit, and no known clock can say from when."""
         if self._emptied_s is None or self._clock_was_read:
             return False
@@ -136,14 +136,14 @@ class Ledger:
         # An older record than one seen before is only the rest of a transfer that broke off.
         return record.stamp == max(seen.stamp or datetime.min for seen in self._seen)
 
-    def _is_recent(self, record: Record, clock: datetime | None, arrived_s: float) -> bool:
+    def _is_recent(self, record: BleRecord, clock: datetime | None, arrived_s: float) -> bool:
         stamped_s = self._stamped_s(record, clock)
         if stamped_s is None:
             return False
         coarse_s = 0 if self._stamps_seconds else 30
         return -_SLACK_S - coarse_s <= arrived_s - stamped_s <= _FRESH_S + coarse_s
 
-    def _stamped_s(self, record: Record, clock: datetime | None) -> float | None:
+    def _stamped_s(self, record: BleRecord, clock: datetime | None) -> float | None:
         if record.stamp is None or clock is None:
             return None
         return (self._middle(record.stamp) - clock).total_seconds()
@@ -153,7 +153,7 @@ class Ledger:
         return stamp if self._stamps_seconds else stamp.replace(second=30)
 
 
-def _output(record: Record, ended_s: float, started_s: float | None = None) -> CuffOutput:
+def _output(record: BleRecord, ended_s: float, started_s: float | None = None) -> CuffOutput:
     started_s = ended_s - USUAL_READING_S if started_s is None else started_s
     if record.failure or record.sbp is None or record.dbp is None:
         return FailedMeasurement(started_s, ended_s, record.failure)

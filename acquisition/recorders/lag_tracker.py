@@ -18,7 +18,7 @@ _LEAST_JITTER_S = 0.002
 _HURRIED_DRIFT = -0.05
 
 
-class Pace:
+class LagTracker:
     """Learns the lag to expect, and how far it strays when nothing is lost.
 
     Attributes
@@ -51,7 +51,15 @@ class Pace:
         return lag_s + self._drift * (at_s - anchor_s)
 
     def observe(self, at_s: float, lag_s: float, batch_s: float) -> None:
-        """Learn from the newest sample of a batch whose place is settled."""
+        """Learn from the newest sample of a batch whose place is settled.
+
+        Parameters
+        ----------
+        at_s, lag_s
+            The host's time when it came, and its lag.
+        batch_s
+            The length of signal in the batch.
+        """
         expected_s = self.expected_lag_s(at_s)
         if expected_s is None or lag_s < expected_s:
             self._anchor = (at_s, lag_s)
