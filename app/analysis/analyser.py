@@ -6,15 +6,12 @@ excluded spans. A model's estimates depend also on the cuff readings.
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from dataclasses import astuple, fields, replace
-from functools import cache
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.analysis.beat_store import BeatStore
@@ -24,6 +21,7 @@ from pulsebench.app.analysis.estimation import Estimation, scored
 from pulsebench.app.analysis.signals import iter_signals, signal_settings, to_reading
 from pulsebench.app.edits.corrections import Corrections, MarkEdit
 from pulsebench.app.errors import WorkflowError
+from pulsebench.models.blas import one_blas_thread
 from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
@@ -68,7 +66,7 @@ class Analyser:
         if store := self._known_beats(corrections):
             return store
         analyzer = self._analyzer(corrections)
-        with _one_blas_thread():
+        with one_blas_thread():
             beats = stack(*map(analyzer.push, self._pieces(progress)), analyzer.finish())
         return self._keep_beats(corrections, analyzer, beats)
 
@@ -105,7 +103,7 @@ class Analyser:
             windows = self.windows(model.method, corrections, progress)
             progress(1.0, "Estimating pressure")
             calibrator = Calibrator(model, compress(readings, flags))
-            with _one_blas_thread():
+            with one_blas_thread():
                 estimates = calibrator.push(windows)
             scores = np.zeros(len(readings), _SCORE_DTYPE)
             scores["order"] = np.arange(len(readings))
@@ -172,7 +170,7 @@ class Analyser:
             return _WindowEdits(corrections.marks, corrections.excluded), windows
         analyzer = self._analyzer(corrections)
         stream = WindowStream(method, analyzer, corrections.excluded)
-        with _one_blas_thread():
+        with one_blas_thread():
             parts = [*map(stream.push, self._pieces(progress)), stream.finish()]
         self._keep_beats(corrections, analyzer, stack(*(beats for beats, _ in parts)))
         return _WindowEdits((), corrections.excluded), Windows.join([part for _, part in parts])
@@ -191,17 +189,9 @@ class Analyser:
         )
         beats = store.between(corrections.marks, start_s - STEP_S, end_s)
         known = KnownBeats(beats, store.faults, store.history)
-        with _one_blas_thread():
+        with one_blas_thread():
             windows = extract_windows(method, pieces, known, corrections.excluded)
         return windows[(windows.end_s >= span[0]) & (windows.end_s <= last_end_s)]
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """The products here are small: further threads would gain nothing, and spin between them."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-_thread_pools = cache(ThreadpoolController)
 
 
 def _changed(old: _WindowEdits, new: _WindowEdits, reach_s: float) -> list[Span]:

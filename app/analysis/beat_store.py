@@ -46,7 +46,15 @@ class BeatStore:
     def between(
         self, edits: Sequence[MarkEdit], start_s: float = -math.inf, end_s: float = math.inf
     ) -> Beats:
-        """Return the corrected rows whose ``time_s`` is in a span."""
+        """Return the corrected rows whose ``time_s`` is in a span.
+
+        Parameters
+        ----------
+        edits
+            The edits of marks that are in force, oldest first.
+        start_s, end_s
+            Seconds from the start, both included.
+        """
         beats = self._found(start_s, end_s)
         reaches = [reach_of(edit) for edit in edits]
         spans = [span for span in merged(reaches) if span[0] <= end_s and span[1] >= start_s]

@@ -26,7 +26,15 @@ def reach_of(edit: MarkEdit) -> Span:
 def apply_edits(
     beats: Beats, edits: Sequence[MarkEdit], remeasure: Callable[[Beats], Beats]
 ) -> Beats:
-    """Return beats with edits applied in order, and measured again."""
+    """Return beats with edits applied in order, and measured again.
+
+    Parameters
+    ----------
+    beats
+        Those within some seconds of the edits. They are not changed.
+    remeasure
+        Makes pairing and measures true to the marks of the rows that it is given.
+    """
     beats = beats.copy()
     for edit in edits:
         beats = _edit_pulse(beats, edit) if edit.point == "pulse" else _edit_point(beats, edit)
@@ -37,7 +45,13 @@ def apply_edits(
 
 
 def nearest_mark(beats: Beats, field: str, time_s: float | None) -> int | None:
-    """Return the row whose mark is within `SAME_MARK_S` of a time, or None."""
+    """Return the row whose mark is within `SAME_MARK_S` of a time, or None.
+
+    Parameters
+    ----------
+    field
+        One of `MARK_FIELDS`.
+    """
     if time_s is None or not len(beats):
         return None
     distance_s = np.nan_to_num(np.abs(beats[field] - time_s), nan=np.inf)
@@ -53,7 +67,15 @@ def pulse_at(beats: Beats, time_s: float) -> int | None:
 
 
 def misplacement(beats: Beats, point: str, old_s: float | None, new_s: float) -> str:
-    """Say why a mark cannot be added or moved to a time among these beats; empty if it can."""
+    """Say why a mark cannot be added or moved to a time among these beats; empty if it can.
+
+    Parameters
+    ----------
+    point
+        ``r``, ``pulse`` for a whole one, or one of `PULSE_POINTS`.
+    old_s, new_s
+        Where the mark is, or None to add one, and where it is to go.
+    """
     if point in ("r", "pulse"):
         there = nearest_mark(beats, "r_s" if point == "r" else "peak_s", new_s)
         return "there is one already." if old_s is None and there is not None else ""

@@ -16,7 +16,13 @@ _HASHED_SAMPLES = 1 << 20
 
 
 def to_signals(info: StreamInfo, samples: Samples, start: int = 0) -> Signals:
-    """Pick the ECG and the PPGs out of samples that begin at index ``start``."""
+    """Pick the ECG and the PPGs out of samples that begin at index ``start``.
+
+    Parameters
+    ----------
+    samples
+        Shape (instants, channels), with the channels of ``info``.
+    """
     columns = (info.column(role) for role in (Role.ECG, Role.PPG, Role.PPG2))
     ecg, ppg, ppg2 = (None if c is None else np.ascontiguousarray(samples[:, c]) for c in columns)
     return Signals(info.rate_hz, ecg, ppg, ppg2, start)

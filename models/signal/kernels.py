@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pulsebench.models.blas import one_blas_thread
 from pulsebench.models.signal.inputs import Floats, Indices
 
 MAINS_HZ = (50.0, 60.0)
@@ -42,7 +43,8 @@ def low_pass(
     wanted = np.append(wanted, np.zeros(len(nulls_hz)))
     weight = np.append(weight, np.full(len(nulls_hz), 100.0))
     basis = np.cos(2 * np.pi / rate_hz * np.outer(grid_hz, np.arange(reach + 1)))
-    half = np.linalg.lstsq(basis * weight[:, None], wanted * weight)[0]
+    with one_blas_thread():
+        half = np.linalg.lstsq(basis * weight[:, None], wanted * weight)[0]
     kernel = np.concatenate([half[:0:-1], [2 * half[0]], half[1:]])
     return kernel / kernel.sum()
 
