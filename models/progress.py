@@ -17,3 +17,11 @@ def no_progress(share: float, text: str) -> None:
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     """Return a reporter whose 0 to 1 covers ``start`` to ``end`` of another."""
     return lambda share, text: progress(start + share * (end - start), text)
+
+
+def step(progress: Progress, done: int, count: int, text: str) -> Progress:
+    """Announce the step after ``done`` of ``count``, and return the reporter for its inner work."""
+    inner = part_of(progress, done / count, (done + 1) / count)
+    text = f"{text} {done + 1} of {count}"
+    inner(0.0, text)
+    return lambda share, _: inner(share, text)

@@ -10,7 +10,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from pulsebench.app.cli.study_flags import terminal_progress, whole_number
+from pulsebench.app.cli.numbers import whole_number
+from pulsebench.app.cli.study_flags import terminal_progress
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.study import wording
@@ -82,9 +83,8 @@ def _card(model: Model, scored: dict[str, Evaluation]) -> str:
         "Errors are mean absolute, SBP / DBP in mmHg, with subjects weighed equally.",
     ]
     tables = {_HEADINGS[data]: wording.headlines(found) for data, found in scored.items()}
-    for heading, rows in (
-        tables or {"On held-out subjects": wording.card_headlines(model)}
-    ).items():
+    tables = tables or {"On held-out subjects": wording.card_headlines(model)}
+    for heading, rows in tables.items():
         table = wording.headline_cells(rows)
         table.insert(1, tuple("---" for _ in table[0]))
         lines += ["", f"## {heading}", "", *(f"| {' | '.join(cells)} |" for cells in table)]

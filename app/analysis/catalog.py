@@ -55,12 +55,9 @@ def resolve_model(name_or_file: str) -> Model:
                 f"Give a {SUFFIX} file or one of {', '.join(METHOD_NAMES)}."
             )
         return load_model(path)
-    if shipped_path(name).is_file():
-        return load_model(shipped_path(name))
-    method = method_named(name)
-    if method.needs_training:
-        raise ModelError(_untrained(method))
-    return Model(name, method)
+    if not shipped_path(name).is_file():
+        raise ModelError(_untrained(method_named(name)))
+    return load_model(shipped_path(name))
 
 
 def _untrained(method: Method) -> str:
@@ -80,8 +77,7 @@ def available_models(study: Path | None = None) -> list[ModelEntry]:
     """Return every method, the default first, then the files in a study and its ``models``."""
     entries = []
     for method in map(method_named, METHOD_NAMES):
-        ready = not method.needs_training or shipped_path(method.name).is_file()
-        problem = "" if ready else _untrained(method)
+        problem = "" if shipped_path(method.name).is_file() else _untrained(method)
         entries.append(ModelEntry(method.name, method.title, method.needs, problem))
     if study is not None:
         paths = [*study.glob(f"*{SUFFIX}"), *study.glob(f"models/*{SUFFIX}")]

@@ -1,13 +1,14 @@
 """The arguments that ``train`` and ``evaluate`` share, and their progress in a terminal."""
 
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Iterator
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.numbers import whole_number
 from pulsebench.models.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -16,18 +17,6 @@ if TYPE_CHECKING:
 
 METHOD_HELP = "default, viunytskyi, savostin, heravi, rundo, yen, ptt-inverse or ptt-log"
 _LINE_WIDTH = 72
-_LARGEST = 2**31 - 1
-
-
-def whole_number(least: int) -> Callable[[str], int]:
-    """Return an argument type that takes whole numbers from ``least``."""
-
-    def read(text: str) -> int:
-        if not (text.isdecimal() and least <= int(text) <= _LARGEST):
-            raise ArgumentTypeError(f"{text!r} is not a whole number from {least} to {_LARGEST}")
-        return int(text)
-
-    return read
 
 
 def add_study_flags(parser: ArgumentParser) -> None:

@@ -122,15 +122,14 @@ def _seconds(
 ) -> list[float]:
     """Return signal times, with NaN for None."""
     undated = iter(_date(path, source, [t for t in times if isinstance(t, timedelta)], offset_s))
-    moments = (next(undated) if isinstance(when, timedelta) else when for when in times)
-    return [
-        _signal_time(path, source, when, offset_s)
-        if isinstance(when, datetime)
-        else math.nan
-        if when is None
-        else when + offset_s
-        for when in moments
-    ]
+
+    def signal_time(when: When | None) -> float:
+        moment = next(undated) if isinstance(when, timedelta) else when
+        if isinstance(moment, datetime):
+            return _signal_time(path, source, moment, offset_s)
+        return math.nan if moment is None else moment + offset_s
+
+    return [signal_time(when) for when in times]
 
 
 def _date(

@@ -35,16 +35,12 @@ class Found:
 
 def find_serial() -> list[Found]:
     """List the serial ports. None is opened, since that can restart a device."""
-    return [
-        Found(
-            port.address,
-            port.description,
-            "healthypi5"
-            if port.usb_id == _HEALTHYPI5_USB_ID
-            else _driver_by_name(f"{port.address} {port.description}"),
-        )
-        for port in serial_port.find_ports()
-    ]
+    found = []
+    for port in serial_port.find_ports():
+        by_name = _driver_by_name(f"{port.address} {port.description}")
+        driver = "healthypi5" if port.usb_id == _HEALTHYPI5_USB_ID else by_name
+        found.append(Found(port.address, port.description, driver))
+    return found
 
 
 def find_bluetooth(seconds: float = SCAN_S) -> tuple[list[Found], str]:

@@ -28,7 +28,7 @@ def best_window(start_s: Floats, end_s: Floats, reading: Reading) -> tuple[int, 
     return near.start + len(match) - 1 - best, max(-float(match[best]), 0.0)
 
 
-def find_anchor(start_s: Floats, end_s: Floats, track: Floats, reading: Reading) -> Anchor:
+def find_anchor(start_s: Floats, end_s: Floats, inputs: Floats, reading: Reading) -> Anchor:
     """Pair a reading with good windows, looking no further than the first that it calibrates."""
     best, distance_s = best_window(start_s, end_s, reading)
     rows = [best]
@@ -37,11 +37,11 @@ def find_anchor(start_s: Floats, end_s: Floats, track: Floats, reading: Reading)
         if row >= rows[-1] or (start_s[row] + end_s[row]) / 2 < reading.start_s:
             break
         rows.append(row)
-    newest = track[best].copy()
+    newest = inputs[best].copy()
     if len(rows) == 1:
         return Anchor(reading, newest, newest, distance_s)
-    known = ~np.isnan(track[rows])
+    known = ~np.isnan(inputs[rows])
     weights = known * (end_s[rows] - start_s[rows])[:, None]
     total = np.where(known.any(axis=0), weights.sum(axis=0), np.nan)
-    mean = (np.where(known, track[rows], 0) * weights).sum(axis=0) / total
+    mean = (np.where(known, inputs[rows], 0) * weights).sum(axis=0) / total
     return Anchor(reading, mean, newest, distance_s)

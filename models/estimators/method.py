@@ -57,8 +57,6 @@ class Method(ABC):
     memory_s: ClassVar[float] = 0.0
     #: False if `measure` gives the same rows however long the step is; offline that is faster.
     stepwise: ClassVar[bool] = True
-    #: False if it runs with no weights, on one person's readings alone.
-    needs_training: ClassVar[bool] = True
     #: Within each fold of a large study: how many groups of the training subjects are held out in
     #: turn to set the intervals. Each costs one more `fit`. A small study always uses them all.
     held_out_rounds: ClassVar[int] = 1

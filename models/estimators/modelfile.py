@@ -157,8 +157,8 @@ def _try_out(model: Model) -> None:
     model.method.check(model.weights)
     features = np.ones((2, len(model.method.feature_names)))
     with np.errstate(all="ignore"):
-        track = model.method.track(model.weights, features)
-        pressure = model.method.tracker(model.weights).uncalibrated(track)
+        inputs = model.method.track(model.weights, features)
+        pressure = model.method.tracker(model.weights).uncalibrated(inputs)
         model.method.screen(model.weights, features)
     if pressure.shape != (2, 3):
         raise ValueError("the weights have the wrong shapes")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.models.estimators.tables import Reading, mean_pressure
+from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.signal.inputs import Floats, Indices
 
 #: Half-widths of a 90% interval for SBP and DBP, before a model's held-out error scales them.
@@ -27,16 +27,16 @@ class Anchor:
 
     Attributes
     ----------
-    track
+    inputs
         The mean of `Method.track` over the good windows at the reading, or else the nearest one.
     newest
-        The track of the newest of those windows.
+        The inputs of the newest of those windows.
     distance_s
         How far that signal lies from the reading; 0 if they overlap.
     """
 
     reading: Reading
-    track: Floats
+    inputs: Floats
     newest: Floats
     distance_s: float
 
@@ -53,13 +53,13 @@ class Tracker(ABC):
 
     @abstractmethod
     def calibrated(
-        self, track: Floats, end_s: Floats, reading_count: Indices
+        self, inputs: Floats, end_s: Floats, reading_count: Indices
     ) -> tuple[Floats, Floats]:
         """Estimate windows that follow a reading, changing nothing in the tracker.
 
         Parameters
         ----------
-        track
+        inputs
             From `Method.track`, a row for each window.
         end_s
             When each window ends.
@@ -74,9 +74,15 @@ class Tracker(ABC):
             Half-width of the 90% interval of SBP and DBP in mmHg, shape (windows, 2).
         """
 
-    def uncalibrated(self, track: Floats) -> Floats:
+    def uncalibrated(self, inputs: Floats) -> Floats:
         """Return SBP, DBP and mean before any reading, shape (windows, 3); NaN if there is none."""
-        return track
+        return inputs
+
+
+def with_mean(pressure: Floats, share: Floats | float = 1 / 3) -> Floats:
+    """Add to SBP and DBP the mean pressure, which lies a share of the way up from DBP to SBP."""
+    sbp, dbp = pressure[..., :1], pressure[..., 1:]
+    return np.concatenate([pressure, dbp + share * (sbp - dbp)], axis=-1)
 
 
 def ageing(age_s: Floats | float) -> Floats:
@@ -106,20 +112,20 @@ class OffsetTracker(Tracker):
         """Move the offset by one step of a Kalman filter for each reading."""
         for anchor in anchors:
             reading = anchor.reading
-            error = np.array([reading.sbp, reading.dbp]) - anchor.track[:2]
+            error = np.array([reading.sbp, reading.dbp]) - anchor.inputs[:2]
             noise = _READING_VARIANCE + float(ageing(anchor.distance_s))
             offset, gain = np.zeros(3), 1.0
             if self._offsets:
                 prior = self._variance + float(ageing(reading.end_s - self._ends_s[-1]))
                 offset, gain = self._offsets[-1], prior / (prior + noise)
-            self._offsets.append(offset + gain * (np.append(error, mean_pressure(*error)) - offset))
+            self._offsets.append(offset + gain * (with_mean(error) - offset))
             self._ends_s.append(reading.end_s)
             self._variance = gain * noise
 
     def calibrated(
-        self, track: Floats, end_s: Floats, reading_count: Indices
+        self, inputs: Floats, end_s: Floats, reading_count: Indices
     ) -> tuple[Floats, Floats]:
         """Return the shifted estimates and their spread."""
         newest = reading_count - 1
         age_s = end_s - np.array(self._ends_s)[newest]
-        return track + np.array(self._offsets)[newest], aged_spread(age_s)
+        return inputs + np.array(self._offsets)[newest], aged_spread(age_s)

@@ -22,6 +22,12 @@ def equal_weights(subjects: NDArray[Any]) -> Floats:
     return 1 / counts[index]
 
 
+def subject_shares(subjects: NDArray[Any]) -> Floats:
+    """Return `equal_weights` that add up to 1 over all rows."""
+    weights = equal_weights(subjects)
+    return weights / weights.sum()
+
+
 def filled_reference(case: Case) -> Floats:
     """Return the reference of the usable windows, with a mean pressure where it has none."""
     return fill_mean(case.reference[usable_rows(case)])

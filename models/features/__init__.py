@@ -1,1 +1,1 @@
-"""What the methods measure on beats and windows."""
+"""The filters, detectors and averages from which the published methods build their features."""

@@ -36,6 +36,6 @@ def time_to_next(times_s: Floats) -> Floats:
     return np.where(possible, intervals, np.nan)
 
 
-def ratio(above: Floats, below: Floats) -> Floats:
+def ratio_or_nan(above: Floats, below: Floats) -> Floats:
     """Divide by something that must be positive; NaN where it is not."""
     return above / np.where(below > 0, below, np.nan)

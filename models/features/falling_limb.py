@@ -36,11 +36,8 @@ def limb_points(pulse: FilteredSignal, peak_s: Floats, end_s: Floats) -> Floats:
 def _locate(slope: Floats, bend: Floats) -> tuple[float, float, float]:
     # The notch is the first convex bend: the first maximum of the second derivative above zero.
     inner = bend[_FIRST:_LAST]
-    crests = (
-        (inner > 0)
-        & (inner >= bend[_FIRST - 1 : _LAST - 1])
-        & (inner > bend[_FIRST + 1 : _LAST + 1])
-    )
+    before, after = bend[_FIRST - 1 : _LAST - 1], bend[_FIRST + 1 : _LAST + 1]
+    crests = (inner > 0) & (inner >= before) & (inner > after)
     first = _FIRST + int(crests.argmax() if crests.any() else inner.argmax())
     notch = highest(bend, first, first)
 

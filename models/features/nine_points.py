@@ -1,12 +1,11 @@
 """Viunytskyi's nine points of a pulse: four extrema of the pulse and five of its derivative."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from pulsebench.models.features.traces import FilteredSignal, highest, vertex
+from pulsebench.models.features.traces import FilteredSignal, highest, refined_index
 from pulsebench.models.signal.beats import PULSE_POINTS
 from pulsebench.models.signal.inputs import Floats
 
@@ -19,14 +18,6 @@ _PEAK_BEFORE_S = 0.4
 _DICROTIC_FROM_S = 0.28
 _DICROTIC_UNTIL_S = 0.6
 _DICROTIC_CREST_S = 0.12
-
-
-@dataclass(frozen=True)
-class NinePoints:
-    """The times of p1 to p9, and the names of those that are no true extremum."""
-
-    times_s: Floats
-    inferred: frozenset[str]
 
 
 class PulseMarker:
@@ -48,8 +39,8 @@ class PulseMarker:
         self._convex, self._concave = bend.values, -bend.values
         self._third = bend.derivative().values
 
-    def mark(self, upstroke_s: float, length_s: float) -> NinePoints | None:
-        """Return the points of the pulse that rises most steeply at a time; None if it is cut off.
+    def mark(self, upstroke_s: float, length_s: float) -> Floats | None:
+        """Return the times of p1 to p9 of the pulse that is steepest at a time; None if cut off.
 
         Parameters
         ----------
@@ -58,10 +49,9 @@ class PulseMarker:
         """
         rate_hz = self.slope.rate_hz
         points = {"max_slope": (upstroke_s - self.slope.start_s) * rate_hz}
-        inferred: set[str] = set()
         if not 1 <= points["max_slope"] < len(self._pulse) - 1:
             return None
-        self._mark_onset(points, inferred, min(_LONGEST_FOOT_S, length_s / 2) * rate_hz)
+        self._mark_onset(points, min(_LONGEST_FOOT_S, length_s / 2) * rate_hz)
 
         onset, unit = points["onset"], math.sqrt(length_s) * rate_hz
         end = onset + 0.95 * length_s * rate_hz
@@ -71,13 +61,13 @@ class PulseMarker:
             return None
 
         waves = self._slope_maxima(points, limit)
-        self._mark_dicrotic(points, inferred, waves, unit, limit, end)
-        self._mark_shoulder(points, inferred, waves)
+        self._mark_dicrotic(points, waves, unit, limit, end)
+        self._mark_shoulder(points, waves)
         # Inferred points that fall together may swap by a fraction of a sample.
         indices = np.maximum.accumulate([points[name] for name in PULSE_POINTS])
-        return NinePoints(self.slope.time_s(indices), frozenset(inferred))
+        return self.slope.time_s(indices)
 
-    def _mark_onset(self, points: dict[str, float], inferred: set[str], reach: float) -> None:
+    def _mark_onset(self, points: dict[str, float], reach: float) -> None:
         steepest = round(points["max_slope"])
         first = max(steepest - round(reach), 0)
         falling = np.flatnonzero(self._rise[first:steepest] <= 0)
@@ -85,7 +75,6 @@ class PulseMarker:
             points["onset"] = highest(self._depth, first + int(falling[-1]) - 2, steepest)
         else:
             points["onset"] = highest(self._convex, first, steepest)
-            inferred.add("onset")
 
     def _slope_maxima(self, points: dict[str, float], limit: float) -> dict[int, float]:
         """Return the prominence of each maximum of the slope after the peak, by its index."""
@@ -99,7 +88,6 @@ class PulseMarker:
     def _mark_dicrotic(
         self,
         points: dict[str, float],
-        inferred: set[str],
         waves: dict[int, float],
         unit: float,
         limit: float,
@@ -113,13 +101,11 @@ class PulseMarker:
             notch = highest(self._convex, max(steepest_fall, earliest), limit - crest)
             top = highest(self._concave, notch, min(notch + crest, end))
             points.update(notch=notch, a5=(notch + top) / 2, diastolic_peak=top)
-            inferred.update(("notch", "a5", "diastolic_peak"))
             return
 
-        points["a5"] = vertex(self._rise, a5)
-        dip = round(
-            highest(self._fall, max((i for i in waves if i < a5), default=points["peak"]), a5)
-        )
+        points["a5"] = refined_index(self._rise, a5)
+        wave_before = max((i for i in waves if i < a5), default=points["peak"])
+        dip = round(highest(self._fall, wave_before, a5))
         after = np.flatnonzero(self._rise[a5 : round(end)] <= 0)
         if self._rise[dip] < 0 < self._rise[a5] and len(after):
             points["notch"] = highest(self._depth, dip, a5)
@@ -127,19 +113,15 @@ class PulseMarker:
         else:
             points["notch"] = highest(self._convex, dip, a5)
             points["diastolic_peak"] = highest(self._concave, a5, min(a5 + crest, end))
-            inferred.update(("notch", "diastolic_peak"))
 
-    def _mark_shoulder(
-        self, points: dict[str, float], inferred: set[str], waves: dict[int, float]
-    ) -> None:
+    def _mark_shoulder(self, points: dict[str, float], waves: dict[int, float]) -> None:
         peak, notch = points["peak"], points["notch"]
         a3 = max((i for i in waves if i < notch), key=waves.__getitem__, default=None)
         if a3 is None:
             points["a2"] = highest(self._fall, peak, notch)
             points["a3"] = highest(self._third, points["a2"], notch)
             points["a4"] = (points["a3"] + notch) / 2
-            inferred.update(("a3", "a4"))
         else:
             points["a2"] = highest(self._fall, peak, a3)
-            points["a3"] = vertex(self._rise, a3)
+            points["a3"] = refined_index(self._rise, a3)
             points["a4"] = highest(self._fall, a3, notch)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pulsebench.models.features.traces import FilteredSignal, highest
+from pulsebench.models.features.traces import FilteredSignal, highest_near
 from pulsebench.models.signal.beats import SLOWEST_RATE_BPM
 from pulsebench.models.signal.inputs import Floats
 
@@ -28,7 +28,7 @@ def find_upstrokes(slope: FilteredSignal) -> Floats:
 
 def _tops(trace: FilteredSignal, beats: list[int]) -> Floats:
     reach = _INTEGRATION_S / 2 * trace.rate_hz
-    return trace.time_s(np.array([highest(trace.values, i - reach, i + reach) for i in beats]))
+    return trace.time_s(highest_near(trace.values, beats, reach))
 
 
 def _detect(squared: Floats, rate_hz: float) -> list[int]:

@@ -4,6 +4,8 @@ The published methods work on short stretches, thousands of times over, so the f
 as gains on a spectrum. That also resamples, which makes a feature the same at every recorder rate.
 """
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -97,7 +99,7 @@ def filtered(
     return FilteredSignal(values[first : last + 1], signals.rate_hz * stretch, start_s)
 
 
-def vertex(values: Floats, index: int) -> float:
+def refined_index(values: Floats, index: int) -> float:
     """Return where a parabola puts the extremum at a sample; the sample itself if it is none."""
     if not 0 < index < len(values) - 1:
         return float(index)
@@ -110,7 +112,14 @@ def vertex(values: Floats, index: int) -> float:
 def highest(values: Floats, first: float, last: float) -> float:
     """Return the index, between samples, of the highest value from one index to another."""
     start = min(max(round(first), 0), len(values) - 1)
-    return vertex(values, start + int(values[start : max(round(last), start) + 1].argmax()))
+    return refined_index(values, start + int(values[start : max(round(last), start) + 1].argmax()))
+
+
+def highest_near(values: Floats, centres: Iterable[float], reach: float) -> Floats:
+    """Return `highest` within ``reach`` samples of each index; NaN for an unknown one."""
+    return np.array(
+        [i if math.isnan(i) else highest(values, i - reach, i + reach) for i in centres]
+    )
 
 
 def nearest(found_s: Floats, wanted_s: Floats, within_s: float) -> Floats:

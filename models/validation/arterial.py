@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
@@ -104,27 +105,19 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
 
 def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:
     """Return the lowest sample shortly before each systolic peak."""
-    from scipy.ndimage import maximum_filter1d, minimum_filter1d
-    from scipy.signal import find_peaks
-
     if len(line) < rate_hz:
         return np.empty(0, np.intp)
     spacing = max(1, int(0.25 * rate_hz))
-    peaks, _ = find_peaks(line, distance=spacing)
+    peaks, _ = scipy.signal.find_peaks(line, distance=spacing)
     rising = np.maximum(peaks - spacing // 2, 0)
-    tall = line[peaks] - minimum_filter1d(line, spacing)[rising] >= _MIN_BUMP_MMHG
+    tall = line[peaks] - scipy.ndimage.minimum_filter1d(line, spacing)[rising] >= _MIN_BUMP_MMHG
     # A dicrotic wave is a peak too, but it rises far more slowly than the pulse that it rides on.
-    steepest = maximum_filter1d(slope, spacing)[rising]
-    steepest_nearby = maximum_filter1d(slope, int(1.5 * rate_hz))[peaks]
+    steepest = scipy.ndimage.maximum_filter1d(slope, spacing)[rising]
+    steepest_nearby = scipy.ndimage.maximum_filter1d(slope, int(1.5 * rate_hz))[peaks]
     peaks = peaks[tall & (steepest > 0.45 * steepest_nearby)]
     earliest = np.maximum(peaks - int(0.35 * rate_hz), np.r_[0, peaks[:-1] + 1][: len(peaks)])
-    troughs = np.array(
-        [
-            first + np.argmin(line[first : peak + 1])
-            for first, peak in zip(earliest, peaks, strict=True)
-        ],
-        np.intp,
-    )
+    rises = zip(earliest, peaks, strict=True)
+    troughs = np.array([first + line[first : peak + 1].argmin() for first, peak in rises], np.intp)
     return troughs[troughs > 0]
 
 
@@ -139,6 +132,4 @@ def _within(values: Floats, limits: tuple[float, float]) -> NDArray[np.bool_]:
 
 
 def _like_neighbours(values: Floats) -> NDArray[np.bool_]:
-    from scipy.ndimage import median_filter
-
-    return np.abs(values - median_filter(values, 9, mode="mirror")) <= _MAX_JUMP_MMHG
+    return np.abs(values - scipy.ndimage.median_filter(values, 9, mode="mirror")) <= _MAX_JUMP_MMHG

@@ -5,10 +5,11 @@ Those that need fitting are fitted on the other subjects, never on the one that 
 
 import numpy as np
 
+from pulsebench.models.estimators.training_rows import subject_shares
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.pairs import Pairs
 from pulsebench.models.validation.settings import QUESTIONS, Setting
-from pulsebench.models.validation.statistics import Labels, subject_weights
+from pulsebench.models.validation.statistics import Labels
 
 TITLES = {
     "training_mean": "Training mean",
@@ -45,7 +46,7 @@ def baselines(setting: Setting, pairs: Pairs, subjects: Labels) -> dict[str, Flo
 def _by_person(pairs: Pairs, subjects: Labels) -> Floats | None:
     details = pairs["person"]
     known = np.isfinite(details)
-    usable = subject_weights(subjects) @ known >= 0.5
+    usable = subject_shares(subjects) @ known >= 0.5
     if not usable.any() or len(np.unique(subjects)) < _MIN_SUBJECTS:
         return None
     details = details[:, usable]
@@ -74,7 +75,7 @@ def _from_other_subjects(
 ) -> Floats:
     """Predict each subject by a ridge regression on all the others, who count once each."""
     names = np.unique(subjects)
-    weighted = inputs * (subject_weights(subjects) * len(names))[:, None]
+    weighted = inputs * (subject_shares(subjects) * len(names))[:, None]
     gram, moment = weighted.T @ inputs + np.diag(ridge), weighted.T @ targets
     predicted = np.empty_like(targets)
     for name in names:

@@ -14,14 +14,13 @@ from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED, Case
 from pulsebench.models.estimators.training_rows import equal_weights, training_mean, usable_rows
-from pulsebench.models.progress import Progress, no_progress, part_of
+from pulsebench.models.progress import Progress, no_progress, part_of, step
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.folds import Fold, inner_folds, subject_folds
 from pulsebench.models.validation.pairs import Pairs, answered, join_pairs, pair_study
 from pulsebench.models.validation.scores import score_setting, summarise
 from pulsebench.models.validation.settings import Setting
-from pulsebench.models.validation.steps import step
 
 #: The settings that set the width of a model's intervals, with their keys in its card.
 CARD_KEYS = {Setting.NO_READING: UNCALIBRATED, Setting.ONE_READING: CALIBRATED}

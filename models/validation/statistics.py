@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.training_rows import equal_weights
+from pulsebench.models.estimators.training_rows import subject_shares
 from pulsebench.models.signal.inputs import Floats
 
 _RESAMPLES = 2000
@@ -44,12 +44,6 @@ class Agreement:
     upper_limit: Figure
 
 
-def subject_weights(subjects: Labels) -> Floats:
-    """Return a weight for each pair, such that they sum to one and all subjects weigh the same."""
-    weights = equal_weights(subjects)
-    return weights / weights.sum()
-
-
 def non_overlapping(start_s: Floats, end_s: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Return the most spans that can be picked of which no two share any time.
 
@@ -76,7 +70,7 @@ def subject_means(values: Floats, subjects: Labels) -> Floats:
 
 def mean_of_subjects(values: NDArray[Any], subjects: Labels) -> float:
     """Return the mean over subjects of each one's mean; NaN if there are no values."""
-    return float(subject_weights(subjects) @ values) if len(values) else np.nan
+    return float(subject_shares(subjects) @ values) if len(values) else np.nan
 
 
 def agreement(estimate: Floats, reference: Floats, subjects: Labels) -> Agreement:
@@ -110,7 +104,7 @@ def pearson(x: Floats, y: Floats, subjects: Labels) -> float:
     x, y = x[known], y[known]
     if len(x) < 3 or np.ptp(x) == 0 or np.ptp(y) == 0:
         return np.nan
-    covariance = np.cov(x, y, aweights=subject_weights(subjects[known]))
+    covariance = np.cov(x, y, aweights=subject_shares(subjects[known]))
     return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
 

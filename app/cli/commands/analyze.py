@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.cli.study_flags import whole_number
+from pulsebench.app.cli.numbers import whole_number
 
 
 def register(commands: Commands) -> None:

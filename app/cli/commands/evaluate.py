@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pulsebench.app.cli import study_flags
 from pulsebench.app.cli.main import Commands
+from pulsebench.app.cli.numbers import whole_number
 from pulsebench.app.errors import WorkflowError
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def register(commands: Commands) -> None:
     split = parser.add_mutually_exclusive_group()
     split.add_argument(
         "--folds",
-        type=study_flags.whole_number(2),
+        type=whole_number(2),
         metavar="N",
         help="groups of subjects (default: the manifest's folds, or else 5)",
     )

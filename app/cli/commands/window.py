@@ -24,7 +24,8 @@ def register(commands: Commands) -> None:
 
 
 def _has_display() -> bool:
-    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform != "linux" or any(map(os.environ.get, names))
 
 
 def _open(arguments: Namespace) -> None:
@@ -35,7 +36,7 @@ def _open(arguments: Namespace) -> None:
     # Says what is wrong with it before any window opens. With no console, the window says it.
     if path and sys.stderr and (path.suffix.lower() == SUFFIX or not path.exists()):
         Session.open(path).close()
-    if not _has_display() and not os.environ.get("QT_QPA_PLATFORM"):
+    if not _has_display():
         raise WorkflowError(
             "There is no display to open the window on. 'pulsebench demo' runs without one, "
             "and 'pulsebench --help' lists the other commands."
@@ -57,7 +58,7 @@ def _demo(arguments: Namespace) -> None:
     screenshot: Path | None = arguments.screenshot
     if screenshot and screenshot.suffix.lower() != ".png":
         raise WorkflowError(f"The screenshot's name must end in .png, which {screenshot} does not.")
-    if not _has_display() and not os.environ.get("QT_QPA_PLATFORM"):
+    if not _has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
         screenshot = screenshot or cache_folder() / "demo.png"

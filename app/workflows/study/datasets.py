@@ -18,9 +18,8 @@ from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.extraction import Extracted, extract
 from pulsebench.app.workflows.workers import Workers
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.progress import Progress, no_progress, step
 from pulsebench.models.validation.cases import StudyCase
-from pulsebench.models.validation.steps import step
 
 _MEASURING = "Measuring recording"
 _SIMULATED = (

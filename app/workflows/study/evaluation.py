@@ -1,8 +1,9 @@
 """Scores a method or a trained model on a study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.errors import WorkflowError
@@ -11,9 +12,14 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
-from pulsebench.models.validation.fitting import cross_validate, leaky_trial, try_model
+from pulsebench.models.validation.fitting import (
+    PairsBySetting,
+    cross_validate,
+    leaky_trial,
+    try_model,
+)
 from pulsebench.models.validation.folds import leaky_fold, straddling_subjects, subject_folds
-from pulsebench.models.validation.pairs import Pairs, answered
+from pulsebench.models.validation.pairs import answered
 from pulsebench.models.validation.scores import SettingScores, score_setting
 from pulsebench.models.validation.screening import Screening, score_screening
 from pulsebench.models.validation.settings import Setting
@@ -45,26 +51,41 @@ class Evaluation:
         The subjects that each fold scored.
     warnings
         Reasons not to take the figures at face value.
-    settings, pairs
-        Only the settings for which the study has references.
+    trained_on
+        The scored subjects that ``model`` was trained on.
     """
 
     study: Study
-    model: Model | None
     split: Split
-    seed: int
-    folds: dict[str, list[str]]
-    trained_on: list[str]
+    pairs: PairsBySetting
     warnings: list[str]
-    settings: dict[Setting, SettingScores]
-    pairs: dict[Setting, Pairs]
-    screening: Screening | None
-    correlations: list[Correlation]
+    model: Model | None = None
+    seed: int = 0
+    folds: dict[str, list[str]] = field(default_factory=dict)
+    trained_on: Sequence[str] = ()
 
-    @property
-    def simulated(self) -> bool:
-        """Whether any of the scored data is simulated."""
-        return self.study.simulated
+    def __post_init__(self) -> None:
+        if not self.settings:
+            raise WorkflowError(
+                "There is nothing to score: no window has a good reference pressure. "
+                "Check the cuff readings or the arterial line in Review."
+            )
+
+    @cached_property
+    def settings(self) -> dict[Setting, SettingScores]:
+        """The figures of each setting for which the study has references."""
+        return {key: score_setting(key, found) for key, found in self.pairs.items() if len(found)}
+
+    @cached_property
+    def screening(self) -> Screening | None:
+        """None if nothing was answered without a reading."""
+        unaided = answered(self.pairs[Setting.NO_READING])
+        return score_screening(unaided) if len(unaided) else None
+
+    @cached_property
+    def correlations(self) -> list[Correlation]:
+        """Of each feature with pressure."""
+        return correlate(self.study.cases, self.study.method.feature_names)
 
 
 def evaluate_method(
@@ -81,7 +102,7 @@ def evaluate_method(
     """
     cases, method = study.cases, study.method
     divided = subject_folds(cases, folds, seed)
-    warnings = []
+    warnings = study.warnings
     if folds is None and (straddling := straddling_subjects(cases)):
         warnings.append(
             f"The manifest puts {_listed(straddling)} in more than one fold. "
@@ -89,13 +110,13 @@ def evaluate_method(
         )
     pairs = cross_validate(method, divided, seed=seed, progress=progress)
     scored = {fold.name: sorted({case.subject for case in fold.testing}) for fold in divided}
-    return _conclude(study, pairs, Split.BY_SUBJECT, warnings, seed=seed, folds=scored)
+    return Evaluation(study, Split.BY_SUBJECT, pairs, warnings, seed=seed, folds=scored)
 
 
 def evaluate_model(study: Study, model: Model) -> Evaluation:
     """Score a trained model as it is, with a warning if it has seen any of these subjects."""
     seen = _training_subjects(model, study.cases)
-    warnings = []
+    warnings = study.warnings
     if seen:
         warnings.append(
             f"{model.name} is scored on its own training subjects: {len(seen)} of "
@@ -105,7 +126,7 @@ def evaluate_model(study: Study, model: Model) -> Evaluation:
     if model.card.get("simulated") and not study.simulated:
         warnings.append(f"{model.name} was trained on simulated data.")
     pairs = try_model(model, study.cases)
-    return _conclude(study, pairs, Split.TRAINED_MODEL, warnings, model=model, trained_on=seen)
+    return Evaluation(study, Split.TRAINED_MODEL, pairs, warnings, model=model, trained_on=seen)
 
 
 def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Evaluation:
@@ -114,40 +135,7 @@ def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progr
 
     method = Savostin(leaky=True) if isinstance(study.method, Savostin) else study.method
     pairs = leaky_trial(method, leaky_fold(study.cases, seed), seed=seed, progress=progress)
-    return _conclude(study, pairs, Split.LEAKY, [LEAKY_WARNING], seed=seed)
-
-
-def _conclude(
-    study: Study,
-    pairs: dict[Setting, Pairs],
-    split: Split,
-    warnings: list[str],
-    *,
-    model: Model | None = None,
-    seed: int = 0,
-    folds: dict[str, list[str]] | None = None,
-    trained_on: Sequence[str] = (),
-) -> Evaluation:
-    pairs = {setting: found for setting, found in pairs.items() if len(found)}
-    if not pairs:
-        raise WorkflowError(
-            "There is nothing to score: no window has a good reference pressure. "
-            "Check the cuff readings or the arterial line in Review."
-        )
-    unaided = answered(pairs[Setting.NO_READING]) if Setting.NO_READING in pairs else None
-    return Evaluation(
-        study=study,
-        model=model,
-        split=split,
-        seed=seed,
-        folds=folds or {},
-        trained_on=list(trained_on),
-        warnings=study.warnings + warnings,
-        settings={setting: score_setting(setting, found) for setting, found in pairs.items()},
-        pairs=pairs,
-        screening=score_screening(unaided) if unaided is not None and len(unaided) else None,
-        correlations=correlate(study.cases, study.method.feature_names),
-    )
+    return Evaluation(study, Split.LEAKY, pairs, [*study.warnings, LEAKY_WARNING], seed=seed)
 
 
 def _training_subjects(model: Model, cases: Sequence[StudyCase]) -> list[str]:

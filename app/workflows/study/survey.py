@@ -16,11 +16,10 @@ from pulsebench.app.workflows.study.datasets import identity
 from pulsebench.app.workflows.study.extraction import explain_failure, extract
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.progress import Progress, no_progress, step
 from pulsebench.models.signal.beats import Fault
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
-from pulsebench.models.validation.steps import step
 
 _NO_REFERENCE = "No cuff readings or good arterial line"
 

@@ -83,10 +83,8 @@ def describe(evaluation: Evaluation) -> str:
         Split.TRAINED_MODEL: "scored with a model that was already trained",
         Split.LEAKY: "split by random windows (leaky)",
     }[evaluation.split]
-    subjects, recordings = (
-        counted(len(study.subjects), "subject"),
-        counted(len(study.cases), "recording"),
-    )
+    subjects = counted(len(study.subjects), "subject")
+    recordings = counted(len(study.cases), "recording")
     return f"{subjects}, {recordings} and {length}, {how}. {_reference_text(study)}"
 
 
@@ -115,9 +113,19 @@ def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
     )
 
 
+def doubts(evaluation: Evaluation) -> list[str]:
+    """Return in brief why the figures are no evidence of accuracy; nothing if they are."""
+    reasons = {
+        "Simulated data": evaluation.study.simulated,
+        "Leaky split": evaluation.split is Split.LEAKY,
+        "Training subjects": evaluation.trained_on,
+    }
+    return [text for text, holds in reasons.items() if holds]
+
+
 def headlines(evaluation: Evaluation) -> list[Headline]:
     """Return a row for each setting."""
-    trusted = not (evaluation.simulated or evaluation.trained_on or evaluation.split is Split.LEAKY)
+    trusted = not doubts(evaluation)
     return [_headline(s, summarise(scores), trusted) for s, scores in evaluation.settings.items()]
 
 

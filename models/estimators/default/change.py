@@ -65,6 +65,7 @@ class LabelledWindows:
 
 def change_terms(now: Floats, then: Floats, shape_scale: Floats) -> Floats:
     """Return the terms of the change from one set of features to another, a row for each."""
+    # A change of rate counts in full while it is small, and fades once it is implausibly large.
     ratio = np.log(now[:, column.INTERVALS] / then[:, column.INTERVALS])
     interval = ratio / (1 + (ratio / (2 * _INTERVAL_LIMIT)) ** 2)
     irregularity = (now[:, column.IRREGULARITY, None] + then[:, column.IRREGULARITY, None]) / 2
@@ -86,6 +87,7 @@ def _arrival_change(now: Floats, then: Floats) -> Floats:
     slowing_ms = now[:, :2] - beat_ms
     change_ms = now[:, column.ARRIVALS] - then[:, column.ARRIVALS]
     change_ms += now[:, column.PAIRING_SHIFT, None] * slowing_ms
+    # Pairing with another R peak adds whole beats, which are no change.
     change_ms -= np.rint(change_ms / beat_ms) * beat_ms
     doubt = now[:, column.PAIRING_VARIANCE, None] * (slowing_ms / _PAIRING_TOLERANCE_MS) ** 2
     jump = (change_ms / _ARRIVAL_JUMP_MS) ** 2
@@ -117,19 +119,13 @@ def fit_change(recordings: Sequence[LabelledWindows], usual: Floats, seed: int) 
     excess = (before - usual) * reversion_share(np.abs(end_s[0] - end_s[1]))[:, None]
     weights = equal_weights(subjects)
     sizes = np.concatenate([_TIMING[:, 0], np.ones(len(shape_scale)), [5.0]])
-    slopes = np.column_stack(
-        [
-            robust_ridge(
-                np.column_stack([terms, excess[:, k]]),
-                after[:, k] - before[:, k],
-                weights,
-                _PENALTY / np.sqrt(weights.sum()) * sizes**2,
-                tolerance,
-                np.concatenate([-_TIMING[:, 1 + k], np.full(len(shape_scale), np.inf), [0.0]]),
-            )
-            for k, tolerance in enumerate(_TOLERANCE_MMHG)
-        ]
-    )
+    penalty = _PENALTY / np.sqrt(weights.sum()) * sizes**2
+    # A column for SBP and one for DBP; a row for each term, and a last one for the reversion.
+    ceiling = np.vstack([-_TIMING[:, 1:], np.full((len(shape_scale), 2), np.inf), np.zeros(2)])
+    slopes = np.empty_like(ceiling)
+    for k, tolerance in enumerate(_TOLERANCE_MMHG):
+        inputs, change = np.column_stack([terms, excess[:, k]]), after[:, k] - before[:, k]
+        slopes[:, k] = robust_ridge(inputs, change, weights, penalty, tolerance, ceiling[:, k])
     reversion = np.minimum(-slopes[-1], _MOST_REVERSION)
     return {"shape_scale": shape_scale, "change": slopes[:-1], "reversion": reversion}
 

@@ -7,12 +7,12 @@ import numpy as np
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.default import features, pulses
 from pulsebench.models.estimators.default.change import TIMING_TERMS, LabelledWindows, fit_change
-from pulsebench.models.estimators.default.person import PersonalFilter, with_mean
+from pulsebench.models.estimators.default.person import PersonalFilter
 from pulsebench.models.estimators.default.population import fit_population, population_pressure
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES
 from pulsebench.models.estimators.method import Method, Step, Weights
 from pulsebench.models.estimators.tables import Case
-from pulsebench.models.estimators.tracker import Tracker
+from pulsebench.models.estimators.tracker import Tracker, with_mean
 from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Floats
@@ -66,7 +66,7 @@ class Default(Method):
 
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return the population estimate."""
-        return with_mean(weights, population_pressure(weights, features))
+        return with_mean(population_pressure(weights, features), weights["mean_share"])
 
     def check(self, weights: Weights) -> None:
         """Refuse weights that would fail only once a reading has come."""

@@ -15,10 +15,10 @@ from pulsebench.models.estimators.default.change import (
 )
 from pulsebench.models.estimators.default.features import SLOW
 from pulsebench.models.estimators.method import Weights
-from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, ageing
+from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, ageing, with_mean
 from pulsebench.models.signal.inputs import Floats, Indices
 
-_UNMOVED = np.array([np.eye(4)] * 2)
+_IDENTITY = np.array([np.eye(4)] * 2)
 #: Pairs are for SBP and DBP, in mmHg.
 _READING_SD = np.array([2.5, 1.8])
 _DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
@@ -33,23 +33,19 @@ _LEAST_GAIN = 0.2
 _BAD_SHARE = 0.05
 _BAD_SD = np.array([30.0, 20.0])
 _LEAST_BELIEF = 0.05
+#: The furthest that a doubted second reading is sure to move the level.
 _SECOND_STEP_MMHG = 15.0
-#: True changes have heavy tails, and mostly move SBP and DBP together.
-_UNREST = 1.5
+#: True changes have heavy tails, so a good reading is allowed this many times the variance.
+_TAIL_FACTOR = 1.5
+#: Between the errors of SBP and DBP in a good reading.
 _CORRELATION = 0.6
-#: The usual spread counts as this many readings beside a person's own errors, ...
+#: A prior weight, in readings, that shrinks the scale of a person's own errors toward 1.
 _PRIOR_READINGS = 3.0
-#: ... each of which fades by this factor at the next.
+#: The weight of a person's earlier errors falls by this factor at each reading.
 _FADING = 0.9
 #: Predicted changes beyond this widen the interval by a share of the rest.
 _SMALL_CHANGE = np.array([5.0, 3.0])
 _CHANGE_DOUBT = 0.5
-
-
-def with_mean(weights: Weights, pressure: Floats) -> Floats:
-    """Add the mean pressure to SBP and DBP."""
-    share = float(weights["mean_share"])
-    return pressure @ np.array([[1, 0, share], [0, 1, 1 - share]])
 
 
 def _drift_variance(level: Floats, age_s: Floats) -> Floats:
@@ -69,7 +65,7 @@ class _AtReading(NamedTuple):
         Of the two pressures.
     usual
         The person's usual SBP and DBP, to which an unusual pressure drifts back.
-    surprise
+    error_scale
         For each of the two: how much larger the variance of their errors has been than forecast.
     """
 
@@ -78,11 +74,11 @@ class _AtReading(NamedTuple):
     state: Floats
     variance: Floats
     usual: Floats
-    surprise: Floats
+    error_scale: Floats
 
 
 class PersonalFilter(Tracker):
-    """Follows the change since the newest reading. A track is SBP and DBP, then the features."""
+    """Follows the change since the newest reading. Inputs are SBP, DBP, then the features."""
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
@@ -93,11 +89,11 @@ class PersonalFilter(Tracker):
         self._usual = np.array(weights["usual"], float)
         self._readings: list[_AtReading] = []
         #: Fading sums of squared standard errors at the readings, and of their number.
-        self._surprise, self._surprise_count = np.zeros(2), 0.0
+        self._error_sum, self._error_count = np.zeros(2), 0.0
 
     def learn(self, anchors: Sequence[Anchor]) -> None:
         """Move to each reading's time and signal, then weigh the reading against the forecast."""
-        features = np.array([anchor.track[2:] for anchor in anchors])
+        features = np.array([anchor.inputs[2:] for anchor in anchors])
         # The newest window's slow means already reach back over the whole reading.
         features[:, SLOW] = np.array([anchor.newest[2:] for anchor in anchors])[:, SLOW]
         before = self._readings[-1].features if self._readings else features[0]
@@ -114,27 +110,29 @@ class PersonalFilter(Tracker):
                 self._usual = self._usual + (self._state[:, 0] - self._usual) / count
             else:
                 self._state[:, 0], self._covariance[:, 0, 0] = reading, noise
-            surprise = (_PRIOR_READINGS + self._surprise) / (_PRIOR_READINGS + self._surprise_count)
-            known = self._state.copy(), self._covariance[:, 0, 0].copy(), self._usual, surprise
+            error_scale = (_PRIOR_READINGS + self._error_sum) / (
+                _PRIOR_READINGS + self._error_count
+            )
+            known = self._state.copy(), self._covariance[:, 0, 0].copy(), self._usual, error_scale
             self._readings.append(_AtReading(np.array([end_s]), own, *known))
 
-    def uncalibrated(self, track: Floats) -> Floats:
+    def uncalibrated(self, inputs: Floats) -> Floats:
         """Return the population's estimate."""
-        return with_mean(self._weights, track[:, :2])
+        return with_mean(inputs[:, :2], self._weights["mean_share"])
 
     def calibrated(
-        self, track: Floats, end_s: Floats, reading_count: Indices
+        self, inputs: Floats, end_s: Floats, reading_count: Indices
     ) -> tuple[Floats, Floats]:
         """Return the pressure at each window's newest reading, plus the change since."""
         counts, which = np.unique(reading_count, return_inverse=True)
         used = [self._readings[count - 1] for count in counts.tolist()]
         then = _AtReading(*(np.array(values)[which] for values in zip(*used, strict=True)))
         age_s, level = end_s[:, None] - then.end_s, then.state[..., 0]
-        pressure, _ = self._forecast(then, self._changes(track[:, 2:], then.features), age_s)
+        pressure, _ = self._forecast(then, self._changes(inputs[:, 2:], then.features), age_s)
         moved = np.maximum(np.abs(pressure - level) - _SMALL_CHANGE, 0.0)
-        variance = (then.variance + _drift_variance(level, age_s + _LEAST_AGE_S)) * then.surprise
+        variance = (then.variance + _drift_variance(level, age_s + _LEAST_AGE_S)) * then.error_scale
         spread = Z_90 * np.sqrt(variance + (_CHANGE_DOUBT * moved) ** 2)
-        return with_mean(self._weights, pressure), spread
+        return with_mean(pressure, self._weights["mean_share"]), spread
 
     def _changes(self, now: Floats, then: Floats) -> Floats:
         """Return what each of the state's three slopes acts on, shape (windows, 2, 3)."""
@@ -153,7 +151,7 @@ class PersonalFilter(Tracker):
         return level + changes[..., 0] + personal - reversion, changes
 
     def _advance(self, changes: Floats, age_s: Floats) -> None:
-        then, transition = self._readings[-1], _UNMOVED.copy()
+        then, transition = self._readings[-1], _IDENTITY.copy()
         self._state[:, 0], transition[:, 0, 1:] = self._forecast(then, changes, age_s)
         covariance = transition @ self._covariance @ transition.transpose(0, 2, 1)
         covariance[:, 0, 0] += _drift_variance(then.state[:, 0], age_s)
@@ -171,8 +169,8 @@ class PersonalFilter(Tracker):
         self._covariance -= gain[:, :, None] * self._covariance[:, None, 0]
         # A doubted reading leaves the level open, so that a second one like it is believed.
         self._covariance[:, 0, 0] += (1 - belief) * (error / 2) ** 2
-        self._surprise = _FADING * self._surprise + np.minimum(error**2 / variance, 9.0)
-        self._surprise_count = _FADING * self._surprise_count + 1
+        self._error_sum = _FADING * self._error_sum + np.minimum(error**2 / variance, 9.0)
+        self._error_count = _FADING * self._error_count + 1
         # However the readings fall, a later pulse must still mean a lower pressure.
         self._state[:, 1] = np.maximum(self._state[:, 1], _LEAST_GAIN - 1)
         usual_slope = (1 + self._state[:, 1]) * self._weights["change"][ARRIVAL_TERM]
@@ -180,7 +178,7 @@ class PersonalFilter(Tracker):
 
     def _belief(self, error: Floats, variance: Floats) -> float:
         """Return the probability that a reading this far from the forecast is a good one."""
-        good_variance, bad_variance = variance * _UNREST, variance + _BAD_SD**2
+        good_variance, bad_variance = variance * _TAIL_FACTOR, variance + _BAD_SD**2
         sbp, dbp = (error / np.sqrt(good_variance)).tolist()
         unshared = 1 - _CORRELATION**2
         # Each misfit is minus twice a log likelihood; the two share the constant left out.

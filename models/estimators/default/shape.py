@@ -101,9 +101,9 @@ def _soft_peak_s(curves: Floats, part: slice) -> Floats:
 def _cycle_features(cycle: Floats) -> Floats:
     spectrum = np.fft.rfft(cycle, axis=1)
     size = np.maximum(np.abs(spectrum[:, [1]]), _TINY)
-    relative = (
-        spectrum[:, _HARMONICS] * (1 / size) * np.exp(-1j * _HARMONICS * np.angle(spectrum[:, [1]]))
-    )
+    # Each harmonic against the fundamental, so that neither gain nor delay changes it.
+    undo_delay = np.exp(-1j * _HARMONICS * np.angle(spectrum[:, [1]]))
+    relative = spectrum[:, _HARMONICS] * (1 / size) * undo_delay
     centred = cycle - cycle.mean(axis=1, keepdims=True)
     scaled = centred / np.maximum(cycle.std(axis=1, keepdims=True), _TINY)
     return np.column_stack(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.tables import Case
-from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
+from pulsebench.models.estimators.training_rows import filled_reference, subject_shares, usable_rows
 from pulsebench.models.signal.inputs import Floats
 
 FEWEST_SUBJECTS = 2
@@ -40,8 +40,7 @@ class Examples:
     @property
     def shares(self) -> Floats:
         """Each window's weight: they add up to 1, and to the same for every subject."""
-        weights = equal_weights(self.subject)
-        return weights / weights.sum()
+        return subject_shares(self.subject)
 
     def groups(self, count: int, random: np.random.Generator) -> NDArray[np.intp]:
         """Deal the subjects into at most ``count`` groups; return each window's, from 0."""

@@ -29,7 +29,7 @@ class MotorMap:
         """Return the output of the neuron that wins each row."""
         return self.outputs[self._winners(features)]
 
-    def taught(self, features: Floats, target: float, rate: float, radius: float) -> "MotorMap":
+    def updated(self, features: Floats, target: float, rate: float, radius: float) -> "MotorMap":
         """Return the map with the winner and its neighbours moved towards one example."""
         winner = self._winners(features[None])[0]
         pull = rate * np.exp(-_SQUARED_GRID_DISTANCE[winner] / (2 * radius**2))
@@ -56,7 +56,7 @@ def train_map(
     ):
         trial = kept
         for row in random.choice(len(features), _EXAMPLES_PER_ROUND, p=shares):
-            trial = trial.taught(features[row], residual[row], rate, radius)
+            trial = trial.updated(features[row], residual[row], rate, radius)
         if (error := shares @ (residual - trial.respond(features)) ** 2) < lowest:
             kept, lowest = trial, error
     return kept

@@ -1,6 +1,6 @@
 """What the four methods built on a network share: scaling, early stopping and prediction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar
@@ -11,7 +11,8 @@ from pulsebench.models.estimators.method import Method, Weights
 from pulsebench.models.estimators.published.examples import Examples, Scale, gather
 from pulsebench.models.estimators.published.network import Network, SquaredError
 from pulsebench.models.estimators.published.optimisers import Optimiser
-from pulsebench.models.estimators.tables import Case, mean_pressure
+from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tracker import with_mean
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.inputs import Floats
 
@@ -58,15 +59,12 @@ class PerceptronMethod(Method):
         rounds = self._best_round(
             examples[~held_out], examples[held_out], seed, part_of(progress, 0.0, 0.6)
         )
-        scales = self._scales(examples)
-        error, random = self._error(examples, *scales), np.random.default_rng(seed)
-        weights = self._start(error, random)
-        for done, better in enumerate(
-            islice(self.recipe.optimiser(error, weights, random), rounds)
-        ):
+        inputs, outputs = self._scales(examples)
+        weights, later = self._start(self._error(examples, inputs, outputs), seed)
+        for done, better in enumerate(islice(later, rounds)):
             weights = better
             progress(0.6 + 0.4 * done / rounds, f"Training on everyone, round {done + 1}")
-        return {"network": weights, "inputs": scales[0].packed(), "outputs": scales[1].packed()}
+        return {"network": weights, "inputs": inputs.packed(), "outputs": outputs.packed()}
 
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return the network's SBP and DBP, and the mean pressure that they imply."""
@@ -87,9 +85,9 @@ class PerceptronMethod(Method):
     def _best_round(
         self, training: Examples, held_out: Examples, seed: int, progress: Progress
     ) -> int:
-        recipe, random, scales = self.recipe, np.random.default_rng(seed), self._scales(training)
-        error, held_out_error = self._error(training, *scales), self._error(held_out, *scales)
-        rounds = recipe.optimiser(error, self._start(error, random), random)
+        recipe, scales = self.recipe, self._scales(training)
+        _, rounds = self._start(self._error(training, *scales), seed)
+        held_out_error = self._error(held_out, *scales)
         best, lowest = 1, np.inf
         for done, weights in enumerate(islice(rounds, recipe.most_rounds), start=1):
             progress(done / (done + recipe.patience), f"Finding when to stop, round {done}")
@@ -100,10 +98,9 @@ class PerceptronMethod(Method):
         return best
 
     def _scales(self, examples: Examples) -> tuple[Scale, Scale]:
-        inputs, shares = examples.features[:, : self.recipe.network.sizes[0]], examples.shares
-        return self.recipe.scale(inputs, shares), self.recipe.scale(
-            examples.pressure[:, :2], shares
-        )
+        inputs = examples.features[:, : self.recipe.network.sizes[0]]
+        scale, shares = self.recipe.scale, examples.shares
+        return scale(inputs, shares), scale(examples.pressure[:, :2], shares)
 
     def _error(self, examples: Examples, inputs: Scale, outputs: Scale) -> SquaredError:
         network = self.recipe.network
@@ -114,11 +111,9 @@ class PerceptronMethod(Method):
             examples.shares[:, None],
         )
 
-    def _start(self, error: SquaredError, random: np.random.Generator) -> Floats:
-        """Begin at the training mean, which is where a study too small to learn from should end."""
-        return self.recipe.network.initial(random, (error.shares * error.targets).sum(axis=0))
-
-
-def with_mean(pressure: Floats) -> Floats:
-    """Add a column of mean pressure to SBP and DBP."""
-    return np.column_stack([pressure, mean_pressure(pressure[:, 0], pressure[:, 1])])
+    def _start(self, error: SquaredError, seed: int) -> tuple[Floats, Iterator[Floats]]:
+        """Return the first weights, and those after each round of training."""
+        random = np.random.default_rng(seed)
+        # Begin at the training mean, which is where a study too small to learn from should end.
+        weights = self.recipe.network.initial(random, (error.shares * error.targets).sum(axis=0))
+        return weights, self.recipe.optimiser(error, weights, random)

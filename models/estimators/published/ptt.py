@@ -8,9 +8,15 @@ import numpy as np
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Method, Step, Weights
-from pulsebench.models.estimators.published.perceptron import with_mean
 from pulsebench.models.estimators.tables import Case
-from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, aged_spread, ageing
+from pulsebench.models.estimators.tracker import (
+    Z_90,
+    Anchor,
+    Tracker,
+    aged_spread,
+    ageing,
+    with_mean,
+)
 from pulsebench.models.estimators.training_rows import equal_weights, usable_rows
 from pulsebench.models.features.averages import complete, trimmed_mean
 from pulsebench.models.features.marks import arrival_ms
@@ -133,26 +139,24 @@ class _PersonalFit(Tracker):
         """Keep readings."""
         self._anchors += anchors
 
-    def uncalibrated(self, track: Floats) -> Floats:
+    def uncalibrated(self, inputs: Floats) -> Floats:
         """Return no pressure: the law's constants are a person's own."""
-        return np.full((len(track), 3), np.nan)
+        return np.full((len(inputs), 3), np.nan)
 
     def calibrated(
-        self, track: Floats, end_s: Floats, reading_count: Indices
+        self, inputs: Floats, end_s: Floats, reading_count: Indices
     ) -> tuple[Floats, Floats]:
         """Return the fitted law's pressures, and a spread that grows as it extrapolates."""
-        known = np.array([anchor.track for anchor in self._anchors])
+        known = np.array([anchor.inputs for anchor in self._anchors])
         readings = np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in self._anchors])
         distance_s = np.array([anchor.distance_s for anchor in self._anchors])
         precision = 1 / (_READING_SD_MMHG**2 * (1 + ageing(distance_s)))
-        pressure, variance = np.empty((2, len(track), 2))
+        pressure, variance = np.empty((2, len(inputs), 2))
         for count in np.unique(reading_count).tolist():
             rows = np.flatnonzero(reading_count == count)
             for k in (0, 1):
-                given = known[:count], readings[:count, k], precision[:count]
-                pressure[rows, k], variance[rows, k] = self._solve(
-                    *given, self._slopes[:, k], track[rows]
-                )
+                given = known[:count], readings[:count, k], precision[:count], self._slopes[:, k]
+                pressure[rows, k], variance[rows, k] = self._solve(*given, inputs[rows])
         ends_s = np.array([anchor.reading.end_s for anchor in self._anchors])
         spread = aged_spread(end_s - ends_s[reading_count - 1])
         # The doubt in the slopes is stated for SBP; DBP's is smaller in step with its spread.
@@ -160,7 +164,7 @@ class _PersonalFit(Tracker):
         return with_mean(pressure), np.hypot(spread, doubt)
 
     def _solve(
-        self, known: Floats, readings: Floats, precision: Floats, start: Floats, track: Floats
+        self, known: Floats, readings: Floats, precision: Floats, start: Floats, inputs: Floats
     ) -> tuple[Floats, Floats]:
         """Return one pressure for each window, and the variance that the slopes add to it."""
         first_ms = known[0, 0]
@@ -168,7 +172,7 @@ class _PersonalFit(Tracker):
         centre, level = (np.average(each, axis=0, weights=precision) for each in (terms, readings))
         unexplained = readings - level - (terms - centre) @ start
         change, covariance = _ridge(terms - centre, unexplained, precision, self._law.slope_sd)
-        now = self._law.terms(track, first_ms, np.full(len(track), readings[-1])) - centre
+        now = self._law.terms(inputs, first_ms, np.full(len(inputs), readings[-1])) - centre
         return level + now @ (start + change), ((now @ covariance) * now).sum(axis=1)
 
 

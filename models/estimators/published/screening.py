@@ -8,15 +8,14 @@ from pulsebench.models.estimators.tables import SCREENING_CLASSES
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Floats
 
-CLASSES = SCREENING_CLASSES
-LOW, NORMAL, HIGH = (CLASSES.index(name) for name in ("low", "normal", "high"))
+LOW, NORMAL, HIGH = (SCREENING_CLASSES.index(name) for name in ("low", "normal", "high"))
 
 TREES = 443
 _SMOTE_NEIGHBOURS = 5
 
 
 def pressure_class(sbp: Floats, dbp: Floats) -> NDArray[np.intp]:
-    """Return the index into `CLASSES` by the paper's table 1; -1 where a pressure is unknown.
+    """Return the index into `SCREENING_CLASSES` by the paper's table 1; -1 if it is unknown.
 
     A pressure that is both low and high by the table, such as 140/45, counts as high.
     """
@@ -43,10 +42,10 @@ def balanced(
 
 
 def train_screen(features: Floats, pressure: Floats, seed: int, progress: Progress) -> Forest:
-    """Return extra trees that vote for each of `CLASSES`, grown on balanced training windows."""
+    """Return extra trees that vote for each of `SCREENING_CLASSES`, once those are `balanced`."""
     from sklearn.ensemble import ExtraTreesClassifier
 
     features, classes = balanced(features, pressure_class(pressure[:, 0], pressure[:, 1]), seed)
     trees = ExtraTreesClassifier(TREES, random_state=seed)
     forest = from_extra_trees(trees, features, classes, progress)
-    return forest.placed(np.unique(classes), len(CLASSES))
+    return forest.placed(np.unique(classes), len(SCREENING_CLASSES))

@@ -39,26 +39,26 @@ def train_stack(
         ) from error
 
     count = int(folds.max()) + 1
-    opinions = np.empty((len(features), _BASE_MODELS, len(_PRESSURES)))
+    base_outputs = np.empty((len(features), _BASE_MODELS, len(_PRESSURES)))
     for fold in range(count):
         part = part_of(progress, fold / (count + 1), (fold + 1) / (count + 1))
         base = _train_base(features[folds != fold], pressure[folds != fold], seed, part)
-        opinions[folds == fold] = _opinions(base, features[folds == fold])
+        base_outputs[folds == fold] = _base_outputs(base, features[folds == fold])
 
     weights = dict(_train_base(features, pressure, seed, part_of(progress, count / (count + 1), 1)))
     weights["mean_pressure"] = pressure.mean(axis=0)
     for column, name in enumerate(_PRESSURES):
         top = XGBRegressor(n_estimators=BOOSTED_TREES, base_score=0.0, random_state=seed, n_jobs=1)
-        top.fit(opinions[:, :, column], pressure[:, column] - weights["mean_pressure"][column])
+        top.fit(base_outputs[:, :, column], pressure[:, column] - weights["mean_pressure"][column])
         weights.update(from_booster(top.get_booster()).as_weights(f"top_{name}"))
     return weights
 
 
 def run_stack(weights: Weights, features: Floats) -> Floats:
     """Return SBP, DBP and mean for standardised features, all of them known."""
-    opinions = _opinions(weights, features)
+    base_outputs = _base_outputs(weights, features)
     tops = [Forest.from_weights(weights, f"top_{name}") for name in _PRESSURES]
-    changes = [top.mean(opinions[:, :, column]) for column, top in enumerate(tops)]
+    changes = [top.mean(base_outputs[:, :, column]) for column, top in enumerate(tops)]
     return weights["mean_pressure"] + np.hstack(changes)
 
 
@@ -106,7 +106,7 @@ def _train_base(features: Floats, pressure: Floats, seed: int, progress: Progres
     }
 
 
-def _opinions(weights: Weights, features: Floats) -> Floats:
+def _base_outputs(weights: Weights, features: Floats) -> Floats:
     """Return what each base model says, shape (rows, models, pressures)."""
     trees = Forest.from_weights(weights, "trees").mean(features)
     near = nearest_neighbours(weights["neighbours"], weights["neighbour_pressure"], features)

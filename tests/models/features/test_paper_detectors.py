@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 
+from pulsebench.models.estimators.published.savostin import WAVELET_RATE_HZ, without_drift
+from pulsebench.models.estimators.published.viunytskyi import ECG_BAND
 from pulsebench.models.features.ampd import ampd
 from pulsebench.models.features.falling_limb import limb_points
 from pulsebench.models.features.nine_points import PulseMarker
 from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
-from pulsebench.models.features.savostin_features import WAVELET_RATE_HZ, without_drift
 from pulsebench.models.features.traces import FilteredSignal, filtered
-from pulsebench.models.features.viunytskyi_features import ECG_BAND
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 from tests.models.features import known_pulse as known
 
@@ -71,26 +71,17 @@ def marks(values, upstroke_s):
 
 def test_nine_true_extrema_are_found_where_they_were_put():
     points = marks(known.pulse(TIME_S - 1), 1.07)
-    np.testing.assert_allclose(points.times_s - 1, known.POINTS_S, atol=0.003)
-    assert not points.inferred
+    np.testing.assert_allclose(points - 1, known.POINTS_S, atol=0.003)
 
 
-@pytest.mark.parametrize(
-    ("wave_height", "inferred"),
-    [
-        (0.4, {"a3", "a4"}),
-        (0.06, {"a3", "a4", "notch", "diastolic_peak"}),
-        (0.0, {"a3", "a4", "notch", "a5", "diastolic_peak"}),
-    ],
-)
-def test_missing_points_are_inferred_in_order_and_flagged(wave_height, inferred):
+@pytest.mark.parametrize("wave_height", [0.4, 0.06, 0.0])
+def test_missing_points_are_inferred_in_order(wave_height):
     since_s = (TIME_S - 1) % known.PERIOD_S
     forward = (since_s / 0.14) ** 2 * np.exp(2 - since_s / 0.07)
     points = marks(forward + wave_height * np.exp(-0.5 * ((since_s - 0.42) / 0.05) ** 2), 1.041)
-    assert points.inferred == inferred
-    assert (np.diff(points.times_s) >= 0).all()
-    assert points.times_s[2] == pytest.approx(1.14, abs=0.002)
-    assert 1.25 < points.times_s[6] < 1.4
+    assert (np.diff(points) >= 0).all()
+    assert points[2] == pytest.approx(1.14, abs=0.002)
+    assert 1.25 < points[6] < 1.4
 
 
 def test_a_pulse_cut_off_by_the_end_is_not_marked():

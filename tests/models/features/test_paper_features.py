@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pulsebench.models.estimators.published import rundo, savostin
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
-from pulsebench.models.features import rundo_features, savostin_features
 from pulsebench.models.features.averages import fenced_mean, trimmed_mean
 from pulsebench.models.features.traces import FilteredSignal
 from pulsebench.models.signal.beats import blank_beats
@@ -48,7 +48,7 @@ def test_each_viunytskyi_candidate(rate_hz):
 def test_the_network_takes_the_papers_17_features():
     shares, ratios = [f"t{k}_over_rr" for k in "12345678"], [f"p{k}_over_p3" for k in "45678"]
     expected = ("ptt1_ms", "ptt5_ms", "ptt9_ms", "t4_ms", *shares, *ratios)
-    assert VIUNYTSKYI.feature_names[:17] == VIUNYTSKYI.input_names == expected
+    assert VIUNYTSKYI.feature_names[: VIUNYTSKYI.recipe.network.sizes[0]] == expected
 
 
 def test_a_beat_waits_for_its_next_r_peak():
@@ -67,7 +67,7 @@ def test_each_savostin_shape_feature_on_a_pulse_of_straight_lines():
     levels = np.array([0, 0.6, 1, 0.4, 0.45, 0.5, 0])
     time_s = np.arange(1001) / 1000
     pulse = FilteredSignal(7 + 2 * time_s + 30 * np.interp(time_s, marks_s, levels), 1000.0)
-    found = savostin_features.pulse_features(pulse, marks_s[None])[0]
+    found = savostin.pulse_features(pulse, marks_s[None])[0]
     s1, s2, s3, s4 = 0.03, 0.08, 0.14 + 0.02125, 0.02375 + 0.125
     whole = s1 + s2 + s3 + s4
     expected = {
@@ -115,7 +115,7 @@ def test_rundos_arc_lengths_of_a_cubic():
 
     time_s = np.arange(-100, 1101) / 1000
     cubic = FilteredSignal(5 * time_s**3, 1000.0, -0.1)
-    found = rundo_features.arc_lengths(cubic, np.zeros((1, 1)), np.ones((1, 1)), np.array([5.0]))
+    found = rundo.arc_lengths(cubic, np.zeros((1, 1)), np.ones((1, 1)), np.array([5.0]))
     assert found[0, 0] == pytest.approx([1.547866, parabola_length(3), np.sqrt(37)], rel=1e-5)
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pulsebench.models.estimators.published.viunytskyi import ECG_BAND, PPG_BAND
 from pulsebench.models.features.traces import Band, filtered, highest, nearest
-from pulsebench.models.features.viunytskyi_features import ECG_BAND, PPG_BAND
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 
 

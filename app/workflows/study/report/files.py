@@ -65,7 +65,7 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
             "model": {"name": model.name, "digest": model.digest} if model else None,
             "split": evaluation.split,
             "leaky": evaluation.split is Split.LEAKY,
-            "simulated": evaluation.simulated,
+            "simulated": evaluation.study.simulated,
             "warnings": evaluation.warnings,
             "scored_training_subjects": evaluation.trained_on,
             "study": {
@@ -110,11 +110,6 @@ def _pair_rows(evaluation: Evaluation) -> Iterator[list[object]]:
         numbers = np.column_stack([pairs["time_s"], pairs["age_s"], *pressures]).round(3).tolist()
         for pair, figures in zip(pairs, numbers, strict=True):
             names = [setting.value, pair["subject"], pair["recording"]]
-            standing = [pair["status"], evaluation.split.value, evaluation.simulated]
-            yield [
-                *names,
-                *figures,
-                *standing,
-                pair["reference_kind"],
-                bool(pair["non_overlapping"]),
-            ]
+            standing = [pair["status"], evaluation.split.value, evaluation.study.simulated]
+            kind = [pair["reference_kind"], bool(pair["non_overlapping"])]
+            yield [*names, *figures, *standing, *kind]

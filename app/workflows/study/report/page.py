@@ -6,7 +6,7 @@ from pulsebench import resources
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.study import wording
-from pulsebench.app.workflows.study.evaluation import Evaluation, Split
+from pulsebench.app.workflows.study.evaluation import Evaluation
 from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots
@@ -93,12 +93,7 @@ def _summary(evaluation: Evaluation) -> Markup:
 
 def _flags(evaluation: Evaluation) -> Markup:
     """Repeat the warnings in brief, so that no section can be shown without them."""
-    flags = {
-        "Simulated data": evaluation.simulated,
-        "Leaky split": evaluation.split is Split.LEAKY,
-        "Training subjects": bool(evaluation.trained_on),
-    }
-    return join(tag("span", text, class_="pill bad") for text, holds in flags.items() if holds)
+    return join(tag("span", text, class_="pill bad") for text in wording.doubts(evaluation))
 
 
 def _setting(evaluation: Evaluation, setting: Setting) -> Markup:

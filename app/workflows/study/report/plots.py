@@ -7,10 +7,11 @@ import numpy as np
 from pulsebench.app.workflows.study.report.markup import Markup, tag
 from pulsebench.app.workflows.study.report.svg_plot import SvgPlot, span_of
 from pulsebench.app.workflows.study.wording import number
+from pulsebench.models.estimators.training_rows import subject_shares
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.pairs import Pairs
 from pulsebench.models.validation.scores import PRESSURES, PressureScores
-from pulsebench.models.validation.statistics import Agreement, subject_weights
+from pulsebench.models.validation.statistics import Agreement
 
 _HALF_BINS = 18
 
@@ -27,7 +28,7 @@ def pressure_plots(pairs: Pairs, name: str, scores: PressureScores) -> Markup:
     reference, estimate, baseline = (
         pairs[field][:, column] for field in ("reference", "estimate", "baseline")
     )
-    weights = subject_weights(pairs["subject"].astype(str))
+    weights = subject_shares(pairs["subject"].astype(str))
     plots = [
         _scatter(reference, estimate, weights, scores.model.agreement),
         _bland_altman(reference, estimate, scores.model.agreement),

@@ -31,14 +31,10 @@ class SvgPlot:
     def __init__(self, x_range: Range, y_range: Range, x_label: str, y_label: str) -> None:
         self.x_range, self.y_range = x_range, y_range
         bottom, middle = _TOP + _SIDE, _SIDE / 2
+        upright = f"translate(11 {_TOP + middle}) rotate(-90)"
         self._parts = [
             tag("text", x_label, x=_LEFT + middle, y=bottom + 33, class_="label"),
-            tag(
-                "text",
-                y_label,
-                transform=f"translate(11 {_TOP + middle}) rotate(-90)",
-                class_="label",
-            ),
+            tag("text", y_label, transform=upright, class_="label"),
         ]
         for value in _ticks(x_range):
             self.line([value, value], y_range, "grid")
@@ -68,9 +64,8 @@ class SvgPlot:
         cells = np.round(np.column_stack([self._x(x), self._y(y)]) / _CELL) * _CELL
         cells, counts = np.unique(cells, axis=0, return_counts=True)
         few = len(x) <= _FEW_POINTS
-        shades = np.minimum(
-            np.log(counts) / math.log(max(counts.max(), 8)) * _SHADES, _SHADES - 1
-        ).astype(int)
+        crowding = np.log(counts) / math.log(max(counts.max(), 8))
+        shades = np.minimum(crowding * _SHADES, _SHADES - 1).astype(int)
         for shade in np.unique(shades):
             path = "".join(f"M{a:g} {b:g}h0" for a, b in cells[shades == shade])
             self._parts.append(

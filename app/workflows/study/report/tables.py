@@ -87,20 +87,15 @@ def sample_table(requirements: list[standards.Requirement]) -> Markup:
 def screening_tables(found: Screening) -> Markup:
     """Return the confusion matrix, and its accuracy beside always giving one answer."""
     always = f"Always “{found.baseline_class}”"
-    matrix = [
-        {
-            "Confusion matrix": f"Truly {name}",
-            **{
-                f"Called {called}": tag("b" if called == name else "span", f"{count:,}")
-                for called, count in zip(found.classes, counts, strict=True)
-            },
-            "Recall": percent(counts[place] / sum(counts)) if sum(counts) else DASH,
-            f"{always}: recall": percent(name == found.baseline_class),
-        }
-        for place, (name, counts) in enumerate(
-            zip(found.classes, found.confusion_matrix, strict=True)
-        )
-    ]
+    matrix = []
+    for name, counts in zip(found.classes, found.confusion_matrix, strict=True):
+        row = {"Confusion matrix": f"Truly {name}"}
+        for called, count in zip(found.classes, counts, strict=True):
+            row[f"Called {called}"] = tag("b" if called == name else "span", f"{count:,}")
+        right = counts[found.classes.index(name)]
+        row["Recall"] = percent(right / sum(counts)) if sum(counts) else DASH
+        row[f"{always}: recall"] = percent(name == found.baseline_class)
+        matrix.append(row)
     accuracies = [
         {
             "": title,

@@ -131,7 +131,7 @@ def test_a_maps_update_descends_the_numerical_gradient_of_its_neighbourhoods_err
         lambda flat: nearness @ ((flat.reshape(-1, 3) - example) ** 2).sum(axis=1) / 2,
         before.ravel(),
     )
-    after = MotorMap(before[:, :2], before[:, 2]).taught(example[:2], example[2], 0.1, 1.5)
+    after = MotorMap(before[:, :2], before[:, 2]).updated(example[:2], example[2], 0.1, 1.5)
     step = np.column_stack([after.inputs, after.outputs]) - before
     np.testing.assert_allclose(step.ravel(), -0.1 * gradient, atol=1e-8)
 

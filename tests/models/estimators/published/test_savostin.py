@@ -8,8 +8,9 @@ from xgboost import XGBRegressor
 
 from pulsebench.models.estimators.published import savostin
 from pulsebench.models.estimators.published.forest import from_booster, from_extra_trees
-from pulsebench.models.estimators.published.screening import CLASSES, balanced, pressure_class
+from pulsebench.models.estimators.published.screening import balanced, pressure_class
 from pulsebench.models.estimators.published.stack import nearest_neighbours
+from pulsebench.models.estimators.tables import SCREENING_CLASSES
 from pulsebench.models.progress import no_progress
 from tests.models.estimators.published.made_up import study
 
@@ -68,7 +69,7 @@ def test_trees_that_loop_or_point_nowhere_are_refused(array, value):
     ],
 )
 def test_the_classes_of_table_1(sbp, dbp, name):
-    assert pressure_class([sbp, np.nan], [dbp, dbp]).tolist() == [CLASSES.index(name), -1]
+    assert pressure_class([sbp, np.nan], [dbp, dbp]).tolist() == [SCREENING_CLASSES.index(name), -1]
 
 
 def test_smote_evens_out_classes_however_small():
@@ -89,7 +90,10 @@ def test_screening_new_people_with_or_without_low_pressures_in_training(lowest_s
     weights = method.fit(cases, seed=0, progress=no_progress)
     features = np.outer([290, 250, 220, np.nan], np.ones(25))
     expected = ["normal" if lowest_sbp else "low", "normal", "high"]
-    assert method.screen(weights, features).tolist() == [*map(CLASSES.index, expected), -1]
+    assert method.screen(weights, features).tolist() == [
+        *map(SCREENING_CLASSES.index, expected),
+        -1,
+    ]
     # The made-up windows of SMOTE must not reach the regression.
     assert len(weights["neighbours"]) <= 120
 
