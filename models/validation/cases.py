@@ -45,6 +45,8 @@ class StudyCase(Case):
         How many cuff readings were passed over for a continuous reference.
     clock_h
         The time of day at the start, where known.
+    duration_s, missing_s
+        From the first sample to the last, and how much of that lies in gaps.
     digest
         Of the samples; the same recording has the same one under any name.
     """
@@ -55,6 +57,7 @@ class StudyCase(Case):
     person: SubjectDetails = field(default_factory=SubjectDetails)
     clock_h: float | None = None
     duration_s: float = 0.0
+    missing_s: float = 0.0
     digest: str = ""
 
     @property

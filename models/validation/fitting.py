@@ -53,7 +53,7 @@ def fit_model(
         "training_subjects": sorted({case.subject for case in usable}),
         "recordings": len(usable),
         "windows": sum(int(usable_rows(case).sum()) for case in usable),
-        "simulated": any(case.simulated for case in usable),
+        "simulated": any(case.simulated for case in study),
         "seed": seed,
         "training_mean": training_mean(usable).round(2).tolist(),
         "error": _card_errors(pairs),

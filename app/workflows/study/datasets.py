@@ -78,8 +78,8 @@ class Study:
 
     @property
     def hours(self) -> float:
-        """The length of all the recordings."""
-        return sum(case.duration_s for case in self.cases) / 3600
+        """The length of all the recordings, without their gaps."""
+        return sum(case.duration_s - case.missing_s for case in self.cases) / 3600
 
 
 def load_study(

@@ -90,6 +90,7 @@ def _case(
 ) -> StudyCase:
     info, subject, start = source.info, review.subject, source.started_at
     digest = samples_digest(source)
+    stored = sum(stop - first for first, stop in source.stretches())
     case = StudyCase(
         name=entry.path.stem,
         subject=entry.subject or subject.code,
@@ -100,6 +101,7 @@ def _case(
         person=SubjectDetails(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg),
         clock_h=start.hour + start.minute / 60 + start.second / 3600 if start else None,
         duration_s=source.sample_count / info.rate_hz,
+        missing_s=(source.sample_count - stored) / info.rate_hz,
         digest=digest,
     )
     return with_references(case, source, review)

@@ -5,13 +5,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.analysis.references import line_reference, spans_with_samples
 from pulsebench.app.workflows.files.export.digest import answered_spans
+from pulsebench.app.workflows.study.datasets import load_study
+from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.estimators.tables import blank_estimates
-from tests.app.workflows.study.studies import RATE, START
+from tests.app.workflows.study.studies import RATE, START, samples
 from tests.models.estimators.published.made_up import windows_of
 from tests.models.validation.test_arterial import line
 
@@ -46,3 +48,14 @@ def test_a_summary_shows_no_estimate_across_a_gap():
     estimates["sbp"][1:] = 120
     spans = answered_spans(SimpleNamespace(estimates=estimates))
     assert spans == [(5, 15), (MONTH_S, MONTH_S + 10)]
+
+
+def test_a_gap_adds_nothing_to_the_hours_of_a_study(tmp_path):
+    info = StreamInfo(RATE, (Channel("ECG", Role.ECG), Channel("PPG", Role.PPG)), "bench")
+    with Session.create(tmp_path / "s.pulse", info, Subject("S01"), START) as session:
+        for start_s in (0, MONTH_S):
+            session.append(start_s * RATE, samples(1, 90))
+        session.add_reading(CuffReading(30, 40, 120, 80))
+        session.finish()
+    study = load_study([tmp_path], method_named("default"), jobs=1)
+    assert study.hours == pytest.approx(3 / 60)

@@ -19,6 +19,7 @@ from pulsebench.app.workflows.study.evaluation import evaluate_method, evaluate_
 from pulsebench.app.workflows.study.training import train
 from pulsebench.models.estimators.published import screening, stack
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
+from pulsebench.models.signal.beats import Fault
 from pulsebench.models.validation.cases import StudyCase
 from tests.app.workflows.study.studies import RATE, START
 from tests.models.estimators.published import made_up
@@ -154,3 +155,12 @@ def test_a_mixed_study_says_how_many_recordings_have_each_reference(studies):
     assert wording.describe(evaluate_model(mixed, model)).endswith(
         "Reference: cuff readings in 2 recordings and the arterial line in 1 recording."
     )
+
+
+def test_a_simulated_recording_with_no_usable_window_marks_train_as_it_marks_evaluate(studies):
+    study, _ = studies("default", "line")
+    first = study.cases[0]
+    poor = replace(first.windows, fault=np.full_like(first.windows.fault, Fault.GAP))
+    study = replace(study, cases=[*study.cases, replace(first, windows=poor, simulated=True)])
+    rows = [*wording.card_headlines(train(study)), *wording.headlines(evaluate_method(study))]
+    assert {row.verdict.split(";")[0] for row in rows if row.baseline_name} == {"Not evidence"}
