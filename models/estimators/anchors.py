@@ -21,7 +21,13 @@ def _near(end_s: Floats, reading: Reading) -> slice:
 
 
 def best_window(start_s: Floats, end_s: Floats, reading: Reading) -> tuple[int, float]:
-    """Return which of one or more windows best matches a reading, and how far off it lies."""
+    """Return which window best matches a reading, and how many seconds off it lies.
+
+    Parameters
+    ----------
+    start_s, end_s
+        Shape (windows,): at least one, in order of their ends.
+    """
     near = _near(end_s, reading)
     match = _match(start_s[near], end_s[near], reading)[::-1]
     best = int(match.argmax())  # reversed, so that the newest of equals wins
@@ -29,7 +35,15 @@ def best_window(start_s: Floats, end_s: Floats, reading: Reading) -> tuple[int, 
 
 
 def find_anchor(start_s: Floats, end_s: Floats, inputs: Floats, reading: Reading) -> Anchor:
-    """Pair a reading with good windows, looking no further than the first that it calibrates."""
+    """Pair a reading with good windows, looking no further than the first that it calibrates.
+
+    Parameters
+    ----------
+    start_s, end_s
+        Of the good windows, as for `best_window`.
+    inputs
+        From `Method.track`, a row for each of them.
+    """
     best, distance_s = best_window(start_s, end_s, reading)
     rows = [best]
     # A reading longer than a window takes the earlier ones too, laid end to end.

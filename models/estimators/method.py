@@ -76,14 +76,30 @@ class Method(ABC):
 
     @abstractmethod
     def fit(self, cases: Sequence[Case], *, seed: int, progress: Progress) -> Weights:
-        """Learn from windows that have a reference and no fault, or raise `ModelError`."""
+        """Learn from windows that have a reference and no fault, or raise `ModelError`.
+
+        Parameters
+        ----------
+        cases
+            With this method's features; `usable_rows` picks the windows of each.
+        seed
+            For all that is random: the same cases and seed must give the same weights.
+        """
 
     @abstractmethod
     def predict(self, weights: Weights, features: Floats) -> Floats:
         """Return uncalibrated SBP, DBP and mean, shape (windows, 3); NaN where it cannot say."""
 
     def summarise_windows(self, rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
-        """Return the features of windows that each hold a beat, from rows in order of time."""
+        """Return the features of many windows, shape (windows, features).
+
+        Parameters
+        ----------
+        rows
+            From `measure`, in order of time.
+        start_s, end_s
+            Shape (windows,). Each window holds at least one beat.
+        """
         first, last = np.searchsorted(rows[:, 0], (start_s, end_s))
         return np.array([self.summarise(rows[a:b]) for a, b in zip(first, last, strict=True)])
 

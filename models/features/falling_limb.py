@@ -23,7 +23,13 @@ _SLOPE, _BEND = _fitted_derivative(1), _fitted_derivative(2)
 
 
 def limb_points(pulse: FilteredSignal, peak_s: Floats, end_s: Floats) -> Floats:
-    """Return the times of notch, inflection and diastolic peak, shape (pulses, 3), or NaN."""
+    """Return the times of notch, inflection and diastolic peak, shape (pulses, 3), or NaN.
+
+    Parameters
+    ----------
+    peak_s, end_s
+        Shape (pulses,): the systolic peak and the next foot; NaN where unknown.
+    """
     span_s = (end_s - peak_s)[:, None]
     limbs = pulse.at(peak_s[:, None] + span_s * (_GRID + 1) / 2)
     indices = np.full((len(limbs), 3), np.nan)

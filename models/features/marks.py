@@ -22,12 +22,26 @@ def times_of(beats: Beats, points: tuple[str, ...]) -> Floats:
 
 
 def arrival_ms(beats: Beats, point: str, settings: SignalSettings) -> Floats:
-    """Return the time from each R peak to a point of its pulse, less the device's delay."""
+    """Return the time from each R peak to a point of its pulse, less the device's delay.
+
+    Parameters
+    ----------
+    point
+        One of `PULSE_POINTS`, such as ``max_slope``.
+    """
     return 1000 * (times_of(beats, (point,))[:, 0] - r_times(beats) - settings.ppg_delay_s)
 
 
 def with_corrections(own_s: Floats, beats: Beats, points: tuple[str, ...]) -> Floats:
-    """Return a detector's marks, shape (beats, points), with the table's in each edited row."""
+    """Return a detector's marks, with the table's in each edited row.
+
+    Parameters
+    ----------
+    own_s
+        Shape (beats, points): the detector's times.
+    points
+        Their names in the table.
+    """
     return np.where(beats["edited"][:, None], times_of(beats, points), own_s)
 
 

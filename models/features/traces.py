@@ -110,20 +110,38 @@ def refined_index(values: Floats, index: int) -> float:
 
 
 def highest(values: Floats, first: float, last: float) -> float:
-    """Return the index, between samples, of the highest value from one index to another."""
+    """Return the index, between samples, of the highest value in a range.
+
+    Parameters
+    ----------
+    first, last
+        Indices, both included. They are rounded, and kept within the values.
+    """
     start = min(max(round(first), 0), len(values) - 1)
     return refined_index(values, start + int(values[start : max(round(last), start) + 1].argmax()))
 
 
 def highest_near(values: Floats, centres: Iterable[float], reach: float) -> Floats:
-    """Return `highest` within ``reach`` samples of each index; NaN for an unknown one."""
+    """Return `highest` around each of some places; NaN for an unknown one.
+
+    Parameters
+    ----------
+    centres, reach
+        Indices, and how many samples to search on either side of each.
+    """
     return np.array(
         [i if math.isnan(i) else highest(values, i - reach, i + reach) for i in centres]
     )
 
 
 def nearest(found_s: Floats, wanted_s: Floats, within_s: float) -> Floats:
-    """Return the time found nearest to each wanted one; NaN where none is close enough."""
+    """Return the time found nearest to each wanted one; NaN where none is close enough.
+
+    Parameters
+    ----------
+    found_s, wanted_s
+        Two lists of times, of any lengths and in any order.
+    """
     if not len(found_s):
         return np.full(len(wanted_s), np.nan)
     closest = found_s[np.abs(found_s - wanted_s[:, None]).argmin(axis=1)]

@@ -38,12 +38,8 @@ def fit_model(
 
     Parameters
     ----------
-    method, cases
-        What is trained, and on which recordings.
     seed
         For the folds and the fits. `cross_validate` finds the same errors with the same seed.
-    progress
-        Told the share done; it may cancel.
     """
     study = [StudyCase(**vars(case)) for case in cases]
     usable = _usable(method, study)
@@ -67,10 +63,15 @@ def fit_model(
 def cross_validate(
     method: Method, folds: Sequence[Fold], *, seed: int = 0, progress: Progress = no_progress
 ) -> PairsBySetting:
-    """Return the pairs of all folds. The parameters are those of `fit_model`.
+    """Return the pairs of all folds.
 
     A fold's model is fitted from nothing on its training side, so scaling, resampling, early
     stopping and the width of its intervals never see the subjects that it is scored on.
+
+    Parameters
+    ----------
+    folds
+        From `subject_folds`. The rest is as for `fit_model`.
     """
     found = []
     for done, fold in enumerate(folds):
@@ -96,7 +97,13 @@ def try_model(model: Model, cases: Sequence[StudyCase]) -> PairsBySetting:
 def leaky_trial(
     method: Method, fold: Fold, *, seed: int = 0, progress: Progress = no_progress
 ) -> PairsBySetting:
-    """Return the pairs of a `leaky_fold`, given no reading. The parameters are as `fit_model`'s."""
+    """Return the pairs of a model that is given no reading.
+
+    Parameters
+    ----------
+    fold
+        From `leaky_fold`. The rest is as for `fit_model`.
+    """
     found = _pair_fold(_fit(method, fold.training, seed, progress), fold, [Setting.NO_READING])
     # Intervals are set on held-out subjects, and this split has none.
     found[Setting.NO_READING]["low"] = found[Setting.NO_READING]["high"] = np.nan

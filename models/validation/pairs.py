@@ -61,10 +61,8 @@ def pair_study(model: Model, cases: Sequence[StudyCase], setting: Setting, mean:
 
     Parameters
     ----------
-    model, cases
-        What is scored, and on which recordings.
     setting
-        Which of their readings calibrate.
+        Which of the cases' readings calibrate.
     mean
         Shape (3,): the training data's SBP, DBP and mean in mmHg, the baseline with no reading.
     """

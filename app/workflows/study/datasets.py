@@ -97,14 +97,10 @@ def load_study(
     ----------
     paths
         Study folders, session files and manifests.
-    method
-        Whose features are measured.
     scheduler, jobs
         See `Workers`.
     options
         How to read the files that a manifest lists.
-    progress
-        Told the share done; it may cancel.
 
     Raises
     ------

@@ -95,8 +95,6 @@ def evaluate_method(
 
     Parameters
     ----------
-    study, progress
-        The recordings, and where to report the share done.
     folds, seed
         As for `subject_folds`. With no count, the errors are those that `train` finds.
     """
@@ -130,7 +128,13 @@ def evaluate_model(study: Study, model: Model) -> Evaluation:
 
 
 def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Evaluation:
-    """Score the study's method on a random split of windows, to compare with papers that do."""
+    """Score the study's method on a random split of windows, to compare with papers that do.
+
+    Parameters
+    ----------
+    seed
+        For the split and the fit.
+    """
     from pulsebench.models.estimators.published.savostin import Savostin
 
     method = Savostin(leaky=True) if isinstance(study.method, Savostin) else study.method

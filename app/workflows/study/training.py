@@ -14,7 +14,13 @@ from pulsebench.models.validation.fitting import fit_model
 
 
 def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Model:
-    """Fit the study's method on all of it. The card records what it was trained on."""
+    """Fit the study's method on all of it. The card records what it was trained on.
+
+    Parameters
+    ----------
+    seed
+        For the folds and the fits. `evaluate_method` finds the same errors with the same seed.
+    """
     model = fit_model(study.method, study.cases, seed=seed, progress=progress)
     provenance = {
         "data": study.name,

@@ -64,7 +64,15 @@ class LabelledWindows:
 
 
 def change_terms(now: Floats, then: Floats, shape_scale: Floats) -> Floats:
-    """Return the terms of the change from one set of features to another, a row for each."""
+    """Return the terms of the change from one window to another: timing, then height and shape.
+
+    Parameters
+    ----------
+    now, then
+        Shape (pairs, features).
+    shape_scale
+        The usual change of each of the height and shape features.
+    """
     # A change of rate counts in full while it is small, and fades once it is implausibly large.
     ratio = np.log(now[:, column.INTERVALS] / then[:, column.INTERVALS])
     interval = ratio / (1 + (ratio / (2 * _INTERVAL_LIMIT)) ** 2)
@@ -102,7 +110,13 @@ def reversion_share(age_s: Floats) -> Floats:
 
 
 def fit_change(recordings: Sequence[LabelledWindows], usual: Floats, seed: int) -> Weights:
-    """Fit the slopes of SBP and DBP on pairs of windows from one recording."""
+    """Fit the slopes of SBP and DBP on pairs of windows from one recording.
+
+    Parameters
+    ----------
+    usual
+        The population's mean SBP and DBP in mmHg, to which an unusual pressure drifts back.
+    """
     rng = np.random.default_rng(seed)
     pairs = [(one, _draw_pairs(one.end_s, rng)) for one in recordings]
     now, then = np.concatenate([one.features[rows] for one, rows in pairs], axis=1)

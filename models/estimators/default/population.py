@@ -27,7 +27,15 @@ def _terms(inputs: Floats, centre: Floats, scale: Floats) -> Floats:
 
 
 def fit_population(features: Floats, pressure: Floats, weights: Floats) -> Weights:
-    """Fit SBP and DBP, with weights that add up to 1 for each subject."""
+    """Fit SBP and DBP.
+
+    Parameters
+    ----------
+    features, pressure
+        A row for each window; pressure begins with SBP and DBP in mmHg.
+    weights
+        Shape (windows,), adding up to 1 for each subject.
+    """
     inputs = _inputs(features)
     centre = np.median(inputs, axis=0)
     scale = 1.25 * np.abs(inputs - centre).mean(axis=0) + 1e-6

@@ -19,6 +19,8 @@ def robust_ridge(
 
     Parameters
     ----------
+    terms, target, weights
+        Shapes (rows, coefficients), (rows,) and (rows,). The weights need not add up to 1.
     penalty
         For each coefficient, on its square, beside a weighted mean of squared errors.
     tolerance

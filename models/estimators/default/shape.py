@@ -42,7 +42,17 @@ SHAPE_NAMES = (
 
 
 def describe_shape(wave: Floats, cycle: Floats, interval_s: Floats) -> Floats:
-    """Return `SHAPE_NAMES` for each average pulse. Times count from the steepest rise."""
+    """Return `SHAPE_NAMES` for each average pulse. Times count from the steepest rise.
+
+    Parameters
+    ----------
+    wave
+        Shape (pulses, offsets): the pulse at `OFFSETS_S` from its steepest rise.
+    cycle
+        Shape (pulses, `CYCLE_POINTS`): one beat of it, stretched to a fixed length.
+    interval_s
+        Shape (pulses,): the length of that beat.
+    """
     wave = wave - wave[:, :RISE].min(axis=1, keepdims=True)
     wave /= np.maximum(wave[:, RISE:PEAK_LIMIT].max(axis=1, keepdims=True), _TINY)
     slope = np.gradient(wave, SPACING_S, axis=1)

@@ -98,7 +98,15 @@ class Forest:
 def from_extra_trees(
     estimator: Any, features: Floats, targets: NDArray[Any], progress: Progress
 ) -> Forest:
-    """Fit scikit-learn's extra trees a few at a time, so that it can be cancelled."""
+    """Fit scikit-learn's extra trees a few at a time, so that it can be cancelled.
+
+    Parameters
+    ----------
+    estimator
+        An unfitted regressor or classifier, set to the final number of trees.
+    features, targets
+        A row for each window.
+    """
     total = estimator.n_estimators
     for grown in range(0, total, _TREES_AT_ONCE):
         progress(grown / total, "Growing trees")

@@ -30,7 +30,15 @@ class MotorMap:
         return self.outputs[self._winners(features)]
 
     def updated(self, features: Floats, target: float, rate: float, radius: float) -> "MotorMap":
-        """Return the map with the winner and its neighbours moved towards one example."""
+        """Return the map with the winner and its neighbours moved towards one example.
+
+        Parameters
+        ----------
+        features, target
+            The example: shape (features,), and its residual in mmHg.
+        rate, radius
+            The share of the way that the winner moves, and its neighbourhood's SD in neurons.
+        """
         winner = self._winners(features[None])[0]
         pull = rate * np.exp(-_SQUARED_GRID_DISTANCE[winner] / (2 * radius**2))
         return MotorMap(
@@ -48,6 +56,13 @@ def train_map(
     """Learn a residual, keeping each round of updates only if the error falls.
 
     The error is that over all the examples. On the one just shown it could hardly fail to fall.
+
+    Parameters
+    ----------
+    features
+        Shape (windows, features), standardised.
+    residual, shares
+        Shape (windows,): what the network left, in mmHg, and weights that add up to 1.
     """
     kept = MotorMap(features[random.choice(len(features), SIDE**2, p=shares)], np.zeros(SIDE**2))
     lowest = shares @ residual**2

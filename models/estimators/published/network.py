@@ -65,7 +65,13 @@ class Network:
 
 
 class Jacobian:
-    """The derivative of a network's outputs by its weights, known only through its products."""
+    """The derivative of a network's outputs by its weights, known only through its products.
+
+    Parameters
+    ----------
+    weights, inputs
+        Where it is taken: shapes (`Network.weight_count`,) and (examples, inputs).
+    """
 
     def __init__(self, network: Network, weights: Floats, inputs: Floats) -> None:
         self._network = network

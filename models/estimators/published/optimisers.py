@@ -7,6 +7,7 @@ import numpy as np
 from pulsebench.models.estimators.published.network import Jacobian, SquaredError
 from pulsebench.models.signal.inputs import Floats
 
+#: Takes the error to lower, the first weights as one vector, and a source of random draws.
 Optimiser = Callable[[SquaredError, Floats, np.random.Generator], Iterator[Floats]]
 
 LEARNING_RATE = 0.001
@@ -32,6 +33,13 @@ def damped_step(
 
     Only products with J and its transpose are used. For 9,602 weights the normal matrix would
     take 740 MB, and minutes to form at each step.
+
+    Parameters
+    ----------
+    damping
+        The higher, the shorter the step, and the closer to the steepest descent.
+    rounds
+        The most iterations of the solver; more also tighten its tolerance.
     """
     from scipy.sparse.linalg import LinearOperator, cg
 

@@ -54,7 +54,13 @@ class PerceptronMethod(Method):
         return self.train(examples, seed, progress)
 
     def train(self, examples: Examples, seed: int, progress: Progress) -> Weights:
-        """Stop early on held-out subjects, then train on everyone for as many rounds."""
+        """Stop early on held-out subjects, then train on everyone for as many rounds.
+
+        Parameters
+        ----------
+        examples
+            From at least two subjects. The rest is as for `fit`.
+        """
         held_out = examples.groups(_HELD_OUT_ONE_IN, np.random.default_rng(seed)) == 0
         rounds = self._best_round(
             examples[~held_out], examples[held_out], seed, part_of(progress, 0.0, 0.6)

@@ -27,7 +27,13 @@ def pressure_class(sbp: Floats, dbp: Floats) -> NDArray[np.intp]:
 def balanced(
     features: Floats, classes: NDArray[np.intp], seed: int
 ) -> tuple[Floats, NDArray[np.intp]]:
-    """Add made-up windows by SMOTE until each class that has two or more is as large as any."""
+    """Add made-up windows by SMOTE until each class that has two or more is as large as any.
+
+    Parameters
+    ----------
+    features, classes
+        Shapes (windows, features) and (windows,); the classes as from `pressure_class`.
+    """
     from imblearn.over_sampling import SMOTE
 
     counts = np.bincount(classes)
@@ -42,7 +48,13 @@ def balanced(
 
 
 def train_screen(features: Floats, pressure: Floats, seed: int, progress: Progress) -> Forest:
-    """Return extra trees that vote for each of `SCREENING_CLASSES`, once those are `balanced`."""
+    """Return extra trees that vote for each of `SCREENING_CLASSES`, once those are `balanced`.
+
+    Parameters
+    ----------
+    features, pressure
+        A row for each window: standardised features, and SBP and DBP in mmHg.
+    """
     from sklearn.ensemble import ExtraTreesClassifier
 
     features, classes = balanced(features, pressure_class(pressure[:, 0], pressure[:, 1]), seed)

@@ -72,7 +72,15 @@ def check_stack(weights: Weights, feature_count: int) -> None:
 
 
 def nearest_neighbours(known: Floats, pressure: Floats, features: Floats) -> Floats:
-    """Return the mean pressure of the nearest rows by city-block distance, weighed by nearness."""
+    """Return the mean pressure of the nearest rows by city-block distance, weighed by nearness.
+
+    Parameters
+    ----------
+    known, pressure
+        The training windows' standardised features, and their pressures in mmHg.
+    features
+        Shape (windows, features), on the same scale.
+    """
     from scipy.spatial.distance import cdist
 
     count = min(NEIGHBOURS, len(known))

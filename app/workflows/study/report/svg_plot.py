@@ -26,7 +26,13 @@ def span_of(*values: Floats, least: float = 10.0) -> Range:
 
 
 class SvgPlot:
-    """A square plot with labelled axes, to which marks are added."""
+    """A square plot with labelled axes, to which marks are added.
+
+    Parameters
+    ----------
+    x_range, y_range
+        The ends of each axis. These and all marks are in the data's units.
+    """
 
     def __init__(self, x_range: Range, y_range: Range, x_label: str, y_label: str) -> None:
         self.x_range, self.y_range = x_range, y_range
@@ -48,12 +54,18 @@ class SvgPlot:
         self._parts.append(tag("rect", x=_LEFT, y=_TOP, width=_SIDE, height=_SIDE, class_="frame"))
 
     def line(self, x: Iterable[float], y: Iterable[float], style: str) -> None:
-        """Draw a line through points."""
+        """Draw a line through points.
+
+        Parameters
+        ----------
+        style
+            A class in ``report.css``.
+        """
         points = " ".join(f"{self._x(a):.1f},{self._y(b):.1f}" for a, b in zip(x, y, strict=True))
         self._parts.append(tag("polyline", points=points, class_=style))
 
     def level(self, y: float, text: str, style: str) -> None:
-        """Draw a level line with its value."""
+        """Draw a level `line`, labelled with a text and then its value."""
         if math.isfinite(y):
             self.line(self.x_range, [y, y], style)
             place = {"x": _LEFT + _SIDE - 4, "y": float(self._y(y)) - 4}
