@@ -87,9 +87,8 @@ def parse_record(data: bytes, cuff_name: str = "") -> BleRecord | None:
     # gives it away even when the advertisement had no name.
     unflagged_user = len(data) == size + 1 and not flags & _USER
     named = bool(_BEURER_NAME.search(cuff_name))
-    beurer = (named and (unflagged_user or bool(flags & _USER))) or (
-        unflagged_user and flags == 0x56
-    )
+    has_user = unflagged_user or bool(flags & _USER)
+    beurer = (named and has_user) or (unflagged_user and flags == 0x56)
     fields, place = {}, _FIXED_BYTES
     for flag, count in _FIELD_BYTES.items():
         if flags & flag or (beurer and flag == _USER):

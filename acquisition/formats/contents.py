@@ -48,7 +48,12 @@ class FileSignal:
 class SignalReader(ABC):
     """The samples of a file on one time axis. Each format has a subclass, listed in `readers`.
 
-    A subclass takes the parameters of `open_signals`, and sets the first three attributes.
+    A subclass sets the first three attributes.
+
+    Parameters
+    ----------
+    path, options, progress
+        As for `open_signals`.
 
     Attributes
     ----------

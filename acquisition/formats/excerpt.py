@@ -59,9 +59,8 @@ class Excerpt:
 
     def read(self, start: int, stop: int) -> Samples:
         """Return instants counted from the excerpt's start, as far as it goes."""
-        return self.source.read(self.start + start, min(self.start + stop, self.stop))[
-            :, self._order
-        ]
+        samples = self.source.read(self.start + start, min(self.start + stop, self.stop))
+        return samples[:, self._order]
 
     @cached_property
     def parts(self) -> list[SampleSpan]:

@@ -75,9 +75,8 @@ class FramedReader(SignalReader):
     def fill(self, start: int, samples: Samples) -> None:
         lows, highs = np.maximum(self.starts, start), np.minimum(self.stops, start + len(samples))
         for stretch in np.flatnonzero(lows < highs).tolist():
-            low, high, begin, end = (
-                int(a[stretch]) for a in (lows, highs, self.starts, self.stops)
-            )
+            low, high = int(lows[stretch]), int(highs[stretch])
+            begin, end = int(self.starts[stretch]), int(self.stops[stretch])
             first, skip = divmod(low - begin, self.frame_length)
             # One frame more, for a slower signal's line to its next sample.
             stop = (min(high - 1 + self.frame_length, end - 1) - begin) // self.frame_length + 1

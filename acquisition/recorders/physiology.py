@@ -94,9 +94,8 @@ class Volunteer:
     def _shake(self, time_s: Samples) -> Samples:
         phase = (time_s - _FIRST_MOVEMENT_S) % _MOVEMENT_EVERY_S / _MOVEMENT_S
         strength = np.where(self._moves & (phase < 1), np.sin(np.pi * phase) ** 2, 0)
-        return strength * (
-            np.sin(2 * np.pi * 2.3 * time_s) + 0.6 * np.sin(2 * np.pi * 4.1 * time_s)
-        )
+        tremor = np.sin(2 * np.pi * 2.3 * time_s) + 0.6 * np.sin(2 * np.pi * 4.1 * time_s)
+        return strength * tremor
 
 
 def _pressure_change(time_s: float) -> float:

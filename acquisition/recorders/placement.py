@@ -134,9 +134,8 @@ class SamplePlacer:
         if self._held[0].adrift:
             return False
         # A long counter misses nothing, unless the device itself has paused.
-        if self._lags.hurried or (
-            newest.run.counter is not None and newest.late_s < _SURELY_LOST_S
-        ):
+        counted = newest.run.counter is not None and newest.late_s < _SURELY_LOST_S
+        if self._lags.hurried or counted:
             return True
         # A loss is a step. Lateness that creeps up is a device slower than its nominal rate.
         tolerance_s = self._tolerance_s()

@@ -104,9 +104,8 @@ def read_cuff_log(
     readings, skipped = [], []
     for line, row, start, end in zip(table.lines, table.rows, starts, ends, strict=True):
         try:
-            readings.append(
-                _reading(line, start, end, *_values(table, row, columns), _source(table, row))
-            )
+            values = _values(table, row, columns)
+            readings.append(_checked(LoggedReading(line, start, end, *values, _source(table, row))))
         except ImpossibleValueError as error:
             skipped.append((line, str(error)))
     return CuffLog(tuple(readings), tuple(skipped), (*table.warnings, *notes), columns)
@@ -186,32 +185,20 @@ def _source(table: SmallTable, row: Sequence[str]) -> ReadingSource:
     return min(said) if said and "source" in table.header else ReadingSource.IMPORTED
 
 
-def _reading(
-    line: int,
-    start: When | None,
-    end: When | None,
-    sbp: float,
-    dbp: float,
-    mean: float,
-    pulse: float,
-    source: ReadingSource = ReadingSource.IMPORTED,
-) -> LoggedReading:
-    if math.isnan(sbp) or math.isnan(dbp):
+def _checked(reading: LoggedReading) -> LoggedReading:
+    """Refuse a reading that cannot be used, and drop a mean or a pulse that cannot be true."""
+    start, end, mean, pulse = reading.start, reading.end, reading.map, reading.pulse_bpm
+    if math.isnan(reading.sbp) or math.isnan(reading.dbp):
         raise ImpossibleValueError("It has no pressures.")
-    check_pressures(sbp, dbp)
+    check_pressures(reading.sbp, reading.dbp)
     if start is None and end is None:
         raise ImpossibleValueError("Its date or time cannot be read.")
     if isinstance(start, float) and isinstance(end, float) and start > end:
         raise ImpossibleValueError("It ends before it starts.")
-    return LoggedReading(
-        line,
-        start,
-        end,
-        sbp,
-        dbp,
-        mean if dbp < mean < sbp else None,
-        pulse if PULSE_LIMITS_BPM[0] <= pulse <= PULSE_LIMITS_BPM[1] else None,
-        source,
+    return replace(
+        reading,
+        map=mean if mean and reading.dbp < mean < reading.sbp else None,
+        pulse_bpm=pulse if pulse and PULSE_LIMITS_BPM[0] <= pulse <= PULSE_LIMITS_BPM[1] else None,
     )
 
 
@@ -248,4 +235,4 @@ def _awp_reading(line: int, digits: str) -> LoggedReading:
         end = datetime(year, month, day, hour, minute) if 1900 < year < 2500 else None
     except ValueError:
         end = None
-    return _reading(line, None, end, sbp, dbp, mean, pulse)
+    return _checked(LoggedReading(line, None, end, sbp, dbp, mean, pulse))

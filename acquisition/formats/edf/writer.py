@@ -92,9 +92,8 @@ def write_edf(
         for _, samples in excerpt.pieces(
             lambda s, text: progress(0.5 + s / 2, text), multiple=per_record
         ):
-            padded = np.pad(
-                samples, ((0, -len(samples) % per_record), (0, 0)), constant_values=np.nan
-            )
+            padding = -len(samples) % per_record
+            padded = np.pad(samples, ((0, padding), (0, 0)), constant_values=np.nan)
             counts = _counts(padded, scales, rounding).reshape(-1, per_record, len(scales))
             for record in _encode(counts.transpose(0, 2, 1), width):
                 file.write(record.tobytes() + next(notes))
@@ -216,16 +215,14 @@ def _choose_scale(channel: ChannelLevels, bits: int) -> EdfScale:
             above = _first_spelled(channel.high + room * step, step)
             if below and above and 0 < (span := used + below[0] + above[0] + 2 * spare) <= counts:
                 low = float(below[1])
-                as_counts = (
-                    step == 1 and low.is_integer() and lowest <= low <= lowest + counts - span
-                )
-                first = int(low) if as_counts else lowest
+                fits = low.is_integer() and lowest <= low <= lowest + counts - span
+                # Whole values are stored as they are, where they fit.
+                first = int(low) if step == 1 and fits else lowest
                 return EdfScale(below[1], above[1], first, first + span)
     margin = 0.0 if channel.high > channel.low else max(abs(channel.low) * 1e-6, 1e-6)
     low_text = _spelled(channel.low - margin, ROUND_FLOOR)
-    return EdfScale(
-        low_text, _spelled(channel.high + margin, ROUND_CEILING), lowest, lowest + counts
-    )
+    high_text = _spelled(channel.high + margin, ROUND_CEILING)
+    return EdfScale(low_text, high_text, lowest, lowest + counts)
 
 
 def _choose_record(rate_hz: float, bytes_per_instant: int) -> tuple[int, str]:

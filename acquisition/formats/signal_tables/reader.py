@@ -137,11 +137,10 @@ class TableReader(SignalReader):
         self.simulated = about.simulated
         self._kept, self.columns = [], []
         for i, field in enumerate(parser.fields):
+            is_signal = parser.filled[i] or (field.named and not parser.wordy[i])
             if field.name == _SIMULATED and set(field.head) == {"1"}:
                 self.simulated = True
-            elif field not in timers and (
-                parser.filled[i] or (field.named and not parser.wordy[i])
-            ):
+            elif is_signal and field not in timers:
                 high = about.highs.get(field.place)
                 sensor = about.sensors.get(field.place, "")
                 low = None if high is None else 0.0

@@ -80,9 +80,8 @@ def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annota
     data, before, last_signal = bytearray(), 0, 0
     for time_s, code, signal, text in annotations:
         # Readers take a comment on sample 0 for a definition, and do not list it.
-        sample = max(
-            min(round(time_s * excerpt.rate_hz), len(excerpt) - 1), code == COMMENT, before
-        )
+        earliest = max(before, 1 if code == COMMENT else 0)
+        sample = max(min(round(time_s * excerpt.rate_hz), len(excerpt) - 1), earliest)
         step, before = sample - before, sample
         while step > _LONGEST_STEP:
             skipped = min(step, _LARGEST)

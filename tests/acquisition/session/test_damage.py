@@ -131,3 +131,23 @@ def test_a_gap_of_30_days_is_never_read(tmp_path, monkeypatch):
     assert sum(sizes) < 200_000
     assert len(checks) <= 3
     assert (tmp_path / "a.pulse").stat().st_size < 400_000
+
+
+def test_a_lost_page_costs_a_few_seconds_and_all_the_rest_can_be_read(wholes, path):
+    pages = len(wholes["recorded"]) // damage.PAGE
+    lost_counts = []
+    for page in range(25, pages, 3):
+        path.write_bytes(damage.zeroed(wholes["recorded"], page))
+        with Session.open(path) as session:
+            spans = find_damage(session, no_progress).spans
+            if not spans:
+                continue
+            session.skip_damaged(spans)
+            read = np.vstack([session.read(at, at + 3100) for at in range(0, LENGTH, 3100)])
+        truth = damage.true_samples(0, LENGTH)
+        for start, stop in spans:
+            truth[start:stop] = np.nan
+        np.testing.assert_array_equal(read, truth)
+        lost_counts.append(sum(stop - start for start, stop in spans))
+    assert len(lost_counts) > 20
+    assert max(lost_counts) < 6000
