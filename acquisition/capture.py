@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from queue import SimpleQueue
 
 from pulsebench.acquisition import references
 from pulsebench.acquisition.clock import host_seconds
@@ -21,6 +20,7 @@ from pulsebench.acquisition.cuffs.base import (
     Measurement,
     UnplacedRecord,
 )
+from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.recorders.base import (
     Block,
     EndOfStream,
@@ -39,7 +39,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Began:
+class RecordingStarted:
     """A recording began: time starts again from zero."""
 
     writer: SessionWriter
@@ -48,7 +48,7 @@ class Began:
 
 
 #: Times count from the start of the recording, or of the preview before it.
-CaptureOutput = Began | RecorderOutput | CuffState
+CaptureOutput = RecordingStarted | RecorderOutput | CuffState
 
 
 class Capture:
@@ -59,7 +59,8 @@ class Capture:
     recorder, cuff
         Already open. `stop` closes them.
     listener
-        Called on the capture thread, so it must be quick. Its failures are only logged.
+        Called on the capture thread, or on the one that calls `add`. It must be quick, and its
+        failures are only logged.
     listener_is_behind
         Holds back a replay or the simulator, never a device.
     """
@@ -75,7 +76,11 @@ class Capture:
         self._recorder, self._cuff, self._rate_hz = recorder, cuff, info.rate_hz
         self._listener, self._listener_is_behind = listener, listener_is_behind
         self._paced = isinstance(recorder, PacedRecorder)
-        self._inbox: SimpleQueue[Began | CuffReading | Event] = SimpleQueue()
+        #: Held while a recording begins or an entry is added, neither of which waits for anything.
+        self._entry_lock = threading.RLock()
+        self._starting: RecordingStarted | None = None
+        self._early_entries: list[CuffReading | Event] = []
+        self._stopped = False
         self._writer: SessionWriter | None = None
         self._before_recording: list[Measurement | UnplacedRecord] = []
         self._lost_at_s: float | None = None
@@ -91,11 +96,25 @@ class Capture:
 
     def record(self, writer: SessionWriter, limit_s: float | None = None) -> None:
         """Store everything from now on, for at most ``limit_s`` of signal."""
-        self._inbox.put(Began(writer, host_seconds(), limit_s))
+        self._starting = RecordingStarted(writer, host_seconds(), limit_s)
+        if not self._thread.ident:
+            self._begin_recording()
 
     def add(self, item: CuffReading | Event) -> None:
-        """Add a typed reading or an event."""
-        self._inbox.put(item)
+        """Add a typed reading or an event, from any thread, even while a driver hangs.
+
+        Raises
+        ------
+        SessionError
+            If the loop has stopped, so that it cannot be stored.
+        """
+        with self._entry_lock:
+            if self._stopped:
+                raise SessionError("The recording has ended.")
+            if self._starting:
+                self._early_entries.append(item)
+            else:
+                self._keep(item)
 
     def stop(self) -> None:
         """Deflate the cuff, close the devices and pass on the last of their output."""
@@ -104,10 +123,14 @@ class Capture:
             self._cuff.abort()
         self.start()
         self._thread.join()
+        with self._entry_lock:
+            self._stopped = True
 
     @property
     def now_s(self) -> float:
         """The present in signal time. It goes on while a device is unplugged."""
+        if self._starting:
+            return 0.0
         end_s = self._end / self._rate_hz
         return end_s if self._paced or self._ended else end_s + host_seconds() - self._arrived_s
 
@@ -121,10 +144,10 @@ class Capture:
 
     def _run(self) -> None:
         while not self._stopping.is_set():
-            self._guarded(self._take_inbox)
+            self._guarded(self._begin_recording)
             self._guarded(self._take_samples)
             self._guarded(self._take_cuff)
-        self._guarded(self._take_inbox)
+        self._guarded(self._begin_recording)
         if self._cuff:
             self._guarded(self._cuff.close)
         self._guarded(lambda: self._take(self._recorder.close()))
@@ -140,19 +163,20 @@ class Capture:
             self._failure = repr(error)
             time.sleep(0.05)
 
-    def _take_inbox(self) -> None:
-        while not self._inbox.empty():
-            item = self._inbox.get()
-            if not isinstance(item, Began):
-                self._keep(item)
-                continue
+    def _begin_recording(self) -> None:
+        if not (started := self._starting):
+            return
+        with self._entry_lock:
+            self._writer = started.writer
+            self._reset(started.at_s, started.limit_s)
+            self._starting = None
             if isinstance(self._recorder, PacedRecorder):
                 self._recorder.rewind()
-            self._writer = item.writer
-            self._reset(item.at_s, item.limit_s)
-            self._tell(item)
+            self._tell(started)
             for report in self._before_recording:
                 self._place(report)
+            for item in self._early_entries:
+                self._keep(item)
 
     def _take_samples(self) -> None:
         disk_is_behind = self._writer and self._writer.waiting_blocks > _MOST_WAITING_BLOCKS

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from pulsebench.acquisition.errors import ImpossibleValueError
@@ -70,6 +70,11 @@ class CuffReading:
                 f"A reading cannot start at {self.start_s:g} s and end at {self.end_s:g} s."
             )
 
+    def with_pressures(self, sbp: float, dbp: float) -> "CuffReading":
+        """Return it with other pressures, and without a mean that does not lie between them."""
+        mean = self.map if self.map is not None and dbp < self.map < sbp else None
+        return replace(self, sbp=float(sbp), dbp=float(dbp), map=mean)
+
 
 class EventKind(StrEnum):
     """Who made an event, and so how it is drawn and used."""
@@ -83,12 +88,13 @@ class EventKind(StrEnum):
 
 @dataclass(frozen=True)
 class Event:
-    """A labelled instant or span."""
+    """A labelled instant or span. The session that stores it gives it an ``id``."""
 
     start_s: float
     end_s: float
     label: str
     kind: EventKind = EventKind.MARK
+    id: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,24 @@
 """Turns what a cuff or an operator reports into the readings and events of a session."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from pulsebench.acquisition.cuffs.base import FailedMeasurement, Measurement, UnplacedRecord
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import (
     PULSE_LIMITS_BPM,
+    USUAL_READING_S,
     CuffReading,
     Event,
     EventKind,
+    ReadingSource,
     check_pressures,
 )
 
 #: After the cuff empties, the rush of blood still distorts the pulse of that arm.
 OCCLUSION_RECOVERY_S = 15.0
+#: A typed reading is doubted if it differs by more than this from the last one within reach.
+_LIKELY_SBP_STEP_MMHG, _LIKELY_DBP_STEP_MMHG, _COMPARED_WITHIN_S = 30.0, 20.0, 900.0
 
 _TYPED = re.compile(r"(\d{1,4})\s*[/\\,;. -]\s*(\d{1,4})(?:\s*[/\\,; ]\s*(\d{1,4}))?")
 
@@ -37,6 +41,26 @@ def parse_typed(text: str) -> tuple[float, float, float | None]:
     if pulse is not None and not low <= pulse <= high:
         raise ImpossibleValueError(f"A pulse of {pulse:g} a minute is outside {low} to {high}.")
     return sbp, dbp, pulse
+
+
+def typed_reading(text: str, end_s: float) -> CuffReading:
+    """Return the reading that an operator typed as the cuff finished; see `parse_typed`."""
+    sbp, dbp, pulse = parse_typed(text)
+    start_s = max(end_s - USUAL_READING_S, 0.0)
+    return CuffReading(start_s, end_s, sbp, dbp, None, pulse, ReadingSource.TYPED)
+
+
+def far_from_last(reading: CuffReading, others: Iterable[CuffReading]) -> CuffReading | None:
+    """Return the latest recent reading, if this one is so far from it that it may be mistyped."""
+    recent = [r for r in others if abs(reading.end_s - r.end_s) <= _COMPARED_WITHIN_S]
+    if not recent:
+        return None
+    last = max(reversed(recent), key=lambda other: other.end_s)
+    likely = (
+        abs(reading.sbp - last.sbp) <= _LIKELY_SBP_STEP_MMHG
+        and abs(reading.dbp - last.dbp) <= _LIKELY_DBP_STEP_MMHG
+    )
+    return None if likely else last
 
 
 def place(

@@ -130,7 +130,7 @@ class Recording:
         source = self._source
         with self._reading():
             if isinstance(source, Session):
-                found = landmarks_of(source.events(), source.gaps(), self._corrections)
+                found = landmarks_of(self._corrections.events, source.gaps(), self._corrections)
             else:
                 found = landmarks_of(getattr(source, "events", ()), (), self._corrections)
         return {

@@ -1,6 +1,7 @@
 """File names made from users' text."""
 
 import re
+from collections.abc import Collection
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -34,6 +35,24 @@ def new_session_path(folder: Path, subject_code: str, started_at: datetime | Non
     stem = f"{_plain(subject_code)}_{started_at or datetime.now():%Y-%m-%d_%H%M}"
     paths = (folder / f"{stem}{f'_{n}' if n > 1 else ''}{SUFFIX}" for n in count(1))
     return next(path for path in paths if not path.exists())
+
+
+def with_code(stem: str, code: str, wrong_codes: Collection[str]) -> str:
+    """Return a file's name with the right subject code in place of a wrong one.
+
+    Parameters
+    ----------
+    stem
+        The name without its suffix. It comes back as it is if it holds no wrong code.
+    code, wrong_codes
+        As typed. A code counts only as a whole word: ``S1`` is not in ``S10_rest``.
+    """
+    if not wrong_codes:
+        return stem
+    # The right code is looked for too, and the longest first, since one may begin with another.
+    codes = sorted({_plain(each) for each in (code, *wrong_codes)}, key=len, reverse=True)
+    word = rf"(?<![^_ ])(?:{'|'.join(map(re.escape, codes))})(?![^\W_])"
+    return unreserved(re.sub(word, _plain(code), stem, count=1, flags=re.IGNORECASE))
 
 
 def _plain(text: str) -> str:

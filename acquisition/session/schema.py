@@ -6,7 +6,11 @@ from pathlib import Path
 from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 
 SUFFIX = ".pulse"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: A session keeps this format, which older versions can open, until an edit needs a later one.
+FIRST_FORMAT = 1
+#: The format that a kind of edit needs, where a reader that passed over it would be misled.
+FORMAT_OF_EDIT = {"added_reading": 2, "event": 2}
 APPLICATION_ID = int.from_bytes(b"PULS")
 
 _TABLES = """
@@ -49,7 +53,7 @@ def create_tables(connection: sqlite3.Connection) -> None:
     )
     connection.executescript(
         f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; "
-        f"PRAGMA user_version = {FORMAT_VERSION}; {_TABLES} {triggers} COMMIT;"
+        f"PRAGMA user_version = {FIRST_FORMAT}; {_TABLES} {triggers} COMMIT;"
     )
 
 

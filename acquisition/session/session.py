@@ -27,6 +27,7 @@ from pulsebench.acquisition.session.lock import WriteLock
 from pulsebench.acquisition.session.overview import Envelope, EnvelopeCache
 from pulsebench.acquisition.session.results import ResultStore
 from pulsebench.acquisition.session.samples import SampleSpan, SampleStore
+from pulsebench.acquisition.session.schema import FORMAT_OF_EDIT
 from pulsebench.acquisition.stream import Samples, StreamInfo
 
 #: No time or pressure is this large (in seconds, 300 years); a flipped exponent is.
@@ -192,6 +193,8 @@ class Session:
         """Store a row from a damaged session under its own id, unless that is taken."""
         marks = ", ".join("?" * len(row))
         self._database.write(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
+        if table == "edits":
+            self._raise_format_for(edit_from_row(row).kind)
 
     def add_details(self, details: Mapping[str, Any]) -> None:
         """Add to `details`."""
@@ -218,7 +221,7 @@ class Session:
         return replace(reading, id=id_)
 
     def events(self) -> list[Event]:
-        """Return the events in time order. Spans stored ahead of time end with the recording."""
+        """Return the events as recorded, in time order. No span ends after the recording."""
         last_s = self.duration_s or math.inf
         with self._rows("an event", "SELECT * FROM events ORDER BY start_s, id") as rows:
             events = map(event_from_row, rows)
@@ -226,7 +229,7 @@ class Session:
 
     def add_event(self, event: Event) -> None:
         """Store an event."""
-        self._database.write("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", astuple(event))
+        self._database.write("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", astuple(event)[:-1])
 
     def journal(self) -> list[JournalEntry]:
         """Return every edit ever made, oldest first."""
@@ -236,9 +239,10 @@ class Session:
     def add_to_journal(self, kind: str, body: Mapping[str, Any]) -> JournalEntry:
         """Store an edit, stamped with the time."""
         now = datetime.now().astimezone()
-        id_ = self._database.write(
-            "INSERT INTO edits VALUES (NULL, ?, ?, ?)", (now.isoformat(), kind, json.dumps(body))
-        )
+        row = now.isoformat(), kind, json.dumps(body)
+        with self.transaction():
+            id_ = self._database.write("INSERT INTO edits VALUES (NULL, ?, ?, ?)", row)
+            self._raise_format_for(kind)
         return JournalEntry(id_, now, kind, dict(body))
 
     def add_clock_anchor(self, sample: int, elapsed_s: float) -> None:
@@ -269,6 +273,11 @@ class Session:
             return None
         return self.started_at + timedelta(seconds=self.clock.to_elapsed(signal_s))
 
+    def _raise_format_for(self, edit_kind: str) -> None:
+        needed = FORMAT_OF_EDIT.get(edit_kind)
+        if needed and needed > self._database.query("PRAGMA user_version")[0][0]:
+            self._database.write(f"PRAGMA user_version = {needed}")
+
     def _read_description(self) -> None:
         with self._rows("its description", "SELECT * FROM meta") as rows:
             meta = dict(rows)
@@ -296,9 +305,9 @@ def reading_from_row(row: Sequence[Any]) -> CuffReading:
 
 def event_from_row(row: Sequence[Any]) -> Event:
     """Return a row of the table ``events``, or raise one of `UNREADABLE`."""
-    _, start_s, end_s, label, kind = row
+    id_, start_s, end_s, label, kind = row
     _check_magnitudes(start_s, min(end_s, start_s))
-    return Event(start_s, end_s, str(label), EventKind(kind))
+    return Event(start_s, end_s, str(label), EventKind(kind), id_)
 
 
 def edit_from_row(row: Sequence[Any]) -> JournalEntry:

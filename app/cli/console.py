@@ -1,15 +1,19 @@
 """Attends a recording from a terminal: says what happens, and takes typed readings."""
 
 import os
+import re
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from codecs import BOM_UTF8
+from collections.abc import Callable
 from contextlib import suppress
+from itertools import zip_longest
 from typing import TextIO
 
-from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.app.edits.corrections import ReviewedReading
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.monitor import HOLD_STAYS, Monitor
@@ -17,6 +21,12 @@ from pulsebench.app.workflows.live.readout import estimate_line
 
 _LOOK_EVERY_S = 0.1
 _REPEAT_HOLD_EVERY_S = 30.0
+#: At the end, lines that a script has sent already get this long to be read.
+_LAST_LINES_S = 0.3
+#: Narrow, so that labels such as "correct posture" and "withdraw hand" remain marks.
+_CORRECT = re.compile(r"correct\s+(?:#(\d{1,6})\s+)?(\d.*)")
+_WITHDRAW = re.compile(r"withdraw(?:\s+#?(\d{1,6}))?")
+_AMEND_ADVICE = "'withdraw', or 'correct' and the right reading"
 _HOLD_ADVICE = (
     "Check the volunteer and the cuff. Then type 'clear' to go on, "
     "or 'measure' to go on with a reading."
@@ -26,6 +36,7 @@ _HOLD_ADVICE = (
 def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
     """Begin the recording, and stay with it until it ends or the user stops it."""
     reporter = _Reporter(monitor)
+    keyboard = _Keyboard(monitor, reporter)
     # A terminal can close without a signal, and then nobody would see an alarm.
     needs_terminal = _has_terminal() and not shutdown.outlives_terminal()
     with shutdown.guard(monitor.ended.set):
@@ -33,9 +44,10 @@ def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
             begin()
             if monitor.has_schedule:
                 monitor.measure()
-            threading.Thread(target=_read_keyboard, args=(monitor, reporter), daemon=True).start()
+            keyboard.start()
             while not monitor.ended.wait(_LOOK_EVERY_S) and (_has_terminal() or not needs_terminal):
                 reporter.report()
+            keyboard.finish()
         finally:
             monitor.stop()
     reporter.report()
@@ -63,7 +75,8 @@ def _has_terminal() -> bool:
 class _Reporter:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._readings = self._events = self._gaps = 0
+        self._readings: list[ReviewedReading] = []
+        self._events = self._gaps = 0
         self._estimate_s = 0.0
         self._alarms: dict[str, str] = {}
         self._hold_told_s = 0.0
@@ -73,9 +86,7 @@ class _Reporter:
 
     def report(self) -> None:
         monitor, take = self._monitor, self._monitor.take
-        for reading in take.readings[self._readings :]:
-            self._readings += 1
-            _say(f"{clock_text(reading.end_s):>8}  cuff {reading.sbp:g}/{reading.dbp:g} mmHg")
+        self._report_readings()
         for event in take.events[self._events :]:
             self._events += 1
             _say(f"{clock_text(event.start_s):>8}  {event.label}")
@@ -96,6 +107,19 @@ class _Reporter:
             _say(f"The {topic} is in order again.")
         self._alarms = alarms
 
+    def _report_readings(self) -> None:
+        told, self._readings = self._readings, list(self._monitor.take.entered)
+        for number, (item, before) in enumerate(zip_longest(self._readings, told), 1):
+            if item == before:
+                continue
+            taken, now = item.original, item.reading
+            line = f"{clock_text(now.end_s):>8}  cuff {taken.sbp:g}/{taken.dbp:g} mmHg  #{number}"
+            if item.rejected:
+                line += " withdrawn"
+            elif before or now != taken:
+                line += f" corrected to {now.sbp:g}/{now.dbp:g}"
+            _say(line)
+
     def _report_hold(self, hold: str) -> None:
         """Say it again now and then, since other lines push it out of sight."""
         overdue = time.monotonic() - self._hold_told_s > _REPEAT_HOLD_EVERY_S
@@ -106,34 +130,74 @@ class _Reporter:
             _say(f"warning: {hold}{advice}" + "\a" * _has_terminal())
 
 
-def _read_keyboard(monitor: Monitor, reporter: _Reporter) -> None:
-    orders = {"measure": monitor.measure, "abort": monitor.abort, "stop": monitor.ended.set}
-    for line in filter(None, map(str.strip, _typed_lines())):
-        word = line.lower()
+class _Keyboard:
+    """Carries out typed lines on a thread of its own. It never asks: a script could not answer."""
+
+    def __init__(self, monitor: Monitor, reporter: _Reporter) -> None:
+        self._monitor, self._reporter = monitor, reporter
+        self._unread = b""
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, name="keyboard", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def finish(self) -> None:
+        """Take in what has been sent, even a line with no end, while the session is open."""
+        self._monitor.ended.set()
+        self._monitor.abort()  # The cuff does not wait for the last lines.
+        self._thread.join(_LAST_LINES_S)
+        self._take(b"\n")
+
+    def _run(self) -> None:
+        """Read below Python's buffer, whose lock would hold up the interpreter's exit."""
+        if hasattr(signal, "pthread_sigmask"):
+            # A background job that reads its terminal is otherwise suspended, recording and all.
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
+        with suppress(OSError, ValueError, AttributeError):
+            while data := os.read(sys.stdin.fileno(), 4096):
+                self._take(data)
+        self._take(b"\n")
+
+    def _take(self, data: bytes) -> None:
+        with self._lock:
+            *lines, self._unread = (self._unread + data).split(b"\n")
+            for raw in filter(None, lines):
+                line = raw.removeprefix(BOM_UTF8).decode(sys.stdin.encoding, "replace").strip()
+                try:
+                    if line and not self._obey(line.lower()):
+                        self._enter(line)
+                except EXPECTED_ERRORS as error:
+                    _say(f"refused: {explain(error)} '{line}' was not saved.")
+
+    def _obey(self, word: str) -> bool:
+        """Carry out an order, and return whether it was one."""
+        monitor = self._monitor
+        orders = {"measure": monitor.measure, "abort": monitor.abort, "stop": monitor.ended.set}
+        if word == "measure" and monitor.ended.is_set():
+            _say("refused: The recording has ended.")
         # Only a hold that has been shown can be answered.
-        if reporter.hold_told and word in ("clear", "measure"):
+        elif self._reporter.hold_told and word in ("clear", "measure"):
             if not monitor.clear_hold():
                 _say(f"refused: {HOLD_STAYS}")
             elif word == "measure":
                 monitor.measure()
         elif word in orders:
             orders[word]()
-        elif line[0].isdigit():
-            try:
-                monitor.type_reading(line)
-            except ImpossibleValueError as error:
-                _say(f"refused: {error}")
+        elif found := _CORRECT.fullmatch(word):
+            monitor.correct_reading(found[2], int(found[1]) if found[1] else None)
+        elif found := _WITHDRAW.fullmatch(word):
+            monitor.withdraw_reading(int(found[1]) if found[1] else None)
         else:
+            return False
+        return True
+
+    def _enter(self, line: str) -> None:
+        monitor = self._monitor
+        if not line[0].isdigit():
             monitor.mark(line)
-
-
-def _typed_lines() -> Iterator[str]:
-    """Read below Python's buffer, whose lock would hold up the interpreter's exit."""
-    if hasattr(signal, "pthread_sigmask"):
-        # A background job that reads its terminal is otherwise suspended, recording and all.
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
-    rest = b""
-    with suppress(OSError, ValueError, AttributeError):
-        while data := os.read(sys.stdin.fileno(), 4096):
-            *lines, rest = (rest + data).split(b"\n")
-            yield from (line.decode(sys.stdin.encoding, "replace") for line in lines)
+            return
+        doubt = monitor.doubt_about(line, monitor.now_s)
+        monitor.type_reading(line)
+        if doubt:
+            _say(f"warning: {doubt} It is saved. If it is wrong, type {_AMEND_ADVICE}.")

@@ -25,6 +25,7 @@ _FIELDS = {
     "sbp": "SBP {} mmHg",
     "dbp": "DBP {} mmHg",
     "map": "mean {} mmHg",
+    "pulse_bpm": "pulse {} a minute",
     "mains_hz": "mains {} Hz",
     "ecg_inverted": "ECG inverted: {}",
     "ppg_inverted": "PPG inverted: {}",
@@ -34,8 +35,14 @@ _FIELDS = {
     "weight_kg": "weight {} kg",
     "cuff_arm": "cuff arm: {}",
     "ppg_arm": "PPG arm: {}",
+    "label": "“{}”",
     "text": "“{}”",
     "reason": "“{}”",
+}
+_THINGS = {
+    EditKind.ADDED_READING: "reading",
+    EditKind.SIGNAL: "signal settings",
+    EditKind.SUBJECT: "subject's details",
 }
 _STATES = {"rejected": ("in use", "rejected"), "calibrates": ("only compared", "calibrating")}
 
@@ -106,15 +113,14 @@ def _action(kind: str, change: Change) -> str:
     verb = "Add" if change.old is None else "Delete" if change.new is None else "Change"
     if kind == EditKind.MARK:
         return f"{verb.replace('Change', 'Move')} {POINT_NAMES.get(change.key, change.key)}"
-    things = {EditKind.SIGNAL: "signal settings", EditKind.SUBJECT: "subject's details"}
-    return f"{verb} {things.get(EditKind(kind), kind)}"
+    return f"{verb} {_THINGS.get(EditKind(kind), kind)}"
 
 
 def _place(kind: str, change: Change, readings: Mapping[Any, CuffReading]) -> float | None:
     value = change.old if change.new is None else change.new
     if kind == EditKind.MARK:
         return float(value)
-    if kind == EditKind.READING and change.key in readings:
+    if kind in (EditKind.READING, EditKind.ADDED_READING) and change.key in readings:
         return readings[change.key].end_s
     return value.get("time_s", value.get("start_s"))
 
@@ -124,6 +130,8 @@ def _words(value: float | dict[str, Any] | None) -> str:
         return ""
     if not isinstance(value, dict):
         return precise_clock(value)
+    if "label" in value and value["start_s"] == value["end_s"]:
+        value = {"label": value["label"], "time_s": value["start_s"]}
     return ", ".join(_field(name, item) for name, item in value.items())
 
 

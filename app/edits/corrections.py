@@ -11,7 +11,10 @@ from pulsebench.acquisition.records import CuffReading, Event, EventKind, Readin
 from pulsebench.acquisition.references import occlusion
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
+from pulsebench.app.file_names import with_code
 from pulsebench.models.signal.inputs import Span
+
+_ADDED_NOTE = "Added in review"
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,10 @@ class Corrections:
         Every cuff reading in time order, the rejected ones too.
     overrides
         Fields of `SignalSettings` that a person set: polarities and mains.
+    events
+        As corrected, in time order, without the removed ones.
+    other_codes
+        Every code that the subject has had but the present one, those of undone edits too.
     """
 
     subject: Subject
@@ -78,6 +85,8 @@ class Corrections:
     notes: tuple[Note, ...] = ()
     marks: tuple[MarkEdit, ...] = ()
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    other_codes: frozenset[str] = frozenset()
 
     @property
     def readings(self) -> list[CuffReading]:
@@ -105,20 +114,32 @@ def corrections_of(session: Session) -> Corrections:
         ) from error
 
 
+def corrected_stem(session: Session) -> str:
+    """Return the session's name, without its suffix, as it would be under the corrected code."""
+    corrections = corrections_of(session)
+    return with_code(session.path.stem, corrections.subject.code, corrections.other_codes)
+
+
 def _replay(session: Session) -> Corrections:
     changes: dict[str, list[Change]] = {kind: [] for kind in EditKind}
-    for entry in History(session.journal()).done:
+    history = History(session.journal())
+    for entry in history.done:
         changes[entry.kind] += changes_in(entry)
     subject = replace(session.subject, **_fold(changes[EditKind.SUBJECT]).get(None, {}))
     altered = _fold(changes[EditKind.READING])
+    added = [
+        CuffReading(**fields, source=ReadingSource.TYPED, note=_ADDED_NOTE, id=id_)
+        for id_, fields in _fold(changes[EditKind.ADDED_READING]).items()
+    ]
+    events = _corrected_events(session.events(), changes[EditKind.EVENT])
     reviewed = sorted(
-        (_review(reading, altered.get(reading.id)) for reading in session.readings()),
+        (_review(reading, altered.get(reading.id)) for reading in (*session.readings(), *added)),
         key=lambda r: r.reading.end_s,
     )
     exclusions = [Exclusion(**f, id=id_) for id_, f in _fold(changes[EditKind.EXCLUSION]).items()]
     # Correcting the arms in the subject's details withdraws what was marked on their account.
     if subject.shares_arm or not session.subject.shares_arm:
-        exclusions += _occlusions(session.events(), reviewed if subject.shares_arm else [])
+        exclusions += _occlusions(events, reviewed if subject.shares_arm else [])
     notes = (Note(**fields, id=id_) for id_, fields in _fold(changes[EditKind.NOTE]).items())
     overrides = _fold(changes[EditKind.SIGNAL]).get(None, {})
     return Corrections(
@@ -128,7 +149,21 @@ def _replay(session: Session) -> Corrections:
         tuple(sorted(notes, key=lambda n: n.time_s)),
         tuple(MarkEdit(c.key, c.old, c.new) for c in changes[EditKind.MARK]),
         {name: value for name, value in overrides.items() if value is not None},
+        tuple(events),
+        frozenset({session.subject.code, *_codes_given(history)} - {subject.code}),
     )
+
+
+def _corrected_events(recorded: Sequence[Event], changes: Sequence[Change]) -> list[Event]:
+    removed = {change.key for change in changes if change.new is None}
+    altered = _fold(changes)
+    events = (replace(e, **altered.get(e.id, {})) for e in recorded if e.id not in removed)
+    return sorted(events, key=lambda event: event.start_s)
+
+
+def _codes_given(history: History) -> list[str]:
+    edits = (entry for entry in history.entries if entry.kind == EditKind.SUBJECT)
+    return [c.new["code"] for edit in edits for c in changes_in(edit) if "code" in c.new]
 
 
 def _fold(changes: Sequence[Change]) -> dict[Any, dict[str, Any]]:

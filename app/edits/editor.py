@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, Subject
+from pulsebench.acquisition.references import typed_reading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import ReviewedReading, corrections_of
 from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History
@@ -78,12 +79,49 @@ class Editor:
         """Remove a note; its text stays in the audit trail."""
         self._put(EditKind.NOTE, self.corrections.notes, id_, None)
 
+    def change_event(self, id_: int, label: str, start_s: float, end_s: float) -> None:
+        """Give the event ``id_`` another label, or another start and end in seconds."""
+        old = _event_fields(self._event(id_))
+        if not label.strip():
+            raise WorkflowError("The label is empty. Type one, or remove the event.")
+        if end_s < start_s:
+            raise WorkflowError("An event cannot end before it starts.")
+        new: dict[str, Any] = {"label": label.strip()}
+        for name, time_s in (("start_s", start_s), ("end_s", end_s)):
+            # An event marked while the recorder was lost can lie after the last sample.
+            new[name] = time_s if time_s == old[name] else self._inside(time_s)
+        self._edit(EditKind.EVENT, [Change(id_, old, new)])
+
+    def remove_event(self, id_: int) -> None:
+        """Remove an event; it stays in the audit trail."""
+        self._edit(EditKind.EVENT, [Change(id_, _event_fields(self._event(id_)), None)])
+
+    def add_reading(self, text: str, end_s: float) -> None:
+        """Add a forgotten reading such as ``120/80``, as if it had been typed at ``end_s``."""
+        reading = typed_reading(text, self._inside(end_s))
+        names = ("sbp", "dbp", "pulse_bpm", "start_s", "end_s")
+        new = {name: value for name in names if (value := getattr(reading, name)) is not None}
+        self._edit(EditKind.ADDED_READING, [Change(-self._next_id(), None, new)])
+
+    def amend_reading(self, before: ReviewedReading, after: ReviewedReading) -> None:
+        """Store a change made during the recording, to a reading whose id is not known yet.
+
+        A session that lacks the reading, as the rest saved from a full disk may, is given it.
+        """
+        found = [r for r in self.corrections.reviewed if _without_ids(r) == _without_ids(before)]
+        if not found:
+            stored = self._session.add_reading(before.original)
+            self.reload()
+            found = [ReviewedReading(stored, stored)]
+        values = {name: getattr(after.reading, name) for name in ("sbp", "dbp", "map", "pulse_bpm")}
+        old = {**vars(found[-1]), **vars(found[-1].reading)}
+        change = _difference(found[-1].reading.id, old, {**values, "rejected": after.rejected})
+        self._edit(EditKind.READING, [change])
+
     def correct_reading(self, id_: int, sbp: float, dbp: float, shift_s: float = 0.0) -> None:
         """Give a reading other pressures, in mmHg, and move it later by ``shift_s``."""
-        reading = self._reviewed(id_).reading
-        new: dict[str, Any] = {"sbp": float(sbp), "dbp": float(dbp)}
-        if reading.map is not None and not dbp < reading.map < sbp:
-            new["map"] = None
+        reading = self._reviewed(id_).reading.with_pressures(sbp, dbp)
+        new = {"sbp": reading.sbp, "dbp": reading.dbp, "map": reading.map}
         self._edit(EditKind.READING, [self._reading_change(id_, new, shift_s)])
 
     def shift_readings(self, ids: Sequence[int], shift_s: float) -> None:
@@ -119,6 +157,17 @@ class Editor:
             raise WorkflowError(f"{time_s:g} s is outside the recording (0 to {duration_s:g} s).")
         return float(time_s)
 
+    def _next_id(self) -> int:
+        return len(self.history.entries) + 1
+
+    def _event(self, id_: int) -> Event:
+        found = next((event for event in self.corrections.events if event.id == id_), None)
+        if found is None:
+            raise WorkflowError(f"This session has no event {id_}.")
+        if found.kind is EventKind.OCCLUSION:
+            raise WorkflowError("An occlusion follows from the arms in the subject's details.")
+        return found
+
     def _reviewed(self, id_: int) -> ReviewedReading:
         found = next((r for r in self.corrections.reviewed if r.reading.id == id_), None)
         if found is None:
@@ -137,7 +186,7 @@ class Editor:
         self, kind: EditKind, things: Sequence[Any], id_: int | None, new: dict[str, Any] | None
     ) -> None:
         if id_ is None:
-            self._edit(kind, [Change(len(self.history.entries) + 1, None, new)])
+            self._edit(kind, [Change(self._next_id(), None, new)])
             return
         old = next((asdict(thing) for thing in things if thing.id == id_), None)
         if old is None:
@@ -153,6 +202,14 @@ class Editor:
     def _write(self, kind: str, body: Mapping[str, Any]) -> None:
         self.history.add(self._session.add_to_journal(kind, body))
         self.corrections = corrections_of(self._session)
+
+
+def _event_fields(event: Event) -> dict[str, Any]:
+    return {"label": event.label, "start_s": event.start_s, "end_s": event.end_s}
+
+
+def _without_ids(item: ReviewedReading) -> tuple[CuffReading, CuffReading, bool]:
+    return replace(item.original, id=None), replace(item.reading, id=None), item.rejected
 
 
 def _difference(key: int | None, old: Mapping[str, Any], new: Mapping[str, Any]) -> Change:

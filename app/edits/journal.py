@@ -16,12 +16,14 @@ REDO = "redo"
 
 
 class EditKind(StrEnum):
-    """What an edit changes. The names are stored in sessions."""
+    """What an edit changes. The names are stored in sessions; see `FORMAT_OF_EDIT`."""
 
     MARK = "mark"
     EXCLUSION = "exclusion"
     NOTE = "note"
     READING = "reading"
+    ADDED_READING = "added_reading"
+    EVENT = "event"
     SIGNAL = "signal"
     SUBJECT = "subject"
 
@@ -33,7 +35,8 @@ class Change:
     Attributes
     ----------
     key
-        A mark's name, or the id of a reading, note or exclusion.
+        A mark's name, or the id of a reading, event, note or exclusion. A reading that
+        an edit added has a negative id, which no stored reading can take.
     old, new
         A mark's time, or else the fields that changed.
     """

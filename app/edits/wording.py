@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from pulsebench.acquisition.records import CuffReading
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import age_text, clock_text
 from pulsebench.models.estimators.tables import CALIBRATED, status_text
@@ -57,6 +58,11 @@ def fault_text(fault: int) -> str:
     return (
         "Too few clean beats" if fault == Fault.TOO_FEW_BEATS else Fault(fault).advice.split(":")[0]
     )
+
+
+def reading_text(reading: CuffReading) -> str:
+    """Return ``121/79``."""
+    return f"{reading.sbp:.0f}/{reading.dbp:.0f}"
 
 
 def pressure_text(row: np.void | None) -> str:

@@ -35,7 +35,7 @@ def session_facts(session: Session) -> dict[str, Any]:
         "channels": [asdict(channel) for channel in info.channels],
         "gaps": [asdict(gap) for gap in session.gaps()],
         "cuff_readings": [asdict(reading) for reading in corrections.readings],
-        "events": [asdict(event) for event in session.events()],
+        "events": [asdict(event) for event in corrections.events],
         "edits": len(session.journal()),
         "results": [
             {"kind": r.kind, "model": r.model, "version": r.version} for r in session.results.all()

@@ -88,8 +88,8 @@ def _check_format(inventory: Inventory, path: Path) -> None:
     if int.from_bytes(header[68:72]) != APPLICATION_ID:
         return
     tables = {row.values[4] for row in inventory.rows("sqlite_master") if row.values[0] == b"table"}
-    # One bit away from our format, and with exactly our tables, it is our format.
-    flipped = (version ^ FORMAT_VERSION).bit_count() == 1
+    # One bit away from a format of ours, and with exactly our tables, it is that format.
+    flipped = any((version ^ known).bit_count() == 1 for known in range(1, FORMAT_VERSION + 1))
     if not (flipped and tables == {sql.encode() for _, sql in definitions().values()}):
         refuse_newer(version, path)
 

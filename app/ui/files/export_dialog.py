@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.edits.corrections import corrected_stem, corrections_of
 from pulsebench.app.file_names import safe_name
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.choices import combo
@@ -193,7 +193,7 @@ class ExportDialog(WorkDialog):
         if self._session and single:
             # A session's own name usually holds its date.
             code = safe_name(corrections_of(self._session).subject.code)
-            stem = code if self.shift.isChecked() else self._session.path.stem
+            stem = code if self.shift.isChecked() else corrected_stem(self._session)
         is_file = self._format == "pdf" or (self._format == "edf" and single)
         ending = f"{'.' if is_file else '_'}{self._format}"
         paths = (self._folder / f"{stem}{f'_{n}' if n > 1 else ''}{ending}" for n in count(1))

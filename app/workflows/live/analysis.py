@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pulsebench.acquisition.capture import Began
+from pulsebench.acquisition.capture import RecordingStarted
 from pulsebench.acquisition.recorders.base import Block, joined
 from pulsebench.acquisition.records import CuffReading, Event
 from pulsebench.acquisition.session.results import LIVE
@@ -18,7 +18,7 @@ from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.stream import StreamInfo
 from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.live.track import Track
+from pulsebench.app.workflows.live.live_pipeline import LivePipeline
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, blank_estimates
 from pulsebench.models.pipeline import Update
@@ -35,8 +35,16 @@ _CATCH_UP_SAMPLES = 200_000
 _FINISH_PATIENCE_S = 60.0
 _log = logging.getLogger(__name__)
 
+
+@dataclass(frozen=True)
+class Withdrawal:
+    """A reading that must calibrate no more."""
+
+    reading: CuffReading
+
+
 #: An event here is a span to leave out, and a model takes over from the one before.
-AnalysisInput = Began | Block | CuffReading | Event | Model
+AnalysisInput = RecordingStarted | Block | CuffReading | Withdrawal | Event | Model
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,7 @@ class LiveAnalysis:
         self.findings = Findings()
         self._writer = writer
         self._store = _Store(writer, self.model) if writer else None
-        self._track: Track | None = None
+        self._live: LivePipeline | None = None
         self._settled = blank_beats()
         self._given: list[CuffReading | Event] = []
         self._position = self._retry_at = 0
@@ -89,7 +97,7 @@ class LiveAnalysis:
         while not self._finishing.wait(0 if len(self._inbox) > _BEHIND_AT / 2 else _EVERY_S):
             self._work()
         self._work()
-        self._guarded(self._finish_track)
+        self._guarded(self._finish_pipeline)
 
     def _work(self) -> None:
         for item in joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
@@ -102,59 +110,67 @@ class LiveAnalysis:
             problem = f"The analysis failed; the recording is not affected. {explain(error)}"
             if problem != self.findings.problem:
                 _log.exception("The live analysis failed")
-            self._track = None
+            self._live = None
             self._retry_at = self._position + round(_RETRY_AFTER_S * self._info.rate_hz)
             self.findings = replace(self.findings, problem=problem)
 
     def _take(self, item: AnalysisInput) -> None:
-        if isinstance(item, Began):
+        if isinstance(item, RecordingStarted):
             self._begin(item.writer)
         elif isinstance(item, Model):
             self._switch(item)
+        elif isinstance(item, Withdrawal):
+            self._withdraw(item.reading)
         elif isinstance(item, Block):
             origin = item.start if self._position else 0
             self._position = item.start + len(item.samples)
-            if not self._track and self._position > self._retry_at:
-                self._track = self._new_track(origin)
-            if self._track:
-                self._publish(self._track, self._track.push(item.start, item.samples))
+            if not self._live and self._position > self._retry_at:
+                self._live = self._new_pipeline(origin)
+            if self._live:
+                self._publish(self._live, self._live.push(item.start, item.samples))
         else:
             self._given.append(item)
-            if self._track:
-                self._track.give(item)
+            if self._live:
+                self._live.give(item)
 
-    def _new_track(self, origin: int) -> Track:
-        track = Track(self.model, self._info, origin)
+    def _withdraw(self, reading: CuffReading) -> None:
+        self._given.remove(reading)
+        # The pipeline counts a reading that was entered twice once, so its twin keeps it there.
+        if self._live and reading not in self._given:
+            self._live.withdraw(reading)
+
+    def _new_pipeline(self, origin: int) -> LivePipeline:
+        live = LivePipeline(self.model, self._info, origin)
         for item in self._given:
-            track.give(item)
-        return track
+            live.give(item)
+        return live
 
     def _switch(self, model: Model) -> None:
         """Change the model, running it over the recording so far so that it is calibrated."""
-        self.model, self._track = model, None
+        self.model, self._live = model, None
         self.findings = replace(self.findings, estimates=blank_estimates())
         if not self._writer:
             return
         self._store = _Store(self._writer, model)
-        session, track = self._writer.session, self._new_track(0)
-        while track.position < self._position:
-            stop = min(track.position + _CATCH_UP_SAMPLES, self._position)
-            samples = session.read(track.position, stop)
+        session, live = self._writer.session, self._new_pipeline(0)
+        while live.position < self._position:
+            stop = min(live.position + _CATCH_UP_SAMPLES, self._position)
+            samples = session.read(live.position, stop)
             if self._writer.trouble or self._finishing.is_set():
                 return
             if len(samples):
-                track.push(track.position, samples)
+                live.push(live.position, samples)
             else:
                 time.sleep(_EVERY_S)
-        self._track = track
+        self._live = live
 
-    def _finish_track(self) -> None:
-        if self._track:
-            self._publish(self._track, [self._track.pipeline.finish()])
+    def _finish_pipeline(self) -> None:
+        if self._live:
+            self._publish(self._live, [self._live.pipeline.finish()])
         if self._store:
             self._store.flush()
 
-    def _publish(self, track: Track, updates: list[Update]) -> None:
+    def _publish(self, live: LivePipeline, updates: list[Update]) -> None:
         now_s = self._position / self._info.rate_hz
         estimates = self.findings.estimates
         for new_beats, new_estimates in ((u.beats, u.estimates) for u in updates):
@@ -166,7 +182,7 @@ class LiveAnalysis:
             if len(new_estimates):
                 estimates = np.concatenate([estimates, new_estimates])
                 estimates = estimates[estimates["end_s"] > now_s - ESTIMATES_KEPT_S]
-        analyzer = track.pipeline.analyzer
+        analyzer = live.pipeline.analyzer
         beats = np.concatenate([self._settled, analyzer.pending()])
         self.findings = Findings(beats, estimates, Fault(analyzer.fault_now), analyzer.recognised)
 

@@ -2,24 +2,23 @@
 
 import threading
 from collections import deque
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
 from pulsebench.acquisition import references
-from pulsebench.acquisition.capture import Began, Capture, CaptureOutput
+from pulsebench.acquisition.capture import Capture, CaptureOutput, RecordingStarted
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState
+from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState
 from pulsebench.acquisition.records import (
-    USUAL_READING_S,
     CuffReading,
     Event,
     EventKind,
     Gap,
-    ReadingSource,
     Subject,
 )
 from pulsebench.acquisition.session.session import Session
@@ -27,11 +26,15 @@ from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.edits.corrections import ReviewedReading
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.edits.wording import reading_text
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.folders import rescue_folders
 from pulsebench.app.version import VERSION
+from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows import shutdown
-from pulsebench.app.workflows.live.analysis import LiveAnalysis
+from pulsebench.app.workflows.live.analysis import LiveAnalysis, Withdrawal
 from pulsebench.app.workflows.live.awake import KeepAwake
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
@@ -46,20 +49,42 @@ _RENEW_OCCLUSION_S = 5.0
 
 @dataclass
 class Take:
-    """What has come since the preview or the recording began. Only the capture thread adds to it.
+    """What has come since the preview or the recording began.
 
     Attributes
     ----------
     blocks
         The newest samples, for a display to take out.
+    entered
+        Every cuff reading in the order in which it came, withdrawn ones too. A reading's number
+        is its place here, counted from 1.
     """
 
     blocks: deque[Block] = field(default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY))
-    readings: list[CuffReading] = field(default_factory=list)
+    entered: list[ReviewedReading] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     sample_count: int = 0
     recorded: bool = False
+
+    @property
+    def readings(self) -> list[CuffReading]:
+        """The readings in force: corrected, and without the withdrawn ones."""
+        return [item.reading for item in self.entered if not item.rejected]
+
+    @property
+    def numbered_readings(self) -> dict[int, CuffReading]:
+        """The readings in force, by their numbers."""
+        return {n: item.reading for n, item in enumerate(self.entered, 1) if not item.rejected}
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A reading or a mark that is being typed, and the time of its first key."""
+
+    text: str
+    time_s: float
+    is_reading: bool
 
 
 class Monitor:
@@ -69,6 +94,10 @@ class Monitor:
     ----------
     ended
         Set when a replay or the time limit has run out.
+    drafts
+        What the operator has typed and not entered yet. `stop` keeps it, whoever calls that.
+    kept_drafts
+        After `stop`, what became of each draft, in a sentence.
     """
 
     def __init__(
@@ -92,6 +121,9 @@ class Monitor:
         self.writer: SessionWriter | None = None
         self.protocol: Protocol | None = None
         self.analysis = LiveAnalysis(model, self.info)
+        self.drafts: tuple[Draft, ...] = ()
+        self.kept_drafts: list[str] = []
+        self._amend_lock = threading.Lock()
         self._run: ProtocolRun | None = None
         self._inflation: Event | None = None
         self._capture = Capture(
@@ -231,16 +263,42 @@ class Monitor:
                 afterwards.callback(self.writer.close)
             afterwards.callback(self.analysis.finish)
             afterwards.push(self.sources.files)
-            self._capture.stop()
+            afterwards.callback(self._capture.stop)
+            with self._amend_lock:  # An amendment that is under way gets to the writer first.
+                self.kept_drafts = [self.keep_draft(draft) for draft in self.drafts]
 
     def type_reading(self, text: str, end_s: float | None = None) -> CuffReading:
         """Add a reading such as ``120/80`` that ended at ``end_s``, or just now."""
-        sbp, dbp, pulse = references.parse_typed(text)
-        end_s = self.now_s if end_s is None else end_s
-        start_s = max(end_s - USUAL_READING_S, 0.0)
-        reading = CuffReading(start_s, end_s, sbp, dbp, None, pulse, ReadingSource.TYPED)
+        reading = references.typed_reading(text, self.now_s if end_s is None else end_s)
         self._capture.add(reading)
         return reading
+
+    def doubt_about(self, text: str, end_s: float) -> str:
+        """Say why a reading that is about to be added may be mistyped; empty if it is likely."""
+        reading = references.typed_reading(text, end_s)
+        if not (last := references.far_from_last(reading, self.take.readings)):
+            return ""
+        return f"{reading_text(reading)} is far from the last reading, {reading_text(last)}."
+
+    def correct_reading(self, text: str, number: int | None = None) -> int:
+        """Correct the reading of this number, or the newest, as an edit; return its number."""
+        return self._amend(number, text)
+
+    def withdraw_reading(self, number: int | None = None) -> int:
+        """Reject the reading of this number, or the newest, as an edit; return its number."""
+        return self._amend(number, None)
+
+    def keep_draft(self, draft: Draft) -> str:
+        """Store what was typed and never entered, and say how. A doubtful reading is only text."""
+        text, at = draft.text.strip(), clock_text(draft.time_s)
+        if not draft.is_reading:
+            return f"The mark “{self.mark(text, draft.time_s).label}” at {at} was saved."
+        with suppress(ImpossibleValueError):
+            if not self.doubt_about(text, draft.time_s):
+                self.type_reading(text, draft.time_s)
+                return f"The reading {text} at {at} was saved."
+        self.mark(f"Unconfirmed reading: {text}", draft.time_s)
+        return f"“{text}” at {at} was kept as an event, not as a reading. Review can add it."
 
     def mark(self, label: str, time_s: float | None = None) -> Event:
         """Add an event at ``time_s``, or now."""
@@ -263,6 +321,32 @@ class Monitor:
         """End the cuff's hold, for a person who has seen it; False unless the cuff is empty."""
         return self.sources.cuff.clear_hold() if self.sources.cuff else True
 
+    def _amend(self, number: int | None, text: str | None) -> int:
+        """Correct a reading to ``text``, or without one withdraw it."""
+        with self._amend_lock:
+            if self._stopped or not self.writer:
+                raise WorkflowError("Nothing is being recorded. Correct the reading in Review.")
+            in_force = self.take.numbered_readings
+            if not in_force:
+                raise WorkflowError("There is no reading to change.")
+            number = max(in_force) if number is None else number
+            if number not in in_force:
+                raise WorkflowError(f"There is no reading {number}, or it is withdrawn.")
+            before = self.take.entered[number - 1]
+            if text is None:
+                after = replace(before, rejected=True)
+            else:
+                sbp, dbp, pulse = references.parse_typed(text)
+                reading = before.reading.with_pressures(sbp, dbp)
+                reading = replace(reading, pulse_bpm=pulse or reading.pulse_bpm)
+                after = replace(before, reading=reading)
+            self.writer.submit(lambda session: Editor(session).amend_reading(before, after))
+            self.take.entered[number - 1] = after
+            self.analysis.put(Withdrawal(before.reading))
+            if not after.rejected:
+                self.analysis.put(after.reading)
+            return number
+
     def _measure_for_protocol(self) -> None:
         if self.sources.cuff:
             self.sources.cuff.request(automatic=True)
@@ -270,11 +354,11 @@ class Monitor:
     def _hear(self, output: CaptureOutput) -> None:
         if isinstance(output, Block):
             self._hear_block(output)
-        elif isinstance(output, Began):
+        elif isinstance(output, RecordingStarted):
             self._begin(output)
         elif isinstance(output, CuffReading):
             self.analysis.put(output)
-            self.take.readings.append(output)
+            self.take.entered.append(ReviewedReading(output, output))
         elif isinstance(output, Event):
             if output.kind is EventKind.OCCLUSION:
                 self.analysis.put(output)
@@ -293,10 +377,10 @@ class Monitor:
             label, now_s = "Cuff hold cleared" if was_held else "Cuff on hold", self.now_s
             self._capture.add(Event(now_s, now_s, label, EventKind.DEVICE))
 
-    def _begin(self, began: Began) -> None:
+    def _begin(self, started: RecordingStarted) -> None:
         self.ended.clear()
         self.take, self._inflation = Take(recorded=True), None
-        self.analysis.put(began)
+        self.analysis.put(started)
         if self.protocol:
             self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)
 

@@ -17,7 +17,7 @@ from pulsebench.app.analysis.signals import to_signals
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.inputs import open_input
-from pulsebench.app.workflows.live.track import Track
+from pulsebench.app.workflows.live.live_pipeline import LivePipeline
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.estimators.windows import LOOKAHEAD_S
 from pulsebench.models.signal.inputs import GAP_EDGE_S
@@ -121,7 +121,7 @@ def test_a_gap_of_a_month_is_not_read_and_calibration_outlasts_it(tmp_path, monk
     early, late = np.split(analysis.beats, [np.searchsorted(analysis.beats["time_s"], 200)])
     np.testing.assert_allclose(late["r_s"][-50:] - MONTH_S, early["r_s"][-50:], atol=1e-4)
 
-    live = Track(model, INFO)
+    live = LivePipeline(model, INFO)
     for reading in readings:
         live.give(reading)
     updates = [update for block in blocks for update in live.push(*block)]

@@ -116,13 +116,13 @@ class Labelled:
         return [
             replace(item, reading=replace(item.reading, **self._times(item.reading)))
             for item in self.analysis.readings
-            if self._holds(item.reading.start_s, item.reading.end_s)
+            if self._includes(item.reading.start_s, item.reading.end_s)
         ]
 
     @cached_property
     def remarks(self) -> list[Remark]:
         """Events, notes, excluded spans and gaps, in time order."""
-        events = [e for e in self.session.events() if e.kind is not EventKind.OCCLUSION]
+        events = [e for e in self.corrections.events if e.kind is not EventKind.OCCLUSION]
         remarks = [
             *(Remark(e.start_s, e.end_s, e.label, e.kind) for e in events),
             *(Remark(n.time_s, n.time_s, n.text, "note") for n in self.corrections.notes),
@@ -134,13 +134,13 @@ class Labelled:
         ]
         return [
             Remark(
-                max(r.start_s - self.offset_s, 0.0),
+                min(max(r.start_s - self.offset_s, 0.0), self.duration_s),
                 min(r.end_s - self.offset_s, self.duration_s),
                 _ISO_DATE.sub(self._shifted_date, r.label),
                 r.kind,
             )
             for r in sorted(remarks, key=lambda r: r.start_s)
-            if self._holds(r.start_s, r.end_s)
+            if self._includes(r.start_s, r.end_s)
         ]
 
     def is_excluded(self, start_s: float, end_s: float) -> bool:
@@ -189,6 +189,11 @@ class Labelled:
             "units": {"time": "s", "pressure": "mmHg", "interval": "90%"},
             "edits": len(self.session.journal()),
         }
+
+    def _includes(self, start_s: float, end_s: float) -> bool:
+        """Whether an entry belongs here. One made after the last sample goes with the end."""
+        to_the_end = self._stop == self.session.sample_count
+        return bool(self._holds(start_s, end_s) or (to_the_end and end_s >= self.offset_s))
 
     def _holds(self, start_s: Any, end_s: Any) -> Any:
         return (end_s >= self.offset_s) & (start_s <= self.offset_s + self.duration_s)

@@ -10,6 +10,7 @@ from pulsebench.acquisition.formats.atomic import new_file, new_folder, refuse_t
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.errors import WorkflowError, explain
 from pulsebench.app.recordings.study_entries import session_paths
 from pulsebench.app.workflows.damaged_sessions import check_session
@@ -173,7 +174,7 @@ class _Batch:
                 return
             labelled = Labelled(session, self._model, self._request, part_of(report, 0, 0.5))
             # A session's own name usually holds its date.
-            wish = labelled.subject.code if self._request.shift_days else path.stem
+            wish = labelled.subject.code if self._request.shift_days else corrected_stem(session)
             self.names.append(unused_name(wish, self.names))
             self.simulated |= session.info.simulated
             self.warn(path.name, [labelled.warning])

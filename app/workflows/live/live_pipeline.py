@@ -10,7 +10,7 @@ from pulsebench.models.pipeline import Pipeline, Update
 from pulsebench.models.signal.inputs import with_gap_edges
 
 
-class Track:
+class LivePipeline:
     """Feeds a pipeline from sample ``origin`` on, filling gaps as it expects."""
 
     def __init__(self, model: Model, info: StreamInfo, origin: int = 0) -> None:
@@ -35,6 +35,10 @@ class Track:
             self.pipeline.exclude((item.start_s, item.end_s))
         else:
             self.pipeline.add_reading(to_reading(item))
+
+    def withdraw(self, reading: CuffReading) -> None:
+        """Go on as if a reading had never been given."""
+        self.pipeline.withdraw_reading(to_reading(reading))
 
     def _push(self, samples: Samples) -> Update:
         signals = to_signals(self._info, samples, self.position)
