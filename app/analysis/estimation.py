@@ -14,7 +14,12 @@ from pulsebench.app.analysis.references import distinct_readings
 from pulsebench.app.analysis.signals import to_reading
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.estimators.calibration import SCORING_REACH_S
-from pulsebench.models.estimators.tables import CALIBRATED, Estimates, blank_estimates
+from pulsebench.models.estimators.tables import (
+    CALIBRATED,
+    Estimates,
+    blank_estimates,
+    withhold_uncertain,
+)
 from pulsebench.models.validation.pairs import Pairs, is_answered, join_pairs, pair_readings
 from pulsebench.models.validation.scores import mean_absolute_error
 from pulsebench.models.validation.settings import QUESTIONS, Setting
@@ -140,6 +145,7 @@ def live_estimation(session: Session, corrections: Corrections) -> Estimation:
                 parts[-1][name] = rows[name]
     estimates = np.concatenate(parts)
     estimates = estimates[np.unique(estimates["end_s"], return_index=True)[1]]
+    withhold_uncertain(estimates)  # An older version stored them with their numbers.
 
     # The last estimate before a reading ended knew nothing of it, wherever it was moved since.
     kept = [r for r in corrections.reviewed if not r.rejected]

@@ -17,6 +17,11 @@ CALIBRATED = "calibrated"
 UNCALIBRATED = "uncalibrated"
 NEEDS_CUFF = "needs_cuff"
 OUT_OF_RANGE = "out_of_range"
+TOO_UNCERTAIN = "too_uncertain"
+
+#: An estimate whose 90% interval reaches further above it than this says nothing of anyone.
+#: The shipped methods reach 38 and 17 mmHg with no reading at all.
+_WIDEST_REACH_MMHG = {"sbp": 60.0, "dbp": 35.0}
 
 Estimates = NDArray[np.void]
 ESTIMATE_DTYPE = np.dtype(
@@ -38,6 +43,7 @@ _STATUS_TEXT = {
     UNCALIBRATED: "Population estimate, not calibrated",
     NEEDS_CUFF: "Waiting for cuff readings",
     OUT_OF_RANGE: "No plausible pressure: check the sensors and take a cuff reading",
+    TOO_UNCERTAIN: "Too uncertain: check the last cuff reading, or take another",
     **{fault.name.lower(): fault.advice for fault in Fault},
 }
 
@@ -55,6 +61,16 @@ def blank_estimates(count: int = 0) -> Estimates:
         if ESTIMATE_DTYPE[name].kind == "f":
             estimates[name] = np.nan
     return estimates
+
+
+def withhold_uncertain(estimates: Estimates) -> None:
+    """Take the numbers out of rows whose interval is too wide to mean anything, and say why."""
+    too_wide = np.zeros(len(estimates), bool)
+    for name, widest in _WIDEST_REACH_MMHG.items():
+        too_wide |= estimates[f"{name}_high"] - estimates[name] > widest
+    for name in ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high"):
+        estimates[name][too_wide] = np.nan
+    estimates["status"][too_wide] = TOO_UNCERTAIN
 
 
 def mean_pressure(sbp: Floats, dbp: Floats) -> Floats:

@@ -56,6 +56,16 @@ def test_a_reading_from_before_the_first_sample_calibrates_with_its_true_age():
     assert (first["status"], first["sbp"], first["calibration_age_s"]) == (b"calibrated", 150, 610)
 
 
+def test_an_estimate_with_a_useless_interval_is_a_dash_with_advice():
+    model = replace(ECHO, card={"intervals": {"calibrated": [4, 1]}})
+    estimates = estimate(model, STEADY, [reading(30, 140)])
+    assert [at(estimates, s)["status"] for s in (60, 65)] == [b"uncalibrated", b"calibrated"]
+    last = estimates[-1]
+    assert last["status"] == b"too_uncertain"
+    assert np.isnan([last[name] for name in ("sbp", "dbp", "map", "sbp_low", "dbp_high")]).all()
+    assert "cuff reading" in status_text(last["status"])
+
+
 def test_an_impossible_estimate_is_a_dash_and_not_a_clamped_number():
     estimates = estimate(ECHO, windows_of([120, 400, 55, np.nan]))
     assert estimates["status"].tolist()[1:] == [b"out_of_range"] * 2 + [b"too_few_beats"]
