@@ -40,6 +40,14 @@ def test_session_format_1(tmp_path):
     assert ",calibrated," in (tmp_path / "out" / "estimates.csv").read_text()
 
 
+def test_session_format_2(tmp_path):
+    with Session.open(Path(shutil.copy(SAMPLES / "session-2.pulse", tmp_path))) as session:
+        assert np.nansum(session.read(0, 3000), axis=0).tolist() == [5_497_656, 9_482_390]
+        corrections = corrections_of(session)
+    assert corrections.events == (Event(2, 20, "Seated rest", EventKind.PROTOCOL),)
+    assert [(r.sbp, r.source) for r in corrections.readings][1:] == [(131, "typed")]
+
+
 def test_protocol_format_1():
     protocol = read_protocol(SAMPLES / "protocol-1.ini")
     assert [step.end_s for step in protocol.steps] == [300, 480, 840]

@@ -86,7 +86,7 @@ class Corrections:
     marks: tuple[MarkEdit, ...] = ()
     overrides: Mapping[str, Any] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
-    other_codes: frozenset[str] = frozenset()
+    other_codes: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def readings(self) -> list[CuffReading]:

@@ -23,6 +23,10 @@ class Context(QObject):
     study_changed = Signal()
     #: The estimator for the next recording has changed to this name or file.
     model_chosen = Signal(str)
+    #: Review has changed a session's `Subject` from the first to the second.
+    subject_corrected = Signal(object, object)
+    #: A session's Path has changed from the first to the second.
+    session_renamed = Signal(object, object)
     theme_changed = Signal()
 
     def __init__(self, settings: Settings | None = None) -> None:
@@ -41,6 +45,12 @@ class Context(QObject):
         """Use an estimator in the next recording."""
         self.settings.update(model=name_or_file)
         self.model_chosen.emit(name_or_file)
+
+    def note_rename(self, old: Path, new: Path) -> None:
+        """Have all that remembers a session follow it to its new name."""
+        self.settings.follow_rename(old, new)
+        self.session_renamed.emit(old, new)
+        self.study_changed.emit()
 
     def choose_theme(self, choice: str) -> None:
         """Switch to ``dark``, ``light`` or ``system``."""

@@ -23,6 +23,7 @@ _KEYS = {
     "Ctrl+R": "Record or stop",
     "120/80 Enter": "Add a cuff reading; just start typing",
     "M label Enter": "Mark an event",
+    "F2": "Correct or withdraw a reading while recording",
     "F5": "Inflate the cuff",
     "F12": "Abort the cuff, from anywhere",
 }
@@ -81,7 +82,10 @@ def _show_keys(window: "MainWindow") -> None:
     rows = "".join(
         f"<tr><td><b>{keys}</b></td><td>{text}</td></tr>" for keys, text in _KEYS.items()
     )
-    note = "<p>In Review, each action shows its key in its menu.</p>"
+    note = (
+        "<p>While recording, digits and M go to the recording from every workspace.</p>"
+        "<p>In Review, each action shows its key in its menu.</p>"
+    )
     QMessageBox.about(window, "Keys", f"<table cellspacing='8'>{rows}</table>{note}")
 
 

@@ -19,6 +19,7 @@ from pulsebench.app.ui.header import Header
 from pulsebench.app.ui.menus import add_menus
 from pulsebench.app.ui.record.alarms import AlarmBanner
 from pulsebench.app.ui.record.controller import State
+from pulsebench.app.ui.record.entry_banner import EntryBanner
 from pulsebench.app.ui.record.workspace import RecordWorkspace
 from pulsebench.app.ui.widgets.basic import button, column
 from pulsebench.app.ui.widgets.messages import Banner, confirm
@@ -51,17 +52,19 @@ class MainWindow(QMainWindow):
         self.header = Header(self.show_workspace, self.abort_cuff)
         self.record = RecordWorkspace(context)
         self.alarm = AlarmBanner(self.record.controller)
+        self.entry = EntryBanner(self.record.controller, self.record.entries)
         self.open_interrupted = button("Open it", lambda: self._answer_offer(True), "primary")
         self.offer = Banner(self.open_interrupted, button("Dismiss", self._answer_offer))
         self._stack = QStackedWidget()
         self._stack.addWidget(self.record)
         central = QWidget()
-        layout = column(self.header, self.alarm, self.offer, self._stack, spacing=0)
-        layout.setStretch(3, 1)
+        layout = column(self.header, self.alarm, self.entry, self.offer, self._stack, spacing=0)
+        layout.setStretch(4, 1)
         central.setLayout(layout)
         self.setCentralWidget(central)
         add_menus(self)
         self._add_abort_key(self)
+        QShortcut(QKeySequence("F2"), self, self.record.entries.correct)
         if isinstance(application := QApplication.instance(), QApplication):
             application.focusWindowChanged.connect(self._keep_abort_in_reach)
         self.record.refreshed.connect(self._show_recording)
@@ -157,6 +160,8 @@ class MainWindow(QMainWindow):
         if controller.state is State.RECORDING:
             event.ignore()
             question = "A recording is under way. Closing stops it; what is recorded is kept."
+            if field := self.record.entries.open_field:
+                question += f" So is “{field.text()}”, which you have not entered yet."
             if confirm(self, "Stop and close?", question, "Stop and close", "Keep recording"):
                 controller.stop(then=self._close_unless_failed)
         else:
@@ -194,6 +199,7 @@ class MainWindow(QMainWindow):
     def _show_recording(self) -> None:
         monitor = self.record.controller.monitor
         self.header.show_monitor(monitor)
+        self.entry.refresh()
         elsewhere = self._stack.currentWidget() is not self.record
         self.alarm.show_alarms(self.record.controller.alarms() if elsewhere else {})
 

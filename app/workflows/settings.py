@@ -79,6 +79,15 @@ class Settings:
         name = str(path.resolve())
         self.update(recent=[name, *(p for p in self.recent if p != name)][:_RECENT_FILES])
 
+    def follow_rename(self, old: Path, new: Path) -> None:
+        """Put a session's new name wherever its old one is remembered."""
+        # The old name does not resolve to itself where a disk ignores case.
+        renamed = {str(old.parent.resolve() / old.name): str(new.resolve())}
+        self.update(
+            recent=[renamed.get(name, name) for name in self.recent],
+            unfinished=[renamed.get(name, name) for name in Settings.load().unfinished],
+        )
+
     def recent_files(self) -> list[Path]:
         """Return the recent files that still exist, newest first."""
         return [path for path in map(Path, self.recent) if path.is_file()]

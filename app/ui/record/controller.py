@@ -45,6 +45,8 @@ class Controller(QObject):
     failed = Signal(str, object)
     #: The session's path, once it is closed.
     saved = Signal(object)
+    #: What became of an entry that was still being typed at the end, in a sentence.
+    draft_kept = Signal(str)
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -56,6 +58,11 @@ class Controller(QObject):
         self.model_name = context.settings.model
         self.speed = 1.0
         self.keeps_awake = True
+
+    @property
+    def is_running(self) -> bool:
+        """Whether signals are coming, for a preview or a recording."""
+        return self.state in (State.PREVIEW, State.RECORDING)
 
     @property
     def cuff_hold(self) -> str:
@@ -164,6 +171,8 @@ class Controller(QObject):
         if path := self._note_end(monitor):
             self._context.study_changed.emit()
             self.saved.emit(path)
+        for outcome in monitor.kept_drafts:
+            self.draft_kept.emit(outcome)
         if then:
             then()
 

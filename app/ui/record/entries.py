@@ -1,19 +1,27 @@
 """What the operator does during a recording: cuff readings, typed or started, and event marks."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QBoxLayout, QLabel, QLineEdit, QSizePolicy, QWidget
+import time
+from dataclasses import dataclass
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QLineEdit, QSizePolicy, QWidget
 
 from pulsebench.acquisition.cuffs.base import CuffPhase
-from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import CuffReading, Event
+from pulsebench.app.edits.wording import reading_text
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.record.controller import Controller, State
+from pulsebench.app.ui.record.correction import ask_correction
 from pulsebench.app.ui.record.numbers import big_label
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
 from pulsebench.app.wording import age_text, clock_text
-from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows.live.monitor import Draft, Monitor
 
+#: The keys of an entry come closer together than this; later ones begin another.
+_FORGOTTEN_AFTER_S = 30.0
 _EVENT_LABEL_PX = 175
 
 
@@ -31,20 +39,45 @@ class _Earlier(QLabel):
         room = self.height() // self.fontMetrics().lineSpacing()
         self.setText(
             "\n".join(
-                f"{r.sbp:.0f}/{r.dbp:.0f} mmHg at {clock_text(r.end_s)}"
+                f"{reading_text(r)} mmHg at {clock_text(r.end_s)}"
                 for r in readings[-2 : -2 - room : -1]
             )
         )
 
 
+@dataclass
+class _OpenEntry:
+    """An entry between its first key and Enter.
+
+    Attributes
+    ----------
+    time_s, touched_s
+        Its first key in the recording's time, and its last on the host's steady clock.
+    objection
+        Why Enter did not save it.
+    doubted
+        Whether another Enter will.
+    """
+
+    time_s: float
+    touched_s: float = 0.0
+    objection: str = ""
+    doubted: bool = False
+
+
 class Entries(QWidget):
-    """An entry takes the time of its first key, not of Enter."""
+    """An entry takes the time of its first key, not of Enter. `KeyRouter` brings the keys."""
+
+    #: A sentence for the operator, and whether it is an ``info`` or a ``warning``.
+    told = Signal(str, str)
+    #: An entry has begun, changed or ended.
+    typed = Signal()
 
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self._controller = controller
-        self._began_s: dict[QLineEdit, float] = {}
-        self._refusal = ""
+        #: The one typed in last comes last.
+        self._open: dict[QLineEdit, _OpenEntry] = {}
         self.last_reading = big_label(30, "Last cuff reading")
         self._age, self._events = label(role="muted"), label(role="caption")
         self._age.setFixedHeight(20)
@@ -55,22 +88,25 @@ class Entries(QWidget):
         self.reading = self._field(
             "Type e.g. 120/80, then Enter", "Type a cuff reading and press Enter"
         )
-        self.reading.returnPressed.connect(self._add_reading)
         self.label = self._field("Label (M), then Enter", "Mark an event")
-        self.label.returnPressed.connect(self._add_mark)
         self.measure = button("Measure", self._measure, tip="Inflate the cuff (F5)")
-        self._mark = button("Mark", self._add_mark, tip="Mark an event now")
+        self._mark = button("Mark", lambda: self._enter(self.label), tip="Mark an event now")
+        self._correct = button(
+            "Correct… (F2)", self.correct, "link", "Correct or withdraw a reading"
+        )
         self.cuff_status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        earlier = row(self._earlier, column(self._correct, None))
+        earlier.setStretch(0, 1)
         cuff = card(
             row(label("CUFF", "caption"), None, label("mmHg", "caption")),
             row(self.last_reading, None, self._age),
             row(self.reading, self.measure),
             self.cuff_status,
-            self._earlier,
+            earlier,
             spacing=5,
         )
         if isinstance(lines := cuff.layout(), QBoxLayout):
-            lines.setStretchFactor(self._earlier, 1)
+            lines.setStretchFactor(earlier, 1)
         events = card(
             row(label("EVENTS", "caption"), None, self._events),
             row(self.label, self._mark),
@@ -79,20 +115,59 @@ class Entries(QWidget):
         layout = column(cuff, events)
         layout.setStretch(0, 1)
         self.setLayout(layout)
+        controller.changed.connect(self._follow_state)
+        controller.draft_kept.connect(lambda outcome: self.told.emit(outcome, "warning"))
         self.refresh()
 
-    def begin(self, field: QLineEdit, text: str = "") -> None:
-        """Move the keyboard to a field, as if ``text`` had been typed there."""
-        if field.isEnabled():
-            field.setFocus()
-            field.setText(text)
-            self._note_time(field, fresh=True)
+    @property
+    def open_field(self) -> QLineEdit | None:
+        """The field of the entry that is being typed."""
+        return next(reversed(self._open), None)
 
-    def abandon(self) -> None:
-        """Drop whatever is half typed."""
-        self._refusal = ""
-        for field in (self.reading, self.label):
-            self._leave(field)
+    @property
+    def in_view(self) -> bool:
+        """Whether the operator sees the fields, with no dialog in the way."""
+        return self.isVisible() and not QApplication.activeModalWidget()
+
+    def is_forgotten(self, field: QLineEdit) -> bool:
+        """Whether a field holds an entry that was left without Enter a while ago."""
+        entry = self._open.get(field)
+        return entry is not None and time.monotonic() - entry.touched_s > _FORGOTTEN_AFTER_S
+
+    def prompt(self) -> tuple[str, bool]:
+        """Return the open entry in words, and whether something is wrong with it."""
+        if not (field := self.open_field):
+            return "", False
+        objection = self._open[field].objection
+        what = "Cuff reading" if field is self.reading else "Mark"
+        advice = "Enter saves it, Esc drops it. While recording, digits and M go to the recording."
+        return f"{what}:  {field.text()}_    {objection or advice}", bool(objection)
+
+    def press(self, field: QLineEdit, key: QKeyEvent) -> None:
+        """Act on a key as if the field had the focus, which it takes only if it is in view."""
+        if key.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            if not key.isAutoRepeat():  # A held Enter must not confirm a doubted reading.
+                self._enter(field)
+            return
+        if key.key() == Qt.Key.Key_Escape:
+            self._close(field, f"“{field.text()}” was dropped." if field.text() else "")
+            return
+        is_m = key.text().lower() == "m"
+        if key.text().isdecimal() or (is_m and self.label.text()):
+            self._keep_forgotten()
+        begins_mark = is_m and field not in self._open and not field.hasFocus()
+        if self.in_view:
+            field.setFocus()
+        if begins_mark:
+            self._touch(field)
+        else:
+            field.keyPressEvent(key)
+
+    def correct(self) -> None:
+        """Offer to correct or withdraw a reading."""
+        monitor = self._controller.monitor
+        if monitor and self._controller.state is State.RECORDING and monitor.take.readings:
+            ask_correction(self.window(), monitor)
 
     def refresh(self) -> None:
         """Show the monitor's state."""
@@ -100,21 +175,24 @@ class Entries(QWidget):
         for widget in (self.reading, self.label, self._mark):
             widget.setEnabled(state is State.RECORDING)
         self.measure.setVisible(bool(monitor and monitor.can_inflate))
-        self.measure.setEnabled(state in (State.PREVIEW, State.RECORDING))
-        readings = monitor.take.readings if monitor else []
+        self.measure.setEnabled(self._controller.is_running)
+        numbered = monitor.take.numbered_readings if monitor else {}
+        in_order = sorted(numbered, key=lambda number: numbered[number].end_s)
+        readings = [numbered[number] for number in in_order]
+        self._correct.setVisible(state is State.RECORDING and bool(readings))
         if monitor and readings:
-            last = max(readings[-20:], key=lambda reading: reading.end_s)
-            self.last_reading.setText(f"{last.sbp:.0f}/{last.dbp:.0f}")
-            self._age.setText(f"No. {len(readings)}, {age_text(monitor.now_s - last.end_s)} ago")
+            last = readings[-1]
+            self.last_reading.setText(reading_text(last))
+            self._age.setText(f"No. {in_order[-1]}, {age_text(monitor.now_s - last.end_s)} ago")
         else:
             self.last_reading.setText(theme.DASH)
             self._age.clear()
         self._earlier.show_readings(readings)
         events = monitor.take.events if monitor else []
         self._events.setText(self._event_words(events[-1]) if events else "")
-        self._refusal = self._refusal if state is State.RECORDING else ""
-        self.cuff_status.setText(self._refusal or (_cuff_words(monitor) if monitor else ""))
-        set_role(self.cuff_status, "error" if self._refusal else "muted")
+        objection = self._open[self.reading].objection if self.reading in self._open else ""
+        self.cuff_status.setText(objection or (_cuff_words(monitor) if monitor else ""))
+        set_role(self.cuff_status, "error" if objection else "muted")
 
     def _event_words(self, event: Event) -> str:
         shorten = self._events.fontMetrics().elidedText
@@ -125,35 +203,75 @@ class Entries(QWidget):
         field = QLineEdit(placeholderText=hint)
         field.setAccessibleName(name)
         field.setToolTip(name)
-        field.textEdited.connect(lambda text: self._note_time(field, fresh=len(text) == 1))
+        field.textEdited.connect(lambda: self._touch(field))
         return field
 
-    def _note_time(self, field: QLineEdit, *, fresh: bool) -> None:
-        self._refusal = ""
-        if self._controller.monitor and (fresh or field not in self._began_s):
-            self._began_s[field] = self._controller.monitor.now_s
+    def _touch(self, field: QLineEdit) -> None:
+        if not (monitor := self._controller.monitor):
+            return
+        entry = self._open.pop(field, None)
+        if field.text() or field is self.label:
+            self._open[field] = _OpenEntry(
+                entry.time_s if entry else monitor.now_s, time.monotonic()
+            )
+        self._publish()
 
-    def _add_reading(self) -> None:
-        if monitor := self._controller.monitor:
-            try:
-                monitor.type_reading(self.reading.text(), self._began_s.get(self.reading))
-            except ImpossibleValueError as error:
-                self._refusal = f"Not saved. {error}"
-                self.reading.selectAll()
+    def _enter(self, field: QLineEdit) -> None:
+        if not (monitor := self._controller.monitor):
+            return
+        entry = self._open.get(field) or _OpenEntry(monitor.now_s)
+        text, at = field.text(), clock_text(entry.time_s)
+        try:
+            if field is self.label:
+                self._close(field, f"Marked “{monitor.mark(text, entry.time_s).label}” at {at}.")
+            elif not entry.doubted and (doubt := monitor.doubt_about(text, entry.time_s)):
+                self._object(
+                    field, f"{doubt} Press Enter again to save it, or retype.", doubted=True
+                )
             else:
-                self._leave(self.reading)
-            self.refresh()
+                saved = reading_text(monitor.type_reading(text, entry.time_s))
+                self._close(field, f"Saved the cuff reading {saved} mmHg at {at}.")
+        except EXPECTED_ERRORS as error:
+            self._object(field, f"Not saved. {explain(error)}")
 
-    def _add_mark(self) -> None:
-        if monitor := self._controller.monitor:
-            monitor.mark(self.label.text(), self._began_s.get(self.label))
-            self._leave(self.label)
+    def _object(self, field: QLineEdit, objection: str, *, doubted: bool = False) -> None:
+        if entry := self._open.get(field):
+            entry.objection, entry.doubted = objection, doubted
+            field.selectAll()
+            QApplication.beep()
+            self._publish()
 
-    def _leave(self, field: QLineEdit) -> None:
+    def _close(self, field: QLineEdit, outcome: str = "") -> None:
         field.clear()
-        self._began_s.pop(field, None)
-        if parent := self.parentWidget():
-            parent.setFocus()
+        self._open.pop(field, None)
+        if field.hasFocus() and (successor := self.open_field or self.parentWidget()):
+            successor.setFocus()
+        self.told.emit("" if self.in_view else outcome, "info")
+        self._publish()
+
+    def _keep_forgotten(self) -> None:
+        """Store an entry that was left open, so that the next is not typed into it or over it."""
+        for field in list(filter(self.is_forgotten, self._open)):
+            if monitor := self._controller.monitor:
+                outcome = monitor.keep_draft(self._draft(field))
+                self._close(field)
+                self.told.emit(outcome, "warning")
+
+    def _draft(self, field: QLineEdit) -> Draft:
+        return Draft(field.text(), self._open[field].time_s, field is self.reading)
+
+    def _publish(self) -> None:
+        if monitor := self._controller.monitor:
+            monitor.drafts = tuple(map(self._draft, self._open))
+        self.refresh()
+        self.typed.emit()
+
+    def _follow_state(self) -> None:
+        """Empty the fields once the recording is over; the monitor has their drafts."""
+        if self._controller.state is not State.RECORDING:
+            for field in self._open:
+                field.clear()
+            self._open.clear()
 
     def _measure(self) -> None:
         if not (monitor := self._controller.monitor):

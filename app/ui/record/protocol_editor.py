@@ -1,11 +1,12 @@
 """The dialog in which a protocol's file is edited, and checked as it is typed."""
 
 from PySide6.QtGui import QFontDatabase
-from PySide6.QtWidgets import QDialog, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from pulsebench.acquisition.protocol import parse_protocol, read_text
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
+from pulsebench.app.ui.widgets.form import EditorDialog
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.live.protocols import protocol_files, save_protocol
 
@@ -23,7 +24,7 @@ cuff at = 2 min, 4 min
 """
 
 
-class ProtocolEditor(QDialog):
+class ProtocolEditor(EditorDialog):
     """Once it is accepted, ``name`` is the saved protocol's."""
 
     def __init__(self, name: str, parent: QWidget | None = None) -> None:
@@ -37,9 +38,10 @@ class ProtocolEditor(QDialog):
         self.text.textChanged.connect(self._check)
         self.verdict = label(wrap=True)
         self.save = button("Save", self.accept, "primary")
-        buttons = row(None, button("Cancel", self.reject), self.save)
+        buttons = row(None, button("Cancel", self.discard), self.save)
         advice = label(_HELP, "muted", wrap=True)
         self.setLayout(column(advice, self.text, self.verdict, buttons, spacing=12, margin=18))
+        self.note_saved()
         self._check()
 
     def accept(self) -> None:

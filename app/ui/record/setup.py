@@ -29,6 +29,7 @@ class SetupBar(QWidget):
         super().__init__()
         self._context, self._controller = context, controller
         self._details: Subject | None = None
+        self._details_recorded = False
         self.devices = button("", self.choose_devices, tip="Choose and test devices (Ctrl+D)")
         self.devices.setFixedWidth(250)
         self.code = QLineEdit(placeholderText="e.g. S01", maxLength=64)
@@ -56,6 +57,7 @@ class SetupBar(QWidget):
         self.protocols.activated.connect(self._remember_protocol)
         self.models.activated.connect(lambda: context.choose_model(self.models.currentData()))
         context.model_chosen.connect(self._take_model)
+        context.subject_corrected.connect(self._follow_correction)
         context.study_changed.connect(self.list_models)
         controller.changed.connect(self.refresh)
         self.refresh()
@@ -100,6 +102,7 @@ class SetupBar(QWidget):
                 show_error(self, "Not recording", error)
             else:
                 path = new_session_path(self._context.settings.study_folder, subject.code)
+                self._details, self._details_recorded = subject, True
                 controller.record(path, subject, protocol)
 
     def choose_devices(self) -> None:
@@ -178,16 +181,29 @@ class SetupBar(QWidget):
         code, old = self.code.text().strip(), self._details
         if old and old.code == code:
             return old
-        fresh = Subject(code)
         if old is None:
-            return fresh
-        return replace(fresh, cuff_arm=old.cuff_arm, ppg_arm=old.ppg_arm, posture=old.posture)
+            return Subject(code)
+        fresh = Subject(code, cuff_arm=old.cuff_arm, ppg_arm=old.ppg_arm, posture=old.posture)
+        same = replace(old, code=code)
+        # Details that nothing was recorded with may be this person's, under a mistyped code.
+        if same != fresh and not self._details_recorded:
+            question = f"You entered details for {old.code}. Are they those of {code}?"
+            if confirm(self, "The same person?", question, "Keep the details", "Another person"):
+                fresh = same
+            self._details = fresh
+        return fresh
+
+    def _follow_correction(self, old: Subject, new: Subject) -> None:
+        if self._details == old:
+            self._details = new
+            if self.code.text().strip() == old.code:
+                self.code.setText(new.code)
 
     def _edit_subject(self) -> bool:
         dialog = SubjectDialog(self._subject() if self.code.text().strip() else None, self)
         accepted = bool(dialog.exec())
         if accepted and dialog.subject:
-            self._details = dialog.subject
+            self._details, self._details_recorded = dialog.subject, False
             self.code.setText(dialog.subject.code)
         dialog.deleteLater()
         return accepted
@@ -199,7 +215,7 @@ def _choices(name: str, width: int) -> ChoiceField:
     box.setMinimumWidth(170)
     box.setMaximumWidth(width)
     box.setSizeAdjustPolicy(ChoiceField.SizeAdjustPolicy.AdjustToContents)
-    # After a click it would keep the keys, and take a typed reading or label as a search.
+    # After a click it would keep the keys, and an arrow key would change the choice.
     box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     return box
 

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.record.alarms import AlarmBanner
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.entries import Entries
+from pulsebench.app.ui.record.keys import KeyRouter
 from pulsebench.app.ui.record.live_view import LiveView
 from pulsebench.app.ui.record.numbers import Numbers
 from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
@@ -44,6 +45,7 @@ class RecordWorkspace(QWidget):
         self.banner, self.protocol = AlarmBanner(self.controller), ProtocolStrip()
         self.view = LiveView(with_slope=context.settings.show_slope)
         self.numbers, self.entries = Numbers(), Entries(self.controller)
+        self._keys = KeyRouter(self.controller, self.entries)
         self.review_button = button("Review it", self._review, "primary")
         choose = button("Choose devices…", self.setup.choose_devices)
         self._idle_buttons = (choose, button("Preview", self.setup.toggle_preview))
@@ -56,7 +58,7 @@ class RecordWorkspace(QWidget):
         self.controller.changed.connect(self._follow_state)
         self.controller.failed.connect(lambda title, error: show_error(self, title, error))
         self.controller.saved.connect(self._show_saved)
-        self.setup.models.activated.connect(self._take_keys)
+        context.session_renamed.connect(self._follow_rename)
         context.theme_changed.connect(self._restyle)
         self._add_shortcuts()
         self._follow_state()
@@ -77,19 +79,10 @@ class RecordWorkspace(QWidget):
 
     def shutdown(self) -> None:
         """Close any recording."""
+        self._keys.release()
         self._frames.stop()
         self._refreshes.stop()
         self.controller.shutdown()
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.text().isdecimal():
-            self.entries.begin(self.entries.reading, event.text())
-        elif event.text().lower() == "m":
-            self.entries.begin(self.entries.label)
-        elif event.key() == Qt.Key.Key_Escape:
-            self.entries.abandon()
-        else:
-            super().keyPressEvent(event)
 
     def _lay_out(self) -> None:
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -128,13 +121,9 @@ class RecordWorkspace(QWidget):
         self.review_button.hide()
         for widget in self._idle_buttons:
             widget.setVisible(not connecting)
-        self._take_keys()
+        if state is State.RECORDING and self.isVisible():
+            self.setFocus()  # On the Stop button, a stray Space would end the recording.
         self.refresh()
-
-    def _take_keys(self) -> None:
-        """While recording, digits and M must begin an entry."""
-        if self.controller.state is State.RECORDING and self.isVisible():
-            self.setFocus()
 
     def _draw_frame(self) -> None:
         if self.controller.monitor:
@@ -161,6 +150,11 @@ class RecordWorkspace(QWidget):
         self.empty.advice.setText(f"{path.name}\nin {path.parent}")
         self.review_button.show()
         self.review_button.setFocus()
+
+    def _follow_rename(self, old: Path, new: Path) -> None:
+        if self._saved and self._saved.resolve() == old.resolve():
+            self._saved = new
+            self.empty.advice.setText(self.empty.advice.text().replace(old.name, new.name))
 
     def _review(self) -> None:
         self._context.open_session.emit(self._saved)

@@ -80,6 +80,8 @@ class Review(QObject):
     changed = Signal()
     #: Sent with a `Task` that is taking a while.
     busy = Signal(object)
+    #: Sent with the `Subject` before and after an edit, undo or redo that changed it.
+    subject_changed = Signal(object, object)
     _tracked = Signal(object, object)
 
     def __init__(self, session: Session, tasks: Tasks, choices: tuple[str, str]) -> None:
@@ -97,8 +99,8 @@ class Review(QObject):
         self._again = self._closed = False
         self._analyser = Analyser(session)
         self._models: dict[str, Model] = {}
-        self._events, self._gaps = session.events(), session.gaps()
-        self.landmarks = landmarks_of(self._events, self._gaps, self.corrections)
+        self._gaps = session.gaps()
+        self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
         self._patience.timeout.connect(self._announce)
         self._tracked.connect(self._take_track)
@@ -133,11 +135,13 @@ class Review(QObject):
         before = self.corrections
         make(self.editor)
         self.edited = True
-        self.landmarks = landmarks_of(self._events, self._gaps, self.corrections)
+        self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
         if self.corrections.overrides != before.overrides:
             self.track, self.shown = None, []
             self._interrupt()
         self.analyse()
+        if self.corrections.subject != before.subject:
+            self.subject_changed.emit(before.subject, self.corrections.subject)
 
     def choose(self, slot: int, choice: str) -> None:
         """Show another estimator in a slot."""

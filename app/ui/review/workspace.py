@@ -18,6 +18,7 @@ from pulsebench.app.ui.tasks import Task
 from pulsebench.app.ui.widgets.basic import Part, button, card, column, label, row
 from pulsebench.app.ui.widgets.messages import Banner, EmptyState, show_error
 from pulsebench.app.workflows.review.opening import damage_in, open_for_review
+from pulsebench.app.workflows.review.renaming import corrected_path, rename_session
 
 _ADVICE = (
     "Open a session, or import a recording from another device: WFDB, EDF, OpenSignals, CSV or "
@@ -34,6 +35,8 @@ class ReviewWorkspace(QWidget):
     ----------
     damage_banner
         Offers recovery once the check that follows every opening has found damage.
+    rename_banner
+        Offers to rename a file whose name holds a subject code that has been corrected.
     """
 
     def __init__(self, context: Context) -> None:
@@ -42,8 +45,12 @@ class ReviewWorkspace(QWidget):
         self._stack = QStackedLayout()
         self.recover_button = button("Recover…", self._recover_open_session, "primary")
         self.damage_banner = Banner(self.recover_button)
+        self.rename_banner = Banner(
+            button("Rename", self._rename, "primary"),
+            button("Keep the name", lambda: self.rename_banner.say("")),
+        )
         self._banner_row = row(self.damage_banner)
-        self.setLayout(column(self._banner_row, self._stack, spacing=0))
+        self.setLayout(column(self.rename_banner, self._banner_row, self._stack, spacing=0))
         self._check: Task | None = None
         self._damage = ""
         self.page: Page | None = None
@@ -62,6 +69,11 @@ class ReviewWorkspace(QWidget):
         place = (old.view.start_s, old.view.span_s) if old and again else None
         if again:
             self._drop_page()
+        return self._open(path, choices, place)
+
+    def _open(
+        self, path: Path, choices: tuple[str, str], place: tuple[float, float] | None
+    ) -> bool:
         try:
             review, read_only = self._review_of(path, choices)
         except EXPECTED_ERRORS as error:
@@ -77,10 +89,13 @@ class ReviewWorkspace(QWidget):
             self._context, review, read_only, partial(self.open, path), self.close_session
         )
         review.setParent(self.page)
+        review.subject_changed.connect(self._context.subject_corrected)
+        review.subject_changed.connect(self._offer_rename)
         if place:
             self.page.view.show(*place)
         self._present(self.page)
         review.analyse()
+        self._offer_rename()
         self._check = check = self._context.tasks.start(partial(damage_in, path))
         check.succeeded.connect(partial(self._checked, check))
         self._context.settings.add_recent(path)
@@ -117,6 +132,27 @@ class ReviewWorkspace(QWidget):
             session.close()
             raise
 
+    def _offer_rename(self) -> None:
+        session = self.session
+        new = corrected_path(session) if session and session.writable else None
+        offer = "The file's name still holds the wrong subject code. Rename it to"
+        self.rename_banner.say(f"{offer} {new.name}?" if new else "")
+
+    def _rename(self) -> None:
+        if not (self.page and self.session and (new := corrected_path(self.session))):
+            return
+        old, choices = self.session.path, self.page.review.choices
+        place = self.page.view.start_s, self.page.view.span_s
+        self._drop_page()  # Windows renames no file that is open.
+        try:
+            rename_session(old, new)
+        except EXPECTED_ERRORS as error:
+            self._open(old, choices, place)
+            show_error(self, "The file was not renamed", error)
+        else:
+            self._context.note_rename(old, new)
+            self._open(new, choices, place)
+
     def _checked(self, check: Task, cause: str) -> None:
         if check is self._check:
             self._show_damage(cause)
@@ -152,6 +188,7 @@ class ReviewWorkspace(QWidget):
             self._check.wait(_CLOSING_S)
             self._check = None
         self._show_damage("")
+        self.rename_banner.say("")
         if self.page:
             self.page.review.close()
             self._tell_study()

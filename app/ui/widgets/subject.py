@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import (
     QComboBox,
-    QDialog,
     QFormLayout,
     QLineEdit,
     QPlainTextEdit,
@@ -13,11 +12,12 @@ from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import Subject
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.form import EditorDialog
 
 _UNSTATED = "Not given"
 
 
-class SubjectDialog(QDialog):
+class SubjectDialog(EditorDialog):
     """Once it is accepted, ``subject`` holds what was entered."""
 
     def __init__(self, subject: Subject | None, parent: QWidget | None = None) -> None:
@@ -54,8 +54,9 @@ class SubjectDialog(QDialog):
         keep = button("OK", self.accept, "primary")
         keep.setDefault(True)
         privacy = label("Use a code. Keep names and birth dates out of every field.", "muted")
-        buttons = row(None, button("Cancel", self.reject), keep)
+        buttons = row(None, button("Cancel", self.discard), keep)
         self.setLayout(column(privacy, form, self._remark, buttons, spacing=12, margin=18))
+        self.note_saved()
         self._remark_on_arms()
 
     def accept(self) -> None:

@@ -119,6 +119,27 @@ def test_typed_lines_are_kept_and_a_shutdown_deflates_the_cuff(tmp_path):
         assert "cough" in [event.label for event in session.events()]
 
 
+def test_a_script_loses_no_line_and_can_correct_and_withdraw(tmp_path, capsys):
+    path = tmp_path / "a.pulse"
+    words = ["--recorder", "simulator", "--cuff", "none", "--subject", "S", "--out", path]
+    lines = [
+        *("\ufeff121/79", "210/80", "correct 120/80", "125/81", "withdraw", "withdraw 9"),
+        *("correct #1 122/78", "withdraw hand", "correct posture", "190/100"),
+    ]
+    done = subprocess.run(
+        [*PULSEBENCH, "record", *words, "--seconds", "0.2", "--speed", "1000"],
+        input="\r\n".join(lines).encode(),
+        capture_output=True,
+        check=True,
+    )
+    for told in (b"210/80 is far from", b"corrected to 120/80", b"#3 withdrawn", b"no reading 9"):
+        assert told in done.stderr
+    facts = info(path, capsys)
+    assert [reading["sbp"] for reading in facts["cuff_readings"]] == [122, 120, 190]
+    assert [event["label"] for event in facts["events"]] == ["withdraw hand", "correct posture"]
+    assert facts["edits"] == 3
+
+
 @pytest.mark.parametrize("answer", ["clear", "measure"])
 def test_a_hold_is_told_and_stands_until_it_is_answered_with_the_cuff_empty(tmp_path, answer):
     with MODULES["suntech"](reading_s=600) as cuff:

@@ -15,6 +15,8 @@ from pulsebench.acquisition.session import writer
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.edits.editor import Editor
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rig import Rig
@@ -210,6 +212,59 @@ def test_what_a_disk_that_stays_full_would_not_take_is_saved_elsewhere(path, hom
     with Session.open(path) as first, Session.open(rescued) as rest:
         whole = np.vstack([first.read(0, 10**9), rest.read(first.sample_count, 10**9)])
     np.testing.assert_array_equal(whole, Volunteer().generate(monitor.take.sample_count)[:, :2])
+
+
+def test_the_estimate_follows_a_correction_and_so_does_a_new_model(path):
+    def next_estimate():
+        now_s = monitor.now_s
+        wait_until(lambda: (monitor.analysis.findings.estimates["end_s"] > now_s + 5).any())
+        return monitor.analysis.findings.estimates[-1]
+
+    monitor = started(path, Rig("simulator", "none"), speed=30)
+    try:
+        wait_until(lambda: monitor.now_s > 20)
+        monitor.type_reading("180/100")
+        assert next_estimate()["sbp"] > 160
+        monitor.correct_reading("110/70")
+        assert next_estimate()["sbp"] < 130
+        monitor.type_reading("220/130")
+        assert monitor.withdraw_reading() == 2
+        monitor.analysis.put(resolve_model("viunytskyi"))
+        wait_until(lambda: monitor.analysis.model.name == "viunytskyi")
+        assert next_estimate()["sbp"] < 130
+        monitor.withdraw_reading(1)
+        assert next_estimate()["status"] == b"uncalibrated"
+        # Another handle sees only what a crash would leave.
+        with Session.open(path) as session:
+            wait_until(lambda: len(session.journal()) == 3)
+    finally:
+        monitor.stop()
+    with Session.open(path, writable=True) as session:
+        assert [reading.sbp for reading in session.readings()] == [180, 220]
+        editor = Editor(session)
+        editor.undo()
+        assert [reading.sbp for reading in editor.corrections.readings] == [110]
+
+
+def test_a_correction_that_the_disk_would_not_take_is_rescued_with_its_reading(
+    path, home, monkeypatch
+):
+    monitor = started(path, Rig("simulator", "none"), speed=5)
+    monitor.type_reading("210/80")
+    wait_until(monitor.writer.session.readings)
+
+    def refuse():
+        raise SessionError("The disk is full.")
+
+    monkeypatch.setattr(monitor.writer.session, "transaction", refuse)
+    wait_until(monitor.alarms)
+    monitor.correct_reading("120/80")
+    with pytest.raises(SessionError, match="is saved in"):
+        monitor.stop()
+    (rescued,) = (home / "rescued").glob("*.pulse")
+    with Session.open(rescued) as rest:
+        (item,) = corrections_of(rest).reviewed
+    assert (item.original.sbp, item.reading.sbp) == (210, 120)
 
 
 def test_there_is_a_warning_before_the_disk_fills(path, monkeypatch):

@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pulsebench.acquisition.errors import ImpossibleValueError, SessionError
-from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.records import CuffReading, Event, Subject
 from pulsebench.acquisition.references import OCCLUSION_RECOVERY_S, occlusion
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.api import open_recording
+from pulsebench.app.cli.main import main
 from pulsebench.app.edits.audit import audit_trail
 from pulsebench.app.edits.corrections import MarkEdit, corrections_of
 from pulsebench.app.edits.editor import Editor
@@ -26,6 +28,8 @@ EDITS = [
     lambda e: e.shift_readings([1, 2, 3], -4),
     lambda e: e.reject_readings([2]),
     lambda e: e.choose_calibrating({1: False}),
+    lambda e: e.add_reading("131/83 70", 100),
+    lambda e: e.change_event(2, "Sneezed", 52, 52),
     lambda e: e.override(ppg_inverted=True, mains_hz=60),
     lambda e: e.describe_subject(Subject("S99", age_years=41)),
 ]
@@ -82,7 +86,9 @@ def test_what_was_recorded_stays_as_it_was(session, editor):
     for edit in EDITS:
         edit(editor)
     assert (session.readings(), session.subject) == before
-    assert [item.original for item in editor.corrections.reviewed] == before[0]
+    assert [
+        item.original for item in editor.corrections.reviewed if item.original.id > 0
+    ] == before[0]
     first = editor.corrections.readings[0]
     assert (first.start_s, first.end_s, first.sbp, first.dbp) == (13, 28, 118, 79)
 
@@ -171,3 +177,57 @@ def test_an_unreadable_edit_is_reported_as_damage(session):
     session.add_to_journal("note", {"changes": [{"key": 1, "old": None, "new": {"odd": 1}}]})
     with pytest.raises(SessionError, match="edits are unreadable"):
         corrections_of(session)
+
+
+def test_events_are_changed_and_readings_added_for_every_reader(session, editor, tmp_path, capsys):
+    editor.change_event(2, "Sneezed", 70, 70)
+    editor.remove_event(1)
+    editor.add_reading("131/83", 50)
+    added = next(reading for reading in editor.corrections.readings if reading.id < 0)
+    editor.correct_reading(added.id, 133, 83)
+    assert [line.action for line in audit_trail(editor.history, editor.corrections)] == [
+        *("Change event", "Delete event", "Add reading", "Correct reading")
+    ]
+    assert [event.label for event in session.events()] == ["Rest", "Coughed"]
+    assert len(session.readings()) == 3
+    assert main(["info", str(session.path), "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert [(event["start_s"], event["label"]) for event in facts["events"]] == [(70, "Sneezed")]
+    assert 133 in [reading["sbp"] for reading in facts["cuff_readings"]]
+    with open_recording(session.path) as recording:
+        assert set(recording.events()["label"]) == {"Sneezed", "cable unplugged"}
+        estimates = recording.analyze().estimates
+    assert estimates["calibration_age_s"][estimates["end_s"] == 60] == 10
+    out = tmp_path / "out"
+    assert main(["export", str(session.path), "--format", "csv", "--out", str(out)]) == 0
+    events = (out / "events.csv").read_text()
+    assert ("Sneezed" in events, "Coughed" in events, "Rest" in events) == (True, False, False)
+    assert ",133" in (out / "cuff.csv").read_text()
+
+
+def test_entries_made_after_the_last_sample_are_exported(session, tmp_path):
+    late_s = session.duration_s + 60
+    session.add_event(Event(late_s, late_s, "Fainted"))
+    session.add_reading(CuffReading(late_s - 30, late_s, 87, 52))
+    out = tmp_path / "out"
+    assert main(["export", str(session.path), "--format", "csv", "--out", str(out)]) == 0
+    assert "Fainted" in (out / "events.csv").read_text()
+    assert ",87" in (out / "cuff.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda e: e.remove_event(1), lambda e: e.add_reading("120/80", 9)]
+)
+def test_only_an_edit_that_needs_format_2_raises_it_and_recovery_keeps_it(tmp_path, edit):
+    def format_of(path):
+        return int.from_bytes(path.read_bytes()[60:64])
+
+    path, copy = make_session(tmp_path / "a.pulse"), tmp_path / "b.pulse"
+    with Session.open(path, writable=True) as session:
+        Editor(session).reject_readings([1])
+        assert format_of(path) == 1
+        edit(editor := Editor(session))
+    assert main(["recover", str(path), "--out", str(copy)]) == 0
+    assert format_of(path) == format_of(copy) == 2
+    with Session.open(copy) as session:
+        assert corrections_of(session) == editor.corrections
