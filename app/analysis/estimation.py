@@ -18,7 +18,7 @@ from pulsebench.models.estimators.tables import (
     CALIBRATED,
     Estimates,
     blank_estimates,
-    withhold_uncertain,
+    without_uncertain,
 )
 from pulsebench.models.validation.pairs import Pairs, is_answered, join_pairs, pair_readings
 from pulsebench.models.validation.scores import mean_absolute_error
@@ -35,12 +35,15 @@ class ScoredReading:
         The row of the estimates that it is compared with; None if it is outside the recording.
     estimate
         A row of `ESTIMATE_DTYPE`, which may hold a reason instead of numbers; None as above.
+    scored_estimate
+        The same, but with its numbers even if they are too uncertain to show.
     """
 
     reading: CuffReading
     calibrates: bool
     window: int | None
     estimate: np.void | None
+    scored_estimate: np.void | None = None
 
     @property
     def calibrated(self) -> bool:
@@ -58,10 +61,13 @@ class ScoredReading:
 
 @dataclass(frozen=True)
 class Estimation:
-    """A row for each window, and the readings in time order."""
+    """A row for each window, as `without_uncertain` gives it, and the readings in time order."""
 
     estimates: Estimates
     readings: tuple[ScoredReading, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "estimates", without_uncertain(self.estimates))
 
 
 @dataclass(frozen=True)
@@ -99,9 +105,14 @@ def scored(
         For each, its window's index (-1 if it has none) and the estimate made without it.
     """
     return tuple(
-        ScoredReading(reading, flag, *((window, row) if window >= 0 else (None, None)))
-        for reading, flag, window, row in zip(
-            readings, calibrating, windows.tolist(), estimates, strict=True
+        ScoredReading(reading, flag, *((window, shown, row) if window >= 0 else (None, None)))
+        for reading, flag, window, shown, row in zip(
+            readings,
+            calibrating,
+            windows.tolist(),
+            without_uncertain(estimates),
+            estimates,
+            strict=True,
         )
     )
 
@@ -120,7 +131,7 @@ def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
 def _pairs(items: Sequence[ScoredReading]) -> Pairs:
     cuff = distinct_readings([i.reading for i in items], [i.calibrates for i in items])
     given = [reading for reading, calibrates in cuff.items() if calibrates]
-    estimate_of = {to_reading(item.reading): item.estimate for item in items}
+    estimate_of = {to_reading(item.reading): item.scored_estimate for item in items}
     estimates = blank_estimates(len(cuff))
     for row, reading in enumerate(cuff):
         if (estimate := estimate_of[reading]) is not None:
@@ -145,7 +156,6 @@ def live_estimation(session: Session, corrections: Corrections) -> Estimation:
                 parts[-1][name] = rows[name]
     estimates = np.concatenate(parts)
     estimates = estimates[np.unique(estimates["end_s"], return_index=True)[1]]
-    withhold_uncertain(estimates)  # An older version stored them with their numbers.
 
     # The last estimate before a reading ended knew nothing of it, wherever it was moved since.
     kept = [r for r in corrections.reviewed if not r.rejected]

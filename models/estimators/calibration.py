@@ -20,7 +20,6 @@ from pulsebench.models.estimators.tables import (
     Reading,
     Windows,
     blank_estimates,
-    withhold_uncertain,
 )
 from pulsebench.models.estimators.tracker import POPULATION_SPREAD, Anchor
 from pulsebench.models.signal.beats import Fault
@@ -96,7 +95,6 @@ class _WindowBatch:
         classes = self._model.method.screen(self._model.weights, windows.features[rows])
         if classes is not None:
             table["screening"][rows] = np.array([*SCREENING_CLASSES, ""])[classes]
-        withhold_uncertain(table)
         return table
 
 

@@ -20,7 +20,7 @@ OUT_OF_RANGE = "out_of_range"
 TOO_UNCERTAIN = "too_uncertain"
 
 #: An estimate whose 90% interval reaches further above it than this says nothing of anyone.
-#: The shipped methods reach 38 and 17 mmHg with no reading at all.
+#: The shipped methods reach about 38 and 17 mmHg with no reading at all.
 _WIDEST_REACH_MMHG = {"sbp": 60.0, "dbp": 35.0}
 
 Estimates = NDArray[np.void]
@@ -63,14 +63,21 @@ def blank_estimates(count: int = 0) -> Estimates:
     return estimates
 
 
-def withhold_uncertain(estimates: Estimates) -> None:
-    """Take the numbers out of rows whose interval is too wide to mean anything, and say why."""
+def without_uncertain(estimates: Estimates) -> Estimates:
+    """Return rows as people are given them: a reason in place of a uselessly wide estimate.
+
+    Scores take the rows as they were, since leaving out a method's worst would flatter it.
+    """
     too_wide = np.zeros(len(estimates), bool)
     for name, widest in _WIDEST_REACH_MMHG.items():
         too_wide |= estimates[f"{name}_high"] - estimates[name] > widest
+    if not too_wide.any():
+        return estimates
+    shown = estimates.copy()
     for name in ("sbp", "dbp", "map", "sbp_low", "sbp_high", "dbp_low", "dbp_high"):
-        estimates[name][too_wide] = np.nan
-    estimates["status"][too_wide] = TOO_UNCERTAIN
+        shown[name][too_wide] = np.nan
+    shown["status"][too_wide] = TOO_UNCERTAIN
+    return shown
 
 
 def mean_pressure(sbp: Floats, dbp: Floats) -> Floats:

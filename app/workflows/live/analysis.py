@@ -20,7 +20,7 @@ from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.live.live_pipeline import LivePipeline
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import Estimates, blank_estimates
+from pulsebench.models.estimators.tables import Estimates, blank_estimates, without_uncertain
 from pulsebench.models.pipeline import Update
 from pulsebench.models.signal.beats import Beats, Fault, blank_beats
 from pulsebench.models.signal.inputs import SignalSettings
@@ -173,7 +173,9 @@ class LiveAnalysis:
     def _publish(self, live: LivePipeline, updates: list[Update]) -> None:
         now_s = self._position / self._info.rate_hz
         estimates = self.findings.estimates
-        for new_beats, new_estimates in ((u.beats, u.estimates) for u in updates):
+        for new_beats, new_estimates in (
+            (u.beats, without_uncertain(u.estimates)) for u in updates
+        ):
             if self._store:
                 self._store.add(new_beats, new_estimates)
             if len(new_beats):

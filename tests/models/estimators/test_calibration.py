@@ -11,7 +11,7 @@ from pulsebench.models.estimators.calibration import (
     estimate_readings,
     windows_of_readings,
 )
-from pulsebench.models.estimators.tables import Reading, status_text
+from pulsebench.models.estimators.tables import Reading, status_text, without_uncertain
 from pulsebench.models.signal.beats import Fault
 from tests.models.estimators.made import ECHO, assert_same, at, reading, windows_of
 
@@ -58,7 +58,9 @@ def test_a_reading_from_before_the_first_sample_calibrates_with_its_true_age():
 
 def test_an_estimate_with_a_useless_interval_is_a_dash_with_advice():
     model = replace(ECHO, card={"intervals": {"calibrated": [4, 1]}})
-    estimates = estimate(model, STEADY, [reading(30, 140)])
+    scored = estimate(model, STEADY, [reading(30, 140)])
+    estimates = without_uncertain(scored)
+    assert np.isfinite(scored["sbp"]).all()
     assert [at(estimates, s)["status"] for s in (60, 65)] == [b"uncalibrated", b"calibrated"]
     last = estimates[-1]
     assert last["status"] == b"too_uncertain"

@@ -228,6 +228,7 @@ def test_the_estimate_follows_a_correction_and_so_does_a_new_model(path):
         monitor.correct_reading("110/70")
         assert next_estimate()["sbp"] < 130
         monitor.type_reading("220/130")
+        assert next_estimate()["status"] == b"too_uncertain"
         assert monitor.withdraw_reading() == 2
         monitor.analysis.put(resolve_model("viunytskyi"))
         wait_until(lambda: monitor.analysis.model.name == "viunytskyi")

@@ -3,6 +3,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from pulsebench.acquisition.errors import ImpossibleValueError, SessionError
 from pulsebench.acquisition.records import CuffReading, Event, Subject
 from pulsebench.acquisition.references import OCCLUSION_RECOVERY_S, occlusion
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.estimation import agreement
 from pulsebench.app.api import open_recording
 from pulsebench.app.cli.main import main
 from pulsebench.app.edits.audit import audit_trail
@@ -231,3 +234,14 @@ def test_only_an_edit_that_needs_format_2_raises_it_and_recovery_keeps_it(tmp_pa
     assert format_of(path) == format_of(copy) == 2
     with Session.open(copy) as session:
         assert corrections_of(session) == editor.corrections
+
+
+def test_a_mistyped_reading_gives_dashes_and_no_better_score(session, editor, model):
+    editor.add_reading("220/80", 60)
+    analysis = analyse(session, model)
+    estimates, after = analysis.estimates, analysis.readings[2]
+    assert np.nanmax(estimates["sbp_high"] - estimates["sbp"]) <= 60
+    assert estimates["status"][estimates["end_s"] == 65] == b"too_uncertain"
+    assert (after.error, after.estimate["status"]) == (None, b"too_uncertain")
+    answered = [item for item in analysis.readings if item.calibrated]
+    assert agreement(analysis.readings).count > len(answered)
