@@ -6,19 +6,19 @@ from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
 from pulsebench.app.ui.record.trend import LiveTrend
 from pulsebench.app.ui.widgets.basic import column
-from pulsebench.app.workflows.live.monitor import Monitor, Take
+from pulsebench.app.workflows.live.monitor import LiveData, Monitor
 from pulsebench.app.workflows.live.readout import Readout
 from pulsebench.app.workflows.live.traces import LiveTraces
 
 
 class LiveView(QFrame):
-    """Takes the samples out of a monitor's `Take`."""
+    """Takes the samples out of a monitor's `LiveData`."""
 
     def __init__(self, *, with_slope: bool) -> None:
         super().__init__()
         self.setProperty("role", "screen")
         self._with_slope = with_slope
-        self._take: Take | None = None
+        self._take: LiveData | None = None
         self._traces: LiveTraces | None = None
         self._labels = PressureLabels()
         self._trend_shows: tuple[object, ...] = ()
@@ -63,7 +63,7 @@ class LiveView(QFrame):
             overlays_for(findings, take.readings, take.events, take.gaps, self.sweep.pen_s)
             | self._labels.update(self.sweep.pen_s, readout.estimate, findings.estimates)
         )
-        shows = (id(take), findings.estimates["end_s"][-1:].tolist(), len(take.readings))
+        shows = (id(take), findings.estimates["end_s"][-1:].tolist(), take.readings)
         if shows != self._trend_shows:
             self._trend_shows = shows
             self.trend.show_pressures(findings.estimates, take.readings, monitor.now_s)

@@ -244,6 +244,7 @@ class Commands:
         corrector, add = self._corrector, partial(self.add, self.correct, when=self.writable)
         self.exclude = add("Exclude a span…", "Shift+X", corrector.exclude)
         self.note = add("Add a note…", "N", corrector.note)
+        self.add_reading = add("Add a cuff reading…", "Shift+N", corrector.add_reading)
         self.correct.addSeparator()
         add("Polarity and mains hum…", "", corrector.override_signals)
         add("Subject details…", "", corrector.describe_subject)

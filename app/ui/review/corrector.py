@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
+from pulsebench.acquisition.records import USUAL_READING_S
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.edited_marks import misplacement
 from pulsebench.app.edits.audit import title_of
@@ -13,9 +14,10 @@ from pulsebench.app.edits.editor import Editor
 from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.review import dialogs
-from pulsebench.app.ui.review.dialogs import Form, TimeField
+from pulsebench.app.ui.review.dialogs import TimeField
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.viewport import Mark, Viewport
+from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.ui.widgets.messages import show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
@@ -106,14 +108,29 @@ class Corrector:
         )
 
     def alter(self, landmark: Landmark) -> None:
-        """Change a note or an excluded span."""
-        (self.note if landmark.kind is LandmarkKind.NOTE else self.exclude)(landmark)
+        """Change a note, an excluded span or an event."""
+        forms = {LandmarkKind.NOTE: self.note, LandmarkKind.EXCLUSION: self.exclude}
+        forms.get(landmark.kind, self._change_event)(landmark)
 
     def remove(self, landmark: Landmark) -> None:
-        """Remove a note, or take an excluded span back in."""
+        """Remove a note or an event, or take an excluded span back in."""
+        removers = {
+            LandmarkKind.NOTE: Editor.remove_note,
+            LandmarkKind.EXCLUSION: Editor.remove_exclusion,
+        }
         if (id_ := landmark.id) is not None:
-            is_note = landmark.kind is LandmarkKind.NOTE
-            self._edit(lambda e: e.remove_note(id_) if is_note else e.remove_exclusion(id_))
+            self._edit(lambda editor: removers.get(landmark.kind, Editor.remove_event)(editor, id_))
+
+    def add_reading(self) -> None:
+        """Ask for a reading that was not entered during the recording, by default at the cursor."""
+        values, end = QLineEdit(placeholderText="e.g. 120/80"), TimeField(self._view.cursor_s)
+        self._ask(
+            "Add a cuff reading",
+            f"It is taken to cover the {USUAL_READING_S:g} s before its end.",
+            {"Reading": values, "Ended at": end},
+            lambda editor: editor.add_reading(values.text(), end.seconds()),
+            "Add",
+        )
 
     def correct_reading(self, item: ReviewedReading) -> None:
         """Ask for a reading's true pressures and time."""
@@ -200,6 +217,19 @@ class Corrector:
 
         dialog.accepted.connect(lambda: self._edit(apply))
         dialog.open()
+
+    def _change_event(self, old: Landmark) -> None:
+        if (id_ := old.id) is None:
+            return
+        text, start = QLineEdit(old.text), TimeField(old.start_s)
+        end = TimeField(old.end_s) if old.end_s > old.start_s else start
+        times = {"At": start} if end is start else {"From": start, "To": end}
+        self._ask(
+            "Change the event",
+            "The event as it was recorded stays in the audit trail.",
+            {"Label": text, **times},
+            lambda editor: editor.change_event(id_, text.text(), start.seconds(), end.seconds()),
+        )
 
     def _place(self, point: str, old_s: float | None, new_s: float) -> None:
         beats = self._review.beats(

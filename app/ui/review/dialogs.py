@@ -1,64 +1,14 @@
-"""The small forms behind the edits. One that is refused stays open and says why."""
+"""The fields of the small forms behind the edits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QComboBox, QLineEdit
 
 from pulsebench.app.edits.wording import parse_clock, precise_clock
-from pulsebench.app.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
 
 _LONGEST_SHIFT_S = 7 * 24 * 3600.0
-
-
-class Form(QDialog):
-    """Named fields, and a button that calls ``apply``. It opens as soon as it is made.
-
-    Attributes
-    ----------
-    fields
-        By their labels. The first has the focus.
-    """
-
-    def __init__(
-        self,
-        parent: QWidget,
-        title: str,
-        advice: str,
-        fields: Mapping[str, QWidget],
-        apply: Callable[[], object],
-        verb: str = "Save",
-    ) -> None:
-        super().__init__(parent)
-        self.setWindowTitle(title)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setMinimumWidth(420)
-        self.fields, self._apply = fields, apply
-        self.complaint = label(role="error", wrap=True)
-        self.complaint.hide()
-        form = QFormLayout(verticalSpacing=8, horizontalSpacing=14)
-        for name, field in fields.items():
-            form.addRow(name, field)
-        keep = button(verb, self.accept, "primary")
-        keep.setDefault(True)
-        parts = label(title, "heading"), label(advice, "muted", wrap=True), form, self.complaint
-        buttons = row(None, button("Cancel", self.reject), keep)
-        self.setLayout(column(*parts, buttons, spacing=12, margin=18))
-        self.open()
-        next(iter(fields.values())).setFocus(Qt.FocusReason.TabFocusReason)
-
-    def accept(self) -> None:
-        try:
-            self._apply()
-        except EXPECTED_ERRORS as error:
-            self.complaint.setText(explain(error))
-            self.complaint.show()
-            self.resize(self.width(), self.heightForWidth(self.width()))
-        else:
-            super().accept()
 
 
 class TimeField(QLineEdit):

@@ -10,10 +10,11 @@ from pulsebench.app.edits.wording import (
     error_text,
     precise_clock,
 )
-from pulsebench.app.ui.review.dialogs import Form, TimeField
+from pulsebench.app.ui.review.dialogs import TimeField
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.marks import MARKS_FROM, points_in
 from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Mark, Viewport
+from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.workflows.review.landmarks import by_error, next_after, next_doubtful
 
 _MARK_SEARCH_S = 30.0
@@ -100,6 +101,7 @@ class Navigator:
             {"Time": at},
             lambda: self._view.go_to(at.seconds()),
             "Go",
+            asks=False,
         )
 
     def move_cursor(self, step: int) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
+from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
@@ -28,6 +29,11 @@ from pulsebench.app.workflows.review.landmarks import LandmarkKind
 from pulsebench.models.signal.inputs import Span
 
 _PICTURES = {"PNG picture (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
+_THINGS = {
+    LandmarkKind.NOTE: "note",
+    LandmarkKind.EXCLUSION: "exclusion",
+    LandmarkKind.STEP: "protocol step",
+}
 
 
 class Page(QWidget):
@@ -94,12 +100,12 @@ class Page(QWidget):
         menu, view = QMenu(self), self.view
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addActions([action for action in self.commands.of_marks if action.isEnabled()])
-        menu.addActions([self.commands.note, self.commands.exclude])
+        menu.addActions([self.commands.add_reading, self.commands.note, self.commands.exclude])
         reach_s = 6 / self.chart.time.px_per_s
         for landmark in self.review.landmarks if self.review.session.writable else ():
             here = landmark.start_s - reach_s <= view.cursor_s <= landmark.end_s + reach_s
             if here and landmark.id is not None:
-                thing = "note" if landmark.kind is LandmarkKind.NOTE else "exclusion"
+                thing = _THINGS.get(landmark.kind, "event")
                 menu.addSeparator()
                 menu.addAction(f"Change this {thing}…", partial(self.corrector.alter, landmark))
                 menu.addAction(f"Remove this {thing}", partial(self.corrector.remove, landmark))
@@ -161,7 +167,7 @@ class Page(QWidget):
         save_summary(self, self._context, self.review.session, self._model_shown())
 
     def _ask_picture(self) -> None:
-        usual = str(self.review.session.path.with_suffix(""))
+        usual = str(self.review.session.path.with_name(corrected_stem(self.review.session)))
         name, kind = QFileDialog.getSaveFileName(
             self, "Save this view", usual, ";;".join(_PICTURES)
         )

@@ -19,7 +19,7 @@ from pulsebench.app.ui.widgets.table import (
 )
 from pulsebench.app.wording import clock_text
 
-_NONE_YET = "There are no cuff readings to calibrate with. Import the cuff's file to add some."
+_NONE_YET = "There are no cuff readings to calibrate with. Add one, or import the cuff's file."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
 _READING_COLUMNS = (
     TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates"),
@@ -47,15 +47,16 @@ class ReadingsPanel(QWidget):
         table.setSelectionMode(table.SelectionMode.ExtendedSelection)
         self.summary = label(role="muted", wrap=True)
         self.summary.setFont(theme.font(12))
+        self.add = button("Add…", corrector.add_reading, tip="A forgotten reading (Shift+N)")
         self.correct = button("Correct…", lambda: self._correct(table.selected()[0]))
         self.reject = button("Reject", lambda: corrector.reject_readings(table.selected()))
         self.shift = button("Shift…", lambda: corrector.shift_readings(table.selected()))
         self.calibrate = QPushButton("Calibrate ▾")
         self.calibrate.setMenu(self._calibration_menu())
-        buttons = self.correct, self.reject, self.shift, self.calibrate
+        buttons = self.add, self.correct, self.reject, self.shift, self.calibrate
         for each in buttons:
-            each.setStyleSheet("QPushButton { padding: 5px 6px; }")
-        self.setLayout(column(table, self.summary, row(*buttons, spacing=6)))
+            each.setStyleSheet("QPushButton { padding: 5px 4px; }")
+        self.setLayout(column(table, self.summary, row(*buttons, spacing=4)))
         table.visited.connect(lambda item: view.go_to(item.reading.end_s))
         table.opened.connect(self._correct)
         table.ticked.connect(corrector.toggle_calibrating)
@@ -92,6 +93,7 @@ class ReadingsPanel(QWidget):
     def _enable(self) -> None:
         editable = self._review.session.writable and bool(self.table.items)
         selected = self.table.selected()
+        self.add.setEnabled(self._review.session.writable)
         self.correct.setEnabled(editable and len(selected) == 1)
         self.reject.setEnabled(editable and bool(selected))
         self.reject.setText(

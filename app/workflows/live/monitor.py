@@ -48,7 +48,7 @@ _RENEW_OCCLUSION_S = 5.0
 
 
 @dataclass
-class Take:
+class LiveData:
     """What has come since the preview or the recording began.
 
     Attributes
@@ -112,7 +112,7 @@ class Monitor:
                 undo.callback(sources.cuff.close)
             self.info = sources.recorder.open()
             undo.pop_all()
-        self.take = Take()
+        self.take = LiveData()
         stated = "rate" in Spec.parse(rig.recorder).options
         self._rate_check = RateCheck(self.info.rate_hz) if stated else None
         self.link = LinkState(True)
@@ -379,7 +379,7 @@ class Monitor:
 
     def _begin(self, started: RecordingStarted) -> None:
         self.ended.clear()
-        self.take, self._inflation = Take(recorded=True), None
+        self.take, self._inflation = LiveData(recorded=True), None
         self.analysis.put(started)
         if self.protocol:
             self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)

@@ -51,7 +51,7 @@ def landmarks_of(
     """Return events, gaps, notes and excluded spans in time order."""
     found = [
         *(
-            Landmark(e.start_s, e.end_s, _OF_EVENT[e.kind], e.label)
+            Landmark(e.start_s, e.end_s, _OF_EVENT[e.kind], e.label, e.id)
             for e in events
             if e.kind in _OF_EVENT
         ),

@@ -209,3 +209,32 @@ def test_a_number_typed_into_a_fresh_form_replaces_the_one_shown(desk):
     QTest.keyClick(field, Qt.Key.Key_Return)
     desk.settle()
     assert [r.end_s for r in corrections_of(desk.workspace.session).readings] == [35, 80, 140]
+
+
+def test_a_forgotten_reading_is_added_and_undone(desk):
+    panel = desk.page.side.readings
+    desk.press("Shift+N")
+    assert "above diastolic" in desk.answer(Reading="80/130", Ended_at="0:55")
+    desk.answer(Reading="130/80")
+    assert cells(panel.table)[1][1:3] == ["0:55", "130/80 !"]
+    assert desk.review.shown[0].at(62)["calibration_age_s"] == 10
+    desk.press("Ctrl+Z")
+    assert len(cells(panel.table)) == 3
+
+
+def test_an_event_is_changed_removed_and_brought_back(desk):
+    panel = desk.page.side.events
+    desk.press("Alt+3")
+    desk.click_cell(panel.table, 1)
+    click(panel, "Change")
+    form = desk.dialog()
+    form.fields["Label"].setText("Sn")
+    when_asked(lambda box: click(box, "Keep editing"))
+    form.close()
+    desk.answer(Label="Sneezed", At="0:52")
+    assert cells(panel.table)[1] == ["0:52", "Event", "Sneezed"]
+    desk.view.point(52)
+    choose(desk.page.menu_at_cursor(), "Remove this event")
+    assert [event.label for event in desk.review.corrections.events] == ["Rest"]
+    desk.press("Ctrl+Z", "Ctrl+Z")
+    assert cells(panel.table)[1] == ["0:50", "Event", "Coughed"]
