@@ -1,12 +1,12 @@
 """Attends a recording from a terminal: says what happens, and takes typed readings."""
 
+import codecs
 import os
 import re
 import signal
 import sys
 import threading
 import time
-from codecs import BOM_UTF8
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import zip_longest
@@ -130,12 +130,19 @@ class _Reporter:
             _say(f"warning: {hold}{advice}" + "\a" * _has_terminal())
 
 
+def _encoding_of(start: bytes) -> str:
+    """Return the input's encoding, which a file saved on Windows states in its first bytes."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else sys.stdin.encoding
+
+
 class _Keyboard:
     """Carries out typed lines on a thread of its own. It never asks: a script could not answer."""
 
     def __init__(self, monitor: Monitor, reporter: _Reporter) -> None:
         self._monitor, self._reporter = monitor, reporter
-        self._unread = b""
+        self._unread = ""
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="keyboard", daemon=True)
 
@@ -147,7 +154,7 @@ class _Keyboard:
         self._monitor.ended.set()
         self._monitor.abort()  # The cuff does not wait for the last lines.
         self._thread.join(_LAST_LINES_S)
-        self._take(b"\n")
+        self._take("\n")
 
     def _run(self) -> None:
         """Read below Python's buffer, whose lock would hold up the interpreter's exit."""
@@ -155,17 +162,19 @@ class _Keyboard:
             # A background job that reads its terminal is otherwise suspended, recording and all.
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
         with suppress(OSError, ValueError, AttributeError):
-            while data := os.read(sys.stdin.fileno(), 4096):
-                self._take(data)
-        self._take(b"\n")
+            data = os.read(sys.stdin.fileno(), 4096)
+            decoder = codecs.getincrementaldecoder(_encoding_of(data))("replace")
+            while data:
+                self._take(decoder.decode(data))
+                data = os.read(sys.stdin.fileno(), 4096)
+        self._take("\n")
 
-    def _take(self, data: bytes) -> None:
+    def _take(self, text: str) -> None:
         with self._lock:
-            *lines, self._unread = (self._unread + data).split(b"\n")
-            for raw in filter(None, lines):
-                line = raw.removeprefix(BOM_UTF8).decode(sys.stdin.encoding, "replace").strip()
+            *lines, self._unread = re.split(r"[\r\n]", self._unread + text)
+            for line in filter(None, map(str.strip, lines)):
                 try:
-                    if line and not self._obey(line.lower()):
+                    if not self._obey(line.lower()):
                         self._enter(line)
                 except EXPECTED_ERRORS as error:
                     _say(f"refused: {explain(error)} '{line}' was not saved.")

@@ -48,7 +48,6 @@ def show_error(parent: QWidget | None, title: str, error: BaseException | str) -
     """Say what failed and why, without blocking the caller."""
     box = _box(parent, title, error if isinstance(error, str) else explain(error))
     box.setIcon(QMessageBox.Icon.Warning)
-    box.setEscapeButton(box.addButton(QMessageBox.StandardButton.Ok))
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     box.open()
     return box

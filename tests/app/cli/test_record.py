@@ -119,16 +119,17 @@ def test_typed_lines_are_kept_and_a_shutdown_deflates_the_cuff(tmp_path):
         assert "cough" in [event.label for event in session.events()]
 
 
-def test_a_script_loses_no_line_and_can_correct_and_withdraw(tmp_path, capsys):
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
+def test_a_script_loses_no_line_and_can_correct_and_withdraw(tmp_path, capsys, encoding, ending):
     path = tmp_path / "a.pulse"
     words = ["--recorder", "simulator", "--cuff", "none", "--subject", "S", "--out", path]
     lines = [
-        *("\ufeff121/79", "210/80", "correct 120/80", "125/81", "withdraw", "withdraw 9"),
+        *("121/79", "210/80", "correct 120/80", "125/81", "withdraw", "withdraw 9"),
         *("correct #1 122/78", "withdraw hand", "correct posture", "190/100"),
     ]
     done = subprocess.run(
         [*PULSEBENCH, "record", *words, "--seconds", "0.2", "--speed", "1000"],
-        input="\r\n".join(lines).encode(),
+        input=ending.join(lines).encode(encoding),
         capture_output=True,
         check=True,
     )

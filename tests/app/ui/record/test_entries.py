@@ -115,7 +115,7 @@ def test_a_text_field_keeps_its_keys_and_a_dialog_its_answer(qtbot, window, moni
     window.review.page.corrector.note()
     type_in(window, "moved 120/80\n")
     assert [note.text for note in window.review.page.review.corrections.notes] == ["moved 120/80"]
-    show_error(window, "Something", "else")
+    until(qtbot, show_error(window, "Something", "else").isActiveWindow)
     type_in(window, "\x1b")
     until(qtbot, lambda: not QApplication.activeModalWidget())
     type_in(window, "0/85\n")
