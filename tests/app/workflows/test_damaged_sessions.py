@@ -228,7 +228,7 @@ def test_a_half_done_transaction_is_undone_and_its_journal_is_untouched(wholes, 
     [
         (lambda data: b"", "not a PulseBench session"),
         (lambda data: random.Random(0).randbytes(200_000), "not a PulseBench session"),
-        (lambda data: data[:63] + b"\x02" + data[64:], "format 2"),
+        (lambda data: data[:63] + b"\x04" + data[64:], "format 4"),
     ],
 )
 def test_a_foreign_or_newer_file_is_refused(bad, out, spoil, cause):

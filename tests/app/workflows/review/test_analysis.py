@@ -54,7 +54,7 @@ def test_other_code_or_other_weights_analyse_afresh(session, model, monkeypatch)
     first = analyse(session, model)
     assert len(session.results.all()) == 3
     assert old.isdisjoint(result.id for result in session.results.all())
-    wider = replace(model, card={"intervals": {"calibrated": [9, 9]}})
+    wider = replace(model, card={"intervals": {"calibrated": [3, 3]}})
     assert (
         np.nanmax(analyse(session, wider).estimates["sbp_high"] - first.estimates["sbp_high"]) > 9
     )
