@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource, StreamInfo
-from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import (
     Corrections,
     ReviewedReading,
@@ -66,19 +66,19 @@ def analyse(
         corrected in review; any that it holds already are passed over.
     """
     corrections = corrections_with(source, readings or ())
-    analyser = Analyser(source)
-    windows = analyser.windows(model.method, corrections, part_of(progress, 0.0, 0.95))
-    track = analyser.track(corrections)
-    estimation = analyser.estimation(model, corrections, part_of(progress, 0.95, 1.0))
+    stages = StagedAnalysis(source)
+    windows = stages.windows(model.method, corrections, part_of(progress, 0.0, 0.95))
+    beat_store = stages.beat_store(corrections)
+    estimation = stages.estimation(model, corrections, part_of(progress, 0.95, 1.0))
     return Analysis(
-        track.between(corrections.marks),
-        track.faults,
+        beat_store.between(corrections.marks),
+        beat_store.faults,
         windows,
         estimation.estimates,
         estimation.readings,
         corrections.excluded,
         model,
-        track.settings,
+        beat_store.settings,
     )
 
 

@@ -42,7 +42,7 @@ def find_anchor(start_s: Floats, end_s: Floats, inputs: Floats, reading: Reading
     start_s, end_s
         Of the good windows, as for `best_window`.
     inputs
-        From `Method.track`, a row for each of them.
+        From `Method.tracker_inputs`, a row for each of them.
     """
     best, distance_s = best_window(start_s, end_s, reading)
     rows = [best]

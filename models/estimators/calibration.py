@@ -60,11 +60,11 @@ class _WindowBatch:
     def __init__(self, model: "Model", windows: Windows) -> None:
         self._model, self._windows = model, windows
         good = np.flatnonzero(windows.fault == Fault.NONE)
-        track = np.empty((0, 1))
+        inputs = np.empty((0, 1))
         if len(good):
-            track = model.method.track(model.weights, windows.features[good])
-        usable = np.isfinite(track[:, 0])
-        self.rows, self.track = good[usable], track[usable]
+            inputs = model.method.tracker_inputs(model.weights, windows.features[good])
+        usable = np.isfinite(inputs[:, 0])
+        self.rows, self.inputs = good[usable], inputs[usable]
         self.start_s, self.end_s = windows.start_s[self.rows], windows.end_s[self.rows]
 
     def estimates(self, pressure: Floats, spread: Floats, age_s: Floats) -> Estimates:
@@ -116,7 +116,7 @@ class Calibrator:
         self._readings = sorted(set(filter(_is_usable, readings)), key=_order)
         #: By the span of their reading, so that a corrected one keeps its signal however old.
         self._anchors: dict[Span, Anchor] = {}
-        #: Start, end and track of the recent good windows.
+        #: Start, end and tracker inputs of the recent good windows.
         self._history = np.empty((0, 2))
         self._tracker = model.method.tracker(model.weights)
         #: How many of the readings the tracker has taken in.
@@ -187,7 +187,7 @@ class Calibrator:
 
     def _remember(self, batch: _WindowBatch) -> None:
         if len(batch.rows):
-            rows = np.column_stack([batch.start_s, batch.end_s, batch.track])
+            rows = np.column_stack([batch.start_s, batch.end_s, batch.inputs])
             self._history = np.vstack([self._history, rows]) if len(self._history) else rows
 
     def _anchor(self, reading: Reading) -> Anchor:
@@ -203,11 +203,11 @@ class Calibrator:
         pressure, age_s = np.empty((len(count), 3)), np.full(len(count), np.nan)
         spread = np.tile(POPULATION_SPREAD, (len(count), 1))
         if len(early := np.flatnonzero(count == 0)):
-            pressure[early] = self._tracker.uncalibrated(batch.track[early])
+            pressure[early] = self._tracker.uncalibrated(batch.inputs[early])
         calibrated = np.flatnonzero(count)
         for first in range(0, len(calibrated), _FOLLOWED_TOGETHER):
             rows = calibrated[first : first + _FOLLOWED_TOGETHER]
-            given = batch.track[rows], batch.end_s[rows], count[rows]
+            given = batch.inputs[rows], batch.end_s[rows], count[rows]
             pressure[rows], spread[rows] = self._tracker.calibrated(*given)
         age_s[calibrated] = batch.end_s[calibrated] - ends_s[count[calibrated] - 1]
         return batch.estimates(pressure, spread, age_s)

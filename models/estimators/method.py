@@ -103,12 +103,12 @@ class Method(ABC):
         first, last = np.searchsorted(rows[:, 0], (start_s, end_s))
         return np.array([self.summarise(rows[a:b]) for a, b in zip(first, last, strict=True)])
 
-    def track(self, weights: Weights, features: Floats) -> Floats:
+    def tracker_inputs(self, weights: Weights, features: Floats) -> Floats:
         """Return what the `tracker` needs of each window; NaN in column 0 refuses the window."""
         return self.predict(weights, features)
 
     def tracker(self, weights: Weights) -> Tracker:
-        """Return a new follower of one person. Override it, and `track`, to calibrate otherwise."""
+        """Return a new `Tracker`. Override this and `tracker_inputs` to calibrate otherwise."""
         return OffsetTracker()
 
     def check(self, weights: Weights) -> None:

@@ -157,7 +157,7 @@ def _try_out(model: Model) -> None:
     model.method.check(model.weights)
     features = np.ones((2, len(model.method.feature_names)))
     with np.errstate(all="ignore"):
-        inputs = model.method.track(model.weights, features)
+        inputs = model.method.tracker_inputs(model.weights, features)
         pressure = model.method.tracker(model.weights).uncalibrated(inputs)
         model.method.screen(model.weights, features)
     if pressure.shape != (2, 3):

@@ -28,7 +28,7 @@ class Anchor:
     Attributes
     ----------
     inputs
-        The mean of `Method.track` over the good windows at the reading, or else the nearest one.
+        `Method.tracker_inputs`, averaged over the good windows at the reading, or of the nearest.
     newest
         The inputs of the newest of those windows.
     distance_s
@@ -60,7 +60,7 @@ class Tracker(ABC):
         Parameters
         ----------
         inputs
-            From `Method.track`, a row for each window.
+            From `Method.tracker_inputs`, a row for each window.
         end_s
             When each window ends.
         reading_count

@@ -99,7 +99,7 @@ class ChartLanes(Plot):
 
     def _draw_traces(self, rows: list[Span]) -> None:
         review, view, time = self._review, self._view, self.time
-        beat_store, settings = review.track, review.settings if view.filtered else None
+        beat_store, settings = review.beat_store, review.settings if view.filtered else None
         traces = read_traces(review.session, view.start_s, view.end_s, int(time.width), settings)
         marked = time.px_per_s >= MARKS_FROM
         beats = review.beats(view.start_s - _LAG_S, view.end_s + 1) if marked else None

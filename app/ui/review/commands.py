@@ -92,7 +92,11 @@ class Commands:
 
     def _markable(self, *roles: Role) -> bool:
         info = self._review.session.info
-        return self.writable() and self._review.track is not None and all(map(info.channel, roles))
+        return (
+            self.writable()
+            and self._review.beat_store is not None
+            and all(map(info.channel, roles))
+        )
 
     def _add_tools(self) -> dict[Tool, QAction]:
         group, tools = QActionGroup(self._owner), {}

@@ -190,7 +190,9 @@ class Corrector:
             if channel := review.session.info.channel(role):
                 names.append(name := f"{role}_inverted")
                 found = " (inverted)" if getattr(now, name) else " (upright)"
-                automatic = "Automatic" + found * (name not in given and review.track is not None)
+                automatic = "Automatic" + found * (
+                    name not in given and review.beat_store is not None
+                )
                 choices = [(automatic, None), ("Upright", False), ("Inverted", True)]
                 fields[channel_name(channel)] = dialogs.choice_field(choices, given.get(name))
         found = f" ({now.mains_hz:g} Hz)" if now.mains_hz and "mains_hz" not in given else ""

@@ -9,12 +9,12 @@ import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from pulsebench.acquisition.session.session import Session
-from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.analysis.analysis import missing_signals
 from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.estimation import Estimation, live_estimation
 from pulsebench.app.analysis.signals import signal_settings
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
@@ -65,7 +65,7 @@ class Review(QObject):
 
     Attributes
     ----------
-    track
+    beat_store
         None until the beats have been found.
     choices
         The names or files of the two estimators; an empty one is none.
@@ -82,7 +82,7 @@ class Review(QObject):
     busy = Signal(object)
     #: Sent with the `Subject` before and after an edit, undo or redo that changed it.
     subject_changed = Signal(object, object)
-    _tracked = Signal(object, object)
+    _beats_found = Signal(object, object)
 
     def __init__(self, session: Session, tasks: Tasks, choices: tuple[str, str]) -> None:
         super().__init__()
@@ -90,20 +90,20 @@ class Review(QObject):
         self.duration_s = session.duration_s
         self.editor = Editor(session)
         self.choices = choices
-        self.track: BeatStore | None = None
+        self.beat_store: BeatStore | None = None
         self.shown: list[Shown] = []
         self.outdated = self.edited = False
         self.problem = ""
         self._tasks = tasks
         self._task: Task | None = None
         self._again = self._closed = False
-        self._analyser = Analyser(session)
+        self._stages = StagedAnalysis(session)
         self._models: dict[str, Model] = {}
         self._gaps = session.gaps()
         self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
         self._patience.timeout.connect(self._announce)
-        self._tracked.connect(self._take_track)
+        self._beats_found.connect(self._take_beats)
 
     @property
     def corrections(self) -> Corrections:
@@ -118,17 +118,17 @@ class Review(QObject):
     @property
     def settings(self) -> SignalSettings:
         """Polarity and mains as recognised; until then, as the rig and the overrides say."""
-        if self.track:
-            return self.track.settings
+        if self.beat_store:
+            return self.beat_store.settings
         known = {**vars(signal_settings(self.session.info)), **self.corrections.overrides}
         upright = {name: bool(value) for name, value in known.items() if name.endswith("inverted")}
         return SignalSettings(**{**known, **upright})
 
     def beats(self, start_s: float, end_s: float) -> Beats:
         """Return the corrected beats of a span; none while they are being found."""
-        if self.track is None:
+        if self.beat_store is None:
             return blank_beats()
-        return self.track.between(self.corrections.marks, start_s, end_s)
+        return self.beat_store.between(self.corrections.marks, start_s, end_s)
 
     def edit(self, make: Callable[[Editor], None]) -> None:
         """Make and store an edit, and have the analysis follow it."""
@@ -137,7 +137,7 @@ class Review(QObject):
         self.edited = True
         self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
         if self.corrections.overrides != before.overrides:
-            self.track, self.shown = None, []
+            self.beat_store, self.shown = None, []
             self._interrupt()
         self.analyse()
         if self.corrections.subject != before.subject:
@@ -149,7 +149,7 @@ class Review(QObject):
         self.shown = [shown for shown in self.shown if shown.slot != slot]
         # Its file may have been trained again since it was last read.
         self._models.pop(choice, None)
-        if self.track:
+        if self.beat_store:
             self._interrupt()
         self.analyse()
 
@@ -179,8 +179,8 @@ class Review(QObject):
     def _work(
         self, corrections: Corrections, choices: tuple[str, str], progress: Progress
     ) -> tuple[list[Shown], list[str]]:
-        track = self._analyser.track(corrections, part_of(progress, 0.0, 0.6))
-        self._tracked.emit(track, corrections)
+        beat_store = self._stages.beat_store(corrections, part_of(progress, 0.0, 0.6))
+        self._beats_found.emit(beat_store, corrections)
         shown, problems = [], []
         wanted = [(slot, choice) for slot, choice in enumerate(choices) if choice]
         for done, (slot, choice) in enumerate(wanted):
@@ -193,7 +193,7 @@ class Review(QObject):
                     if missing := missing_signals(model, self.session.info):
                         problems.append(missing)
                         continue
-                    estimation = self._analyser.estimation(model, corrections, part)
+                    estimation = self._stages.estimation(model, corrections, part)
                 shown.append(Shown(slot, choice_title(choice), estimation))
             except EXPECTED_ERRORS as error:
                 problems.append(explain(error))
@@ -208,9 +208,12 @@ class Review(QObject):
         self.busy.emit(self._task)
         self.changed.emit()
 
-    def _take_track(self, track: BeatStore, corrections: Corrections) -> None:
-        if track is not self.track and corrections.overrides == self.corrections.overrides:
-            self.track = track
+    def _take_beats(self, beat_store: BeatStore, corrections: Corrections) -> None:
+        if (
+            beat_store is not self.beat_store
+            and corrections.overrides == self.corrections.overrides
+        ):
+            self.beat_store = beat_store
             self.changed.emit()
 
     def _take_results(self, results: tuple[list[Shown], list[str]]) -> None:

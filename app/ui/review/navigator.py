@@ -46,7 +46,7 @@ class Navigator:
     def doubtful_beat(self, step: int) -> None:
         """Go to a beat that has a fault or a low quality."""
         view = self._view
-        if self._review.track is None:
+        if self._review.beat_store is None:
             view.said.emit("The beats have not been found yet.")
             return
         beat = next_doubtful(self._review.beats, view.cursor_s, step, view.duration_s)

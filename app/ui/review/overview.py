@@ -51,7 +51,7 @@ class OverviewStrip(Plot):
         with suppress(SessionError):
             self._draw_signal(bottom - _SIGNAL_PX, bottom)
         whole = self.add_lane((top, bottom), (0, 1))
-        if beat_store := review.track:
+        if beat_store := review.beat_store:
             spans.shade_poor(whole, beat_store.faults, labels=False)
         spans.shade_left_out(whole, review.landmarks, labels=False)
         spans.draw_flags(self, spans.of_kinds(review.landmarks, *spans.FLAGGED), top, labels=False)

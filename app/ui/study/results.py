@@ -17,7 +17,7 @@ from pulsebench.app.ui.widgets.table import (
     ItemTable,
     TableColumn,
 )
-from pulsebench.app.workflows.study.jobs import Outcome
+from pulsebench.app.workflows.study.jobs import JobResult
 from pulsebench.app.workflows.study.wording import Headline
 
 _COLUMNS = (
@@ -48,7 +48,7 @@ class ResultsPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.outcome: Outcome | None = None
+        self.outcome: JobResult | None = None
         self.title, self.detail = label(role="heading"), label(role="muted", wrap=True)
         self.detail.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner, self.progress = Banner(), ProgressStrip()
@@ -74,7 +74,7 @@ class ResultsPanel(QWidget):
         for widget in (self.table, self.report_button, self.use_button):
             widget.hide()
 
-    def show_outcome(self, outcome: Outcome) -> None:
+    def show_outcome(self, outcome: JobResult) -> None:
         """Show what a job found."""
         self.clear(outcome.title, outcome.detail, " ".join(outcome.warnings))
         self.outcome = outcome

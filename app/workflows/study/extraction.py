@@ -9,11 +9,11 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import ReadingSource
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.references import with_references
 from pulsebench.app.analysis.signals import lacking_signals, samples_digest
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.inputs import open_input
@@ -94,7 +94,7 @@ def _case(
     case = StudyCase(
         name=entry.path.stem,
         subject=entry.subject or subject.code,
-        windows=Analyser(source, digest).windows(method, review, progress),
+        windows=StagedAnalysis(source, digest).windows(method, review, progress),
         reference=np.empty((0, 3)),
         fold=entry.fold,
         simulated=info.simulated or ReadingSource.SIMULATED in {r.source for r in review.readings},

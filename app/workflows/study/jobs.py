@@ -31,9 +31,6 @@ class JobResult:
     report: Path | None = None
 
 
-Outcome = JobResult
-
-
 def train(folder: Path, method: Method, jobs: int | None, progress: Progress) -> JobResult:
     """Train a method on a study, and save the model in its ``models`` folder."""
     study = _load(folder, method, jobs, progress)

@@ -87,7 +87,7 @@ class Default(Method):
         if min(weights["scale"].min(), weights["shape_scale"].min()) <= 0:
             raise ValueError("a scale is not positive")
 
-    def track(self, weights: Weights, features: Floats) -> Floats:
+    def tracker_inputs(self, weights: Weights, features: Floats) -> Floats:
         """Return the population's SBP and DBP, then the features."""
         return np.hstack([population_pressure(weights, features), features])
 

@@ -87,7 +87,7 @@ class _ArrivalLaw(Method):
         """Return NaN: without a reading the law says nothing."""
         return np.full((len(features), 3), np.nan)
 
-    def track(self, weights: Weights, features: Floats) -> Floats:
+    def tracker_inputs(self, weights: Weights, features: Floats) -> Floats:
         """Hand the features themselves to the tracker."""
         return features
 

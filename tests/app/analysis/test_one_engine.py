@@ -10,10 +10,10 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
-from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.signals import to_signals
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.inputs import open_input
@@ -55,9 +55,9 @@ def session_of(path, *blocks, info=INFO):
 
 def stored_windows(method, path, *blocks, info=INFO):
     with session_of(path, *blocks, info=info) as session:
-        analyser, corrections = Analyser(session), corrections_of(session)
-        analyser.track(corrections)  # As Review does; the windows are then cut from known beats.
-        return analyser.windows(method, corrections)
+        stages, corrections = StagedAnalysis(session), corrections_of(session)
+        stages.beat_store(corrections)  # As Review does; the windows are then cut from known beats.
+        return stages.windows(method, corrections)
 
 
 @every_method
@@ -80,19 +80,19 @@ def test_no_window_depends_on_signal_beyond_the_lookahead(method, tmp_path):
 @every_method
 def test_an_edit_is_measured_with_the_polarity_of_its_own_time(method, tmp_path):
     with session_of(tmp_path / "a.pulse", (0, turned())) as session:
-        analyser, editor = Analyser(session), Editor(session)
-        before = analyser.windows(method, editor.corrections)
-        beat = analyser.track(editor.corrections).between((), 30, 35)[0]
+        stages, editor = StagedAnalysis(session), Editor(session)
+        before = stages.windows(method, editor.corrections)
+        beat = stages.beat_store(editor.corrections).between((), 30, 35)[0]
         editor.edit_mark("peak", beat["peak_s"], beat["peak_s"] + 0.001)
         editor.exclude(0, 1, "Settling")
-        edited = analyser.track(editor.corrections).between(editor.corrections.marks, 30, 35)[0]
+        edited = stages.beat_store(editor.corrections).between(editor.corrections.marks, 30, 35)[0]
         assert edited["peak_level"] == pytest.approx(beat["peak_level"], rel=0.01)
-        followed = analyser.windows(method, editor.corrections)
+        followed = stages.windows(method, editor.corrections)
     assert not np.array_equal(followed.fault, before.fault)
     with Session.open(session.path, writable=True) as session:
         for result in session.results.all():
             session.results.drop(result.id)
-        assert_same(followed, Analyser(session).windows(method, corrections_of(session)))
+        assert_same(followed, StagedAnalysis(session).windows(method, corrections_of(session)))
 
 
 @every_method

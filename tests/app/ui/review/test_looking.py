@@ -13,7 +13,7 @@ from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
-from pulsebench.app.analysis.analyser import Analyser
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.wording import parse_clock
 from pulsebench.app.ui import theme
 from pulsebench.app.workflows.review.landmarks import is_doubtful
@@ -211,8 +211,10 @@ def test_the_view_is_saved_as_png_and_svg(desk, tmp_path):
 
 
 def test_traces_show_while_the_analysis_runs_and_it_can_be_cancelled(empty, tmp_path, monkeypatch):
-    let_go, track = threading.Event(), Analyser.track
-    monkeypatch.setattr(Analyser, "track", lambda *given: let_go.wait(60) and track(*given))
+    let_go, beat_store = threading.Event(), StagedAnalysis.beat_store
+    monkeypatch.setattr(
+        StagedAnalysis, "beat_store", lambda *given: let_go.wait(60) and beat_store(*given)
+    )
     empty.workspace.open(make_session(tmp_path / "a.pulse"))
     until(empty.qtbot, empty.page.progress.isVisible)
     assert len(pixels_in(empty.page.chart, theme.colours().ecg)[0]) > 500

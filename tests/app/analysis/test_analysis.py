@@ -8,11 +8,11 @@ from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis import cache
-from pulsebench.app.analysis.analyser import Analyser
 from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, REACH_S, apply_edits, misplacement
 from pulsebench.app.analysis.estimation import agreement, live_estimation
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import MarkEdit
 from pulsebench.models.estimators.tables import blank_estimates
 from pulsebench.models.progress import Cancelled
@@ -147,7 +147,7 @@ def test_edits_apply_to_an_analysis_whose_marks_lie_elsewhere(session, editor, m
 
 
 def test_following_edits_one_by_one_equals_analysing_afresh(session, editor, model):
-    analyser, beats = Analyser(session), analyse(session, model).beats
+    stages, beats = StagedAnalysis(session), analyse(session, model).beats
     for edit in (
         lambda: editor.edit_mark("r", beats["r_s"][30], None),
         lambda: editor.exclude(112, 118, "Talking"),
@@ -158,8 +158,8 @@ def test_following_edits_one_by_one_equals_analysing_afresh(session, editor, mod
         lambda: editor.reject_readings([2]),
     ):
         edit()
-        followed = analyser.estimation(model, editor.corrections)
-    windows = analyser.windows(model.method, editor.corrections)
+        followed = stages.estimation(model, editor.corrections)
+    windows = stages.windows(model.method, editor.corrections)
     forget_results(session)
     afresh = analyse(session, model)
     np.testing.assert_allclose(windows.features, afresh.windows.features, rtol=1e-9)
@@ -169,8 +169,11 @@ def test_following_edits_one_by_one_equals_analysing_afresh(session, editor, mod
 
 def test_beats_read_by_span_are_those_of_the_whole(session, editor, model):
     editor.edit_mark("r", beat_after(analyse(session, model), 50)["r_s"], None)
-    track, marks = Analyser(session).track(editor.corrections), editor.corrections.marks
-    parts = [track.between(marks, start_s, start_s + 7) for start_s in range(0, 154, 7)]
+    beat_store, marks = (
+        StagedAnalysis(session).beat_store(editor.corrections),
+        editor.corrections.marks,
+    )
+    parts = [beat_store.between(marks, start_s, start_s + 7) for start_s in range(0, 154, 7)]
     same(np.concatenate(parts), analyse(session, model).beats)
 
 
@@ -184,8 +187,10 @@ def test_a_pulse_that_pairs_across_the_edge_of_an_edit_is_neither_lost_nor_doubl
     pulse["time_s"], pulse["r_s"] = pulse["onset_s"], np.nan
     found = np.concatenate([analysis.beats[:50], peak, pulse, analysis.beats[51:]])
     edge_s = float(peak["r_s"][0]) + 0.05
-    track = BeatStore(session, found, analysis.faults, SettingsHistory(((0, analysis.settings),)))
-    edited = track.between([MarkEdit("a3", edge_s + side * REACH_S, None)])
+    beat_store = BeatStore(
+        session, found, analysis.faults, SettingsHistory(((0, analysis.settings),))
+    )
+    edited = beat_store.between([MarkEdit("a3", edge_s + side * REACH_S, None)])
     for name in ("r_s", "peak_s"):
         np.testing.assert_array_equal(np.sort(edited[name]), np.sort(found[name]))
 

@@ -45,7 +45,7 @@ class _WindowEdits(NamedTuple):
     excluded: tuple[Span, ...]
 
 
-class Analyser:
+class StagedAnalysis:
     """Works on the samples that a source holds now. Use it from one thread at a time.
 
     Parameters
@@ -61,7 +61,7 @@ class Analyser:
         self._beats: dict[CacheKey, BeatStore] = {}
         self._windows: dict[CacheKey, tuple[_WindowEdits, Windows]] = {}
 
-    def track(self, corrections: Corrections, progress: Progress = no_progress) -> BeatStore:
+    def beat_store(self, corrections: Corrections, progress: Progress = no_progress) -> BeatStore:
         """Return the beats, found now or earlier."""
         if store := self._known_beats(corrections):
             return store
@@ -179,7 +179,7 @@ class Analyser:
         self, method: Method, corrections: Corrections, span: Span, progress: Progress
     ) -> Windows:
         """Return the windows that a change within a span can affect."""
-        store, rate_hz = self.track(corrections), self._source.info.rate_hz
+        store, rate_hz = self.beat_store(corrections), self._source.info.rate_hz
         last_end_s = span[1] + method.reach_s + STEP_S
         start_s = max(span[0] - method.reach_s - method.context_s - 2 * STEP_S, 0.0)
         end_s = last_end_s + 2 * STEP_S
