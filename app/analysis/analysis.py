@@ -1,5 +1,6 @@
 """The whole analysis of a session or a file, with any corrections applied."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -22,7 +23,7 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows
 from pulsebench.models.progress import Progress, no_progress, part_of
 from pulsebench.models.signal.beats import Beats
-from pulsebench.models.signal.inputs import SignalSettings, Span
+from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings, Span
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Analysis:
         A row for each of ``windows``.
     readings
         Those in force, in time order, each with the estimate made without it.
-    settings
-        With polarity and mains as recognised or overridden.
+    history
+        Polarity and mains as overridden, or else as recognised at each time.
     """
 
     beats: Beats
@@ -48,7 +49,12 @@ class Analysis:
     readings: tuple[ScoredReading, ...]
     excluded: tuple[Span, ...]
     model: Model
-    settings: SignalSettings
+    history: SettingsHistory
+
+    @property
+    def settings(self) -> SignalSettings:
+        """Those in force at the end of the recording."""
+        return self.history.at(math.inf)
 
 
 def analyse(
@@ -78,7 +84,7 @@ def analyse(
         estimation.readings,
         corrections.excluded,
         model,
-        beat_store.settings,
+        beat_store.history,
     )
 
 

@@ -1,7 +1,7 @@
 """The beats of a recording, read by span and with the edits in force applied."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,6 @@ from pulsebench.models.signal.remeasure import remeasure
 #: Beats on each side of an edit that show the recording's own lag from R peak to pulse.
 _CONTEXT_S = 15.0
 _FILTER_MARGIN_S = 4.0
-
-#: Gives the rows from one time to another, both included.
-BeatReader = Callable[[float, float], Beats]
 
 
 class BeatStore:
@@ -38,7 +35,6 @@ class BeatStore:
     ) -> None:
         self.faults = faults
         self.history = history
-        self.settings = history.at(math.inf)
         self._source = source
         self._beats, self._times_s = beats, np.ascontiguousarray(beats["time_s"])
         self._patches: dict[tuple[MarkEdit, ...], Beats] = {}

@@ -7,11 +7,12 @@ from pulsebench.models.estimators.tracker import Anchor
 from pulsebench.models.signal.inputs import Floats
 
 
-def _match(start_s: Floats, end_s: Floats, reading: Reading) -> Floats:
-    """Return overlap over union in time; for windows apart from the reading, minus the distance."""
-    overlap_s = np.minimum(end_s, reading.end_s) - np.maximum(start_s, reading.start_s)
-    union_s = np.maximum(end_s, reading.end_s) - np.minimum(start_s, reading.start_s)
-    return np.where(overlap_s > 0, overlap_s / union_s, overlap_s)
+def _match(start_s: float, end_s: float, reading: Reading) -> float:
+    """Return overlap over union in time; minus the distance if the two are apart."""
+    overlap_s = min(end_s, reading.end_s) - max(start_s, reading.start_s)
+    if overlap_s <= 0:
+        return overlap_s
+    return overlap_s / (max(end_s, reading.end_s) - min(start_s, reading.start_s))
 
 
 def _near(end_s: Floats, reading: Reading) -> slice:
@@ -29,9 +30,10 @@ def best_window(start_s: Floats, end_s: Floats, reading: Reading) -> tuple[int, 
         Shape (windows,): at least one, in order of their ends.
     """
     near = _near(end_s, reading)
-    match = _match(start_s[near], end_s[near], reading)[::-1]
-    best = int(match.argmax())  # reversed, so that the newest of equals wins
-    return near.start + len(match) - 1 - best, max(-float(match[best]), 0.0)
+    spans = zip(start_s[near].tolist(), end_s[near].tolist(), strict=True)
+    # The newest of equals wins.
+    match, row = max((_match(*span, reading), row) for row, span in enumerate(spans, near.start))
+    return row, max(-match, 0.0)
 
 
 def find_anchor(start_s: Floats, end_s: Floats, inputs: Floats, reading: Reading) -> Anchor:

@@ -15,7 +15,7 @@ from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 from pulsebench.app.workflows.review.traces import ChannelTrace, read_traces
 from pulsebench.models.signal.beats import SIGNAL_NAMES
-from pulsebench.models.signal.inputs import Span
+from pulsebench.models.signal.inputs import SignalSettings, Span
 
 _STEPS_PX, _FLAGS_PX, _FIGURES_PX = 22, 18, 30
 #: The share of the ECG's range added above it, for the marks that sit over its peaks.
@@ -99,7 +99,7 @@ class ChartLanes(Plot):
 
     def _draw_traces(self, rows: list[Span]) -> None:
         review, view, time = self._review, self._view, self.time
-        beat_store, settings = review.beat_store, review.settings if view.filtered else None
+        beat_store, settings = review.beat_store, self._settings() if view.filtered else None
         traces = read_traces(review.session, view.start_s, view.end_s, int(time.width), settings)
         marked = time.px_per_s >= MARKS_FROM
         beats = review.beats(view.start_s - _LAG_S, view.end_s + 1) if marked else None
@@ -132,9 +132,12 @@ class ChartLanes(Plot):
         gain = self._view.gains[trace.column]
         return about + (low - about) / gain, about + (high - about) / gain
 
+    def _settings(self) -> SignalSettings:
+        return self._review.settings_at((self._view.start_s + self._view.end_s) / 2)
+
     def _remarks(self, trace: ChannelTrace) -> list[str]:
         remarks = ["filtered" if trace.filtered else "raw"]
-        if trace.filtered and getattr(self._review.settings, f"{trace.role}_inverted", False):
+        if trace.filtered and getattr(self._settings(), f"{trace.role}_inverted", False):
             remarks.append("turned upright")
         if self._view.filtered and not trace.filtered and trace.role in SIGNAL_NAMES:
             remarks = ["raw extremes at this zoom"]

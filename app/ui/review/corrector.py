@@ -57,7 +57,7 @@ class Corrector:
         if point in _SNAP_S:
             role = Role.ECG if point == "r" else Role.PPG
             at_s = nearest_crest(
-                self._review.session, role, at_s, _SNAP_S[point], self._review.settings
+                self._review.session, role, at_s, _SNAP_S[point], self._review.settings_at(at_s)
             )
         self._place(point, None, at_s)
 
@@ -183,7 +183,7 @@ class Corrector:
     def override_signals(self) -> None:
         """Ask for polarity and mains frequency."""
         review = self._review
-        given, now = review.corrections.overrides, review.settings
+        given, now = review.corrections.overrides, review.settings_at(self._view.cursor_s)
         fields: dict[str, QComboBox] = {}
         names = []
         for role in (Role.ECG, Role.PPG, Role.PPG2):

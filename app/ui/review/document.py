@@ -115,11 +115,10 @@ class Review(QObject):
         """Whether no analysis is running."""
         return self._task is None
 
-    @property
-    def settings(self) -> SignalSettings:
-        """Polarity and mains as recognised; until then, as the rig and the overrides say."""
+    def settings_at(self, time_s: float) -> SignalSettings:
+        """Return polarity and mains as recognised then; until they are, as rig and edits say."""
         if self.beat_store:
-            return self.beat_store.settings
+            return self.beat_store.history.at(time_s)
         known = {**vars(signal_settings(self.session.info)), **self.corrections.overrides}
         upright = {name: bool(value) for name, value in known.items() if name.endswith("inverted")}
         return SignalSettings(**{**known, **upright})

@@ -145,9 +145,8 @@ class Inspector(QScrollArea):
         point = view.mark.point if view.mark else None
         try:
             beat = self._beat = beat_near(review.beats, view.cursor_s, point)
-            self.plot.pulse = (
-                None if beat is None else pulse_of(review.session, beat, review.settings)
-            )
+            settings = review.settings_at(view.cursor_s)
+            self.plot.pulse = None if beat is None else pulse_of(review.session, beat, settings)
         except EXPECTED_ERRORS:
             # The chart, which shows the same place, says what is damaged.
             beat = self._beat = self.plot.pulse = None

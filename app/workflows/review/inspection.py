@@ -1,16 +1,16 @@
 """One beat, close up."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.analysis.beat_store import BeatReader
 from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, nearest_mark, pulse_at
 from pulsebench.app.workflows.review.traces import read_traces
-from pulsebench.models.signal.beats import PULSE_POINTS
+from pulsebench.models.signal.beats import PULSE_POINTS, Beats
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 
 _SEARCH_S = 5.0
@@ -38,7 +38,9 @@ class Pulse:
     inferred: frozenset[str]
 
 
-def beat_near(between: BeatReader, time_s: float, point: str | None = None) -> np.void | None:
+def beat_near(
+    between: Callable[[float, float], Beats], time_s: float, point: str | None = None
+) -> np.void | None:
     """Return the beat that has this mark at a time, or else the one whose pulse is there."""
     beats = between(time_s - _SEARCH_S, time_s + _SEARCH_S)
     row = nearest_mark(beats, f"{point}_s", time_s) if point else pulse_at(beats, time_s)
