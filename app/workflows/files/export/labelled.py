@@ -31,7 +31,7 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
-from pulsebench.models.signal.inputs import SignalSettings
+from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
 EXPORT_FORMAT = 1
@@ -251,7 +251,7 @@ def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
         readings=tuple(ScoredReading(reading, flag, None, None) for reading, flag in readings),
         excluded=corrections.excluded,
         model=model,
-        settings=SignalSettings(),
+        history=SettingsHistory(((0.0, SignalSettings()),)),
     )
 
 
