@@ -14,7 +14,7 @@ import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ class CacheKey:
     slot: str
     inputs: tuple[object, ...]
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """The key as it is stored."""
         return fingerprint(code_digest(), self.inputs)

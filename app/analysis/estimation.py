@@ -131,11 +131,13 @@ def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
 def _pairs(items: Sequence[ScoredReading]) -> Pairs:
     cuff = distinct_readings([i.reading for i in items], [i.calibrates for i in items])
     given = [reading for reading, calibrates in cuff.items() if calibrates]
-    estimate_of = {to_reading(item.reading): item.scored_estimate for item in items}
-    estimates = blank_estimates(len(cuff))
-    for row, reading in enumerate(cuff):
-        if (estimate := estimate_of[reading]) is not None:
-            estimates[row] = estimate
+    known = {
+        to_reading(i.reading): i.scored_estimate for i in items if i.scored_estimate is not None
+    }
+    blank = blank_estimates(1)[0]
+    rows = (known.get(reading, blank) for reading in cuff)
+    # As bytes: NumPy is slow to copy rows of so many fields one by one.
+    estimates = np.frombuffer(b"".join(row.tobytes() for row in rows), blank.dtype)
     return pair_readings(list(cuff), estimates, given) if given else join_pairs([])
 
 

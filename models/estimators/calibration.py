@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.anchors import best_window, find_anchor
+from pulsebench.models.estimators.anchors import best_windows, find_anchors
 from pulsebench.models.estimators.tables import (
     CALIBRATED,
     NEEDS_CUFF,
@@ -42,6 +42,10 @@ _FAULT_STATUS = np.array([Fault(code).name.lower() for code in range(len(Fault))
 
 def _order(reading: Reading) -> tuple[float, float, float, float]:
     return reading.end_s, reading.start_s, reading.sbp, reading.dbp
+
+
+def _span(reading: Reading) -> Span:
+    return reading.start_s, reading.end_s
 
 
 def _is_usable(reading: Reading) -> bool:
@@ -161,7 +165,7 @@ class Calibrator:
             passed = bisect_left(self._readings, batch.end_s[-1], key=lambda one: one.end_s)
             if passed > self._learnt:
                 new = self._readings[self._learnt : passed]
-                self._tracker.learn([self._anchor(reading) for reading in new])
+                self._tracker.learn(self._anchored(new))
                 self._learnt = passed
             self._history = self._history[-_KEPT_WINDOWS:]
         return batch
@@ -190,11 +194,12 @@ class Calibrator:
             rows = np.column_stack([batch.start_s, batch.end_s, batch.inputs])
             self._history = np.vstack([self._history, rows]) if len(self._history) else rows
 
-    def _anchor(self, reading: Reading) -> Anchor:
-        span, history = (reading.start_s, reading.end_s), self._history
-        if span not in self._anchors:
-            self._anchors[span] = find_anchor(history[:, 0], history[:, 1], history[:, 2:], reading)
-        return replace(self._anchors[span], reading=reading)
+    def _anchored(self, readings: Sequence[Reading]) -> list[Anchor]:
+        history, known = self._history, self._anchors
+        new = [reading for reading in readings if _span(reading) not in known]
+        for anchor in find_anchors(history[:, 0], history[:, 1], history[:, 2:], new):
+            known[_span(anchor.reading)] = anchor
+        return [replace(known[_span(reading)], reading=reading) for reading in readings]
 
     def _estimate(self, batch: _WindowBatch, before_s: Floats) -> Estimates:
         """Estimate each usable window from the readings that ended before its own time."""
@@ -213,26 +218,18 @@ class Calibrator:
         return batch.estimates(pressure, spread, age_s)
 
 
-def _scoring_window(
-    windows: Windows, good: NDArray[np.intp], spans: Floats, reading: Reading
-) -> int:
-    """Return the good window at a reading, or else the poor one, or else -1."""
-    if len(good):
-        row, distance_s = best_window(spans[0], spans[1], reading)
-        if distance_s <= SCORING_REACH_S:
-            return int(good[row])
-    if len(windows):
-        row, distance_s = best_window(windows.start_s, windows.end_s, reading)
-        if distance_s == 0:
-            return row
-    return -1
-
-
 def windows_of_readings(windows: Windows, readings: Sequence[Reading]) -> NDArray[np.intp]:
-    """Return the window that each reading labels and is scored against; -1 if there is none."""
-    good = np.flatnonzero(windows.fault == Fault.NONE)
-    spans = np.array([windows.start_s[good], windows.end_s[good]])
-    return np.array([_scoring_window(windows, good, spans, r) for r in readings], np.intp)
+    """Return the window that each reading labels and is scored against; -1 if there is none.
+
+    That is the best of the good windows within reach, or else a poor one that overlaps it.
+    """
+    index = np.full(len(readings), -1, np.intp)
+    every, good = np.arange(len(windows)), np.flatnonzero(windows.fault == Fault.NONE)
+    for rows, reach_s in ((every, 0.0), (good, SCORING_REACH_S)):
+        if len(rows):
+            best, distance_s = best_windows(windows.start_s[rows], windows.end_s[rows], readings)
+            index = np.where(distance_s <= reach_s, rows[best], index)
+    return index
 
 
 def estimate(model: "Model", windows: Windows, readings: Iterable[Reading] = ()) -> Estimates:

@@ -43,6 +43,8 @@ class ReadingsPanel(QWidget):
         super().__init__()
         self._review, self._view, self._corrector = review, view, corrector
         self._scores: dict[int, dict[int | None, ScoredReading]] = {}
+        self._shown: list[Shown] = []
+        self._summary = ""
         self.table = table = ItemTable("Cuff readings", row_px=26, compact=True)
         table.setSelectionMode(table.SelectionMode.ExtendedSelection)
         self.summary = label(role="muted", wrap=True)
@@ -67,13 +69,14 @@ class ReadingsPanel(QWidget):
         """Show the readings and errors as they stand."""
         review = self._review
         shown = [] if review.outdated else review.shown
-        self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
+        # Scoring a day's readings takes long enough to be felt after every edit.
+        if shown is not self._shown:
+            self._shown, self._summary = shown, _summary(shown, review.session.info.simulated)
+            self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
         columns = _READING_COLUMNS + (_TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR)
         reviewed = review.corrections.reviewed
         self.table.fill(columns, reviewed, self._cells, tickable=review.session.writable)
-        self.summary.setText(
-            _summary(shown, review.session.info.simulated) if reviewed else _NONE_YET
-        )
+        self.summary.setText(self._summary if reviewed else _NONE_YET)
         self.summary.setVisible(bool(self.summary.text()))
         self._enable()
 
