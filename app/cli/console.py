@@ -51,12 +51,12 @@ def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
         finally:
             monitor.stop()
     reporter.report()
-    take = monitor.take
+    data = monitor.data
     if monitor.writer:
         _say(
             f"Saved {monitor.writer.session.path}: "
-            f"{clock_text(take.sample_count / monitor.info.rate_hz)}, "
-            f"{counted(len(take.readings), 'cuff reading')}, {counted(len(take.gaps), 'gap')}"
+            f"{clock_text(data.sample_count / monitor.info.rate_hz)}, "
+            f"{counted(len(data.readings), 'cuff reading')}, {counted(len(data.gaps), 'gap')}"
             + (", simulated data" if monitor.info.simulated else ""),
             sys.stdout,
         )
@@ -85,12 +85,12 @@ class _Reporter:
             _say(f"warning: {warning}")
 
     def report(self) -> None:
-        monitor, take = self._monitor, self._monitor.take
+        monitor, data = self._monitor, self._monitor.data
         self._report_readings()
-        for event in take.events[self._events :]:
+        for event in data.events[self._events :]:
             self._events += 1
             _say(f"{clock_text(event.start_s):>8}  {event.label}")
-        for gap in take.gaps[self._gaps :]:
+        for gap in data.gaps[self._gaps :]:
             self._gaps += 1
             _say(f"{clock_text(gap.start_s):>8}  gap of {gap.end_s - gap.start_s:.3f} s")
         estimates = monitor.analysis.findings.estimates
@@ -108,7 +108,7 @@ class _Reporter:
         self._alarms = alarms
 
     def _report_readings(self) -> None:
-        told, self._readings = self._readings, list(self._monitor.take.entered)
+        told, self._readings = self._readings, list(self._monitor.data.entered)
         for number, (item, before) in enumerate(zip_longest(self._readings, told), 1):
             if item == before:
                 continue

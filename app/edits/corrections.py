@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pulsebench.acquisition.errors import SessionError
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
 from pulsebench.acquisition.references import occlusion
+from pulsebench.acquisition.session.description import UNREADABLE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
 from pulsebench.app.file_names import with_code
@@ -108,10 +109,8 @@ def corrections_of(session: Session) -> Corrections:
     """Apply a session's journal to its subject, readings and events."""
     try:
         return _replay(session)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise SessionError(
-            f"{session.path} is damaged: its edits are unreadable. Restore it from a copy."
-        ) from error
+    except (OverflowError, *UNREADABLE) as error:
+        raise DamagedSessionError(session.path, "its edits are unreadable") from error
 
 
 def corrected_stem(session: Session) -> str:

@@ -71,7 +71,7 @@ class Header(QFrame):
             self.state.setText("Preview: not recording")
             set_role(self.state, "muted")
             return
-        gaps = len(monitor.take.gaps)
+        gaps = len(monitor.data.gaps)
         counted = f" · {gaps} gap{'s' * (gaps > 1)}" if gaps else ""
         self.state.setText(f"● Recording {clock_text(monitor.now_s)}{counted}")
         set_role(self.state, "error")

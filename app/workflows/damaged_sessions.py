@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from pulsebench.acquisition.errors import DamagedSessionError, SessionError
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.session.damage import TABLE_TITLES, Damage, find_damage
 from pulsebench.acquisition.session.database import refuse_existing, refuse_missing
@@ -53,11 +53,7 @@ def check_edits(session: Session) -> None:
     """Raise `DamagedSessionError` unless the journal can be applied and shown."""
     try:
         audit_trail(History(session.journal()), corrections_of(session))
-    except DamagedSessionError:
-        raise
-    except (SessionError, OverflowError, *UNREADABLE) as error:
-        if isinstance(error, SessionError) and not isinstance(error.__cause__, UNREADABLE):
-            raise
+    except (OverflowError, *UNREADABLE) as error:
         raise DamagedSessionError(session.path, "its edits are unreadable") from error
 
 

@@ -82,7 +82,7 @@ def watch(path, rig, total):
 
     def look(controller):
         if monitor := controller.monitor:
-            count = monitor.take.sample_count
+            count = monitor.data.sample_count
             memory[min(count, total - 1) // _HOUR].append(psutil.Process().memory_info().rss / 1e6)
             if count >= total:
                 QApplication.exit()

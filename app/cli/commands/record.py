@@ -14,8 +14,9 @@ def register(commands: Commands) -> None:
         "record",
         help="record a session without the window",
         description="While it runs, type a reading (120/80), 'measure', 'abort', 'stop' or an "
-        "event's label, and press Enter. Ctrl+C stops too. After a cuff alarm, 'clear' or "
-        "'measure' ends the hold.",
+        "event's label, and press Enter. Ctrl+C stops too. 'correct 120/80' and 'withdraw' change "
+        "the newest reading; 'correct #2 120/80' and 'withdraw #2' an earlier one. After a cuff "
+        "alarm, 'clear' or 'measure' ends the hold.",
     )
     parser.add_argument(
         "--recorder", required=True, metavar="SPEC", help="simulator, replay:FILE or DRIVER:ADDRESS"

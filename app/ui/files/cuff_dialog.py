@@ -4,15 +4,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import (
-    QFileDialog,
-    QHeaderView,
-    QTableWidget,
-    QTableWidgetItem,
-    QWidget,
-)
+from PySide6.QtWidgets import QFileDialog, QWidget
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats.cuff_logs.reader import (
@@ -38,12 +30,19 @@ from pulsebench.app.ui.files.work_dialog import (
 )
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
 from pulsebench.models.progress import Progress
 
 _FILTER = file_filter("Cuff readings", CUFF_SUFFIXES)
-_HEADER = ("Time in the file", "In the recording", "mmHg", "Pulse /min", "")
+_COLUMNS = (
+    TableColumn("Time in the file", align=CENTRE),
+    *(
+        TableColumn(name, STRETCH, CENTRE)
+        for name in ("In the recording", "mmHg", "Pulse /min", "")
+    ),
+)
 _MOST_ROWS = 2000
 _MOST_OFFSET_S = 2e9
 
@@ -103,17 +102,7 @@ class CuffDialog(WorkDialog):
         self.choices = TableChoices()
         self.choices.changed.connect(self._read)
         self.preview = ReadingsPreview()
-        self.table = QTableWidget(0, len(_HEADER))
-        self.table.setHorizontalHeaderLabels(_HEADER)
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.table.horizontalHeader().setSectionResizeMode(
-            0, QHeaderView.ResizeMode.ResizeToContents
-        )
-        self.table.verticalHeader().hide()
-        self.table.setShowGrid(False)
-        self.table.setTabKeyNavigation(False)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.table = ItemTable("The readings in the file")
         self.outcome = label(role="heading", wrap=True)
 
     def _lay_out(self) -> None:
@@ -169,7 +158,7 @@ class CuffDialog(WorkDialog):
         for name, box in self.columns.items():
             fill(box, {NONE: "None", **titles}, self._chosen.get(name, matched.get(name)))
         self.preview.show_placement(placement)
-        self.table.setRowCount(0)
+        self.table.fill(_COLUMNS, (), list)
         self.outcome.setText(found[1].summary(done=False) if found else "")
         if not found:
             return
@@ -187,24 +176,18 @@ class CuffDialog(WorkDialog):
             placement.placed, key=lambda p: abs(p.reading.end_s - placement.duration_s / 2)
         )
         shown = sorted(near[:_MOST_ROWS], key=lambda p: p.reading.end_s)
-        self.table.setRowCount(len(shown))
-        for place, placed in enumerate(shown):
-            fate = fates.get(placed.logged.line, "Already there") if placed.inside else "Outside"
-            for part, text in enumerate((*_cells(placed), fate)):
-                item = QTableWidgetItem(text)
-                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-                if not placed.inside:
-                    item.setForeground(QColor(theme.colours().muted))
-                self.table.setItem(place, part, item)
+        self.table.fill(_COLUMNS, shown, lambda placed: _cells(placed, fates))
         first = next((place for place, placed in enumerate(shown) if placed.inside), 0)
         self.table.scrollTo(self.table.model().index(first, 0))
 
 
-def _cells(placed: Placed) -> tuple[str, ...]:
+def _cells(placed: Placed, fates: dict[int, str]) -> list[Cell]:
     reading, when = placed.reading, placed.logged.end or placed.logged.start or 0.0
     if isinstance(when, datetime):
         written = f"{when:%Y-%m-%d %H:%M:%S}"
     else:
         written = clock_text(when.total_seconds()) if isinstance(when, timedelta) else f"{when:g} s"
     pulse = f"{reading.pulse_bpm:g}" if reading.pulse_bpm else theme.DASH
-    return f"  {written}  ", clock_text(reading.end_s), f"{reading.sbp:g}/{reading.dbp:g}", pulse
+    fate = fates.get(placed.logged.line, "Already there") if placed.inside else "Outside"
+    texts = written, clock_text(reading.end_s), f"{reading.sbp:g}/{reading.dbp:g}", pulse, fate
+    return [Cell(text, "text" if placed.inside else "muted") for text in texts]

@@ -27,7 +27,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.choices import TableChoices, combo, fill
-from pulsebench.app.ui.files.previews import Lane, SignalPreview
+from pulsebench.app.ui.files.previews import PreviewSignal, SignalPreview
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
     file_filter,
@@ -246,7 +246,7 @@ class ImportDialog(WorkDialog):
             role = roles.get(str(signal.number), Role.OTHER)
             unit = f" ({signal.unit})" if signal.unit and signal.unit not in signal.name else ""
             prefix = f"{_ROLES[role]}  ·  " if _ROLES.get(role, signal.name) != signal.name else ""
-            lanes.append(Lane(f"{prefix}{signal.name}{unit}", role, values))
+            lanes.append(PreviewSignal(f"{prefix}{signal.name}{unit}", role, values))
         lanes.sort(key=lambda lane: list(Role).index(Role(lane.role)))
         times_s = (start + np.arange(len(samples))) / reader.rate_hz
         self.preview.show_lanes(times_s, lanes[:_MOST_LANES] if len(samples) else ())

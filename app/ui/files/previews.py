@@ -24,9 +24,6 @@ class PreviewSignal:
     values: Floats
 
 
-Lane = PreviewSignal
-
-
 class SignalPreview(Plot):
     """A few seconds of some signals, one above the other."""
 

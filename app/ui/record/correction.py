@@ -12,7 +12,7 @@ _ADVICE = "The reading as it was taken stays on record, and Review can undo this
 
 def ask_correction(parent: QWidget, monitor: Monitor) -> None:
     """Open the form on the newest reading."""
-    readings = monitor.take.numbered_readings
+    readings = monitor.data.numbered_readings
     which, values = QComboBox(), QLineEdit()
     which.currentIndexChanged.connect(
         lambda: values.setText(reading_text(readings[which.currentData()]))

@@ -78,6 +78,8 @@ class Entries(QWidget):
         self._controller = controller
         #: The one typed in last comes last.
         self._open: dict[QLineEdit, _OpenEntry] = {}
+        #: The dialog that was up at the last key.
+        self._typed_over: QWidget | None = None
         self.last_reading = big_label(30, "Last cuff reading")
         self._age, self._events = label(role="muted"), label(role="caption")
         self._age.setFixedHeight(20)
@@ -129,6 +131,11 @@ class Entries(QWidget):
         """Whether the operator sees the fields, with no dialog in the way."""
         return self.isVisible() and not QApplication.activeModalWidget()
 
+    @property
+    def is_covered(self) -> bool:
+        """Whether a dialog has come up since the last key. Enter and Esc then answer that."""
+        return QApplication.activeModalWidget() not in (None, self._typed_over)
+
     def is_forgotten(self, field: QLineEdit) -> bool:
         """Whether a field holds an entry that was left without Enter a while ago."""
         entry = self._open.get(field)
@@ -141,10 +148,13 @@ class Entries(QWidget):
         objection = self._open[field].objection
         what = "Cuff reading" if field is self.reading else "Mark"
         advice = "Enter saves it, Esc drops it. While recording, digits and M go to the recording."
+        if self.is_covered:
+            objection, advice = "", "Not saved yet. It waits while you answer the dialog."
         return f"{what}:  {field.text()}_    {objection or advice}", bool(objection)
 
     def press(self, field: QLineEdit, key: QKeyEvent) -> None:
         """Act on a key as if the field had the focus, which it takes only if it is in view."""
+        self._typed_over = QApplication.activeModalWidget()
         if key.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             if not key.isAutoRepeat():  # A held Enter must not confirm a doubted reading.
                 self._enter(field)
@@ -166,7 +176,7 @@ class Entries(QWidget):
     def correct(self) -> None:
         """Offer to correct or withdraw a reading."""
         monitor = self._controller.monitor
-        if monitor and self._controller.state is State.RECORDING and monitor.take.readings:
+        if monitor and self._controller.state is State.RECORDING and monitor.data.readings:
             ask_correction(self.window(), monitor)
 
     def refresh(self) -> None:
@@ -176,7 +186,7 @@ class Entries(QWidget):
             widget.setEnabled(state is State.RECORDING)
         self.measure.setVisible(bool(monitor and monitor.can_inflate))
         self.measure.setEnabled(self._controller.is_running)
-        numbered = monitor.take.numbered_readings if monitor else {}
+        numbered = monitor.data.numbered_readings if monitor else {}
         in_order = sorted(numbered, key=lambda number: numbered[number].end_s)
         readings = [numbered[number] for number in in_order]
         self._correct.setVisible(state is State.RECORDING and bool(readings))
@@ -188,7 +198,7 @@ class Entries(QWidget):
             self.last_reading.setText(theme.DASH)
             self._age.clear()
         self._earlier.show_readings(readings)
-        events = monitor.take.events if monitor else []
+        events = monitor.data.events if monitor else []
         self._events.setText(self._event_words(events[-1]) if events else "")
         objection = self._open[self.reading].objection if self.reading in self._open else ""
         self.cuff_status.setText(objection or (_cuff_words(monitor) if monitor else ""))

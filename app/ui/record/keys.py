@@ -41,8 +41,6 @@ class KeyRouter(QObject):
     def __init__(self, controller: Controller, entries: Entries) -> None:
         super().__init__(entries)
         self._controller, self._entries = controller, entries
-        #: The dialog that was up at the open entry's last key.
-        self._typed_over: QWidget | None = None
         if application := QApplication.instance():
             application.installEventFilter(self)
 
@@ -79,7 +77,6 @@ class KeyRouter(QObject):
         if pressed:
             if popup:
                 popup.close()
-            self._typed_over = QApplication.activeModalWidget()
             self._entries.press(field, key)
         event.accept()  # For a ShortcutOverride, this keeps Review's shortcuts off the key.
         return True
@@ -90,7 +87,7 @@ class KeyRouter(QObject):
         field = own or entries.open_field
         if key.key() in _ENDING_KEYS:
             # A menu or a dialog that came up after the entry is what these keys answer.
-            covered = QApplication.activeModalWidget() is not self._typed_over and not own
+            covered = entries.is_covered and not own
             return None if covered or QApplication.activePopupWidget() else field
         if key.key() == _Key.Key_Backspace:
             return field

@@ -18,7 +18,7 @@ class LiveView(QFrame):
         super().__init__()
         self.setProperty("role", "screen")
         self._with_slope = with_slope
-        self._take: LiveData | None = None
+        self._data: LiveData | None = None
         self._traces: LiveTraces | None = None
         self._labels = PressureLabels()
         self._trend_shows: tuple[object, ...] = ()
@@ -41,29 +41,29 @@ class LiveView(QFrame):
 
     def draw_samples(self, monitor: Monitor) -> None:
         """Draw what has arrived since the last frame."""
-        take = monitor.take
-        if take is not self._take or not self._traces:
-            self._take, self._traces, self._labels = (
-                take,
+        data = monitor.data
+        if data is not self._data or not self._traces:
+            self._data, self._traces, self._labels = (
+                data,
                 LiveTraces(monitor.info),
                 PressureLabels(),
             )
             self.sweep.show_traces(self._traces, with_slope=self._with_slope)
-        if blocks := [take.blocks.popleft() for _ in range(len(take.blocks))]:
+        if blocks := [data.blocks.popleft() for _ in range(len(data.blocks))]:
             self._traces.push(blocks)
             self.sweep.advance()
 
     def draw_findings(self, monitor: Monitor, readout: Readout) -> None:
         """Draw the marks, the estimates and the trend."""
         self.draw_samples(monitor)
-        take, findings = monitor.take, monitor.analysis.findings
+        data, findings = monitor.data, monitor.analysis.findings
         if self._traces and self._traces.follow(findings.recognised):
             self.sweep.show_traces(self._traces, with_slope=self._with_slope)
         self.sweep.set_overlays(
-            overlays_for(findings, take.readings, take.events, take.gaps, self.sweep.pen_s)
+            overlays_for(findings, data.readings, data.events, data.gaps, self.sweep.pen_s)
             | self._labels.update(self.sweep.pen_s, readout.estimate, findings.estimates)
         )
-        shows = (id(take), findings.estimates["end_s"][-1:].tolist(), take.readings)
+        shows = (id(data), findings.estimates["end_s"][-1:].tolist(), data.readings)
         if shows != self._trend_shows:
             self._trend_shows = shows
-            self.trend.show_pressures(findings.estimates, take.readings, monitor.now_s)
+            self.trend.show_pressures(findings.estimates, data.readings, monitor.now_s)

@@ -16,6 +16,7 @@ SWEEP_S = 10
 ESTIMATES_PX = 24
 _LABEL, _FIGURES = (13, True), (19, True)
 _FLAG_PX, _FLAG_TEXT_PX = 22, 158
+_LANE_NAME_PX = 66
 _MARKED_TRACES = {"r_s": ("ecg",), "max_slope_s": ("ppg", SLOPE)}
 
 
@@ -80,7 +81,7 @@ def _draw_bracket(layer: Layer, bracket: Overlay, ecg: Lane, ppg: Lane) -> None:
     bars = [QRectF(left, y - 1, right - left, 2) for left, right in time.runs(laps)]
     layer.boxes([*bars, *(QRectF(x - 1, y - 4, 2, 8) for x in (start, end))], colours.text)
     # Near the left edge, the figure would run into the lane's name.
-    if start < time.left + 112:
+    if start - text_width(bracket.text, _LABEL) < time.left + _LANE_NAME_PX:
         layer.text(end + 6, y, bracket.text, colours.text, _LABEL)
     else:
         layer.text(start - 6, y, bracket.text, colours.text, _LABEL, anchor=1)

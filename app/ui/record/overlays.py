@@ -35,9 +35,6 @@ class OverlayKind(Enum):
     READING = auto()
 
 
-Kind = OverlayKind
-
-
 @dataclass(frozen=True)
 class Overlay:
     """Something at an instant or over a span.
@@ -100,7 +97,9 @@ def _bracket(beats: Beats) -> Iterator[Overlay]:
     for beat in beats[:-4:-1]:
         if not math.isnan(beat["pat_foot_ms"]) and beat["fault"] in _TRUSTED:
             ends = sorted(round(float(beat[column]), 3) for column in ("r_s", "onset_s"))
-            yield Overlay(OverlayKind.BRACKET, ends[0], ends[1], f"{beat['pat_foot_ms']:.0f} ms")
+            yield Overlay(
+                OverlayKind.BRACKET, ends[0], ends[1], f"{beat['pat_foot_ms']:.0f} ms to foot"
+            )
             return
 
 

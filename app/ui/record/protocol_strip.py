@@ -64,7 +64,7 @@ class ProtocolStrip(QFrame):
 
 
 def _next_reading(monitor: Monitor, times_s: tuple[float, ...], due: int) -> tuple[str, bool]:
-    now_s, readings = monitor.now_s, monitor.take.readings
+    now_s, readings = monitor.now_s, monitor.data.readings
     if due and not monitor.can_inflate:
         taken = readings and readings[-1].end_s >= times_s[due - 1] + 10
         if not taken and now_s < times_s[due - 1] + _CALL_FOR_READING_S:

@@ -68,7 +68,7 @@ class RecordWorkspace(QWidget):
         monitor = self.controller.monitor
         self._show_trouble(monitor)
         self.refreshed.emit()
-        if monitor and monitor.ended.is_set() and monitor.take.recorded == bool(monitor.writer):
+        if monitor and monitor.ended.is_set() and monitor.data.recorded == bool(monitor.writer):
             self.controller.stop()
         self.protocol.refresh(monitor)
         self.entries.refresh()

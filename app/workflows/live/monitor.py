@@ -112,7 +112,7 @@ class Monitor:
                 undo.callback(sources.cuff.close)
             self.info = sources.recorder.open()
             undo.pop_all()
-        self.take = LiveData()
+        self.data = LiveData()
         stated = "rate" in Spec.parse(rig.recorder).options
         self._rate_check = RateCheck(self.info.rate_hz) if stated else None
         self.link = LinkState(True)
@@ -276,7 +276,7 @@ class Monitor:
     def doubt_about(self, text: str, end_s: float) -> str:
         """Say why a reading that is about to be added may be mistyped; empty if it is likely."""
         reading = references.typed_reading(text, end_s)
-        if not (last := references.far_from_last(reading, self.take.readings)):
+        if not (last := references.far_from_last(reading, self.data.readings)):
             return ""
         return f"{reading_text(reading)} is far from the last reading, {reading_text(last)}."
 
@@ -326,13 +326,13 @@ class Monitor:
         with self._amend_lock:
             if self._stopped or not self.writer:
                 raise WorkflowError("Nothing is being recorded. Correct the reading in Review.")
-            in_force = self.take.numbered_readings
+            in_force = self.data.numbered_readings
             if not in_force:
                 raise WorkflowError("There is no reading to change.")
             number = max(in_force) if number is None else number
             if number not in in_force:
                 raise WorkflowError(f"There is no reading {number}, or it is withdrawn.")
-            before = self.take.entered[number - 1]
+            before = self.data.entered[number - 1]
             if text is None:
                 after = replace(before, rejected=True)
             else:
@@ -341,7 +341,7 @@ class Monitor:
                 reading = replace(reading, pulse_bpm=pulse or reading.pulse_bpm)
                 after = replace(before, reading=reading)
             self.writer.submit(lambda session: Editor(session).amend_reading(before, after))
-            self.take.entered[number - 1] = after
+            self.data.entered[number - 1] = after
             self.analysis.put(Withdrawal(before.reading))
             if not after.rejected:
                 self.analysis.put(after.reading)
@@ -358,11 +358,11 @@ class Monitor:
             self._begin(output)
         elif isinstance(output, CuffReading):
             self.analysis.put(output)
-            self.take.entered.append(ReviewedReading(output, output))
+            self.data.entered.append(ReviewedReading(output, output))
         elif isinstance(output, Event):
             if output.kind is EventKind.OCCLUSION:
                 self.analysis.put(output)
-            self.take.events.append(output)
+            self.data.events.append(output)
         elif isinstance(output, CuffState):
             self._hear_cuff_state(output)
         elif isinstance(output, LinkState):
@@ -379,26 +379,26 @@ class Monitor:
 
     def _begin(self, started: RecordingStarted) -> None:
         self.ended.clear()
-        self.take, self._inflation = LiveData(recorded=True), None
+        self.data, self._inflation = LiveData(recorded=True), None
         self.analysis.put(started)
         if self.protocol:
             self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)
 
     def _hear_block(self, block: Block) -> None:
-        take, rate_hz = self.take, self.info.rate_hz
-        if block.start > take.sample_count:
-            take.gaps.append(
-                Gap(take.sample_count / rate_hz, block.start / rate_hz, block.gap_reason)
+        data, rate_hz = self.data, self.info.rate_hz
+        if block.start > data.sample_count:
+            data.gaps.append(
+                Gap(data.sample_count / rate_hz, block.start / rate_hz, block.gap_reason)
             )
-        take.sample_count = block.start + len(block.samples)
-        take.blocks.append(block)
+        data.sample_count = block.start + len(block.samples)
+        data.blocks.append(block)
         if self._rate_check:
             self._rate_check.observe(block)
         self.analysis.put(block)
         if self._run:
-            self._run.advance(take.sample_count / rate_hz)
+            self._run.advance(data.sample_count / rate_hz)
         if self.writer and self.writer.session.subject.shares_arm:
-            self._exclude_inflation(take.sample_count / rate_hz)
+            self._exclude_inflation(data.sample_count / rate_hz)
 
     def _exclude_inflation(self, now_s: float) -> None:
         """Keep estimates off a squeezed arm, before the reading's own span is known."""

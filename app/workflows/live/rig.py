@@ -104,20 +104,21 @@ def _hardware_cuff(spec: Spec) -> Cuff:
 def _replay(
     spec: Spec, speed: float, options: ReadOptions, cuff: Cuff | None, built_in: bool
 ) -> Sources:
+    from pulsebench.app.analysis.analysis import corrections_with
     from pulsebench.app.recordings.inputs import open_input
     from pulsebench.models.validation.arterial import arterial_pressure
 
     if not spec.address:
         raise WorkflowError("Say which file to replay, as replay:FILE.")
-    files = ExitStack()
-    opened = files.enter_context(open_input(Path(spec.address), _with_spec(options, spec)))
-    replay = Replay(
-        opened.source,
-        speed,
-        readings=opened.readings if built_in else (),
-        meter=arterial_pressure if built_in else None,
-    )
-    return Sources(replay, cuff, replay.gives_readings, opened.warnings, files)
+    with ExitStack() as files:
+        opened = files.enter_context(open_input(Path(spec.address), _with_spec(options, spec)))
+        replay = Replay(
+            opened.source,
+            speed,
+            readings=corrections_with(opened.source, opened.readings).readings if built_in else (),
+            meter=arterial_pressure if built_in else None,
+        )
+        return Sources(replay, cuff, replay.gives_readings, opened.warnings, files.pop_all())
 
 
 def _with_spec(options: ReadOptions, spec: Spec) -> ReadOptions:

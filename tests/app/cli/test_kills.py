@@ -1,10 +1,6 @@
-import os
-
 import pytest
 
 from tests import kills
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
 
 
 @pytest.mark.parametrize("after_s", [0.0, 1.7, 2.9])

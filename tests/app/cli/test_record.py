@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -96,7 +97,7 @@ def test_an_existing_session_is_left_alone(tmp_path, capsys):
     assert (tmp_path / "a.pulse").read_text() == "precious"
 
 
-@pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
+@pytest.mark.skipif(os.name != "posix", reason="on Windows SIGTERM kills at once")
 def test_typed_lines_are_kept_and_a_shutdown_deflates_the_cuff(tmp_path):
     path = tmp_path / "a.pulse"
     with EmulatedRecorder("bitalino") as device, MODULES["suntech"](reading_s=600) as cuff:
@@ -164,6 +165,7 @@ def test_a_hold_is_told_and_stands_until_it_is_answered_with_the_cuff_empty(tmp_
     assert (child.returncode, cuff.starts) == (0, [])
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a display")
 def test_with_no_display_the_demo_prints_estimates_and_saves_a_picture(home):
     hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in hidden}

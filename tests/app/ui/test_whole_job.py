@@ -9,7 +9,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-import pytest
 from PySide6.QtGui import QDesktopServices, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog
@@ -25,8 +24,6 @@ from tests.app.ui.review.desk import cells
 from tests.emulators.cuffs import EmulatedSuntech, hurry
 from tests.emulators.radio import Radio
 from tests.emulators.recorders import EmulatedRecorder, looped
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
 
 SPEED = 15
 SIGNALS = Volunteer(moves=False).generate(230_000).astype(int) >> 2
@@ -87,13 +84,13 @@ def record(qtbot, window, code):
     until(qtbot, lambda: controller.state is State.PREVIEW)
     workspace.setup.code.setText(code)
     workspace.setup.record.click()
-    until(qtbot, lambda: controller.monitor.take.recorded and controller.monitor.now_s > 1)
+    until(qtbot, lambda: controller.monitor.data.recorded and controller.monitor.now_s > 1)
     type_keys(window, "m=cough")
-    until(qtbot, lambda: controller.monitor.take.readings and controller.monitor.now_s > 90)
+    until(qtbot, lambda: controller.monitor.data.readings and controller.monitor.now_s > 90)
     until(qtbot, lambda: workspace.numbers.status.text().startswith("Calibrated"))
     picture(window, "4-recording")
     until(qtbot, lambda: workspace.protocol.step.text() == "Finished")
-    until(qtbot, lambda: len(controller.monitor.take.readings) >= 2)
+    until(qtbot, lambda: len(controller.monitor.data.readings) >= 2)
     click(workspace.setup, "Stop")
     until(qtbot, workspace.review_button.isVisible)
 

@@ -1,5 +1,5 @@
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtCore import QMimeData, QPoint, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
@@ -10,6 +10,9 @@ from pulsebench.app.ui.widgets.messages import show_error
 from tests.app.ui.acting import click, main_window, until, when_asked
 from tests.emulators.cuffs import EmulatedSuntech
 from tests.kills import simulated_session
+
+# PySide6 6.8 takes only a QPoint here, which later versions call deprecated.
+pytestmark = pytest.mark.filterwarnings("ignore:.*QDragEnterEvent:DeprecationWarning")
 
 
 @pytest.fixture
@@ -23,7 +26,7 @@ def drop(window, path):
     carried.setUrls([QUrl.fromLocalFile(path)])
     how = (Qt.DropAction.CopyAction, carried, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0))
     for kind in (QDragEnterEvent, QDropEvent):
-        QApplication.sendEvent(window, kind(QPointF(400, 400), *how))
+        QApplication.sendEvent(window, kind(QPoint(400, 400), *how))
 
 
 def test_a_dropped_session_opens_and_becomes_recent(window, tmp_path):

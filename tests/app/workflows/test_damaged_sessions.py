@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pulsebench.acquisition.errors import DescriptionLostError, SessionError
+from pulsebench.acquisition.errors import DamagedSessionError, DescriptionLostError, SessionError
 from pulsebench.acquisition.records import CuffReading, Gap, Subject
 from pulsebench.acquisition.session.salvage.copying import LOST_TO_DAMAGE
 from pulsebench.acquisition.session.salvage.rows import root_page
@@ -25,7 +25,7 @@ from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
 from pulsebench.models.progress import Cancelled
 from tests import damage
-from tests.app.workflows.files.making import RATE_HZ, plain_session, recorded, run
+from tests.app.workflows.files.making import RATE_HZ, plain_session, recorded, reviewed_session, run
 
 LENGTH, HELD = 90_000, 87_000
 NOTHING_LOST = ["Nothing was found lost."]
@@ -319,7 +319,12 @@ def test_a_session_that_fails_while_it_is_written_leaves_no_remains(study, tmp_p
     monkeypatch.setattr(writers, "write_json", failing)
     exported = export(study, tmp_path / "out", ExportRequest("csv"))
     assert {path.name for path in exported.left_out} == {"b.pulse", "c.pulse"}
-    assert {p.name for p in (tmp_path / "out").iterdir()} == {"a", "labels.csv", "manifest.csv"}
+    assert {p.name for p in (tmp_path / "out").iterdir()} == {
+        "a",
+        "labels.csv",
+        "labels.json",
+        "manifest.csv",
+    }
 
 
 @pytest.mark.parametrize(("name", "file"), [("edf", "filled"), ("bids", "*.tsv.gz")])
@@ -343,3 +348,11 @@ def test_a_long_gap_is_warned_of_with_its_size_or_refused(
     assert not (tmp_path / "refused").exists()
     assert run(*words, tmp_path / "span", "--to", 2) == 0
     assert "gaps" not in capsys.readouterr().err
+
+
+def test_an_edit_to_an_impossible_value_is_damage(tmp_path):
+    with Session.open(reviewed_session(tmp_path / "a.pulse"), writable=True) as session:
+        change = {"key": 1, "old": {"sbp": 120}, "new": {"sbp": 12}}
+        session.add_to_journal("reading", {"changes": [change]})
+        with pytest.raises(DamagedSessionError, match="edits are unreadable"):
+            corrections_of(session)

@@ -138,7 +138,8 @@ def _example(labelled: Labelled, beat: np.void) -> Example:
     length_s = float(np.fmax(beat["end_s"] - zero_s + 0.1, 0.7))
     at_s = zero_s + labelled.offset_s
     start, stop = (round(t * rate_hz) for t in (at_s - _CONTEXT_S, at_s + length_s + _CONTEXT_S))
-    signals = clean(read_signals(labelled.session, start, stop), labelled.analysis.settings)
+    settings = labelled.analysis.history.at(at_s)
+    signals = clean(read_signals(labelled.session, start, stop), settings)
     signals = signals.between(round((at_s - 0.2) * rate_hz), round((at_s + length_s) * rate_hz))
     arrival_ms = beat["pat_foot_ms"]
     arrival = f", arrival at the foot {arrival_ms:.0f} ms" * bool(np.isfinite(arrival_ms))

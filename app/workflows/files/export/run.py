@@ -81,20 +81,20 @@ def export(
     check_gaps(_sessions(source), out, request)
     left_out: dict[Path, str] = {}
     while True:
-        batch = _Batch(_sessions(source), request, progress, left_out)
+        queue = _SessionQueue(_sessions(source), request, progress, left_out)
         try:
-            _write(batch, out, request, source.is_dir(), draw_summary)
+            _write(queue, out, request, source.is_dir(), draw_summary)
         except SessionError as error:
-            if not (batch.writing and len(batch.paths) > 1):
+            if not (queue.writing and len(queue.paths) > 1):
                 raise
             # No writer can take back half a session, so the export begins again without it.
-            left_out[batch.writing] = explain(error)
+            left_out[queue.writing] = explain(error)
         else:
-            return Exported(len(batch.names), batch.simulated, tuple(batch.warnings), left_out)
+            return Exported(len(queue.names), queue.simulated, tuple(queue.warnings), left_out)
 
 
 def _write(
-    batch: "_Batch",
+    queue: "_SessionQueue",
     out: Path,
     request: ExportRequest,
     study: bool,
@@ -103,26 +103,26 @@ def _write(
     if request.format == "pdf":
         if draw_summary is None:
             raise WorkflowError("A PDF summary is made by the window or the export command.")
-        with new_file(out) as draft, closing(batch.each()) as sessions:
+        with new_file(out) as draft, closing(queue.each()) as sessions:
             draw_summary(draft, (labelled for _, labelled, _ in sessions))
     elif request.format == "edf" and not study:
-        with new_file(out) as draft, closing(batch.each()) as sessions:
+        with new_file(out) as draft, closing(queue.each()) as sessions:
             for name, labelled, report in sessions:
                 bdf = out.suffix.lower() == ".bdf"
-                batch.warn(name, write_labelled_edf(draft, labelled, report, bdf=bdf))
+                queue.warn(name, write_labelled_edf(draft, labelled, report, bdf=bdf))
     else:
         refuse_taken(out / _TELLTALES[request.format])
         with (
             new_folder(out) as draft,
-            closing(_writer(draft, batch, request, study)) as writer,
-            closing(batch.each()) as sessions,
+            closing(_writer(draft, queue, request, study)) as writer,
+            closing(queue.each()) as sessions,
         ):
             for name, labelled, report in sessions:
-                batch.warn(name, writer.add(name, labelled, report))
+                queue.warn(name, writer.add(name, labelled, report))
             writer.finish()
 
 
-class _Batch:
+class _SessionQueue:
     """Opens and labels sessions one at a time.
 
     Attributes
@@ -222,10 +222,10 @@ def _sessions(source: Path) -> list[Path]:
     raise WorkflowError(f"{source} holds no sessions (*{SUFFIX}). Give a study or one session.")
 
 
-def _writer(folder: Path, batch: _Batch, request: ExportRequest, study: bool) -> Writer:
+def _writer(folder: Path, queue: _SessionQueue, request: ExportRequest, study: bool) -> Writer:
     if request.format != "hdf5":
         return _WRITERS[request.format](folder, study=study)
     from pulsebench.app.workflows.files.export.hdf5 import Hdf5Writer
 
-    rate_hz = batch.lowest_rate_hz()
+    rate_hz = queue.lowest_rate_hz()
     return Hdf5Writer(folder, study=study, window_s=request.window_s, rate_hz=rate_hz)

@@ -42,9 +42,13 @@ def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
     }
     for name, columns in tables.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
-    arrivals = describe_arrivals(model.method.feature_names)
-    described = {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
-    write_json(folder / f"{prefix}labels.json", described)
+    write_json(folder / f"{prefix}labels.json", label_descriptions(labelled))
+
+
+def label_descriptions(labelled: Labelled) -> dict[str, dict[str, str]]:
+    """Return, for each arrival time among the labels, at which point of the pulse it ends."""
+    arrivals = describe_arrivals(labelled.analysis.model.method.feature_names)
+    return {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
 
 
 def label_columns(labelled: Labelled) -> Columns:

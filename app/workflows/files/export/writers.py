@@ -19,7 +19,11 @@ from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.file_names import unreserved
 from pulsebench.app.workflows.files.export.labelled import Labelled
-from pulsebench.app.workflows.files.export.tables import label_columns, write_tables
+from pulsebench.app.workflows.files.export.tables import (
+    label_columns,
+    label_descriptions,
+    write_tables,
+)
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats, Fault
 
@@ -71,12 +75,14 @@ class _Listing(Writer):
         super().__init__(folder, study=study)
         self._manifest: list[tuple[str, str]] = []
         self._header: list[str] = []
+        self._descriptions: dict[str, dict[str, str]] = {}
         self._labels: list[tuple[object, ...]] = []
 
     def _list(self, name: str, path: str, labelled: Labelled) -> None:
         self._manifest.append((path, labelled.subject.code))
         columns = label_columns(labelled)
         self._header = [*columns, "session", "simulated"]
+        self._descriptions = label_descriptions(labelled)
         rows = zip(*columns.values(), strict=True)
         self._labels += [(*row, name, labelled.excerpt.simulated) for row in rows]
 
@@ -84,6 +90,7 @@ class _Listing(Writer):
         if self.study:
             write_csv(self.folder / "manifest.csv", ("path", "subject"), self._manifest)
             write_csv(self.folder / "labels.csv", self._header, self._labels)
+            write_json(self.folder / "labels.json", self._descriptions)
 
 
 class CsvWriter(_Listing):

@@ -101,7 +101,7 @@ def test_cuff_import_asks_for_columns_and_dates_and_follows_the_offset(context, 
         assert not dialog.go_button.isEnabled()
         dialog.offset.setValue(3600)
         assert settle(dialog).outcome.text() == "1 reading to add, 0 outside the recording."
-        assert [dialog.table.item(0, part).text() for part in (1, 2, 4)] == [
+        assert [dialog.table.model().index(0, part).data() for part in (1, 2, 4)] == [
             "0:30",
             "121/79",
             "New",

@@ -87,8 +87,8 @@ def test_entries_reach_the_recording_wherever_the_focus_is(qtbot, window, monito
     for number, go in enumerate(places):
         go()
         type_in(window, f"12{number}/89\b0\nmarm up {number}\n")
-        assert pressures(monitor.take)[number:] == [(120 + number, 80)]
-        assert labels(monitor.take)[number:] == [f"arm up {number}"]
+        assert pressures(monitor.data)[number:] == [(120 + number, 80)]
+        assert labels(monitor.data)[number:] == [f"arm up {number}"]
     assert "Marked “arm up 9”" in window.entry.text()
     assert window.review.page.view.span_s == 10
     QApplication.activeModalWidget().close()
@@ -105,7 +105,7 @@ def test_an_entry_is_typed_over_a_box_that_qt_itself_made(window, monitor):
 
     when_asked(answer)
     QMessageBox.about(window, "About", "Text")
-    assert pressures(monitor.take) == [(120, 80)]
+    assert pressures(monitor.data) == [(120, 80)]
 
 
 def test_a_text_field_keeps_its_keys_and_a_dialog_its_answer(qtbot, window, monitor, tmp_path):
@@ -119,7 +119,7 @@ def test_a_text_field_keeps_its_keys_and_a_dialog_its_answer(qtbot, window, moni
     type_in(window, "\x1b")
     until(qtbot, lambda: not QApplication.activeModalWidget())
     type_in(window, "0/85\n")
-    assert (pressures(monitor.take), labels(monitor.take)) == ([(130, 85)], [])
+    assert (pressures(monitor.data), labels(monitor.data)) == ([(130, 85)], [])
 
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="a Mac has no Num Lock")
@@ -128,7 +128,7 @@ def test_the_number_pad_works_with_and_without_num_lock(window, monitor):
     unlocked = Key.Key_End, Key.Key_Down, Key.Key_Clear, Key.Key_Slash, Key.Key_Up, Key.Key_Insert
     for key in (*locked, Key.Key_Enter, *unlocked, Key.Key_Enter):
         QTest.keyClick(keyboard(window), key, PAD)
-    assert pressures(monitor.take) == [(120, 80), (125, 80)]
+    assert pressures(monitor.data) == [(120, 80), (125, 80)]
 
 
 def test_f12_aborts_in_an_entry_a_menu_and_a_form(qtbot, window, monitor, monkeypatch):
@@ -158,11 +158,11 @@ def test_a_far_reading_needs_a_second_enter_and_keeps_its_time(qtbot, window, mo
     held = QKeyEvent(QEvent.Type.KeyPress, Key.Key_Return, PAD, "\r", True)
     QApplication.sendEvent(keyboard(window), held)
     assert "Enter again" in window.record.entries.cuff_status.text()
-    assert pressures(monitor.take) == [(121, 79)]
+    assert pressures(monitor.data) == [(121, 79)]
     until(qtbot, lambda: monitor.now_s > typed_s + 0.2)
     type_in(window, "\n")
-    assert pressures(monitor.take) == [(121, 79), (210, 80)]
-    assert monitor.take.readings[1].end_s <= typed_s
+    assert pressures(monitor.data) == [(121, 79), (210, 80)]
+    assert monitor.data.readings[1].end_s <= typed_s
 
 
 @pytest.mark.parametrize(
@@ -199,8 +199,8 @@ def test_a_forgotten_entry_is_not_typed_over(window, monitor, monkeypatch):
     type_in(window, "1")
     monkeypatch.setattr(entries, "_FORGOTTEN_AFTER_S", 30.0)
     type_in(window, "23/81\n")
-    assert pressures(monitor.take) == [(121, 79), (123, 81)]
-    assert labels(monitor.take) == ["Unconfirmed reading: 210/80"]
+    assert pressures(monitor.data) == [(121, 79), (123, 81)]
+    assert labels(monitor.data) == ["Unconfirmed reading: 210/80"]
 
 
 def test_readings_are_corrected_and_withdrawn_from_the_keyboard(qtbot, window, monitor):
@@ -267,3 +267,23 @@ def test_a_corrected_code_renames_the_file_and_all_that_remembers_it(qtbot, wind
     window.record.setup.record.click()
     until(qtbot, lambda: window.record.controller.state is State.RECORDING)
     assert window.record.controller.monitor.writer.session.subject == Subject("S02", 41)
+
+
+def test_the_banner_promises_enter_only_while_enter_reaches_the_entry(qtbot, window, monitor):
+    window.show_workspace("study")
+    type_in(window, "120/8")
+    assert "Enter saves it" in window.entry.text()
+    box = show_error(window, "A question", "It takes Enter.")
+    until(qtbot, lambda: "It waits" in window.entry.text())
+    assert "Enter" not in window.entry.text()
+    box.close()
+    until(qtbot, lambda: "Enter saves it" in window.entry.text())
+
+
+def test_enter_saves_what_was_typed_over_a_dialog_that_has_gone(window, monitor):
+    window.show_workspace("study")
+    box = show_error(window, "A question", "It is closed with the mouse.")
+    type_in(window, "120/80")
+    box.close()
+    type_in(window, "\n")
+    assert pressures(monitor.data) == [(120, 80)]

@@ -58,7 +58,7 @@ def test_repainting_only_what_changed_gives_the_same_picture_as_repainting_all(s
         sweep.set_overlays(
             {
                 Overlay(OverlayKind.MARK, at_s, at_s, "peak_s"),
-                Overlay(OverlayKind.BRACKET, at_s, at_s + 0.2, "200 ms"),
+                Overlay(OverlayKind.BRACKET, at_s, at_s + 0.2, "200 ms to foot"),
                 Overlay(OverlayKind.ESTIMATE, 17.5, 20, "≈ 120/80", True),
                 Overlay(OverlayKind.READING, 21, 21, "Cuff 120/80"),
             }
@@ -75,6 +75,6 @@ def test_a_bracket_at_the_end_of_a_sweep_leaves_no_figure_at_the_start_of_the_ne
     traces.push([Block(0, SAMPLES[:12_000])])
     sweep.advance()
     before = pixels(sweep.grab())
-    sweep.set_overlays({Overlay(OverlayKind.BRACKET, 9.7, 9.9, "200 ms")})
+    sweep.set_overlays({Overlay(OverlayKind.BRACKET, 9.7, 9.9, "200 ms to foot")})
     changed = np.flatnonzero((pixels(sweep.grab()) != before).any(axis=(0, 2)))
     assert changed.min() > sweep.width() / 2

@@ -1,4 +1,3 @@
-import os
 import time
 
 import numpy as np
@@ -15,7 +14,7 @@ from pulsebench.acquisition.spec import Spec
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.errors import ErrorCatcher
 from pulsebench.app.ui.record.controller import State
-from pulsebench.app.ui.record.overlays import Kind
+from pulsebench.app.ui.record.overlays import OverlayKind
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
 from pulsebench.app.workflows import recovery
 from pulsebench.app.workflows.live.protocols import resolve_protocol
@@ -74,8 +73,8 @@ def test_typing_goes_on_after_the_estimator_was_changed(qtbot, window):
     QTest.keyClick(models, Qt.Key.Key_End)
     chosen = models.currentData()
     type_keys(window, "mhandgrip")
-    until(qtbot, lambda: monitor.take.events)
-    assert [event.label for event in monitor.take.events] == ["handgrip"]
+    until(qtbot, lambda: monitor.data.events)
+    assert [event.label for event in monitor.data.events] == ["handgrip"]
     assert window.record.controller.model_name == chosen != "default"
 
 
@@ -103,7 +102,7 @@ def test_a_preview_stores_nothing_and_record_asks_for_the_subject(qtbot, window)
 
     when_asked(describe)
     window.record.setup.record.click()
-    until(qtbot, lambda: controller.monitor.take.recorded and controller.monitor.now_s > 0.2)
+    until(qtbot, lambda: controller.monitor.data.recorded and controller.monitor.now_s > 0.2)
     with stop(qtbot, window) as session:
         assert session.subject == Subject("S7", age_years=41)
 
@@ -151,7 +150,6 @@ def test_a_fault_in_drawing_is_shown_once_and_logged_and_the_recording_goes_on(
     assert log_file().read_text().count("ZeroDivisionError: ") == 1
 
 
-@pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
 def test_a_window_frozen_for_ten_seconds_loses_nothing_and_an_alarm_shows_everywhere(qtbot, window):
     with EmulatedRecorder("pulsebench") as device:
         monitor = start(qtbot, window, device.spec)
@@ -221,7 +219,7 @@ def test_a_real_recording_plays_with_marks_and_pressures_and_reopens(qtbot, wind
 
     def drawn():
         overlays = record.view.sweep.overlays
-        marks = {overlay.text for overlay in overlays if overlay.kind is Kind.MARK}
+        marks = {overlay.text for overlay in overlays if overlay.kind is OverlayKind.MARK}
         calibrated = any("≈" in overlay.text and not overlay.faint for overlay in overlays)
         return marks == set(theme.MARKS) and calibrated
 
@@ -229,5 +227,5 @@ def test_a_real_recording_plays_with_marks_and_pressures_and_reopens(qtbot, wind
     stop(qtbot, window).close()
     record.review_button.click()
     until(qtbot, lambda: window.review.page.review.settled)
-    assert window.review.session.sample_count == monitor.take.sample_count
+    assert window.review.session.sample_count == monitor.data.sample_count
     assert window.review.session.readings()[0].source == "arterial"

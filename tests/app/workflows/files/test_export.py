@@ -12,17 +12,21 @@ import pyedflib
 import pytest
 import wfdb
 
+from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.files.export.digest import example_beats
+from pulsebench.app.workflows.files.export.labelled import Labelled
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
-from pulsebench.models.progress import Cancelled
+from pulsebench.models.progress import Cancelled, no_progress
 from tests.app.workflows.files.making import (
     NOTE,
     RATE_HZ,
@@ -328,3 +332,23 @@ def test_hdf5_has_no_rows_for_a_gap(tmp_path):
     export(tmp_path / "s.pulse", tmp_path / "out", ExportRequest("hdf5"))
     with h5py.File(tmp_path / "out" / "windows.h5") as file:
         assert list(file["start_s"]) == [0, 10, 1200, 1210, 1220]
+
+
+def test_a_studys_labels_are_described_as_a_sessions_are(study, exports, tmp_path):
+    export(study, tmp_path / "out", ExportRequest("csv"))
+    described = (tmp_path / "out" / "labels.json").read_text()
+    assert described == (exports["csv"] / "labels.json").read_text()
+
+
+def test_example_beats_are_upright_on_both_sides_of_a_turned_sensor(tmp_path):
+    samples = Volunteer(moves=False).generate(360_000)[:: 1000 // RATE_HZ, :2]
+    samples[200 * RATE_HZ :, 1] *= -1
+    info = StreamInfo(RATE_HZ, (Channel("II", Role.ECG), Channel("PLETH", Role.PPG)), "")
+    with Session.create(tmp_path / "s.pulse", info, Subject("1"), None) as session:
+        session.append(0, samples)
+        labelled = Labelled(session, resolve_model("default"), ExportRequest("pdf"), no_progress)
+        first, _, last = example_beats(labelled)
+    for example in (first, last):
+        marks_s = [example.marks_s["onset_s"], example.marks_s["peak_s"]]
+        foot, peak = np.interp(marks_s, example.times_s, example.waves["ppg"])
+        assert peak > foot

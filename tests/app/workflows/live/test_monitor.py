@@ -1,4 +1,3 @@
-import os
 import threading
 from contextlib import contextmanager
 
@@ -21,11 +20,10 @@ from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.pipeline import Pipeline
+from tests.app.workflows.files.making import reviewed_session
 from tests.emulators.cuffs import MODULES
 from tests.emulators.recorders import EmulatedRecorder
 from tests.emulators.watching import wait_until
-
-on_terminals = pytest.mark.skipif(os.name != "posix", reason="emulators need pseudo-terminals")
 
 
 @pytest.fixture
@@ -107,13 +105,13 @@ def test_on_a_shared_arm_each_inflation_is_marked_and_gives_no_number(path):
 def test_after_abort_a_protocol_inflates_no_more_until_asked(path):
     protocol = parse_protocol("[Sit]\nduration = 9 h\ncuff every = 1 min", "p")
     monitor = started(path, speed=200, protocol=protocol)
-    wait_until(lambda: monitor.take.readings)
+    wait_until(lambda: monitor.data.readings)
     monitor.abort()
     aborted_s = monitor.now_s
     wait_until(lambda: monitor.now_s > aborted_s + 150)
-    assert monitor.take.readings[-1].start_s <= aborted_s
+    assert monitor.data.readings[-1].start_s <= aborted_s
     monitor.measure()
-    wait_until(lambda: monitor.take.readings[-1].start_s > aborted_s + 200)
+    wait_until(lambda: monitor.data.readings[-1].start_s > aborted_s + 200)
     monitor.stop()
 
 
@@ -140,9 +138,9 @@ def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
         wait_until(lambda: monitor.now_s > 100 and monitor.cuff_hold)
         assert len(cuff.starts) == 1
         wait_until(monitor.clear_hold)
-        wait_until(lambda: monitor.take.readings and not monitor.alarms())
+        wait_until(lambda: monitor.data.readings and not monitor.alarms())
         monitor.stop()
-    labels = [event.label for event in monitor.take.events if "hold" in event.label]
+    labels = [event.label for event in monitor.data.events if "hold" in event.label]
     assert labels == ["Cuff on hold", "Cuff hold cleared"]
 
 
@@ -158,7 +156,7 @@ def test_the_computer_is_kept_awake_from_record_to_stop_and_record_does_not_wait
 
     monkeypatch.setattr(keep, "presenting", slow_desktop)
     monitor = started(path, speed=1)
-    wait_until(lambda: monitor.take.sample_count)
+    wait_until(lambda: monitor.data.sample_count)
     answered.set()
     wait_until(lambda: modes == ["awake"])
     monitor.stop()
@@ -182,7 +180,7 @@ def test_a_stalled_disk_raises_an_alarm_and_loses_nothing(path, monkeypatch):
     wait_until(lambda: not monitor.alarms())
     monitor.stop()
     with Session.open(path) as session:
-        assert (session.sample_count, session.gaps()) == (monitor.take.sample_count, [])
+        assert (session.sample_count, session.gaps()) == (monitor.data.sample_count, [])
 
 
 def set_room(monitor, pages):
@@ -197,7 +195,7 @@ def test_a_full_disk_raises_an_alarm_and_catches_up_when_there_is_room(path):
     wait_until(lambda: not monitor.alarms())
     monitor.stop()
     with Session.open(path) as session:
-        count = monitor.take.sample_count
+        count = monitor.data.sample_count
         np.testing.assert_array_equal(session.read(0, 10**9), Volunteer().generate(count)[:, :2])
 
 
@@ -211,7 +209,7 @@ def test_what_a_disk_that_stays_full_would_not_take_is_saved_elsewhere(path, hom
     (rescued,) = (home / "rescued").glob("*.pulse")
     with Session.open(path) as first, Session.open(rescued) as rest:
         whole = np.vstack([first.read(0, 10**9), rest.read(first.sample_count, 10**9)])
-    np.testing.assert_array_equal(whole, Volunteer().generate(monitor.take.sample_count)[:, :2])
+    np.testing.assert_array_equal(whole, Volunteer().generate(monitor.data.sample_count)[:, :2])
 
 
 def test_the_estimate_follows_a_correction_and_so_does_a_new_model(path):
@@ -275,16 +273,15 @@ def test_there_is_a_warning_before_the_disk_fills(path, monkeypatch):
     monitor.stop()
 
 
-@on_terminals
 def test_an_unplugged_recorder_alarms_and_goes_on_in_the_same_session(path):
     with EmulatedRecorder("pulsebench") as device:
         monitor = started(path, Rig(device.spec))
-        wait_until(lambda: monitor.take.sample_count > 500)
+        wait_until(lambda: monitor.data.sample_count > 500)
         device.unplug()
         wait_until(lambda: "recorder" in monitor.alarms())
         assert monitor.readout().status == "The recorder is lost"
         device.plug()
-        wait_until(lambda: monitor.take.gaps and not monitor.alarms())
+        wait_until(lambda: monitor.data.gaps and not monitor.alarms())
         monitor.stop()
     with Session.open(path) as session:
         (gap,) = session.gaps()
@@ -292,17 +289,16 @@ def test_an_unplugged_recorder_alarms_and_goes_on_in_the_same_session(path):
         assert "Recorder lost" in [event.label for event in session.events()]
 
 
-@on_terminals
 def test_after_a_preview_time_starts_at_record_and_a_cuff_lands_in_it(path):
     with EmulatedRecorder("pulsebench") as device, MODULES["par"](reading_s=0.5) as cuff:
         monitor = Monitor(Rig(device.spec, cuff.spec), resolve_model("default"))
         monitor.preview()
-        wait_until(lambda: monitor.take.sample_count > 1500)
+        wait_until(lambda: monitor.data.sample_count > 1500)
         monitor.record(path, Subject("S1"))
-        wait_until(lambda: monitor.take.recorded and monitor.take.sample_count)
+        wait_until(lambda: monitor.data.recorded and monitor.data.sample_count)
         asked_s = monitor.now_s
         monitor.measure()
-        wait_until(lambda: monitor.take.readings)
+        wait_until(lambda: monitor.data.readings)
         heard_s = monitor.now_s
         monitor.stop()
     with Session.open(path) as session:
@@ -311,3 +307,9 @@ def test_after_a_preview_time_starts_at_record_and_a_cuff_lands_in_it(path):
     assert asked_s - 0.5 < reading.start_s < reading.end_s < heard_s + 0.5
     sent = device.source(0, device.made)[:, 0]
     assert any(np.array_equal(sent[k : k + len(stored)], stored) for k in range(1500, len(sent)))
+
+
+def test_a_replay_plays_the_readings_as_corrected(path, tmp_path):
+    rig = Rig(f"replay:{reviewed_session(tmp_path / 'reviewed.pulse')}")
+    with finished(started(path, rig)) as session:
+        assert [reading.sbp for reading in session.readings()] == [120, 125, 130]
