@@ -1,7 +1,7 @@
 """File names made from users' text."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -33,7 +33,17 @@ def new_session_path(folder: Path, subject_code: str, started_at: datetime | Non
         What the name is made of; the present time unless one is given.
     """
     stem = f"{_plain(subject_code)}_{started_at or datetime.now():%Y-%m-%d_%H%M}"
-    paths = (folder / f"{stem}{f'_{n}' if n > 1 else ''}{SUFFIX}" for n in count(1))
+    return first_unused(folder / f"{name}{SUFFIX}" for name in numbered(stem))
+
+
+def numbered(name: str, joiner: str = "_") -> Iterator[str]:
+    """Yield ``name``, ``name_2``, ``name_3`` and so on."""
+    yield name
+    yield from (f"{name}{joiner}{number}" for number in count(2))
+
+
+def first_unused(paths: Iterable[Path]) -> Path:
+    """Return the first path at which there is nothing."""
     return next(path for path in paths if not path.exists())
 
 

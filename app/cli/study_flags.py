@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.flags import add_channel_flags, add_jobs_flag, read_options
 from pulsebench.app.cli.numbers import whole_number
 from pulsebench.models.progress import Progress, no_progress
 
@@ -31,9 +31,7 @@ def add_study_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, metavar="N", help="for all that is random"
     )
-    parser.add_argument(
-        "--jobs", type=whole_number(1), metavar="N", help="worker processes (default: every core)"
-    )
+    add_jobs_flag(parser)
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="measure the recordings on this Dask cluster"
     )

@@ -8,14 +8,7 @@ from typing import Any
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.session import JournalEntry
 from pulsebench.app.edits.corrections import Corrections
-from pulsebench.app.edits.journal import (
-    REDO,
-    UNDO,
-    Change,
-    EditKind,
-    History,
-    changes_in,
-)
+from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History, changes_in
 from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
 
 _FIELDS = {

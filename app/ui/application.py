@@ -17,7 +17,7 @@ from PySide6.QtCore import (
 from PySide6.QtWidgets import QApplication
 
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.errors import ErrorCatcher
+from pulsebench.app.ui.error_catcher import ErrorCatcher
 from pulsebench.app.ui.window import MainWindow
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows import shutdown

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QButtonGroup, QFrame, QLabel, QMenuBar, QSizePolic
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.widgets.basic import button, label, row, set_role
-from pulsebench.app.wording import RESEARCH_ONLY, clock_text
+from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
 from pulsebench.app.workflows.live.monitor import Monitor
 
 WORKSPACES = ("record", "review", "study")
@@ -72,6 +72,6 @@ class Header(QFrame):
             set_role(self.state, "muted")
             return
         gaps = len(monitor.data.gaps)
-        counted = f" · {gaps} gap{'s' * (gaps > 1)}" if gaps else ""
-        self.state.setText(f"● Recording {clock_text(monitor.now_s)}{counted}")
+        lost = f" · {counted(gaps, 'gap')}" if gaps else ""
+        self.state.setText(f"● Recording {clock_text(monitor.now_s)}{lost}")
         set_role(self.state, "error")

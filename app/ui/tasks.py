@@ -4,9 +4,10 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import QObject, Qt, Signal, SignalInstance
 
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.models.progress import Cancelled, Progress
@@ -49,13 +50,13 @@ class Task(QObject):
         try:
             result = self._work(self._report)
         except Cancelled:
-            self._posted.emit(lambda: self._end(self.cancelled.emit))
+            self._posted.emit(partial(self._end, self.cancelled))
         except Exception as error:
             if not isinstance(error, EXPECTED_ERRORS):
                 logging.getLogger(__name__).exception("Background work failed")
-            self._posted.emit(lambda error=error: self._end(lambda: self.failed.emit(error)))
+            self._posted.emit(partial(self._end, self.failed, error))
         else:
-            self._posted.emit(lambda: self._end(lambda: self.succeeded.emit(result)))
+            self._posted.emit(partial(self._end, self.succeeded, result))
 
     def _report(self, share: float, text: str) -> None:
         if self._stop.is_set():
@@ -67,9 +68,9 @@ class Task(QObject):
     def _deliver(self, call: Callable[[], None]) -> None:
         call()
 
-    def _end(self, tell: Callable[[], None]) -> None:
+    def _end(self, outcome: SignalInstance, *values: object) -> None:
         self.running = False
-        tell()
+        outcome.emit(*values)
         self.ended.emit()
         self.setParent(None)
 

@@ -3,13 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtGui import (
-    QCloseEvent,
-    QDragEnterEvent,
-    QDropEvent,
-    QKeySequence,
-    QShortcut,
-)
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QFileDialog, QMainWindow, QStackedWidget, QWidget
 
 from pulsebench.acquisition.session.schema import SUFFIX
@@ -17,14 +11,13 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.header import Header
 from pulsebench.app.ui.menus import add_menus
-from pulsebench.app.ui.record.alarms import AlarmBanner
+from pulsebench.app.ui.record.banners import AlarmBanner, EntryBanner
 from pulsebench.app.ui.record.controller import State
-from pulsebench.app.ui.record.entry_banner import EntryBanner
 from pulsebench.app.ui.record.workspace import RecordWorkspace
-from pulsebench.app.ui.widgets.basic import button, column
+from pulsebench.app.ui.widgets.basic import Grow, button, column, panel
 from pulsebench.app.ui.widgets.messages import Banner, confirm
 from pulsebench.app.wording import clock_text
-from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows import interrupted_sessions
 from pulsebench.app.workflows.shutdown import abort_cuffs
 
 if TYPE_CHECKING:
@@ -49,7 +42,7 @@ class MainWindow(QMainWindow):
         self._review: ReviewWorkspace | None = None
         self._study: StudyWorkspace | None = None
         self._interrupted: Path | None = None
-        self.header = Header(self.show_workspace, self.abort_cuff)
+        self.header = Header(self.show_workspace, abort_cuffs)
         self.record = RecordWorkspace(context)
         self.alarm = AlarmBanner(self.record.controller)
         self.entry = EntryBanner(self.record.controller, self.record.entries)
@@ -57,11 +50,8 @@ class MainWindow(QMainWindow):
         self.offer = Banner(self.open_interrupted, button("Dismiss", self._answer_offer))
         self._stack = QStackedWidget()
         self._stack.addWidget(self.record)
-        central = QWidget()
-        layout = column(self.header, self.alarm, self.entry, self.offer, self._stack, spacing=0)
-        layout.setStretch(4, 1)
-        central.setLayout(layout)
-        self.setCentralWidget(central)
+        banners = self.alarm, self.entry, self.offer
+        self.setCentralWidget(panel(column(self.header, *banners, Grow(self._stack), spacing=0)))
         add_menus(self)
         self._add_abort_key(self)
         QShortcut(QKeySequence("F2"), self, self.record.entries.correct)
@@ -131,7 +121,7 @@ class MainWindow(QMainWindow):
 
     def offer_interrupted(self) -> None:
         """Offer a session whose recording was cut short, if there is one."""
-        found = recovery.interrupted_sessions()
+        found = interrupted_sessions.find()
         self._interrupted, seconds = found[-1] if found else (None, 0.0)
         self.offer.say(
             f"The recording {self._interrupted.name} was interrupted. "
@@ -139,10 +129,6 @@ class MainWindow(QMainWindow):
             if self._interrupted
             else ""
         )
-
-    def abort_cuff(self) -> None:
-        """Deflate the cuff, be it the recording's or one under test."""
-        abort_cuffs()
 
     def shutdown(self) -> None:
         """Close the recording, then everything else."""
@@ -182,7 +168,7 @@ class MainWindow(QMainWindow):
 
     def _answer_offer(self, wanted: bool = False) -> None:
         if path := self._interrupted:
-            recovery.note_end(path)
+            interrupted_sessions.note_end(path)
             self.context.settings.add_recent(path)
             self.offer_interrupted()
             if wanted:
@@ -205,7 +191,7 @@ class MainWindow(QMainWindow):
 
     def _add_abort_key(self, window: QWidget) -> None:
         window.setProperty("aborts", True)
-        QShortcut(QKeySequence("F12"), window, self.abort_cuff)
+        QShortcut(QKeySequence("F12"), window, abort_cuffs)
 
     def _keep_abort_in_reach(self) -> None:
         """A modal dialog blocks the window's shortcuts, so it gets the key as well."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 from pulsebench.acquisition.errors import DamagedSessionError
@@ -19,6 +18,7 @@ from pulsebench.app.edits.audit import audit_trail
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.journal import EditKind, History, changes_in
 from pulsebench.app.errors import WorkflowError
+from pulsebench.app.file_names import first_unused, numbered
 from pulsebench.app.wording import counted
 from pulsebench.models.progress import Progress, no_progress
 
@@ -104,8 +104,8 @@ def recover(
 
 def recovered_path(damaged: Path) -> Path:
     """Return an unused name beside a damaged session."""
-    names = (f"{damaged.stem}-recovered{f'-{n}' if n > 1 else ''}{SUFFIX}" for n in count(1))
-    return next(path for path in map(damaged.with_name, names) if not path.exists())
+    names = numbered(f"{damaged.stem}-recovered", "-")
+    return first_unused(damaged.with_name(f"{name}{SUFFIX}") for name in names)
 
 
 def _check_recovered_edits(session: Session) -> None:

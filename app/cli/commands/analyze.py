@@ -4,9 +4,13 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.flags import (
+    add_channel_flags,
+    add_jobs_flag,
+    add_model_flag,
+    read_options,
+)
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.cli.numbers import whole_number
 
 
 def register(commands: Commands) -> None:
@@ -22,17 +26,13 @@ def register(commands: Commands) -> None:
         "inputs", nargs="+", type=Path, metavar="INPUT", help="a session or an importable file"
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="where to write")
-    parser.add_argument(
-        "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
-    )
-    parser.add_argument(
-        "--jobs", type=whole_number(1), metavar="N", help="worker processes (default: every core)"
-    )
+    add_model_flag(parser)
+    add_jobs_flag(parser)
     add_channel_flags(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: Namespace) -> int:
+def _run(arguments: Namespace) -> int:
     """Analyse every input that can be read; fail if any could not."""
     from pulsebench.app.analysis.catalog import resolve_model
     from pulsebench.app.workflows.files import batch_analysis

@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from pathlib import Path
 
-from pulsebench.app.cli.channel_flags import print_warnings
+from pulsebench.app.cli.flags import add_model_flag, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 
@@ -20,9 +20,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("source", type=Path, metavar="SESSION_OR_STUDY")
     parser.add_argument("--format", required=True, type=str.lower, choices=FORMATS)
     parser.add_argument("--out", required=True, type=Path, metavar="PATH", help="where to write")
-    parser.add_argument(
-        "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
-    )
+    add_model_flag(parser)
     for flag, name, edge in (("--from", "start_s", "start"), ("--to", "end_s", "end")):
         parser.add_argument(flag, dest=name, type=float, metavar="SECONDS", help=f"a span's {edge}")
     parser.add_argument(
@@ -36,10 +34,10 @@ def register(commands: Commands) -> None:
         metavar="SECONDS",
         help="the length of hdf5's windows (default: %(default)g)",
     )
-    parser.set_defaults(run=run, stop_at_long_gaps=True)
+    parser.set_defaults(run=_run, stop_at_long_gaps=True)
 
 
-def run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> None:
     """Export, and say where to."""
     from pulsebench.app.wording import counted
     from pulsebench.app.workflows.files.export.gap_filling import LongGapsError

@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions, TableOptions
-from pulsebench.app.cli.channel_flags import add_table_flags, print_warnings
+from pulsebench.app.cli.flags import add_table_flags, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.errors import WorkflowError
 
@@ -34,10 +34,10 @@ def register(commands: Commands) -> None:
     for name, title in CUFF_FIELDS.items():
         group.add_argument(f"--{name}", metavar="COLUMN", help=title.lower())
     add_table_flags(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> None:
     """Import, and say how many readings were added and how many lie outside."""
     from pulsebench.acquisition.session.session import Session
     from pulsebench.app.recordings.cuff_placement import place_cuff_file

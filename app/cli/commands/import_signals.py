@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from pulsebench.acquisition.formats.readers import FORMAT_NAMES
-from pulsebench.app.cli.channel_flags import add_channel_flags, print_warnings, read_options
+from pulsebench.app.cli.flags import add_channel_flags, print_warnings, read_options
 from pulsebench.app.cli.main import Commands
 
 
@@ -27,10 +27,10 @@ def register(commands: Commands) -> None:
         help="when the first sample was taken, such as 2026-03-28T14:05:00",
     )
     add_channel_flags(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=_run)
 
 
-def run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> None:
     """Import, and say what the session holds."""
     from pulsebench.acquisition.records import Subject
     from pulsebench.app.workflows.files.importing import import_file

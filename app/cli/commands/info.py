@@ -20,35 +20,35 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: Namespace) -> None:
     from pulsebench.acquisition.session.session import Session
-    from pulsebench.app.workflows.facts import session_facts
+    from pulsebench.app.workflows.session_info import session_info
 
     with Session.open(arguments.session) as session:
-        facts = session_facts(session)
-    print(json.dumps(facts, indent=2) if arguments.json else _in_words(facts))
+        info = session_info(session)
+    print(json.dumps(info, indent=2) if arguments.json else _in_words(info))
 
 
-def _in_words(facts: dict[str, Any]) -> str:
+def _in_words(info: dict[str, Any]) -> str:
     from pulsebench.app.workflows.damaged_sessions import RECOVERY_REPORT
 
-    lost_s = sum(gap["end_s"] - gap["start_s"] for gap in facts["gaps"])
-    drift_ppm, damage = facts["clock_drift_ppm"], facts["damage"]
+    lost_s = sum(gap["end_s"] - gap["start_s"] for gap in info["gaps"])
+    drift_ppm, damage = info["clock_drift_ppm"], info["damage"]
     lines = {
-        "Subject": facts["subject"],
-        "Source": facts["device"] + (" (simulated data)" if facts["simulated"] else ""),
-        "Started": (facts["started_at"] or "unknown")[:19].replace("T", " "),
-        "Length": f"{clock_text(facts['duration_s'])} ({facts['state']})",
-        "Signals": ", ".join(c["name"] for c in facts["channels"]) + f" at {facts['rate_hz']:g} Hz",
-        "Gaps": f"{len(facts['gaps'])}, {lost_s:.3f} s in all" if facts["gaps"] else "none",
+        "Subject": info["subject"],
+        "Source": info["device"] + (" (simulated data)" if info["simulated"] else ""),
+        "Started": (info["started_at"] or "unknown")[:19].replace("T", " "),
+        "Length": f"{clock_text(info['duration_s'])} ({info['state']})",
+        "Signals": ", ".join(c["name"] for c in info["channels"]) + f" at {info['rate_hz']:g} Hz",
+        "Gaps": f"{len(info['gaps'])}, {lost_s:.3f} s in all" if info["gaps"] else "none",
         "Clock drift": "not measured" if drift_ppm is None else f"{drift_ppm:+.0f} ppm",
-        "Events": len(facts["events"]),
-        "Edits": facts["edits"],
-        "Cuff readings": len(facts["cuff_readings"]),
+        "Events": len(info["events"]),
+        "Edits": info["edits"],
+        "Cuff readings": len(info["cuff_readings"]),
     }
     readings = (
         f"  {clock_text(r['end_s']):>8}  {r['sbp']:g}/{r['dbp']:g} mmHg  {r['source']}"
-        for r in facts["cuff_readings"]
+        for r in info["cuff_readings"]
     )
-    after = [("Recovered", line) for line in facts["details"].get(RECOVERY_REPORT, ())]
+    after = [("Recovered", line) for line in info["details"].get(RECOVERY_REPORT, ())]
     if damage:
         after += [("Damaged", damage["summary"]), ("", damage["remedy"])]
     return "\n".join([*_aligned(lines.items()), *readings, *_aligned(after)])

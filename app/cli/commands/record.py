@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from pulsebench.app.cli.channel_flags import add_channel_flags, read_options
+from pulsebench.app.cli.flags import add_channel_flags, add_model_flag, read_options
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.cli.numbers import positive
 
@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--speed", type=positive, default=1.0, metavar="X", help="hurry a replay or the simulator"
     )
-    parser.add_argument("--model", default="default", metavar="NAME_OR_FILE")
+    add_model_flag(parser)
     parser.add_argument("--protocol", metavar="NAME_OR_FILE", help="run it, and stop at its end")
     for device in ("cuff", "ppg"):
         parser.add_argument(f"--{device}-arm", choices=("left", "right"), default="")

@@ -13,14 +13,12 @@ from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.cuff_hold import ask_to_clear
-from pulsebench.app.ui.devices.form import DeviceForm
-from pulsebench.app.ui.devices.kinds import CUFFS, RECORDERS
-from pulsebench.app.ui.devices.preview import CuffDisplay, Preview
-from pulsebench.app.ui.devices.tester import Tester
-from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.devices.form import CUFFS, RECORDERS, DeviceForm
+from pulsebench.app.ui.devices.tester import CuffDisplay, Preview, Tester
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row
 from pulsebench.app.workflows import discovery
+from pulsebench.app.workflows.device_trials import CuffTrial, RecorderTrial
 from pulsebench.app.workflows.discovery import Found
-from pulsebench.app.workflows.trial import CuffTrial, RecorderTrial
 
 _REFRESH_MS = 50
 
@@ -34,8 +32,8 @@ class DeviceDialog(QDialog):
         self._context = context
         self._ports: list[Found] = []
         self._closing_with: int | None = None
-        self.recorder = DeviceForm(RECORDERS, context.settings.recorder, columns=3)
-        self.cuff = DeviceForm(CUFFS, context.settings.cuff, columns=3)
+        self.recorder = DeviceForm(RECORDERS, context.settings.recorder)
+        self.cuff = DeviceForm(CUFFS, context.settings.cuff)
         self.recorder_test = Tester(
             context.tasks, lambda: RecorderTrial(self._recorder_spec()), self
         )
@@ -63,23 +61,17 @@ class DeviceDialog(QDialog):
         self.scan_status = label("", "muted", wrap=True)
         self.use_button = button("Use these devices", self.accept, "primary")
         self.use_button.setDefault(True)
-        recorder_row = row(self.recorder_test.button, self.recorder_test.status, spacing=12)
-        recorder_row.setStretch(1, 1)
-        recorder = column(label("Recorder", "heading"), self.recorder, recorder_row, self.preview)
-        recorder.setStretch(3, 1)
+        recorder_row = row(self.recorder_test.button, Grow(self.recorder_test.status), spacing=12)
+        recorder = column(
+            label("Recorder", "heading"), self.recorder, recorder_row, Grow(self.preview)
+        )
         cuff_row = row(self.cuff_test.button, self.inflate_button, self.abort_button, None)
         cuff = column(label("Cuff", "heading"), self.cuff, cuff_row, self.cuff_test.status)
         cuff.addWidget(self.cuff_display, 1)
-        cards = row(card(recorder), card(cuff), spacing=12)
-        cards.setStretch(0, 5)
-        cards.setStretch(1, 4)
-        footer = row(
-            self.scan_button, self.scan_status, button("Cancel", self.reject), self.use_button
-        )
-        footer.setStretch(1, 1)
-        layout = column(cards, footer, spacing=12, margin=14)
-        layout.setStretch(0, 1)
-        return layout
+        cards = row(Grow(card(recorder), 5), Grow(card(cuff), 4), spacing=12)
+        cancel = button("Cancel", self.reject)
+        footer = row(self.scan_button, Grow(self.scan_status), cancel, self.use_button)
+        return column(Grow(cards), footer, spacing=12, margin=14)
 
     def scan(self) -> None:
         """Look for ports, which is quick, and then listen for Bluetooth devices."""

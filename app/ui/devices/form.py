@@ -1,17 +1,89 @@
-"""The form for one device: its kind, its address and its options."""
+"""The form for one device: the kinds on offer, its address and its options."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QWidget
 
+from pulsebench.acquisition.cuffs.drivers import DRIVERS as CUFF_DRIVERS
 from pulsebench.acquisition.errors import DeviceError
-from pulsebench.acquisition.options import Option
+from pulsebench.acquisition.options import Driver, Option
+from pulsebench.acquisition.recorders.drivers import DRIVERS as RECORDER_DRIVERS
+from pulsebench.acquisition.recorders.rig_options import SIGNAL_NAMES, rate_option
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import WorkflowError
-from pulsebench.app.ui.devices.kinds import DeviceKind
-from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.basic import button, column, label, panel, row
+from pulsebench.app.ui.widgets.fields import fill
 from pulsebench.app.workflows.discovery import Found
+
+_OPTIONS_IN_A_ROW = 3
+
+
+@dataclass(frozen=True)
+class DeviceKind:
+    """One entry of a list of recorders or cuffs. ``name`` is its driver in a specification."""
+
+    name: str
+    title: str
+    help: str
+    options: tuple[Option, ...] = ()
+    serial: bool = False
+    bluetooth: bool = False
+    file: bool = False
+
+    @property
+    def address_label(self) -> str:
+        """What its address is; empty if it has none."""
+        if self.serial:
+            return "Port or Bluetooth address" if self.bluetooth else "Port"
+        return "Bluetooth address" if self.bluetooth else "File" if self.file else ""
+
+    def could_be(self, found: Found) -> bool:
+        """Whether a device of this kind could be at that address."""
+        return self.bluetooth if found.is_bluetooth else self.serial
+
+
+def _of_driver(driver: Driver[Any]) -> DeviceKind:
+    return DeviceKind(
+        driver.name, driver.title, driver.help, driver.options, driver.serial, driver.bluetooth
+    )
+
+
+_SIMULATOR = DeviceKind(
+    "simulator",
+    "Simulator",
+    "A made-up volunteer with a cuff, for learning PulseBench. It says nothing about accuracy.",
+    (
+        Option("ppgs", "PPG sensors", "Two give a transit time.", "1", {"1": "One", "2": "Two"}),
+        Option("mains", "Mains hum", "Added to the ECG.", "50", {"50": "50 Hz", "60": "60 Hz"}),
+    ),
+)
+_REPLAY = DeviceKind(
+    "replay",
+    "Replay a file",
+    "Plays a session or a WFDB, EDF or CSV recording as if it were live.",
+    (
+        *(
+            Option(str(role), f"{name} channel", "Its name, or its number from 1.", unset="By name")
+            for role, name in SIGNAL_NAMES.items()
+        ),
+        Option("rate", "Sampling rate", rate_option().help, unit="Hz", unset="From the file"),
+    ),
+    file=True,
+)
+RECORDERS = (*map(_of_driver, RECORDER_DRIVERS.values()), _SIMULATOR, _REPLAY)
+CUFFS = (
+    DeviceKind(
+        "",
+        "No connected cuff",
+        "Type each reading as you take it, or import them afterwards, as for a CardioSens. "
+        "The simulator, and a replay that has readings, bring their own cuff.",
+    ),
+    DeviceKind("none", "Typed readings only", "Even with the simulator or a replay."),
+    *map(_of_driver, CUFF_DRIVERS.values()),
+)
 
 
 def _entry(found: Found) -> str:
@@ -21,10 +93,8 @@ def _entry(found: Found) -> str:
 
 
 def _captioned(caption: str, field: QWidget) -> QWidget:
-    box = QWidget()
-    box.setLayout(column(label(caption, "caption"), field, spacing=3))
     field.setAccessibleName(caption)
-    return box
+    return panel(column(label(caption, "caption"), field, spacing=3))
 
 
 class DeviceForm(QWidget):
@@ -38,9 +108,9 @@ class DeviceForm(QWidget):
 
     changed = Signal()
 
-    def __init__(self, kinds: Sequence[DeviceKind], spec: str, columns: int) -> None:
+    def __init__(self, kinds: Sequence[DeviceKind], spec: str) -> None:
         super().__init__()
-        self._kinds, self._columns = kinds, columns
+        self._kinds = kinds
         self._found: list[Found] = []
         self.fields: dict[str, QComboBox | QLineEdit] = {}
         try:
@@ -65,8 +135,7 @@ class DeviceForm(QWidget):
         )
         self._address_caption = label("", "caption")
         self._browse = button("Choose…", self._choose_file)
-        self._address = QWidget()
-        self._address.setLayout(
+        self._address = panel(
             column(self._address_caption, row(self.address_box, self._browse), spacing=3)
         )
         policy = self._address.sizePolicy()
@@ -76,7 +145,7 @@ class DeviceForm(QWidget):
         self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._options = QGridLayout()
         self._options.setSpacing(8)
-        for place in range(self._columns):
+        for place in range(_OPTIONS_IN_A_ROW):
             self._options.setColumnStretch(place, 1)
         layout = QGridLayout()
         layout.setContentsMargins(0, 0, 0, 0)
@@ -146,7 +215,7 @@ class DeviceForm(QWidget):
         for place, option in enumerate(kind.options):
             field = self._field(option, draft.options.get(option.name, option.default))
             caption = f"{option.label} ({option.unit})" if option.unit else option.label
-            self._options.addWidget(_captioned(caption, field), *divmod(place, self._columns))
+            self._options.addWidget(_captioned(caption, field), *divmod(place, _OPTIONS_IN_A_ROW))
             QWidget.setTabOrder(previous, field)
             self.fields[option.name] = previous = field
         self._list_addresses(draft.address)
@@ -158,11 +227,7 @@ class DeviceForm(QWidget):
             field.textChanged.connect(self.changed)
         else:
             field = QComboBox()
-            for choice, text in option.choices.items():
-                field.addItem(text, choice)
-            field.setCurrentIndex(
-                max(field.findData(value, flags=Qt.MatchFlag.MatchFixedString), 0)
-            )
+            fill(field, option.choices, value)
             field.currentIndexChanged.connect(self.changed)
         field.setToolTip(option.help)
         return field

@@ -1,16 +1,24 @@
-"""A Test button with a line of status, which runs one trial at a time off the GUI thread."""
+"""Testing a device: the button that runs a trial off the GUI thread, and what the device shows."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+import numpy as np
 from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtWidgets import QFrame
 
+from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.plot import Plot
+from pulsebench.app.ui.plots.scales import TimeScale, padded_range
 from pulsebench.app.ui.tasks import Task, Tasks
-from pulsebench.app.ui.widgets.basic import button, label, set_role
-from pulsebench.app.workflows.trial import CuffTrial, RecorderTrial
+from pulsebench.app.ui.widgets.basic import button, column, label, set_role
+from pulsebench.app.workflows.device_trials import SHOWN_S, CuffTrial, RecorderTrial
 
 Trial = TypeVar("Trial", RecorderTrial, CuffTrial)
+_MARGIN_PX, _LABEL_PX = 12, 160
+_EMPTY = "Press Test to see the signals. Nothing is recorded."
 
 
 class Tester(QObject, Generic[Trial]):
@@ -72,3 +80,60 @@ class Tester(QObject, Generic[Trial]):
         self.button.setText("Test")
         self.button.setEnabled(True)
         self.ended.emit()
+
+
+class Preview(Plot):
+    """A few seconds of each raw signal, scaled to its lane and turned as its polarity says."""
+
+    def __init__(self) -> None:
+        super().__init__("Live preview")
+        self.setMinimumHeight(150)
+        self.show_samples(None, None)
+
+    def show_samples(self, info: StreamInfo | None, samples: Samples | None) -> None:
+        """Draw these samples, or with None say how to get some."""
+        self._signals: list[tuple[Channel, Samples]] = []
+        if info is not None and samples is not None:
+            self._times_s = np.arange(len(samples)) / info.rate_hz
+            pairs = zip(info.channels, samples.T, strict=True)
+            self._signals = [(channel, x) for channel, x in pairs if channel.role is not Role.OTHER]
+        self.redraw()
+
+    def draw(self) -> None:
+        """Draw each signal beside its name and its range."""
+        if not self._signals:
+            self.say(_EMPTY)
+            return
+        right, colours = self.width() - _MARGIN_PX, theme.colours()
+        self.time = TimeScale(_LABEL_PX, right, 0, self._times_s.max(initial=0))
+        self.front.text(right, self.height() - 15, f"Unfiltered, last {SHOWN_S:g} s", anchor=1)
+        rows = self.rows([1] * len(self._signals), top=_MARGIN_PX // 2, between=8)
+        for (channel, values), (top, bottom) in zip(self._signals, rows, strict=True):
+            colour, middle = colours.of_signal(channel.role), (top + bottom) / 2
+            self.front.text(_MARGIN_PX, middle - 7, channel.role.upper(), colour, (13, True))
+            if len(known := values[np.isfinite(values)]):
+                span = np.ptp(known)
+                text = f"Range {span:.6g} {channel.unit}" if span else "Flat: check the sensor"
+                self.front.text(_MARGIN_PX, middle + 8, text, "" if span else colours.warning)
+            upright = -values if channel.inverted else values
+            lane = self.add_lane((top, bottom), padded_range(upright, 0))
+            lane.signal(self._times_s, upright, upright, colour, 1.0)
+
+
+class CuffDisplay(QFrame):
+    """The cuff's pressure while it measures, and then its reading."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("role", "screen")
+        self.number, self.caption = label(), label("", "muted", wrap=True)
+        self.number.setFont(theme.font(48, bold=True))
+        for text in (self.number, self.caption):
+            text.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setLayout(column(None, self.number, self.caption, None, spacing=2, margin=16))
+
+    def show_text(self, number: str, caption: str) -> None:
+        """Show a number, unless it is empty, above a caption."""
+        self.number.setText(number)
+        self.number.setVisible(bool(number))
+        self.caption.setText(caption)

@@ -18,8 +18,8 @@ from pulsebench.app.errors import explain
 from pulsebench.app.recordings.cuff_placement import Placed, Placement, place_cuff_file
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.files.choices import TableChoices, combo, fill
 from pulsebench.app.ui.files.previews import ReadingsPreview
+from pulsebench.app.ui.files.table_options import TableOptionFields
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
     file_filter,
@@ -28,8 +28,8 @@ from pulsebench.app.ui.files.work_dialog import (
     side_panel,
     without_flags,
 )
-from pulsebench.app.ui.widgets.basic import button, column, label, row
-from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.basic import button, column, label, panel, row
+from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
@@ -99,7 +99,7 @@ class CuffDialog(WorkDialog):
         self.columns = {name: combo({NONE: "None"}) for name in CUFF_FIELDS}
         for name, box in self.columns.items():
             box.activated.connect(lambda _, name=name: self._choose(name))
-        self.choices = TableChoices()
+        self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
         self.preview = ReadingsPreview()
         self.table = ItemTable("The readings in the file")
@@ -110,8 +110,7 @@ class CuffDialog(WorkDialog):
             button(text, lambda s=step_s: self.offset.setValue(self.offset.value() + s))  # type: ignore[misc]
             for text, step_s in (("−1 h", -3600), ("+1 h", 3600))
         )
-        table_only = QWidget()
-        table_only.setLayout(
+        table_only = panel(
             column(
                 label("COLUMNS", "caption"),
                 form(*((CUFF_FIELDS[name], box) for name, box in self.columns.items())),
@@ -151,7 +150,7 @@ class CuffDialog(WorkDialog):
     def _show(self, found: tuple[Placement, CuffPlan] | None) -> None:
         self._found = found
         placement = found[0] if found else None
-        titles: dict[str | None, str] = {
+        titles = {
             str(number): title or f"Column {number}" for number, title in enumerate(self._header, 1)
         }
         matched = {k: str(v + 1) for k, v in placement.log.columns.items()} if placement else {}

@@ -1,7 +1,6 @@
 """Exports a session, a span of it or a study, and saves the printable summary."""
 
 import secrets
-from itertools import count
 from pathlib import Path
 
 from PySide6.QtCore import QUrl
@@ -19,13 +18,12 @@ from PySide6.QtWidgets import (
 
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrected_stem, corrections_of
-from pulsebench.app.file_names import safe_name
+from pulsebench.app.file_names import first_unused, numbered, safe_name
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.files.choices import combo
 from pulsebench.app.ui.files.summary import draw_summary
 from pulsebench.app.ui.files.work_dialog import WorkDialog, form, run_dialog, without_flags
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
-from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.fields import NumberField, combo
 from pulsebench.app.ui.widgets.messages import confirm
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.files.export.gap_filling import LongGapsError
@@ -137,7 +135,7 @@ class ExportDialog(WorkDialog):
         for choice in self.formats.values():
             group.addButton(choice)
         group.buttonClicked.connect(self._follow)
-        scopes: dict[str | None, str] = {_STUDY: f"Every session in “{self._study.resolve().name}”"}
+        scopes = {_STUDY: f"Every session in “{self._study.resolve().name}”"}
         if self._session:
             scopes = {_SESSION: "This whole session", _SPAN: "A span of this session", **scopes}
         self.scope = combo(scopes)
@@ -196,8 +194,7 @@ class ExportDialog(WorkDialog):
             stem = code if self.shift.isChecked() else corrected_stem(self._session)
         is_file = self._format == "pdf" or (self._format == "edf" and single)
         ending = f"{'.' if is_file else '_'}{self._format}"
-        paths = (self._folder / f"{stem}{f'_{n}' if n > 1 else ''}{ending}" for n in count(1))
-        return next(path for path in paths if not path.exists())
+        return first_unused(self._folder / f"{name}{ending}" for name in numbered(stem))
 
     def _target_edited(self) -> None:
         self._named_by_user = True

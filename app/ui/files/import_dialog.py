@@ -5,14 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import QDateTime, Qt
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QDateTimeEdit,
-    QFileDialog,
-    QLineEdit,
-    QSlider,
-    QWidget,
-)
+from PySide6.QtWidgets import QCheckBox, QDateTimeEdit, QFileDialog, QLineEdit, QSlider, QWidget
 
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats.contents import SignalReader
@@ -26,8 +19,8 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.files.choices import TableChoices, combo, fill
 from pulsebench.app.ui.files.previews import PreviewSignal, SignalPreview
+from pulsebench.app.ui.files.table_options import TableOptionFields
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
     file_filter,
@@ -36,8 +29,8 @@ from pulsebench.app.ui.files.work_dialog import (
     side_panel,
     without_flags,
 )
-from pulsebench.app.ui.widgets.basic import column, label, row
-from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.basic import Grow, column, label, row
+from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.importing import Imported, store_file
 
@@ -113,11 +106,8 @@ class ImportDialog(WorkDialog):
         if isinstance(error, AmbiguousInputError):
             advice = self.choices.ask(error)
             if error.option in ("rate_hz", "time"):
-                advice = (
-                    "Enter the sampling rate"
-                    + ", and untick the times" * (error.option == "time")
-                    + "."
-                )
+                untick = ", and untick the times" if error.option == "time" else ""
+                advice = f"Enter the sampling rate{untick}."
                 self.rate.setFocus()
                 self.rate.selectAll()
         self.banner.say(f"{without_flags(explain(error), self._path)} {advice}".strip(), "warning")
@@ -143,7 +133,7 @@ class ImportDialog(WorkDialog):
         self.use_times = QCheckBox("Use the file's times to find gaps")
         self.use_times.setChecked(True)
         self.use_times.toggled.connect(self._read)
-        self.choices = TableChoices()
+        self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
         self.preview = SignalPreview()
         self.position = QSlider(Qt.Orientation.Horizontal)
@@ -153,8 +143,7 @@ class ImportDialog(WorkDialog):
         self.position.valueChanged.connect(self._show_preview)
 
     def _lay_out(self) -> None:
-        start = row(self.start_known, self.start, spacing=4)
-        start.setStretch(1, 1)
+        start = row(self.start_known, Grow(self.start), spacing=4)
         side = side_panel(
             label("SESSION", "caption"),
             form(("Subject", self.subject), ("Start", start)),
@@ -167,9 +156,7 @@ class ImportDialog(WorkDialog):
             self.use_times,
             self.choices,
         )
-        picture = column(self.preview, self.position)
-        picture.setStretch(0, 1)
-        self.body.setLayout(row(side, picture, spacing=16))
+        self.body.setLayout(row(side, column(Grow(self.preview), self.position), spacing=16))
         self.footer.insertWidget(self.footer.indexOf(self.cancel_button), self.lack)
         self.resize(1020, 640)
 
@@ -202,7 +189,7 @@ class ImportDialog(WorkDialog):
         except AmbiguousInputError as error:
             roles, notes = [Role.OTHER] * len(reader.columns), [explain(error)]
         self._notes = [without_flags(note, self._path) for note in (*reader.warnings, *notes)]
-        titles: dict[str | None, str] = {str(c.number): c.name for c in reader.columns}
+        titles = {str(c.number): c.name for c in reader.columns}
         usual = {role: str(c.number) for role, c in zip(roles, reader.columns, strict=True)}
         for role, box in self.roles.items():
             # What the user chose outlasts reading the file again.

@@ -17,7 +17,7 @@ from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, padded_range, 
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text
 from pulsebench.app.workflows.files.export import digest
-from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.models.signal.inputs import Span
 
 _AXIS = 30
@@ -25,7 +25,7 @@ _MOST_REMARKS = 300
 _POINTS = {"onset_s": "onset", "max_slope_s": "rise", "peak_s": "peak", "notch_s": "notch"}
 
 
-def draw_summary(path: Path, sessions: Iterator[Labelled]) -> None:
+def draw_summary(path: Path, sessions: Iterator[LabelledSession]) -> None:
     """Write a PDF in which each session begins a page."""
     with closing(PdfDocument("Session summary", f"PulseBench {VERSION}")) as pdf:
         for place, labelled in enumerate(sessions):
@@ -37,7 +37,7 @@ def draw_summary(path: Path, sessions: Iterator[Labelled]) -> None:
         pdf.save(path)
 
 
-def draw_without_window(path: Path, sessions: Iterator[Labelled]) -> None:
+def draw_without_window(path: Path, sessions: Iterator[LabelledSession]) -> None:
     """Do `draw_summary` from the command line, where there may be no display."""
     if QGuiApplication.instance() is None:
         # Elsewhere the offscreen platform has no fonts.
@@ -47,7 +47,7 @@ def draw_without_window(path: Path, sessions: Iterator[Labelled]) -> None:
     draw_summary(path, sessions)
 
 
-def _title(pdf: PdfDocument, labelled: Labelled) -> None:
+def _title(pdf: PdfDocument, labelled: LabelledSession) -> None:
     rect, colours = pdf.take(30), pdf.colours
     pdf.font(22, bold=True)
     pdf.write(rect.adjusted(0, 0, -210, 0), f"Session summary: {labelled.subject.code}")
@@ -63,7 +63,7 @@ def _title(pdf: PdfDocument, labelled: Labelled) -> None:
         pdf.write(rect.adjusted(70, 0, 0, 0), text)
 
 
-def _trend(pdf: PdfDocument, labelled: Labelled) -> None:
+def _trend(pdf: PdfDocument, labelled: LabelledSession) -> None:
     # A reading from just before or after the recording stands at its edge.
     readings = []
     for reading in (item.reading for item in labelled.readings):
@@ -82,12 +82,12 @@ def _trend(pdf: PdfDocument, labelled: Labelled) -> None:
     trend.draw(lane)
 
 
-def _lane(pdf: PdfDocument, rect: QRectF, labelled: Labelled, limits: Span) -> PaperLane:
+def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Span) -> PaperLane:
     time = TimeScale(rect.left(), rect.right(), 0, labelled.duration_s, tick_px=60)
     return PaperLane(pdf, time, ValueScale(rect.top(), rect.bottom(), *limits))
 
 
-def _errors(pdf: PdfDocument, labelled: Labelled) -> None:
+def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
     rows, caution = digest.error_rows(labelled)
     pdf.heading("Error against the readings", 64, "Each estimate is made without its reading.")
     pdf.table(
@@ -97,7 +97,7 @@ def _errors(pdf: PdfDocument, labelled: Labelled) -> None:
     pdf.write(pdf.take(18).adjusted(4, 0, 0, 0), caution, LEFT, pdf.colours.muted)
 
 
-def _quality(pdf: PdfDocument, labelled: Labelled) -> None:
+def _quality(pdf: PdfDocument, labelled: LabelledSession) -> None:
     colours = pdf.colours
     pdf.heading("Signal quality", 70, "Blue: estimated.  Red: no estimate.  Grey: excluded.")
     lane = _lane(pdf, pdf.take(14).adjusted(_AXIS, 2, 0, -2), labelled, (0, 1))
@@ -115,7 +115,7 @@ def _quality(pdf: PdfDocument, labelled: Labelled) -> None:
         pdf.write(pdf.take(15), line)
 
 
-def _examples(pdf: PdfDocument, labelled: Labelled) -> None:
+def _examples(pdf: PdfDocument, labelled: LabelledSession) -> None:
     examples = digest.example_beats(labelled)
     pdf.heading(
         "Example beats",
@@ -158,7 +158,7 @@ def _marks(pdf: PdfDocument, lane: PaperLane, example: digest.Example, name: str
             pdf.write(rect, title, RIGHT if before else LEFT, pdf.colours.muted)
 
 
-def _readings(pdf: PdfDocument, labelled: Labelled) -> None:
+def _readings(pdf: PdfDocument, labelled: LabelledSession) -> None:
     pdf.heading("Readings (mmHg)", 32, "Error is estimate minus reading.")
     if not labelled.readings:
         pdf.write(pdf.take(16), "There are no readings.", LEFT, pdf.colours.muted)
@@ -166,7 +166,7 @@ def _readings(pdf: PdfDocument, labelled: Labelled) -> None:
     pdf.table(header, digest.reading_rows(labelled), (1, 1, 1, 1.6, 1.3, 3.2))
 
 
-def _remarks(pdf: PdfDocument, labelled: Labelled) -> None:
+def _remarks(pdf: PdfDocument, labelled: LabelledSession) -> None:
     remarks = [remark for remark in labelled.remarks if remark.kind != "gap"]
     if remarks:
         cut = f"The first {_MOST_REMARKS} of {len(remarks)}." * (len(remarks) > _MOST_REMARKS)

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QLayout, QScrollArea, QWidge
 from pulsebench.app.errors import explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.tasks import Task
-from pulsebench.app.ui.widgets.basic import Part, button, column, label, row
+from pulsebench.app.ui.widgets.basic import Grow, Part, button, column, label, panel, row
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.models.progress import Progress
@@ -41,12 +41,11 @@ class WorkDialog(QDialog):
         self.go_button = button(verb, self.go, "primary")
         self.go_button.setDefault(True)
         self.cancel_button = button("Cancel", self.reject)
-        self.footer = row(self._progress, None, self.cancel_button, self.go_button, spacing=10)
-        self.footer.setStretch(0, 1000)
+        buttons = self.cancel_button, self.go_button
+        self.footer = row(Grow(self._progress, 1000), None, *buttons, spacing=10)
         heading = column(label(title, "title"), self.subtitle, spacing=2)
-        layout = column(heading, self.banner, self.body, self.footer, spacing=12, margin=18)
-        layout.setStretch(2, 1)
-        self.setLayout(layout)
+        parts = heading, self.banner, Grow(self.body), self.footer
+        self.setLayout(column(*parts, spacing=12, margin=18))
 
     @property
     def busy(self) -> bool:
@@ -144,8 +143,7 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
 
 def side_panel(*parts: Part) -> QScrollArea:
     """Return a column of fields, which scrolls on a small screen."""
-    fields = QWidget()
-    fields.setLayout(column(*parts, None, spacing=6))
+    fields = panel(column(*parts, None, spacing=6))
     fields.setContentsMargins(0, 0, 4, 0)
     side = QScrollArea(widgetResizable=True)
     side.setFrameShape(QScrollArea.Shape.NoFrame)

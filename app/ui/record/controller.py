@@ -12,7 +12,7 @@ from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.tasks import Task
-from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows import interrupted_sessions
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.estimators.model import Model
@@ -154,11 +154,11 @@ class Controller(QObject):
         self, monitor: Monitor, path: Path, subject: Subject, protocol: Protocol | None
     ) -> None:
         self.monitor = monitor
-        recovery.note_start(path)
+        interrupted_sessions.note_start(path)
         try:
             monitor.record(path, subject, protocol, keep_awake=self.keeps_awake)
         except EXPECTED_ERRORS as error:
-            recovery.note_end(path)
+            interrupted_sessions.note_end(path)
             self._begin_preview(monitor)
             self.failed.emit("Not recording", error)
         else:
@@ -180,7 +180,7 @@ class Controller(QObject):
         if not monitor.writer:
             return None
         path = monitor.writer.session.path
-        recovery.note_end(path)
+        interrupted_sessions.note_end(path)
         self._context.settings.add_recent(path)
         return path
 

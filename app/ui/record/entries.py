@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QLineEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QLabel,
+    QLineEdit,
+    QSizePolicy,
+    QWidget,
+)
 
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.acquisition.records import CuffReading, Event
@@ -14,15 +21,16 @@ from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.record.controller import Controller, State
-from pulsebench.app.ui.record.correction import ask_correction
 from pulsebench.app.ui.record.numbers import big_label
-from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
+from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.monitor import Draft, Monitor
 
 #: The keys of an entry come closer together than this; later ones begin another.
 _FORGOTTEN_AFTER_S = 30.0
 _EVENT_LABEL_PX = 175
+_CORRECTION_ADVICE = "The reading as it was taken stays on record, and Review can undo this."
 
 
 class _Earlier(QLabel):
@@ -97,26 +105,20 @@ class Entries(QWidget):
             "Correct… (F2)", self.correct, "link", "Correct or withdraw a reading"
         )
         self.cuff_status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        earlier = row(self._earlier, column(self._correct, None))
-        earlier.setStretch(0, 1)
         cuff = card(
             row(label("CUFF", "caption"), None, label("mmHg", "caption")),
             row(self.last_reading, None, self._age),
             row(self.reading, self.measure),
             self.cuff_status,
-            earlier,
+            Grow(row(Grow(self._earlier), column(self._correct, None))),
             spacing=5,
         )
-        if isinstance(lines := cuff.layout(), QBoxLayout):
-            lines.setStretchFactor(earlier, 1)
         events = card(
             row(label("EVENTS", "caption"), None, self._events),
             row(self.label, self._mark),
             spacing=5,
         )
-        layout = column(cuff, events)
-        layout.setStretch(0, 1)
-        self.setLayout(layout)
+        self.setLayout(column(Grow(cuff), events))
         controller.changed.connect(self._follow_state)
         controller.draft_kept.connect(lambda outcome: self.told.emit(outcome, "warning"))
         self.refresh()
@@ -177,7 +179,7 @@ class Entries(QWidget):
         """Offer to correct or withdraw a reading."""
         monitor = self._controller.monitor
         if monitor and self._controller.state is State.RECORDING and monitor.data.readings:
-            ask_correction(self.window(), monitor)
+            _ask_correction(self.window(), monitor)
 
     def refresh(self) -> None:
         """Show the monitor's state."""
@@ -307,3 +309,25 @@ def _cuff_words(monitor: Monitor) -> str:
     if monitor.sources.cuff_is_built_in:
         return "Readings come from the replayed file."
     return "Type each reading as the cuff shows it." if monitor.writer else ""
+
+
+def _ask_correction(parent: QWidget, monitor: Monitor) -> None:
+    """Open the form on the newest reading."""
+    readings = monitor.data.numbered_readings
+    which, values = QComboBox(), QLineEdit()
+    which.currentIndexChanged.connect(
+        lambda: values.setText(reading_text(readings[which.currentData()]))
+    )
+    for number, reading in reversed(readings.items()):
+        text = f"No. {number}: {reading_text(reading)} mmHg at {clock_text(reading.end_s)}"
+        which.addItem(text, number)
+    Form(
+        parent,
+        "Correct a cuff reading",
+        _CORRECTION_ADVICE,
+        {"&Reading": which, "&Should be": values},
+        lambda: monitor.correct_reading(values.text(), which.currentData()),
+        other_actions={"&Withdraw it": lambda: monitor.withdraw_reading(which.currentData())},
+    )
+    values.setFocus()
+    values.selectAll()

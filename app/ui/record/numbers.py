@@ -6,8 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
+from pulsebench.app.edits.wording import pressure_text
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.widgets.basic import card, column, label, row, set_role
+from pulsebench.app.ui.widgets.basic import Grow, card, column, label, panel, row, set_role
 from pulsebench.app.workflows.live.readout import Readout, absent
 
 _GOOD, _BARS = 0.7, 5
@@ -75,10 +76,8 @@ class Numbers(QWidget):
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._interval = label(role="muted")
         self._interval.setMinimumWidth(1)
-        self.heart_rate, self.arrival = (
-            big_label(42, "Heart rate"),
-            big_label(42, "Arrival time to the foot"),
-        )
+        self.heart_rate = big_label(42, "Heart rate")
+        self.arrival = big_label(42, "Arrival time to the foot")
         self.arrival.setToolTip("From the R peak to the pulse's foot, less the device's delay")
         self._more = label(role="muted")
         self._more.setFont(theme.font(12))
@@ -94,12 +93,10 @@ class Numbers(QWidget):
             spacing=3,
         )
         rates = row(
-            column(_caption("HEART RATE", "/min"), self.heart_rate, spacing=2),
-            column(_caption("ARRIVAL TO FOOT", "ms"), self.arrival, spacing=2),
+            Grow(column(_caption("HEART RATE", "/min"), self.heart_rate, spacing=2)),
+            Grow(column(_caption("ARRIVAL TO FOOT", "ms"), self.arrival, spacing=2)),
             spacing=22,
         )
-        for side in range(2):
-            rates.setStretch(side, 1)
         self.setLayout(column(estimate, card(rates, self._more, 2, quality, spacing=4)))
         self.show_readout(absent("No signal"))
 
@@ -110,7 +107,7 @@ class Numbers(QWidget):
             self.pressure.setText(f"{theme.DASH} / {theme.DASH}")
             self._interval.setText(" ")
         else:
-            self.pressure.setText(f"≈{estimate['sbp']:.0f}/{estimate['dbp']:.0f}")
+            self.pressure.setText(pressure_text(estimate))
             low_high = (
                 f"{estimate[f'{p}_low']:.0f}–{estimate[f'{p}_high']:.0f}" for p in ("sbp", "dbp")
             )
@@ -137,9 +134,7 @@ def _fitting_pixels(text: str, most: int, width_px: int) -> int:
 
 
 def _caption(name: str, unit: str) -> QWidget:
-    caption = QWidget()
-    caption.setLayout(row(label(name, "caption"), None, label(unit, "caption")))
-    return caption
+    return panel(row(label(name, "caption"), None, label(unit, "caption")))
 
 
 def _smaller_measures(measures: dict[str, float]) -> str:

@@ -7,7 +7,7 @@ from pulsebench.acquisition.protocol import parse_protocol, read_text
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
 from pulsebench.app.ui.widgets.form import EditorDialog
-from pulsebench.app.wording import clock_text
+from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.live.protocols import protocol_files, save_protocol
 
 _HELP = (
@@ -58,9 +58,9 @@ class ProtocolEditor(EditorDialog):
         except EXPECTED_ERRORS as error:
             self._say(explain(error), good=False)
         else:
-            counts = {"step": len(protocol.steps), "cuff reading": len(protocol.readings_s)}
-            summary = ", ".join(f"{n} {thing}{'s' * (n != 1)}" for thing, n in counts.items())
-            self._say(f"{summary}, {clock_text(protocol.duration_s)} in all.", good=True)
+            steps = counted(len(protocol.steps), "step")
+            readings = counted(len(protocol.readings_s), "cuff reading")
+            self._say(f"{steps}, {readings}, {clock_text(protocol.duration_s)} in all.", good=True)
 
     def _say(self, text: str, *, good: bool) -> None:
         self.verdict.setText(text)

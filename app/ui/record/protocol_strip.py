@@ -5,7 +5,7 @@ import math
 from PySide6.QtWidgets import QFrame, QProgressBar
 
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.widgets.basic import column, label, row, set_role
+from pulsebench.app.ui.widgets.basic import Grow, column, label, row, set_role
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.live.monitor import Monitor
 
@@ -26,14 +26,8 @@ class ProtocolStrip(QFrame):
         self.countdown.setFont(theme.font(30, bold=True))
         self.countdown.setAccessibleName("Time left in this step")
         self._bar = QProgressBar()
-        line = row(
-            column(self._number, self.step, spacing=0),
-            self._prompt,
-            self.reading,
-            self.countdown,
-            spacing=22,
-        )
-        line.setStretch(1, 1)
+        step = column(self._number, self.step, spacing=0)
+        line = row(step, Grow(self._prompt), self.reading, self.countdown, spacing=22)
         layout = column(line, self._bar, spacing=3)
         layout.setContentsMargins(14, 6, 14, 8)
         self.setLayout(layout)

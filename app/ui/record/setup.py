@@ -15,7 +15,7 @@ from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
 from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
-from pulsebench.app.ui.widgets.fields import ChoiceField
+from pulsebench.app.ui.widgets.fields import ChoiceField, fill
 from pulsebench.app.ui.widgets.messages import confirm, show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
 from pulsebench.app.workflows.live.protocols import protocol_files, resolve_protocol, title_of
@@ -152,11 +152,8 @@ class SetupBar(QWidget):
         self.models.setCurrentIndex(self.models.findData(chosen))
 
     def _list_protocols(self, chosen: str) -> None:
-        self.protocols.clear()
-        self.protocols.addItem("None: record freely", "")
-        for name, path in protocol_files().items():
-            self.protocols.addItem(title_of(path), name)
-        self.protocols.setCurrentIndex(max(self.protocols.findData(chosen), 0))
+        titles = {name: title_of(path) for name, path in protocol_files().items()}
+        fill(self.protocols, {"": "None: record freely", **titles}, chosen)
 
     def _remember_protocol(self) -> None:
         self._context.settings.update(protocol=self.protocols.currentData())

@@ -18,8 +18,13 @@ from pulsebench.app.ui.plots.lane import Lane, mark_entry
 from pulsebench.app.ui.plots.layer import Layer
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import fitted_range, seconds_text
-from pulsebench.app.ui.record.overlay_drawing import ESTIMATES_PX, SWEEP_S, draw_overlay
-from pulsebench.app.ui.record.overlays import Overlay, OverlayKind
+from pulsebench.app.ui.record.overlays import (
+    ESTIMATES_PX,
+    SWEEP_S,
+    Overlay,
+    OverlayKind,
+    draw_overlay,
+)
 from pulsebench.app.workflows.live.traces import SLOPE, LiveTraces
 from pulsebench.models.signal.inputs import Span
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from pulsebench.app.ui.context import Context
-from pulsebench.app.ui.record.alarms import AlarmBanner
+from pulsebench.app.ui.record.banners import AlarmBanner
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.entries import Entries
 from pulsebench.app.ui.record.keys import KeyRouter
@@ -16,7 +16,7 @@ from pulsebench.app.ui.record.live_view import LiveView
 from pulsebench.app.ui.record.numbers import Numbers
 from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
 from pulsebench.app.ui.record.setup import SetupBar
-from pulsebench.app.ui.widgets.basic import button, card, column, row
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, row
 from pulsebench.app.ui.widgets.messages import EmptyState, show_error
 from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.readout import absent
@@ -91,13 +91,9 @@ class RecordWorkspace(QWidget):
         self._stack.addWidget(self.view)
         for panel in (self.numbers, self.entries):
             panel.setFixedWidth(_SIDE_PX)
-        side = column(self.numbers, self.entries)
-        side.setStretch(1, 1)
-        left = column(self.banner, self.protocol, self._stack)
-        left.setStretch(2, 1)
-        layout = column(self.setup, row(left, side), spacing=10, margin=10)
-        layout.setStretch(1, 1)
-        self.setLayout(layout)
+        left = column(self.banner, self.protocol, Grow(self._stack))
+        side = column(self.numbers, Grow(self.entries))
+        self.setLayout(column(self.setup, Grow(row(left, side)), spacing=10, margin=10))
 
     def _add_shortcuts(self) -> None:
         actions: dict[str, Callable[[], None]] = {

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.analysis.catalog import ModelEntry, needs_text
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.fields import combo, fill
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 
@@ -25,9 +26,10 @@ class Controls(QWidget):
         super().__init__()
         self._methods = [method_named(name) for name in METHOD_NAMES]
         self._chosen = ""
-        self.methods, self.models = _list("Method"), _list("Trained model")
-        for method in self._methods:
-            self.methods.addItem(method.title.partition(": ")[0], method.name)
+        self.methods = combo({m.name: m.title.partition(": ")[0] for m in self._methods})
+        self.methods.setAccessibleName("Method")
+        self.models = combo({})
+        self.models.setAccessibleName("Trained model")
         self._needs = label(role="muted", wrap=True)
         self.train_button = button(
             "Train", self.train_requested.emit, "primary", "Fit the method on the whole study"
@@ -48,19 +50,17 @@ class Controls(QWidget):
         self.methods.currentIndexChanged.connect(self._follow_method)
         self.models.currentIndexChanged.connect(lambda: self.show_chosen(self._chosen))
         self._follow_method()
-        training = (self.methods, self._needs, row(self.train_button, self.evaluate_button))
-        trained = (self.models, row(self.use_button, self.score_button))
-        self.setLayout(
-            column(
-                card(
-                    label("Method", "heading"),
-                    *training,
-                    4,
-                    label("Trained models", "heading"),
-                    *trained,
-                )
-            )
+        parts = card(
+            label("Method", "heading"),
+            self.methods,
+            self._needs,
+            row(self.train_button, self.evaluate_button),
+            4,
+            label("Trained models", "heading"),
+            self.models,
+            row(self.use_button, self.score_button),
         )
+        self.setLayout(column(parts))
 
     @property
     def method(self) -> Method:
@@ -69,11 +69,8 @@ class Controls(QWidget):
 
     def show_models(self, entries: Sequence[ModelEntry], picked: str) -> None:
         """List the models that can run, and pick one."""
-        self.models.clear()
-        for entry in entries:
-            if entry.usable:
-                self.models.addItem(entry.title.partition(": ")[0], entry.name)
-        self.models.setCurrentIndex(max(self.models.findData(picked), 0))
+        titles = {entry.name: entry.title.partition(": ")[0] for entry in entries if entry.usable}
+        fill(self.models, titles, picked)
 
     def show_chosen(self, name_or_file: str) -> None:
         """Note which model the next recording will use."""
@@ -92,10 +89,3 @@ class Controls(QWidget):
         about = f"{about[0].upper()}{about[1:]}. " if about else ""
         self._needs.setText(f"{about}Needs {needs_text(self.method.needs)}.")
         self.method_changed.emit()
-
-
-def _list(name: str) -> QComboBox:
-    box = QComboBox()
-    box.setAccessibleName(name)
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    return box

@@ -7,13 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.ui.widgets.basic import card, column, label, row
-from pulsebench.app.ui.widgets.table import (
-    RIGHT,
-    STRETCH,
-    Cell,
-    ItemTable,
-    TableColumn,
-)
+from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.workflows.study.wording import correlation_caution, number
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation

@@ -7,16 +7,10 @@ from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QAbstractItemView, QWidget
 
-from pulsebench.app.ui.widgets.basic import button, card, column, label, row, set_role
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
-from pulsebench.app.ui.widgets.table import (
-    RIGHT,
-    STRETCH,
-    Cell,
-    ItemTable,
-    TableColumn,
-)
+from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.workflows.study.jobs import JobResult
 from pulsebench.app.workflows.study.wording import Headline
 
@@ -57,10 +51,8 @@ class ResultsPanel(QWidget):
         self.table.horizontalHeader().setMinimumSectionSize(_COLUMN_WIDTH)
         self.report_button = button("Open report", self._open_report, "primary")
         self.use_button = button("Use in next recording", self._use, "primary")
-        heading = row(
-            column(self.title, self.detail, spacing=2), self.report_button, self.use_button
-        )
-        heading.setStretch(0, 1)
+        titles = column(self.title, self.detail, spacing=2)
+        heading = row(Grow(titles), self.report_button, self.use_button)
         self.setLayout(column(card(heading, self.progress, self.banner, self.table)))
         self.clear()
 

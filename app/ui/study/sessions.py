@@ -2,16 +2,8 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Signal
-
 from pulsebench.acquisition.records import subject_key
-from pulsebench.app.ui.widgets.table import (
-    RIGHT,
-    STRETCH,
-    Cell,
-    ItemTable,
-    TableColumn,
-)
+from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.study.survey import SurveyRow
 from pulsebench.app.workflows.study.wording import percent
@@ -35,11 +27,8 @@ _POOR_SHARE = 0.75
 class SessionsTable(ItemTable):
     """A row for each recording. A double click or Enter asks for it to be opened."""
 
-    chosen = Signal(object)
-
     def __init__(self) -> None:
         super().__init__("Sessions", sortable=True)
-        self.opened.connect(lambda row: self.chosen.emit(row.path))
         self.show_survey(())
 
     def show_survey(self, rows: Sequence[SurveyRow]) -> None:

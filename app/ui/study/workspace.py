@@ -15,7 +15,7 @@ from pulsebench.app.ui.study.features import FeaturesPanel
 from pulsebench.app.ui.study.results import ResultsPanel
 from pulsebench.app.ui.study.sessions import SessionsTable, totals
 from pulsebench.app.ui.tasks import Task
-from pulsebench.app.ui.widgets.basic import button, card, column, label, row
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, panel, row
 from pulsebench.app.ui.widgets.messages import EmptyState
 from pulsebench.app.workflows.study import jobs
 from pulsebench.app.workflows.study.survey import StudySurvey
@@ -94,28 +94,21 @@ class StudyWorkspace(QWidget):
         self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         import_button = button("Import…", self._import)
         names = column(self.title, self.totals, spacing=0)
-        heading = row(names, self.choose_button, import_button, self.export_button)
-        heading.setStretch(0, 1)
+        heading = row(Grow(names), self.choose_button, import_button, self.export_button)
         listing = card(
             row(label("Sessions", "heading"), None, self._status), self.sessions, spacing=4
         )
-        main, side = (
-            column(listing, self.results, spacing=10),
-            column(self.controls, self.features, spacing=10),
-        )
-        main.setStretch(0, 1)
-        side.setStretch(1, 1)
-        for panel in (self.controls, self.features):
-            panel.setFixedWidth(_SIDE_WIDTH)
-        page = QWidget()
-        page.setLayout(column(heading, row(main, side, spacing=10), spacing=10, margin=12))
-        return page
+        main = column(Grow(listing), self.results, spacing=10)
+        side = column(self.controls, Grow(self.features), spacing=10)
+        for part in (self.controls, self.features):
+            part.setFixedWidth(_SIDE_WIDTH)
+        return panel(column(heading, row(main, side, spacing=10), spacing=10, margin=12))
 
     def _connect(self) -> None:
         context, controls = self._context, self.controls
         context.study_changed.connect(self._follow_study)
         context.model_chosen.connect(self._show_chosen)
-        self.sessions.chosen.connect(context.open_session)
+        self.sessions.opened.connect(lambda row: context.open_session.emit(row.path))
         self.results.use_requested.connect(context.choose_model)
         controls.use_requested.connect(context.choose_model)
         controls.method_changed.connect(self._survey)

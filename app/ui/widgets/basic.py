@@ -1,6 +1,7 @@
 """Labels, buttons, cards and rows in the house style. The roles are those of style.qss."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
@@ -14,8 +15,17 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+
+@dataclass(frozen=True)
+class Grow:
+    """A part of a row or column that takes a ``share`` of the room left over."""
+
+    part: QWidget | QLayout
+    share: int = 1
+
+
 #: A part of a row or column; None is stretch, and a number is that many pixels of space.
-Part = QWidget | QLayout | int | None
+Part = QWidget | QLayout | Grow | int | None
 
 
 def set_role(widget: QWidget, role: str) -> None:
@@ -60,6 +70,13 @@ def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
     return _filled(QVBoxLayout(), parts, spacing, margin)
 
 
+def panel(layout: QLayout) -> QWidget:
+    """Return a plain widget that holds a layout."""
+    made = QWidget()
+    made.setLayout(layout)
+    return made
+
+
 def card(*parts: Part, spacing: int = 8, margin: int = 12) -> QFrame:
     """Return a raised panel that holds a column."""
     frame = QFrame()
@@ -71,13 +88,14 @@ def card(*parts: Part, spacing: int = 8, margin: int = 12) -> QFrame:
 def _filled(layout: QBoxLayout, parts: tuple[Part, ...], spacing: int, margin: int) -> QBoxLayout:
     layout.setSpacing(spacing)
     layout.setContentsMargins(margin, margin, margin, margin)
-    for part in parts:
+    for given in parts:
+        part, share = (given.part, given.share) if isinstance(given, Grow) else (given, 0)
         if part is None:
             layout.addStretch(1)
         elif isinstance(part, int):
             layout.addSpacing(part)
         elif isinstance(part, QLayout):
-            layout.addLayout(part)
+            layout.addLayout(part, share)
         else:
-            layout.addWidget(part)
+            layout.addWidget(part, share)
     return layout

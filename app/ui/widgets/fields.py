@@ -1,5 +1,8 @@
 """Input fields that behave as people expect."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QFocusEvent, QPaintEvent
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QStyle, QStyleOptionComboBox, QStylePainter
@@ -33,3 +36,31 @@ class ChoiceField(QComboBox):
         with painter:
             painter.drawComplexControl(box, option)
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
+
+def combo(choices: Mapping[Any, str]) -> QComboBox:
+    """Return a drop-down list of values and their titles, which long titles do not widen."""
+    box = QComboBox()
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(12)
+    fill(box, choices)
+    return box
+
+
+def fill(box: QComboBox, choices: Mapping[Any, str], chosen: object = None) -> None:
+    """Replace a list's choices.
+
+    Parameters
+    ----------
+    choices
+        Titles by their values, which ``currentData`` gives back.
+    chosen
+        The value to show, perhaps in another case; failing that, the first is shown.
+    """
+    box.clear()
+    for value, title in choices.items():
+        box.addItem(title, value)
+    place = box.findData(chosen)
+    if place < 0 and isinstance(chosen, str):
+        place = box.findData(chosen, flags=Qt.MatchFlag.MatchFixedString)
+    box.setCurrentIndex(max(place, 0))

@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QMessageBox, QWidget
 
 from pulsebench.app.errors import explain
-from pulsebench.app.ui.widgets.basic import Part, column, label, row, set_role
+from pulsebench.app.ui.widgets.basic import Grow, Part, column, label, panel, row, set_role
 
 
 class Banner(QFrame):
@@ -13,9 +13,8 @@ class Banner(QFrame):
     def __init__(self, *actions: QWidget) -> None:
         super().__init__()
         self._label = label(wrap=True)
-        layout = row(self._label, *actions)
+        layout = row(Grow(self._label), *actions)
         layout.setContentsMargins(12, 7, 8, 7)
-        layout.setStretch(0, 1)
         self.setLayout(layout)
         self.hide()
 
@@ -38,9 +37,8 @@ class EmptyState(QWidget):
         self.title, self.advice = label(title, "title"), label(advice, "muted", wrap=True)
         for text in (self.title, self.advice):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        middle = QWidget()
+        middle = panel(column(None, self.title, self.advice, 8, *parts, None, spacing=10))
         middle.setFixedWidth(520)
-        middle.setLayout(column(None, self.title, self.advice, 8, *parts, None, spacing=10))
         self.setLayout(row(None, middle, None))
 
 

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from pulsebench.app.ui.tasks import Task
-from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.basic import Grow, button, column, label, row
 
 _STEPS = 1000
 
@@ -17,9 +17,8 @@ class ProgressStrip(QWidget):
         self._text = label(role="muted")
         self._bar = QProgressBar()
         self.cancel_button = button("Cancel", self.cancel)
-        layout = row(column(self._text, self._bar, spacing=4), self.cancel_button, spacing=12)
-        layout.setStretch(0, 1)
-        self.setLayout(layout)
+        progress = column(self._text, self._bar, spacing=4)
+        self.setLayout(row(Grow(progress), self.cancel_button, spacing=12))
         self.hide()
 
     def follow(self, task: Task, text: str) -> None:

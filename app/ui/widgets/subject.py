@@ -1,17 +1,11 @@
 """The dialog for a volunteer's details."""
 
-from PySide6.QtWidgets import (
-    QComboBox,
-    QFormLayout,
-    QLineEdit,
-    QPlainTextEdit,
-    QWidget,
-)
+from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import Subject
 from pulsebench.app.ui.widgets.basic import button, column, label, row
-from pulsebench.app.ui.widgets.fields import NumberField
+from pulsebench.app.ui.widgets.fields import NumberField, fill
 from pulsebench.app.ui.widgets.form import EditorDialog
 
 _UNSTATED = "Not given"
@@ -98,7 +92,5 @@ def _number(value: float | None, most: float, unit: str, decimals: int) -> Numbe
 
 def _choice(value: str, *choices: str) -> QComboBox:
     field = QComboBox()
-    for choice in dict.fromkeys(("", *choices, value)):
-        field.addItem(choice.capitalize() or _UNSTATED, choice)
-    field.setCurrentIndex(field.findData(value))
+    fill(field, {name: name.capitalize() or _UNSTATED for name in ("", *choices, value)}, value)
     return field

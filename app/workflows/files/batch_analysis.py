@@ -5,7 +5,6 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
+from pulsebench.app.file_names import numbered
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.log import start_logging
@@ -60,8 +60,7 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
     for path in inputs.values():
         name = path.stem
         if stems[name.casefold()] > 1:
-            base = f"{path.absolute().parent.name}-{name}"
-            names = (base if number == 1 else f"{base}-{number}" for number in count(1))
+            names = numbered(f"{path.absolute().parent.name}-{name}", "-")
             name = next(n for n in names if n.casefold() not in taken)
             taken.add(name.casefold())
         jobs.append(Job(path, folder / f"{name}.beats.csv", folder / f"{name}.estimates.csv"))

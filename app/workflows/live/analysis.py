@@ -173,9 +173,8 @@ class LiveAnalysis:
     def _publish(self, live: LivePipeline, updates: list[Update]) -> None:
         now_s = self._position / self._info.rate_hz
         estimates = self.findings.estimates
-        for new_beats, new_estimates in (
-            (u.beats, without_uncertain(u.estimates)) for u in updates
-        ):
+        for update in updates:
+            new_beats, new_estimates = update.beats, without_uncertain(update.estimates)
             if self._store:
                 self._store.add(new_beats, new_estimates)
             if len(new_beats):

@@ -14,13 +14,7 @@ from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState
-from pulsebench.acquisition.records import (
-    CuffReading,
-    Event,
-    EventKind,
-    Gap,
-    Subject,
-)
+from pulsebench.acquisition.records import CuffReading, Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec

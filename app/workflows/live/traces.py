@@ -23,6 +23,8 @@ class LiveTraces:
     ----------
     units
         For each trace there is: ``ecg``, ``ppg``, ``ppg2`` and the PPG's ``slope``.
+    end
+        The index after the newest sample that can be drawn. The slope ends a little sooner.
     """
 
     def __init__(self, info: StreamInfo) -> None:
@@ -39,11 +41,6 @@ class LiveTraces:
             self.units[SLOPE] = f"{self.units['ppg']}/s"
         self._raw: deque[Block] = deque()
         self._reset(signal_settings(info))
-
-    @property
-    def end(self) -> int:
-        """The index after the newest sample that can be drawn. The slope ends a little sooner."""
-        return self._filtered_end
 
     def push(self, blocks: Sequence[Block]) -> None:
         """Add samples, with any gaps between them."""
@@ -69,15 +66,15 @@ class LiveTraces:
             ppg = self.read("ppg", start - self._half, stop + self._half)
             return (ppg[2 * self._half :] - ppg[: -2 * self._half]) * self.rate_hz / self._half / 2
         values = self._rings[name].take(np.arange(start, stop) % self._size)
-        values[: max(max(self._filtered_end - self._size, 0) - start, 0)] = np.nan
-        values[max(self._filtered_end - start, 0) :] = np.nan
+        values[: max(max(self.end - self._size, 0) - start, 0)] = np.nan
+        values[max(self.end - start, 0) :] = np.nan
         return values
 
     def _reset(self, settings: SignalSettings) -> None:
         self._settings = settings
         self._filter = LiveFilter(self.rate_hz, settings)
         self._rings = {name: np.full(self._size, np.nan) for name in self._gains}
-        self._fed = self._filtered_end = 0
+        self._fed = self.end = 0
 
     def _filter_up_to(self, end: int, blocks: Sequence[Block]) -> None:
         if end - self._fed > self._size:
@@ -91,8 +88,8 @@ class LiveTraces:
         clean = self._filter.push(to_signals(self._info, samples, self._fed))
         self._fed = end
         if len(clean):
-            self._filtered_end = clean.start + len(clean)
-            places = np.arange(clean.start, self._filtered_end) % self._size
+            self.end = clean.start + len(clean)
+            places = np.arange(clean.start, self.end) % self._size
             for name, ring in self._rings.items():
                 ring[places] = getattr(clean, name) * self._gains[name]
 

@@ -10,7 +10,7 @@ from pulsebench.acquisition.formats.signal_tables.writer import write_json, writ
 from pulsebench.acquisition.records import Subject, subject_key
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
-from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.app.workflows.files.export.tables import write_tables
 from pulsebench.app.workflows.files.export.writers import Writer, unused_name
 from pulsebench.models.progress import Progress
@@ -43,7 +43,7 @@ class BidsWriter(Writer):
         self._subjects: dict[str, list[Subject]] = {}
         self._credits: dict[str, None] = {}
 
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         code, excerpt = labelled.subject.code, labelled.excerpt
         label = self._labels.setdefault(
             subject_key(code), unused_name(code, self._labels.values(), bids_label=True)
@@ -101,7 +101,7 @@ class BidsWriter(Writer):
         return self.folder / "derivatives" / "pulsebench"
 
 
-def _events(labelled: Labelled) -> list[tuple[object, ...]]:
+def _events(labelled: LabelledSession) -> list[tuple[object, ...]]:
     rows = [(r.start_s, r.end_s, r.kind, r.label, math.nan, math.nan) for r in labelled.remarks]
     readings = (item.reading for item in labelled.readings)
     rows += [(r.start_s, r.end_s, label_source(r), "", r.sbp, r.dbp) for r in readings]

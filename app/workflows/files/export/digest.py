@@ -10,7 +10,7 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.wording import clock_text, counted
-from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, status_text
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Floats, Span
@@ -32,7 +32,7 @@ class Example:
     marks_s: dict[str, float]
 
 
-def facts(labelled: Labelled) -> dict[str, str]:
+def facts(labelled: LabelledSession) -> dict[str, str]:
     """Return the lines under the title."""
     excerpt, subject, model = labelled.excerpt, labelled.subject, labelled.analysis.model
     start = f"{excerpt.started_at:%Y-%m-%d %H:%M}" if excerpt.started_at else "Start unknown"
@@ -57,7 +57,7 @@ def facts(labelled: Labelled) -> dict[str, str]:
     return {name: text for name, text in lines.items() if text}
 
 
-def error_rows(labelled: Labelled) -> tuple[list[tuple[str, ...]], str]:
+def error_rows(labelled: LabelledSession) -> tuple[list[tuple[str, ...]], str]:
     """Return the estimator's error beside the baseline's, and what must be said of them."""
     score = agreement(labelled.readings)
     if score is None:
@@ -72,14 +72,14 @@ def error_rows(labelled: Labelled) -> tuple[list[tuple[str, ...]], str]:
     return rows, _caution(labelled)
 
 
-def answered_spans(labelled: Labelled) -> list[Span]:
+def answered_spans(labelled: LabelledSession) -> list[Span]:
     """Return the spans for which there is an estimate. None reaches across a gap."""
     ends_s = labelled.estimates["end_s"][np.isfinite(labelled.estimates["sbp"])]
     runs = np.split(ends_s, np.flatnonzero(np.diff(ends_s) > STEP_S + 1e-6) + 1)
     return [(max(run[0] - STEP_S, 0.0), run[-1]) for run in runs if len(run)]
 
 
-def quality_lines(labelled: Labelled) -> list[str]:
+def quality_lines(labelled: LabelledSession) -> list[str]:
     """Return counts of beats, windows and gaps, and why windows have no estimate."""
     beats, estimates = labelled.beats, labelled.estimates
     good = beats[beats["fault"] == 0]
@@ -96,7 +96,7 @@ def quality_lines(labelled: Labelled) -> list[str]:
     ]
 
 
-def reading_rows(labelled: Labelled) -> list[tuple[str, ...]]:
+def reading_rows(labelled: LabelledSession) -> list[tuple[str, ...]]:
     """Return time, pressures, source, estimate, error and remark for each reading."""
     return [
         (
@@ -109,7 +109,7 @@ def reading_rows(labelled: Labelled) -> list[tuple[str, ...]]:
     ]
 
 
-def example_beats(labelled: Labelled) -> list[Example]:
+def example_beats(labelled: LabelledSession) -> list[Example]:
     """Return a clean beat of median quality from each third of the recording."""
     beats = labelled.beats[labelled.beats["fault"] == 0]
     paired = np.isfinite(beats["r_s"] + beats["peak_s"])
@@ -121,7 +121,7 @@ def example_beats(labelled: Labelled) -> list[Example]:
     ]
 
 
-def _caution(labelled: Labelled) -> str:
+def _caution(labelled: LabelledSession) -> str:
     trained_on = labelled.analysis.model.card.get("training_subjects", ())
     caution = "One session of one person is no validation."
     if labelled.excerpt.simulated:
@@ -133,7 +133,7 @@ def _caution(labelled: Labelled) -> str:
     return caution
 
 
-def _example(labelled: Labelled, beat: np.void) -> Example:
+def _example(labelled: LabelledSession, beat: np.void) -> Example:
     rate_hz, zero_s = labelled.excerpt.rate_hz, float(beat["time_s"])
     length_s = float(np.fmax(beat["end_s"] - zero_s + 0.1, 0.7))
     at_s = zero_s + labelled.offset_s

@@ -11,7 +11,7 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import StreamInfo
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import age_text
-from pulsebench.app.workflows.files.export.labelled import export_span
+from pulsebench.app.workflows.files.export.labelled_session import export_span
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 
 #: Gaps that add up to less than this in a session are filled without a word.

@@ -16,15 +16,14 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.references import line_reference, spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
-from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
+from pulsebench.app.workflows.files.export.tables import PRESSURES
 from pulsebench.app.workflows.files.export.writers import Writer
 from pulsebench.models.estimators.tables import STEP_S, Windows, blank_estimates
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Fault
 from pulsebench.models.signal.inputs import Floats
 
-FILE_NAME = "windows.h5"
-_PRESSURES = ("sbp", "dbp", "map")
 _CHUNK_VALUES = 32_768
 #: Rates that differ by less than this need no filter before interpolation.
 _NEARLY_EQUAL = 1.05
@@ -41,10 +40,10 @@ class Hdf5Writer(Writer):
         self._length = max(round(window_s * rate_hz), 1)
         self._count = 0
         self._sessions: dict[str, Mapping[str, Any]] = {}
-        self._raw = DeferringFile(folder / FILE_NAME)
+        self._raw = DeferringFile(folder / "windows.h5")
         self._file = h5py.File(self._raw, "w")
 
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         excerpt = labelled.excerpt
         starts_s = self._starts(labelled)
         table = _labels(labelled, starts_s, starts_s + self._window_s)
@@ -82,7 +81,7 @@ class Hdf5Writer(Writer):
         self._file.close()
         self._raw.check()
 
-    def _starts(self, labelled: Labelled) -> Floats:
+    def _starts(self, labelled: LabelledSession) -> Floats:
         """Return where windows start: on the estimator's steps, outside gaps and exclusions."""
         first_s = -labelled.offset_s % STEP_S
         numbers = spans_with_samples(labelled.session, labelled.offset_s + first_s, self._window_s)
@@ -150,10 +149,10 @@ class Hdf5Writer(Writer):
             compression="gzip" if shape else None,
             compression_opts=1 if shape else None,
         )
-        if key.endswith(_PRESSURES) or key.endswith("_s"):
+        if key.endswith((*PRESSURES, "_s")):
             dataset.attrs["units"] = "s" if key.endswith("_s") else "mmHg"
 
-    def _describe(self, labelled: Labelled) -> None:
+    def _describe(self, labelled: LabelledSession) -> None:
         provenance, attributes = labelled.excerpt.provenance, self._file.attrs
         names = labelled.analysis.model.method.feature_names
         attributes.update({key: provenance[key] for key in ("version", "export_format", "notice")})
@@ -172,7 +171,7 @@ class Hdf5Writer(Writer):
                 units["units"] = channel.unit if same else "differs by session; see metadata"
 
 
-def _labels(labelled: Labelled, starts_s: Floats, ends_s: Floats) -> Table:
+def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Table:
     """Label each window by the arterial line, or else by a reading, or else by the estimate."""
     analysis, offset_s = labelled.analysis, labelled.offset_s
     ends_s = np.minimum(ends_s, labelled.duration_s)
@@ -187,7 +186,7 @@ def _labels(labelled: Labelled, starts_s: Floats, ends_s: Floats) -> Table:
     faults = np.full(len(starts_s), Fault.TOO_FEW_BEATS, np.uint8)
     faults[known] = analysis.windows.fault[found[known]]
 
-    pressures = np.column_stack([estimates[name] for name in _PRESSURES])
+    pressures = np.column_stack([estimates[name] for name in PRESSURES])
     sources = np.where(np.isfinite(pressures[:, 0]), "estimate", "none").astype(object)
     for reading in (item.reading for item in labelled.readings):
         overlap_s = np.minimum(ends_s, reading.end_s) - np.maximum(starts_s, reading.start_s)
@@ -202,9 +201,9 @@ def _labels(labelled: Labelled, starts_s: Floats, ends_s: Floats) -> Table:
     return {
         "start_s": starts_s,
         "end_s": ends_s,
-        **dict(zip(_PRESSURES, pressures.T, strict=True)),
+        **dict(zip(PRESSURES, pressures.T, strict=True)),
         "label_source": sources,
-        **{f"estimate_{name}": estimates[name] for name in _PRESSURES},
+        **{f"estimate_{name}": estimates[name] for name in PRESSURES},
         "estimate_status": np.array([status.decode() for status in estimates["status"]], object),
         "quality": np.nan_to_num(estimates["quality"]),
         "fault": np.array([fault_name(fault) for fault in faults.tolist()], object),

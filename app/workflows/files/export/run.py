@@ -16,7 +16,7 @@ from pulsebench.app.recordings.study_entries import session_paths
 from pulsebench.app.workflows.damaged_sessions import check_session
 from pulsebench.app.workflows.files.export.bids import BidsWriter
 from pulsebench.app.workflows.files.export.gap_filling import check_gaps
-from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.writers import (
     CsvWriter,
@@ -30,7 +30,7 @@ from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.progress import Progress, no_progress, part_of
 
 #: Draws sessions into a PDF file. It needs Qt, so the caller brings it.
-DrawSummary = Callable[[Path, Iterator[Labelled]], None]
+DrawSummary = Callable[[Path, Iterator[LabelledSession]], None]
 
 _MOST_SHIFT_DAYS = 100_000
 #: Files that only an earlier export leaves, so that a clash is seen before the work is done.
@@ -83,7 +83,7 @@ def export(
     while True:
         queue = _SessionQueue(_sessions(source), request, progress, left_out)
         try:
-            _write(queue, out, request, source.is_dir(), draw_summary)
+            _write(queue, out, source.is_dir(), draw_summary)
         except SessionError as error:
             if not (queue.writing and len(queue.paths) > 1):
                 raise
@@ -94,12 +94,9 @@ def export(
 
 
 def _write(
-    queue: "_SessionQueue",
-    out: Path,
-    request: ExportRequest,
-    study: bool,
-    draw_summary: DrawSummary | None,
+    queue: "_SessionQueue", out: Path, study: bool, draw_summary: DrawSummary | None
 ) -> None:
+    request = queue.request
     if request.format == "pdf":
         if draw_summary is None:
             raise WorkflowError("A PDF summary is made by the window or the export command.")
@@ -114,7 +111,7 @@ def _write(
         refuse_taken(out / _TELLTALES[request.format])
         with (
             new_folder(out) as draft,
-            closing(_writer(draft, queue, request, study)) as writer,
+            closing(_writer(draft, queue, study)) as writer,
             closing(queue.each()) as sessions,
         ):
             for name, labelled, report in sessions:
@@ -138,7 +135,7 @@ class _SessionQueue:
         progress: Progress,
         left_out: dict[Path, str],
     ) -> None:
-        self.paths, self._request, self._progress = paths, request, progress
+        self.paths, self.request, self._progress = paths, request, progress
         self._model = resolve_model(request.model)
         self._left_out = left_out
         self.writing: Path | None = None
@@ -146,7 +143,7 @@ class _SessionQueue:
         self.warnings: list[str] = []
         self.simulated = False
 
-    def each(self) -> Generator[tuple[str, Labelled, Progress], None, None]:
+    def each(self) -> Generator[tuple[str, LabelledSession, Progress], None, None]:
         """Yield each session's name in the export, its content, and a reporter for writing it."""
         for done, path in enumerate(self.paths):
             report = part_of(self._progress, done / len(self.paths), (done + 1) / len(self.paths))
@@ -167,14 +164,14 @@ class _SessionQueue:
         # The last chance to cancel before the export gets its name.
         self._progress(1.0, "Finishing")
 
-    def _one(self, path: Path, report: Progress) -> Iterator[tuple[str, Labelled, Progress]]:
+    def _one(self, path: Path, report: Progress) -> Iterator[tuple[str, LabelledSession, Progress]]:
         with Session.open(path) as session:
             if not session.sample_count and len(self.paths) > 1:
                 self.warn(path.name, ["It holds no samples and was left out."])
                 return
-            labelled = Labelled(session, self._model, self._request, part_of(report, 0, 0.5))
+            labelled = LabelledSession(session, self._model, self.request, part_of(report, 0, 0.5))
             # A session's own name usually holds its date.
-            wish = labelled.subject.code if self._request.shift_days else corrected_stem(session)
+            wish = labelled.subject.code if self.request.shift_days else corrected_stem(session)
             self.names.append(unused_name(wish, self.names))
             self.simulated |= session.info.simulated
             self.warn(path.name, [labelled.warning])
@@ -222,7 +219,8 @@ def _sessions(source: Path) -> list[Path]:
     raise WorkflowError(f"{source} holds no sessions (*{SUFFIX}). Give a study or one session.")
 
 
-def _writer(folder: Path, queue: _SessionQueue, request: ExportRequest, study: bool) -> Writer:
+def _writer(folder: Path, queue: _SessionQueue, study: bool) -> Writer:
+    request = queue.request
     if request.format != "hdf5":
         return _WRITERS[request.format](folder, study=study)
     from pulsebench.app.workflows.files.export.hdf5 import Hdf5Writer

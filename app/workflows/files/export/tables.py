@@ -14,13 +14,13 @@ from pulsebench.app.analysis.result_files import (
     write_columns,
     write_estimates,
 )
-from pulsebench.app.workflows.files.export.labelled import Labelled, label_source
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.models.estimators.tables import blank_estimates
 
-_PRESSURES = ("sbp", "dbp", "map")
+PRESSURES = ("sbp", "dbp", "map")
 
 
-def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
+def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
     """Write beats, estimates, cuff, events and labels, each as ``PREFIXNAME.csv``.
 
     Parameters
@@ -45,13 +45,13 @@ def write_tables(folder: Path, prefix: str, labelled: Labelled) -> None:
     write_json(folder / f"{prefix}labels.json", label_descriptions(labelled))
 
 
-def label_descriptions(labelled: Labelled) -> dict[str, dict[str, str]]:
+def label_descriptions(labelled: LabelledSession) -> dict[str, dict[str, str]]:
     """Return, for each arrival time among the labels, at which point of the pulse it ends."""
     arrivals = describe_arrivals(labelled.analysis.model.method.feature_names)
     return {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
 
 
-def label_columns(labelled: Labelled) -> Columns:
+def label_columns(labelled: LabelledSession) -> Columns:
     """Return a row for each reading: its window's features, and the estimate made without it."""
     analysis, items = labelled.analysis, labelled.readings
     windows, names = analysis.windows, analysis.model.method.feature_names
@@ -66,7 +66,7 @@ def label_columns(labelled: Labelled) -> Columns:
     cuff = _cuff(labelled)
     columns: dict[str, list[object]] = {
         "subject": [labelled.subject.code] * len(items),
-        **{name: cuff[name] for name in ("start_s", "end_s", *_PRESSURES)},
+        **{name: cuff[name] for name in ("start_s", "end_s", *PRESSURES)},
         "label_source": [label_source(item.reading) for item in items],
         "calibrates": cuff["calibrates"],
         **{
@@ -75,7 +75,7 @@ def label_columns(labelled: Labelled) -> Columns:
         },
         "quality": estimates["quality"].round(3).tolist(),
         "fault": list(faults),
-        **{f"estimate_{name}": estimates[name].round(3).tolist() for name in _PRESSURES},
+        **{f"estimate_{name}": estimates[name].round(3).tolist() for name in PRESSURES},
         "estimate_status": estimates["status"].tolist(),
         "model": [analysis.model.name] * len(items),
     }
@@ -84,13 +84,13 @@ def label_columns(labelled: Labelled) -> Columns:
     return columns
 
 
-def _cuff(labelled: Labelled) -> dict[str, list[object]]:
+def _cuff(labelled: LabelledSession) -> dict[str, list[object]]:
     rows = [asdict(item.reading) | {"calibrates": item.calibrates} for item in labelled.readings]
-    names = ("start_s", "end_s", *_PRESSURES, "pulse_bpm", "source", "calibrates", "note")
+    names = ("start_s", "end_s", *PRESSURES, "pulse_bpm", "source", "calibrates", "note")
     return {name: [_tidy(row[name]) for row in rows] for name in names}
 
 
-def _events(labelled: Labelled) -> Columns:
+def _events(labelled: LabelledSession) -> Columns:
     names = ("start_s", "end_s", "label", "kind")
     return {name: [_tidy(getattr(remark, name)) for remark in labelled.remarks] for name in names}
 

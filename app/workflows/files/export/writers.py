@@ -4,7 +4,7 @@ import heapq
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
-from itertools import count, repeat
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +17,8 @@ from pulsebench.acquisition.formats.signal_tables.writer import write_json, writ
 from pulsebench.acquisition.formats.wfdb import writer as wfdb_writer
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.file_names import unreserved
-from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.file_names import numbered, unreserved
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.app.workflows.files.export.tables import (
     label_columns,
     label_descriptions,
@@ -50,7 +50,7 @@ class Writer(ABC):
         self.study = study
 
     @abstractmethod
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         """Write one session, and return warnings.
 
         Parameters
@@ -78,7 +78,7 @@ class _Listing(Writer):
         self._descriptions: dict[str, dict[str, str]] = {}
         self._labels: list[tuple[object, ...]] = []
 
-    def _list(self, name: str, path: str, labelled: Labelled) -> None:
+    def _list(self, name: str, path: str, labelled: LabelledSession) -> None:
         self._manifest.append((path, labelled.subject.code))
         columns = label_columns(labelled)
         self._header = [*columns, "session", "simulated"]
@@ -96,7 +96,7 @@ class _Listing(Writer):
 class CsvWriter(_Listing):
     """Tables, in a folder for each session of a study."""
 
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         folder = self.folder / name if self.study else self.folder
         write_tables(folder, "", labelled)
         write_signals_csv(folder / "signals.csv", labelled.excerpt, progress)
@@ -108,7 +108,7 @@ class CsvWriter(_Listing):
 class EdfWriter(_Listing):
     """An EDF+ file for each session of a study."""
 
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         self._list(name, f"{name}.edf", labelled)
         return write_labelled_edf(self.folder / f"{name}.edf", labelled, progress)
 
@@ -116,7 +116,7 @@ class EdfWriter(_Listing):
 class WfdbWriter(_Listing):
     """A record for each session, with its annotation files and tables."""
 
-    def add(self, name: str, labelled: Labelled, progress: Progress) -> list[str]:
+    def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         excerpt, beats = labelled.excerpt, _included(labelled.beats)
         warnings = wfdb_writer.write_record(self.folder, name, excerpt, progress)
         ppg = int(excerpt.channels[0].role is Role.ECG)
@@ -144,7 +144,7 @@ class WfdbWriter(_Listing):
 
 
 def write_labelled_edf(
-    path: Path, labelled: Labelled, progress: Progress, *, bdf: bool = False
+    path: Path, labelled: LabelledSession, progress: Progress, *, bdf: bool = False
 ) -> list[str]:
     """Write one file with marks, pressures and remarks as its annotations; return warnings.
 
@@ -181,14 +181,13 @@ def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) 
         base = unreserved(re.sub(r"[^A-Za-z0-9_-]+", "_", plain_ascii(text)).strip("_-")[:50])
         joiner = "_"
     used = {name.casefold() for name in taken}
-    names = (f"{base}{joiner}{n}" if n > 1 else base for n in count(1))
-    return next(name for name in names if name.casefold() not in used)
+    return next(name for name in numbered(base, joiner) if name.casefold() not in used)
 
 
 def _included(beats: Beats) -> Beats:
     return beats[beats["fault"] != Fault.EXCLUDED]
 
 
-def _marks(labelled: Labelled, beats: Beats, column: str) -> list[float]:
+def _marks(labelled: LabelledSession, beats: Beats, column: str) -> list[float]:
     times_s = np.sort(beats[column])
     return np.round(times_s[(times_s >= 0) & (times_s <= labelled.duration_s)], 5).tolist()

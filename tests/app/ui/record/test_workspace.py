@@ -12,11 +12,11 @@ from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.errors import ErrorCatcher
+from pulsebench.app.ui.error_catcher import ErrorCatcher
 from pulsebench.app.ui.record.controller import State
 from pulsebench.app.ui.record.overlays import OverlayKind
 from pulsebench.app.ui.record.protocol_editor import ProtocolEditor
-from pulsebench.app.workflows import recovery
+from pulsebench.app.workflows import interrupted_sessions
 from pulsebench.app.workflows.live.protocols import resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.app.workflows.log import log_file, start_logging
@@ -189,16 +189,16 @@ def test_a_hold_shows_everywhere_until_a_person_clears_it(qtbot, window):
 
 def test_the_next_start_offers_an_interrupted_session_once(window, tmp_path):
     path = tmp_path / "cut.pulse"
-    recovery.note_start(path)
+    interrupted_sessions.note_start(path)
     with Session.create(path, Simulator(Spec("simulator")).info, Subject("S"), None) as session:
         session.append(0, Volunteer().generate(12_000)[:, :2])
-        assert recovery.interrupted_sessions() == []
+        assert interrupted_sessions.find() == []
     window.offer_interrupted()
     assert "cut.pulse" in window.offer.text()
     assert "0:12" in window.offer.text()
     window.open_interrupted.click()
     assert window.review.session.path == path
-    assert recovery.interrupted_sessions() == []
+    assert interrupted_sessions.find() == []
 
 
 def test_an_edited_protocol_is_checked_and_kept_beside_the_original(qtbot):

@@ -22,7 +22,7 @@ from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.files.export.digest import example_beats
-from pulsebench.app.workflows.files.export.labelled import Labelled
+from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
@@ -346,7 +346,9 @@ def test_example_beats_are_upright_on_both_sides_of_a_turned_sensor(tmp_path):
     info = StreamInfo(RATE_HZ, (Channel("II", Role.ECG), Channel("PLETH", Role.PPG)), "")
     with Session.create(tmp_path / "s.pulse", info, Subject("1"), None) as session:
         session.append(0, samples)
-        labelled = Labelled(session, resolve_model("default"), ExportRequest("pdf"), no_progress)
+        labelled = LabelledSession(
+            session, resolve_model("default"), ExportRequest("pdf"), no_progress
+        )
         first, _, last = example_beats(labelled)
     for example in (first, last):
         marks_s = [example.marks_s["onset_s"], example.marks_s["peak_s"]]

@@ -3,12 +3,13 @@
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QWidget
 
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats.text import CODE_PAGES
 from pulsebench.app.ui.files.work_dialog import form
 from pulsebench.app.ui.widgets.basic import button, column
+from pulsebench.app.ui.widgets.fields import combo
 
 _FIELDS = {
     "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
@@ -28,24 +29,7 @@ _FIELDS = {
 }
 
 
-def combo(choices: dict[str | None, str]) -> QComboBox:
-    """Return a drop-down list of values and their titles, which long titles do not widen."""
-    box = QComboBox()
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setMinimumContentsLength(12)
-    fill(box, choices)
-    return box
-
-
-def fill(box: QComboBox, choices: dict[str | None, str], chosen: str | None = None) -> None:
-    """Replace a list's choices."""
-    box.clear()
-    for value, title in choices.items():
-        box.addItem(title, value)
-    box.setCurrentIndex(max(box.findData(chosen), 0))
-
-
-class TableChoices(QWidget):
+class TableOptionFields(QWidget):
     """The fields of `TableOptions`."""
 
     changed = Signal()
@@ -53,8 +37,7 @@ class TableChoices(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.boxes = {
-            name: combo({None: "Automatic", **choices})  # type: ignore[dict-item]
-            for name, (_, choices) in _FIELDS.items()
+            name: combo({None: "Automatic", **choices}) for name, (_, choices) in _FIELDS.items()
         }
         self._form = form(*((_FIELDS[name][0], box) for name, box in self.boxes.items()))
         for box in self.boxes.values():

@@ -1,4 +1,4 @@
-"""The flags that say how to read a file, shared by the commands that take files."""
+"""The flags that several commands share, such as those that say how to read a file."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -12,6 +12,7 @@ from pulsebench.acquisition.formats.options import (
     SECONDS_PER_UNIT,
     ReadOptions,
 )
+from pulsebench.app.cli.numbers import whole_number
 
 _CHANNELS = {
     "ecg": "the ECG",
@@ -46,6 +47,20 @@ def add_table_flags(parser: ArgumentParser) -> None:
     group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+
+
+def add_model_flag(parser: ArgumentParser) -> None:
+    """Add ``--model``."""
+    parser.add_argument(
+        "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
+    )
+
+
+def add_jobs_flag(parser: ArgumentParser) -> None:
+    """Add ``--jobs``."""
+    parser.add_argument(
+        "--jobs", type=whole_number(1), metavar="N", help="worker processes (default: every core)"
+    )
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

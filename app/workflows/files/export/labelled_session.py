@@ -49,7 +49,7 @@ class Remark:
     kind: str
 
 
-class Labelled:
+class LabelledSession:
     """What every export is made from. Times count from the span's start, except in ``analysis``."""
 
     def __init__(

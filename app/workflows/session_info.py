@@ -10,7 +10,7 @@ from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.workflows.damaged_sessions import check_edits, check_session, damage_text
 
 
-def session_facts(session: Session) -> dict[str, Any]:
+def session_info(session: Session) -> dict[str, Any]:
     """Return a summary that JSON can hold, with corrections applied.
 
     Every sample is checked. Damage that leaves the summary incomplete raises

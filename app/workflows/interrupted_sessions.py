@@ -22,7 +22,7 @@ def note_end(path: Path) -> None:
     )
 
 
-def interrupted_sessions() -> list[tuple[Path, float]]:
+def find() -> list[tuple[Path, float]]:
     """Return each session whose recording was cut short, with the seconds that it holds."""
     found = []
     for path in map(Path, Settings.load().unfinished):
