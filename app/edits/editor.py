@@ -48,14 +48,30 @@ class Editor:
             self._write(REDO, {"edit": self.history.undone[-1].id})
 
     def edit_mark(self, point: str, old_s: float | None, new_s: float | None) -> None:
-        """Add (no ``old_s``), delete (no ``new_s``) or move a mark; see `MarkEdit`."""
+        """Add, delete or move a mark.
+
+        Parameters
+        ----------
+        point
+            As in `MarkEdit`.
+        old_s, new_s
+            Where it was and is. No ``old_s`` adds it, and no ``new_s`` deletes it.
+        """
         if point not in _POINTS:
             raise WorkflowError(f"There is no mark '{point}'. Choose from {', '.join(_POINTS)}.")
         old_s, new_s = (None if t is None else self._inside(t) for t in (old_s, new_s))
         self._edit(EditKind.MARK, [Change(point, old_s, new_s)])
 
     def exclude(self, start_s: float, end_s: float, reason: str, id_: int | None = None) -> None:
-        """Leave a span out of estimates and labels, or alter the exclusion ``id_``."""
+        """Leave a span out of estimates and labels.
+
+        Parameters
+        ----------
+        start_s, end_s
+            Clipped to the recording.
+        id_
+            The exclusion to alter; None adds one.
+        """
         if not reason.strip():
             raise WorkflowError("Give a reason for leaving this span out.")
         first, last = max(start_s, 0.0), min(end_s, self._session.duration_s)
@@ -69,7 +85,13 @@ class Editor:
         self._put(EditKind.EXCLUSION, self.corrections.exclusions, id_, None)
 
     def note(self, time_s: float, text: str, id_: int | None = None) -> None:
-        """Add a note, or alter the note ``id_``."""
+        """Put a note at a time within the recording.
+
+        Parameters
+        ----------
+        id_
+            The note to alter; None adds one.
+        """
         if not text.strip():
             raise WorkflowError("The note is empty. Type some text.")
         new = {"time_s": self._inside(time_s), "text": text.strip()}
@@ -80,7 +102,13 @@ class Editor:
         self._put(EditKind.NOTE, self.corrections.notes, id_, None)
 
     def change_event(self, id_: int, label: str, start_s: float, end_s: float) -> None:
-        """Give the event ``id_`` another label, or another start and end in seconds."""
+        """Give the event ``id_`` another label, start or end.
+
+        Parameters
+        ----------
+        start_s, end_s
+            Equal for an instant. Each lies within the recording, unless it stays as it is.
+        """
         old = _event_fields(self._event(id_))
         if not label.strip():
             raise WorkflowError("The label is empty. Type one, or remove the event.")
@@ -119,7 +147,15 @@ class Editor:
         self._edit(EditKind.READING, [change])
 
     def correct_reading(self, id_: int, sbp: float, dbp: float, shift_s: float = 0.0) -> None:
-        """Give a reading other pressures, in mmHg, and move it later by ``shift_s``."""
+        """Give the reading ``id_`` other pressures or another time.
+
+        Parameters
+        ----------
+        sbp, dbp
+            In mmHg.
+        shift_s
+            Moves it later, or earlier if negative.
+        """
         reading = self._reviewed(id_).reading.with_pressures(sbp, dbp)
         new = {"sbp": reading.sbp, "dbp": reading.dbp, "map": reading.map}
         self._edit(EditKind.READING, [self._reading_change(id_, new, shift_s)])

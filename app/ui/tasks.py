@@ -13,6 +13,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.models.progress import Cancelled, Progress
 
 _REPORT_EVERY_S = 0.05
+_SHUTDOWN_S = 10.0
 
 
 class Task(QObject):
@@ -87,10 +88,10 @@ class Tasks(QObject):
         """Whether any task has yet to end."""
         return any(task.running for task in self.findChildren(Task))
 
-    def shutdown(self, timeout_s: float = 10.0) -> None:
+    def shutdown(self) -> None:
         """Cancel all work and give it time to clean up."""
         tasks = self.findChildren(Task)
         for task in tasks:
             task.cancel()
         for task in tasks:
-            task.wait(timeout_s)
+            task.wait(_SHUTDOWN_S)

@@ -22,7 +22,13 @@ _EMPTY = "Press Test to see the signals. Nothing is recorded."
 
 
 class Tester(QObject, Generic[Trial]):
-    """``trial`` is the one under way, or None from the moment that it is told to stop."""
+    """``trial`` is the one under way, or None from the moment that it is told to stop.
+
+    Parameters
+    ----------
+    make_trial
+        Called at each press of Test. Its error is shown as the status.
+    """
 
     #: The device has been let go.
     ended = Signal()

@@ -50,13 +50,27 @@ _MOST_OFFSET_S = 2e9
 def import_cuff_readings(
     parent: QWidget | None, context: Context, session: Session, path: Path | None = None
 ) -> bool:
-    """Import a cuff file, asking for it if need be, into a writable session; True if it changed."""
+    """Import a cuff file, and return whether the session changed.
+
+    Parameters
+    ----------
+    session
+        Open for writing.
+    path
+        The cuff file; None asks for one.
+    """
     name = path or QFileDialog.getOpenFileName(parent, "Import cuff readings", "", _FILTER)[0]
     return bool(name) and run_dialog(CuffDialog(parent, context, session, Path(name)))
 
 
 class CuffDialog(WorkDialog):
-    """Shows where a file's readings would land, and stores them."""
+    """Shows where a file's readings would land, and stores them.
+
+    Parameters
+    ----------
+    session, path
+        A session that is open for writing, and the cuff file.
+    """
 
     def __init__(
         self, parent: QWidget | None, context: Context, session: Session, path: Path

@@ -43,7 +43,17 @@ def export_sessions(
     span: Span | None = None,
     format_name: str = "csv",
 ) -> Path | None:
-    """Ask how to export a session or a study folder, do it, and return where it went."""
+    """Ask how to export, do it, and return where it went.
+
+    Parameters
+    ----------
+    source
+        A session, open or by its path, or a study folder.
+    model
+        The estimator's name or file.
+    span, format_name
+        What is offered first: seconds from the start, and a key of `FORMATS`.
+    """
     if isinstance(source, Path) and not source.is_dir():
         with Session.open(source) as session:
             return export_sessions(parent, context, session, model, span, format_name)
@@ -56,7 +66,13 @@ def export_sessions(
 def save_summary(
     parent: QWidget | None, context: Context, session: Session, model: str = "default"
 ) -> Path | None:
-    """Save a session's printable summary, and return the PDF file."""
+    """Save a session's printable summary, and return the PDF file.
+
+    Parameters
+    ----------
+    model
+        The estimator's name or file.
+    """
     return export_sessions(parent, context, session, model, format_name="pdf")
 
 

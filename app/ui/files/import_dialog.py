@@ -43,7 +43,13 @@ _MOST_LANES = 4
 def import_recording(
     parent: QWidget | None, context: Context, path: Path | None = None
 ) -> Path | None:
-    """Import a file, asking for it if need be, and return the new session in the study."""
+    """Import a file, and return the new session in the study.
+
+    Parameters
+    ----------
+    path
+        The recording; None asks for one.
+    """
     name = path or QFileDialog.getOpenFileName(parent, "Import a recording", "", _FILTER)[0]
     if not name:
         return None

@@ -64,7 +64,13 @@ class PdfDocument:
     def write(
         self, rect: QRectF, text: str, align: Qt.AlignmentFlag = LEFT, colour: str = ""
     ) -> None:
-        """Write one line, shortened if it is too long."""
+        """Write one line, shortened if it is too long.
+
+        Parameters
+        ----------
+        colour
+            ``#rrggbb``; empty for the text's own.
+        """
         self.painter.setPen(QColor(colour or self.colours.text))
         fitted = self.painter.fontMetrics().elidedText(
             " ".join(text.split()), Qt.TextElideMode.ElideRight, int(rect.width())
@@ -72,7 +78,15 @@ class PdfDocument:
         self.painter.drawText(rect, align, fitted)
 
     def heading(self, text: str, room: float, aside: str = "") -> None:
-        """Begin a section that needs ``room`` below its heading."""
+        """Begin a section.
+
+        Parameters
+        ----------
+        room
+            The height below the heading that must fit on the same page.
+        aside
+            Written small, at the right.
+        """
         self._make_room(room + 38)
         rect = self.take(38).adjusted(0, 14, 0, -6)
         self.font(13, bold=True)
@@ -89,7 +103,13 @@ class PdfDocument:
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[str]], shares: Sequence[float]
     ) -> None:
-        """Write rows under a header, which each new page repeats."""
+        """Write rows under a header, which each new page repeats.
+
+        Parameters
+        ----------
+        shares
+            The columns' widths, relative to each other.
+        """
         for place, cells in enumerate(rows):
             if self._make_room(_ROW if place else 2 * _ROW) or not place:
                 self.font(9, bold=True)
@@ -140,7 +160,13 @@ class PdfDocument:
 
 
 class PaperLane:
-    """What `Lane` is on screen. A PDF is written by a worker thread, which may own no widget."""
+    """What `Lane` is on screen. A PDF is written by a worker thread, which may own no widget.
+
+    Parameters
+    ----------
+    time, values
+        Its place on the page, in the document's units.
+    """
 
     def __init__(self, document: PdfDocument, time: TimeScale, values: ValueScale) -> None:
         self.time, self.values, self.colours = time, values, document.colours
@@ -163,7 +189,13 @@ class PaperLane:
             self._document.write(QRectF(time.left - 66, y - 7, 60, 14), text, RIGHT, muted)
 
     def curve(self, times_s: Floats, values: Floats, colour: QColor, width: float = 1.6) -> None:
-        """Draw as `Lane.curve` does, a little finer."""
+        """Draw as `Lane.curve` does, a little finer.
+
+        Parameters
+        ----------
+        times_s, values
+            Shape (points,). A NaN breaks the line.
+        """
         points = list(map(QPointF, self.time.x(times_s).tolist(), self.values.y(values).tolist()))
         self._painter.setPen(QPen(colour, 0.75 * width, j=Qt.PenJoinStyle.RoundJoin))
         for start, stop in runs_of(np.isfinite(values)):
@@ -172,7 +204,13 @@ class PaperLane:
     def bars(
         self, starts_s: Floats, ends_s: Floats, low: Floats, high: Floats, colour: QColor
     ) -> None:
-        """Draw as `Lane.bars` does."""
+        """Draw as `Lane.bars` does.
+
+        Parameters
+        ----------
+        starts_s, ends_s, low, high
+            Shape (bars,). A bar with a NaN is left out.
+        """
         left, right = self.time.x(np.array([starts_s, ends_s])).clip(
             self.time.left, self.time.right
         )

@@ -81,7 +81,13 @@ class Controller(QObject):
         self._connect(self._begin_preview)
 
     def record(self, path: Path, subject: Subject, protocol: Protocol | None = None) -> None:
-        """Start recording, connecting first if need be."""
+        """Start recording, connecting first if need be.
+
+        Parameters
+        ----------
+        path, subject, protocol
+            As for `Monitor.record`.
+        """
         if self.state is State.PREVIEW and self.monitor:
             self._begin_recording(self.monitor, path, subject, protocol)
         else:

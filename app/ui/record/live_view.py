@@ -85,7 +85,13 @@ class LiveTrend(Plot):
     def show_pressures(
         self, estimates: Estimates, readings: Sequence[CuffReading], now_s: float
     ) -> None:
-        """Draw the estimates and readings of a recording that has run for ``now_s`` seconds."""
+        """Draw these estimates and readings.
+
+        Parameters
+        ----------
+        now_s
+            How long the recording has run, which sets the time axis.
+        """
         span_s = next((s for s in _SPANS_S if now_s <= s), _SPANS_S[-1])
         first_s = math.ceil(now_s / _SHIFT_S) * _SHIFT_S - span_s if now_s > span_s else 0
         self._span = first_s, first_s + span_s

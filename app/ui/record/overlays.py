@@ -74,7 +74,15 @@ def overlays_for(
     gaps: Sequence[Gap],
     pen_s: float,
 ) -> set[Overlay]:
-    """Return all that may show in the sweep behind the pen."""
+    """Return all that may show in the sweep behind the pen.
+
+    Parameters
+    ----------
+    readings, events, gaps
+        Oldest first.
+    pen_s
+        The time of the newest sample on screen.
+    """
     since_s = pen_s - _KEPT_S
     found = {*_marks(findings.beats), *_bracket(findings.beats)}
     for reading in readings[-_NEWEST:]:
@@ -123,7 +131,15 @@ class PressureLabels:
         self._slots: dict[int, Overlay] = {}
 
     def update(self, pen_s: float, shown: np.void | None, estimates: Estimates) -> set[Overlay]:
-        """Note what is shown now, and return the labels of the last sweep."""
+        """Note what is shown now, and return the labels of the last sweep.
+
+        Parameters
+        ----------
+        shown
+            The row of estimates on the monitor at ``pen_s``; None for dashes.
+        estimates
+            The recent ones, for signal that was never on show.
+        """
         now = int(pen_s // _LABEL_EVERY_S)
         self._slots[now] = _label(now, shown)
         slots = range(max(now - _LABELS_KEPT, 0), now + 1)
@@ -153,7 +169,15 @@ def _label(slot: int, estimate: np.void | None) -> Overlay:
 def draw_overlay(
     layer: Layer, overlay: Overlay, lane_of: dict[str, Lane], traces: LiveTraces
 ) -> None:
-    """Draw an overlay in an empty layer, on the lanes in which the named traces run."""
+    """Draw an overlay in an empty layer.
+
+    Parameters
+    ----------
+    lane_of
+        The lane of each trace by its name, from the top down.
+    traces
+        They give a mark its height.
+    """
     lanes = list(lane_of.values())
     time, colours = lanes[0].time, lanes[0].colours
     top, bottom = lanes[0].values.top, lanes[-1].values.bottom

@@ -57,7 +57,13 @@ class ResultsPanel(QWidget):
         self.clear()
 
     def clear(self, title: str = "Results", detail: str = _ADVICE, problem: str = "") -> None:
-        """Show no scores, so that none can be taken for those of other work."""
+        """Show no scores, so that none can be taken for those of other work.
+
+        Parameters
+        ----------
+        detail, problem
+            A muted line and a warning under the title, each hidden if empty.
+        """
         self.outcome = None
         self.title.setText(title)
         self.detail.setText(detail)

@@ -23,7 +23,6 @@ from pulsebench.models.progress import Progress
 from pulsebench.models.validation.correlation import Correlation
 
 _SIDE_WIDTH = 350
-_SHUTDOWN_S = 10.0
 _HINT = "Double-click a session to review it"
 _EMPTY_ADVICE = (
     "A study is a folder of sessions. Record a volunteer with a few cuff readings, or import "
@@ -73,13 +72,9 @@ class StudyWorkspace(QWidget):
         return any(task and task.running for task in (self._job, self._surveying, self._listing))
 
     def shutdown(self) -> None:
-        """Cancel its work, and wait for it to stop."""
-        tasks = [task for task in (self._job, self._surveying, self._listing) if task]
+        """Take no more results, cancel the work, and wait for it to stop."""
         self._job = self._surveying = self._listing = None
-        for task in tasks:
-            task.cancel()
-        for task in tasks:
-            task.wait(_SHUTDOWN_S)
+        self._context.tasks.shutdown()
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)

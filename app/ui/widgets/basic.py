@@ -40,7 +40,10 @@ def set_role(widget: QWidget, role: str) -> None:
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     """Return a label that never reads its text as markup.
 
-    Roles: title, heading, caption, muted, good, warning, error, badge.
+    Parameters
+    ----------
+    role
+        title, heading, caption, muted, good, warning, error or badge.
     """
     made = QLabel()
     made.setTextFormat(Qt.TextFormat.PlainText)
@@ -51,7 +54,13 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
 
 
 def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
-    """Return a button. Roles: primary, danger, link, tab."""
+    """Return a button.
+
+    Parameters
+    ----------
+    role
+        primary, danger, link or tab.
+    """
     made = QPushButton(text)
     made.setProperty("role", role)
     made.setToolTip(tip)

@@ -43,7 +43,13 @@ class EmptyState(QWidget):
 
 
 def show_error(parent: QWidget | None, title: str, error: BaseException | str) -> QMessageBox:
-    """Say what failed and why, without blocking the caller."""
+    """Say what failed and why, without blocking the caller.
+
+    Parameters
+    ----------
+    error
+        A text is shown as it is, and an exception as `explain` words it.
+    """
     box = _box(parent, title, error if isinstance(error, str) else explain(error))
     box.setIcon(QMessageBox.Icon.Warning)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -52,7 +58,13 @@ def show_error(parent: QWidget | None, title: str, error: BaseException | str) -
 
 
 def confirm(parent: QWidget | None, title: str, text: str, yes: str, no: str = "Cancel") -> bool:
-    """Ask a question whose safe answer, ``no``, is the default."""
+    """Ask a question, and return whether the answer was ``yes``.
+
+    Parameters
+    ----------
+    yes, no
+        The buttons' texts. ``no`` is the safe answer, which Enter and Esc give.
+    """
     box = _box(parent, title, text)
     agree = box.addButton(yes, QMessageBox.ButtonRole.AcceptRole)
     refuse = box.addButton(no, QMessageBox.ButtonRole.RejectRole)

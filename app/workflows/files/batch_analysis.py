@@ -71,7 +71,13 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
 
 
 def run(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
-    """Analyse one input, which is only read, and write its tables. It may run in a worker."""
+    """Analyse one input, which is only read, and write its tables. It may run in a worker.
+
+    Parameters
+    ----------
+    options
+        How to read an input that is no session.
+    """
     try:
         return _analysed(job, model, options)
     except Exception as error:

@@ -64,7 +64,13 @@ def import_file(
 def store_file(
     file: SignalFile, out: Path, subject: Subject, started_at: datetime | None, progress: Progress
 ) -> Imported:
-    """Do `import_file` for a file that is open already."""
+    """Make a session of a file that is open already.
+
+    Parameters
+    ----------
+    out, subject, started_at
+        As for `import_file`.
+    """
     warnings = list(file.warnings)
     details = {"version": VERSION, SOURCE_FILE: file.path.name, "import_warnings": file.warnings}
     start = started_at or file.started_at

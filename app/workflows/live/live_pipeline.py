@@ -11,7 +11,13 @@ from pulsebench.models.signal.inputs import with_gap_edges
 
 
 class LivePipeline:
-    """Feeds a pipeline from sample ``origin`` on, filling gaps as it expects."""
+    """Feeds a pipeline, filling gaps as it expects.
+
+    Parameters
+    ----------
+    origin
+        The index of its first sample. Readings and spans that end before it are ignored.
+    """
 
     def __init__(self, model: Model, info: StreamInfo, origin: int = 0) -> None:
         self.pipeline = Pipeline(model, info.rate_hz, signal_settings(info))

@@ -63,7 +63,13 @@ def title_of(path: Path) -> str:
 
 
 class ProtocolRun:
-    """Notes each step as it begins, and asks for each reading as it falls due."""
+    """Notes each step as it begins, and asks for each reading as it falls due.
+
+    Parameters
+    ----------
+    note, measure
+        Called by `advance`: with the event of a step, and when a reading is due.
+    """
 
     def __init__(
         self, protocol: Protocol, note: Callable[[Event], None], measure: Callable[[], None]

@@ -51,7 +51,15 @@ def absent(reason: str) -> Readout:
 
 
 def read_out(findings: Findings, now_s: float, needs: tuple[str, ...]) -> Readout:
-    """Decide what may be shown at a signal time, for a method that needs these signals."""
+    """Decide what may be shown now.
+
+    Parameters
+    ----------
+    now_s
+        The present, in signal time.
+    needs
+        The signals that the method needs, such as ``ecg``.
+    """
     if findings.problem:
         return absent("The analysis failed")
     fault = findings.fault

@@ -76,7 +76,15 @@ class Sources:
 
 
 def make_sources(rig: Rig, speed: float = 1.0, options: ReadOptions | None = None) -> Sources:
-    """Build a rig. ``speed`` hurries a simulator or a replay, and ``options`` read its file."""
+    """Build a rig.
+
+    Parameters
+    ----------
+    speed
+        Seconds of signal in each second, for a simulator or a replay.
+    options
+        How to read a replay's file.
+    """
     spec, cuff_spec = Spec.parse(rig.recorder), Spec.parse(rig.cuff)
     built_in = cuff_spec.driver in ("", spec.driver) and spec.driver in ("simulator", "replay")
     cuff = None if built_in or cuff_spec.driver in ("", *_NO_CUFF) else _hardware_cuff(cuff_spec)

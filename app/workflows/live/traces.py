@@ -61,7 +61,15 @@ class LiveTraces:
         return True
 
     def read(self, name: str, start: int, stop: int) -> Floats:
-        """Return a trace from one index to another; NaN where nothing is kept."""
+        """Return part of a trace, with NaN where nothing is kept.
+
+        Parameters
+        ----------
+        name
+            A key of ``units``.
+        start, stop
+            Indices in the recording; the result has shape (stop - start,).
+        """
         if name == SLOPE:
             ppg = self.read("ppg", start - self._half, stop + self._half)
             return (ppg[2 * self._half :] - ppg[: -2 * self._half]) * self.rate_hz / self._half / 2

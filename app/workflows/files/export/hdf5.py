@@ -32,7 +32,13 @@ Table = dict[str, NDArray[Any]]
 
 
 class Hdf5Writer(Writer):
-    """Every session's windows end to end, all at ``rate_hz``."""
+    """Every session's windows end to end.
+
+    Parameters
+    ----------
+    window_s, rate_hz
+        The length and the rate of every window. A session at another rate is resampled.
+    """
 
     def __init__(self, folder: Path, *, study: bool, window_s: float, rate_hz: float) -> None:
         super().__init__(folder, study=study)

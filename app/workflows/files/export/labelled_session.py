@@ -50,7 +50,13 @@ class Remark:
 
 
 class LabelledSession:
-    """What every export is made from. Times count from the span's start, except in ``analysis``."""
+    """What every export is made from. Times count from the span's start, except in ``analysis``.
+
+    Parameters
+    ----------
+    session, request
+        The session stays open while this is used. The request gives the span and the date shift.
+    """
 
     def __init__(
         self, session: Session, model: Model, request: ExportRequest, progress: Progress

@@ -72,10 +72,16 @@ def export(
     progress: Progress = no_progress,
     draw_summary: DrawSummary | None = None,
 ) -> Exported:
-    """Export a session file or a study folder. ``out`` appears whole or not at all.
+    """Write an export, which appears whole or not at all and replaces nothing.
 
-    A PDF, and the EDF of one session, is a file; anything else is a folder. Nothing that exists
-    is replaced. A study's sessions that cannot be read are left out and named.
+    Parameters
+    ----------
+    source
+        A session file, or a study folder. A study's unreadable sessions are left out and named.
+    out
+        A file for a PDF and for the EDF of one session, and otherwise a folder.
+    draw_summary
+        Needed only for a PDF.
     """
     _check(out, request, source.is_dir())
     check_gaps(_sessions(source), out, request)
