@@ -150,6 +150,10 @@ class MainWindow(QMainWindow):
                 question += f" So is “{field.text()}”, which you have not entered yet."
             if confirm(self, "Stop and close?", question, "Stop and close", "Keep recording"):
                 controller.stop(then=self._close_unless_failed)
+        elif controller.state is State.STOPPING:
+            # If the disk fails, only this window can say where the last samples went.
+            event.ignore()
+            controller.stop(then=self._close_unless_failed)
         else:
             self.shutdown()
 

@@ -94,7 +94,7 @@ class Controller(QObject):
             self._connect(lambda monitor: self._begin_recording(monitor, path, subject, protocol))
 
     def stop(self, then: Callable[[], None] | None = None) -> None:
-        """End the preview or the recording, or give up connecting."""
+        """End the preview or the recording, or give up connecting; once closed, call ``then``."""
         monitor = self.monitor
         if self.state is State.CONNECTING and self._task:
             self._task.cancel()
@@ -102,7 +102,11 @@ class Controller(QObject):
             self._enter(State.STOPPING)
             self._task = self._context.tasks.start(lambda _: monitor.stop())
             self._task.failed.connect(lambda error: self.failed.emit("Not all was saved", error))
-            self._task.ended.connect(lambda: self._stopped(monitor, then))
+            self._task.ended.connect(lambda: self._stopped(monitor))
+        if then and self.state is State.STOPPING and self._task:
+            self._task.ended.connect(then)
+        elif then:
+            then()
 
     def use_model(self, name: str) -> None:
         """Change the estimator, also while the signals run."""
@@ -171,7 +175,7 @@ class Controller(QObject):
             self._context.settings.add_recent(path)
             self._enter(State.RECORDING)
 
-    def _stopped(self, monitor: Monitor, then: Callable[[], None] | None) -> None:
+    def _stopped(self, monitor: Monitor) -> None:
         self.monitor = None
         self._enter(State.IDLE)
         if path := self._note_end(monitor):
@@ -179,8 +183,6 @@ class Controller(QObject):
             self.saved.emit(path)
         for outcome in monitor.kept_drafts:
             self.draft_kept.emit(outcome)
-        if then:
-            then()
 
     def _note_end(self, monitor: Monitor) -> Path | None:
         if not monitor.writer:

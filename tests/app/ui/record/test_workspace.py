@@ -1,3 +1,4 @@
+import threading
 import time
 
 import numpy as np
@@ -6,6 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
+from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.records import Subject
@@ -229,3 +231,27 @@ def test_a_real_recording_plays_with_marks_and_pressures_and_reopens(qtbot, wind
     until(qtbot, lambda: window.review.page.review.settled)
     assert window.review.session.sample_count == monitor.data.sample_count
     assert window.review.session.readings()[0].source == "arterial"
+
+
+@pytest.mark.parametrize("disk_fails", [False, True])
+def test_closing_waits_for_the_last_samples_and_stays_to_say_where_they_went(
+    qtbot, window, monkeypatch, disk_fails
+):
+    monitor, disk_answers = start(qtbot, window, cuff="none"), threading.Event()
+    close = monitor.writer.close
+
+    def slow_close():
+        disk_answers.wait(5)
+        close()
+        if disk_fails:
+            raise SessionError("What it could not take is saved in rest.pulse.")
+
+    monkeypatch.setattr(monitor.writer, "close", slow_close)
+    window.record.controller.stop()
+    assert not window.close()
+    disk_answers.set()
+    until(qtbot, lambda: window.record.controller.state is State.IDLE)
+    assert window.isVisible() == disk_fails
+    if disk_fails:
+        assert "rest.pulse" in QApplication.activeModalWidget().text()
+        QApplication.activeModalWidget().close()
