@@ -95,7 +95,9 @@ class SignalReader(ABC):
 
     def read(self, start: int, stop: int) -> Samples:
         """Return instants ``start`` to ``stop``, as far as the file goes, with NaN in gaps."""
-        samples = np.full((max(min(stop, self.sample_count) - start, 0), len(self.columns)), np.nan)
+        count = max(min(stop, self.sample_count) - start, 0)
+        # Column after column in memory, as they are filled and analysed.
+        samples = np.full((count, len(self.columns)), np.nan, order="F")
         if len(samples):
             self.fill(start, samples)
         return samples

@@ -4,6 +4,7 @@ What cannot be written waits in memory and is tried again, and `trouble` says so
 """
 
 import logging
+import math
 import shutil
 import threading
 import uuid
@@ -48,6 +49,8 @@ class SessionWriter:
         self._jobs: deque[Job] = deque()
         self._failure = ""
         self._caught_up_s = host_seconds()
+        #: Infinite between writes, so that a computer that has slept is not taken for a slow disk.
+        self._writing_since_s = math.inf
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="session writer", daemon=True)
         self._thread.start()
@@ -68,9 +71,10 @@ class SessionWriter:
     @property
     def trouble(self) -> str:
         """An alarm if samples are not reaching the disk; otherwise empty."""
-        behind_s = host_seconds() - self._caught_up_s
-        if not self._failure and (behind_s < _STALLED_AFTER_S or not self._blocks):
+        stalled = host_seconds() - self._writing_since_s >= _STALLED_AFTER_S and self._blocks
+        if not (self._failure or stalled):
             return ""
+        behind_s = host_seconds() - self._caught_up_s
         cause = self._failure or "The disk is not answering."
         return f"Not saving. {cause} The last {behind_s:.0f} s wait in memory: do not quit."
 
@@ -90,10 +94,12 @@ class SessionWriter:
     def _run(self) -> None:
         check_space_s = 0.0
         while not self._closing.wait(_COMMIT_EVERY_S):
+            self._writing_since_s = host_seconds()
             self._flush()
             if host_seconds() >= check_space_s:
                 check_space_s = host_seconds() + _CHECK_SPACE_EVERY_S
                 self._check_space()
+            self._writing_since_s = math.inf
         self._flush()
         try:
             if not self._failure:

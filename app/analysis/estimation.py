@@ -13,11 +13,13 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.references import distinct_readings
 from pulsebench.app.analysis.signals import to_reading
 from pulsebench.app.edits.corrections import Corrections
+from pulsebench.app.wording import counted
 from pulsebench.models.estimators.calibration import SCORING_REACH_S
 from pulsebench.models.estimators.tables import (
     CALIBRATED,
     Estimates,
     blank_estimates,
+    is_too_uncertain,
     without_uncertain,
 )
 from pulsebench.models.validation.pairs import Pairs, is_answered, join_pairs, pair_readings
@@ -80,13 +82,23 @@ class ReadingErrors:
         For each estimator.
     baseline
         The error with no sensor: the last calibrating reading, carried forward.
+    withheld_count
+        How many of the readings have an estimate that is scored, but too uncertain to show.
     """
 
     count: int
+    withheld_count: int
     errors: tuple[tuple[float, float], ...]
     baseline: tuple[float, float]
     #: Which of Evaluate's settings these figures answer, and against what.
     question: str = f"{QUESTIONS[Setting.EARLIER_READINGS].title}, against the cuff"
+
+    @property
+    def caution(self) -> str:
+        """What must be said beside the figures; empty if nothing."""
+        if not self.withheld_count:
+            return ""
+        return f"They include {counted(self.withheld_count, 'estimate')} too uncertain to show."
 
 
 def scored(
@@ -125,7 +137,9 @@ def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
         return None
     errors = tuple(mean_absolute_error(pairs[common]) for pairs in tables)
     baseline = mean_absolute_error(tables[0][common], "baseline")
-    return ReadingErrors(int(common.sum()), errors, baseline)
+    withheld = [is_too_uncertain(pairs["high"] - pairs["estimate"][:, :2]) for pairs in tables]
+    withheld_count = int((np.any(withheld, axis=0) & common).sum())
+    return ReadingErrors(int(common.sum()), withheld_count, errors, baseline)
 
 
 def _pairs(items: Sequence[ScoredReading]) -> Pairs:

@@ -21,7 +21,7 @@ TOO_UNCERTAIN = "too_uncertain"
 
 #: An estimate whose 90% interval reaches further above it than this says nothing of anyone.
 #: The shipped methods reach about 38 and 17 mmHg with no reading at all.
-_WIDEST_REACH_MMHG = {"sbp": 60.0, "dbp": 35.0}
+_WIDEST_REACH_MMHG = (60.0, 35.0)
 
 Estimates = NDArray[np.void]
 ESTIMATE_DTYPE = np.dtype(
@@ -63,14 +63,18 @@ def blank_estimates(count: int = 0) -> Estimates:
     return estimates
 
 
+def is_too_uncertain(reach_mmhg: Floats) -> NDArray[np.bool_]:
+    """Tell which estimates are useless, by their intervals' reach above SBP and DBP: (n, 2)."""
+    return np.asarray((reach_mmhg > _WIDEST_REACH_MMHG).any(axis=1))
+
+
 def without_uncertain(estimates: Estimates) -> Estimates:
     """Return rows as people are given them: a reason in place of a uselessly wide estimate.
 
     Scores take the rows as they were, since leaving out a method's worst would flatter it.
     """
-    too_wide = np.zeros(len(estimates), bool)
-    for name, widest in _WIDEST_REACH_MMHG.items():
-        too_wide |= estimates[f"{name}_high"] - estimates[name] > widest
+    reach = [estimates[f"{name}_high"] - estimates[name] for name in ("sbp", "dbp")]
+    too_wide = is_too_uncertain(np.column_stack(reach))
     if not too_wide.any():
         return estimates
     shown = estimates.copy()

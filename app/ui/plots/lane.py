@@ -56,7 +56,7 @@ class TickLabels(pg.AxisItem):
                 box.moveCenter(QPointF(share * width, height / 2))
                 box.moveRight(min(box.right(), self.getViewWidget().width() - self.x() - 2))
             labels.append((box, Qt.AlignmentFlag.AlignCenter, text))
-        return (pg.mkPen(None), QPointF(), QPointF()), [], labels
+        return (pg.mkPen((0, 0, 0, 0)), QPointF(), QPointF()), [], labels
 
 
 class _LaneItem:
@@ -81,6 +81,10 @@ class _Bars(_LaneItem, pg.BarGraphItem):
 
 
 class _Scatter(_LaneItem, pg.ScatterPlotItem):
+    def viewRect(self) -> QRectF:
+        # pyqtgraph leaves out the points beyond this, and a mark may stand over the lane's edge.
+        return self.area.adjusted(0, -self.area.height(), 0, self.area.height())
+
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         # The widget tells it how fine the screen's pixels are.
         super().paint(painter, option, self.getViewWidget())

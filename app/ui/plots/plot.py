@@ -20,7 +20,7 @@ from PySide6.QtWidgets import QGraphicsScene
 
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.lane import TITLE_PX, Lane, TickLabels
-from pulsebench.app.ui.plots.layer import NORMAL, Layer
+from pulsebench.app.ui.plots.layer import NORMAL, Layer, text_width
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale
 from pulsebench.models.signal.inputs import Span
 
@@ -123,10 +123,13 @@ class Plot(pg.GraphicsView):
         self._time_labels.linkedViewChanged(lane)
         self._has_time_axis = True
         area = QRectF(time.left, lane.values.bottom, time.width, AXIS_PX)
-        self._time_labels.show_ticks(time.ticks, area)
         if unit is None:
             unit = "h:min:s" if time.end_s >= 3600 else "min:s"
-        self.front.text(6, area.center().y(), unit)
+        free_from = self.front.text(6, area.center().y(), unit) + 4
+        ticks = [
+            (t, text) for t, text in time.ticks if time.x(t) - text_width(text) / 2 > free_from
+        ]
+        self._time_labels.show_ticks(ticks, area)
 
     def say(self, text: str, colour: str = "") -> None:
         """Write in the middle why there is nothing to see."""

@@ -6,13 +6,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from pulsebench.acquisition.records import USUAL_READING_S
+from pulsebench.acquisition.references import far_from_last, typed_reading
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.edited_marks import misplacement
 from pulsebench.app.edits.audit import title_of
 from pulsebench.app.edits.corrections import ReviewedReading
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
-from pulsebench.app.errors import EXPECTED_ERRORS
+from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.ui.review import dialogs
 from pulsebench.app.ui.review.dialogs import TimeField
 from pulsebench.app.ui.review.document import Review
@@ -124,11 +125,24 @@ class Corrector:
     def add_reading(self) -> None:
         """Ask for a reading that was not entered during the recording, by default at the cursor."""
         values, end = QLineEdit(placeholderText="e.g. 120/80"), TimeField(self._view.cursor_s)
+        doubted: set[str] = set()
+
+        def add(editor: Editor) -> None:
+            reading = typed_reading(values.text(), end.seconds())
+            near = far_from_last(reading, editor.corrections.readings)
+            if near and values.text() not in doubted:
+                doubted.add(values.text())
+                raise WorkflowError(
+                    f"This is far from the reading {near.sbp:g}/{near.dbp:g} at "
+                    f"{precise_clock(near.end_s)}. If it is right, press Add again."
+                )
+            editor.add_reading(values.text(), end.seconds())
+
         self._ask(
             "Add a cuff reading",
             f"It is taken to cover the {USUAL_READING_S:g} s before its end.",
             {"Reading": values, "Ended at": end},
-            lambda editor: editor.add_reading(values.text(), end.seconds()),
+            add,
             "Add",
         )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import missing_signals
 from pulsebench.app.analysis.beat_store import BeatStore
@@ -31,6 +32,7 @@ LIVE_CHOICE = "\0live"
 #: Work that ends sooner is not announced, so that nothing flickers after an edit.
 _PATIENCE_MS = 400
 _CLOSING_S = 10.0
+_UNTIL_RECOVERED = "There are no marks or estimates until the session is recovered."
 
 
 def choice_title(choice: str) -> str:
@@ -220,7 +222,9 @@ class Review(QObject):
             self.shown, self.problem = results[0], " ".join(dict.fromkeys(results[1]))
 
     def _fail(self, error: Exception) -> None:
-        self.shown, self.problem = [], explain(error)
+        # The workspace names the damage, and offers the remedy.
+        damaged = isinstance(error, DamagedSessionError)
+        self.shown, self.problem = [], _UNTIL_RECOVERED if damaged else explain(error)
 
     def _note_cancelled(self) -> None:
         if not self._again:

@@ -165,4 +165,6 @@ def _summary(shown: list[Shown], simulated: bool) -> str:
     rows.append(("No sensor (last calibrating reading)", scores.baseline))
     lines = [f"{name}: {sbp:.1f} / {dbp:.1f} mmHg" for name, (sbp, dbp) in rows]
     counted = f"{scores.count} {'simulated ' * simulated}reading{'s' * (scores.count > 1)}"
-    return "\n".join([f"{scores.question}: mean absolute error over {counted}", *lines])
+    return "\n".join(
+        [f"{scores.question}: mean absolute error over {counted}", *lines, scores.caution]
+    ).strip()

@@ -258,3 +258,12 @@ def test_what_was_seen_live_is_joined_and_scored_before_each_reading(session, ed
     assert [item.error for item in live.readings] == [(5, 0), (46, -2), (45, -8)]
     scores = agreement(live.readings)
     assert (scores.count, scores.errors, scores.baseline) == (2, ((45.5, 5),), (15, 4))
+
+
+def test_an_estimate_too_uncertain_to_show_is_scored_and_the_score_says_so(session, editor, model):
+    assert agreement(analyse(session, model).readings).caution == ""
+    editor.correct_reading(2, 250, 82)
+    readings = analyse(session, model).readings
+    assert readings[2].error is None
+    assert agreement(readings).count == 2
+    assert "1 estimate too uncertain" in agreement(readings).caution

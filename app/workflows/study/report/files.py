@@ -17,6 +17,7 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report.page import render
+from pulsebench.models.estimators.tables import is_too_uncertain
 
 FORMAT_VERSION = 1
 PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"
@@ -25,7 +26,7 @@ _PAIR_COLUMNS = (
     *("setting", "subject", "recording", "time_s", "calibration_age_s"),
     *("reference_sbp", "reference_dbp", "sbp", "dbp", "baseline_sbp", "baseline_dbp"),
     *("sbp_low", "dbp_low", "sbp_high", "dbp_high", "status", "split", "simulated"),
-    *("reference_kind", "non_overlapping"),
+    *("reference_kind", "non_overlapping", "too_uncertain"),
 )
 
 
@@ -108,8 +109,9 @@ def _pair_rows(evaluation: Evaluation) -> Iterator[list[object]]:
             pairs[key][:, :2] for key in ("reference", "estimate", "baseline", "low", "high")
         )
         numbers = np.column_stack([pairs["time_s"], pairs["age_s"], *pressures]).round(3).tolist()
-        for pair, figures in zip(pairs, numbers, strict=True):
+        withheld = is_too_uncertain(pairs["high"] - pairs["estimate"][:, :2]).tolist()
+        for pair, figures, too_uncertain in zip(pairs, numbers, withheld, strict=True):
             names = [setting.value, pair["subject"], pair["recording"]]
             standing = [pair["status"], evaluation.split.value, evaluation.study.simulated]
             kind = [pair["reference_kind"], bool(pair["non_overlapping"])]
-            yield [*names, *figures, *standing, *kind]
+            yield [*names, *figures, *standing, *kind, too_uncertain]

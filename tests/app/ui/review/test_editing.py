@@ -5,6 +5,7 @@ from PySide6.QtTest import QTest
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.ui import theme
 from tests.app.ui.acting import click, until, when_asked
 from tests.app.ui.review.desk import LEFT, PLAIN, cells
 
@@ -238,3 +239,19 @@ def test_an_event_is_changed_removed_and_brought_back(desk):
     assert [event.label for event in desk.review.corrections.events] == ["Rest"]
     desk.press("Ctrl+Z", "Ctrl+Z")
     assert cells(panel.table)[1] == ["0:50", "Event", "Coughed"]
+
+
+def test_an_unlikely_reading_is_added_only_at_the_second_asking(desk):
+    desk.press("Shift+N")
+    assert "far from" in desk.answer(Reading="230/80", Ended_at="0:55")
+    assert len(desk.review.corrections.readings) == 3
+    desk.answer(Reading="230/80")
+    assert desk.review.corrections.readings[1].sbp == 230
+
+
+def test_r_marks_are_painted_when_the_gain_takes_their_peaks_off_the_lane(desk):
+    desk.press("Up", "Up", "Up", "Up")
+    chart = desk.page.chart
+    _, pixel = desk.place_of("r")
+    assert pixel.y() < chart.lanes[0].values.top
+    assert chart.grab().toImage().pixelColor(pixel).name() == theme.colours().ecg
