@@ -4,7 +4,7 @@ from pulsebench.acquisition.cuffs.base import Cuff
 from pulsebench.acquisition.cuffs.ble import BleCuff
 from pulsebench.acquisition.cuffs.gate import CuffRules
 from pulsebench.acquisition.cuffs.par import INFLATION_CODES, VARIANTS, Par
-from pulsebench.acquisition.cuffs.started import StartedCuff
+from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.cuffs.suntech import Suntech
 from pulsebench.acquisition.options import DeviceSettings, Driver, Option, baud_option, build_device
 from pulsebench.acquisition.spec import Spec
@@ -50,13 +50,13 @@ def _ble(settings: DeviceSettings) -> Cuff:
 
 def _suntech(settings: DeviceSettings) -> Cuff:
     port = SerialTransport(settings.address, int(float(settings["baud"])))
-    return StartedCuff(Suntech(port, settings.number("inflate")), _rules(settings))
+    return SerialCuff(Suntech(port, settings.number("inflate")), _rules(settings))
 
 
 def _par(settings: DeviceSettings) -> Cuff:
     variant = VARIANTS[settings["variant"]]
     port = SerialTransport(settings.address, int(settings.number("baud") or variant.baud))
-    return StartedCuff(Par(port, variant, settings["inflate"]), _rules(settings))
+    return SerialCuff(Par(port, variant, settings["inflate"]), _rules(settings))
 
 
 _BLE = Driver(

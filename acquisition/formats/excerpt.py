@@ -7,8 +7,8 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
-from pulsebench.acquisition.formats.survey import SampleSpan, merged
+from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
+from pulsebench.acquisition.runs import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
 
 #: A longer gap is left out of the formats that allow it; a shorter one is cheap to fill.

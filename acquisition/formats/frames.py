@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.contents import FileSignal, SignalReader
+from pulsebench.acquisition.formats.signal_reader import FileSignal, SignalReader
 from pulsebench.acquisition.stream import Samples
 
 Counts = NDArray[np.signedinteger]

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.excerpt import Excerpt
-from pulsebench.acquisition.formats.survey import SampleSpan, merged, runs_of, uncovered
+from pulsebench.acquisition.formats.signal_reader import Progress
+from pulsebench.acquisition.runs import SampleSpan, merged, runs_of, uncovered
 from pulsebench.acquisition.stream import Samples
 
 _MOST_LEVELS = 200_000

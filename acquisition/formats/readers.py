@@ -4,9 +4,9 @@ from pathlib import Path
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.contents import Progress, SignalReader, no_progress
 from pulsebench.acquisition.formats.edf.reader import EdfReader
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.signal_reader import Progress, SignalReader, no_progress
 from pulsebench.acquisition.formats.signal_tables.reader import TableReader
 from pulsebench.acquisition.formats.text import NotTextError
 from pulsebench.acquisition.formats.wfdb.reader import WfdbReader

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats import column_names
-from pulsebench.acquisition.formats.contents import FileSignal
 from pulsebench.acquisition.formats.options import NONE
+from pulsebench.acquisition.formats.signal_reader import FileSignal
 from pulsebench.acquisition.stream import Role
 
 _ECG = "ecg|ekg|экг|екг|electrocardiogram"

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from pulsebench.acquisition.formats.contents import Progress, SignalReader, no_progress
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.readers import open_reader
 from pulsebench.acquisition.formats.roles import ask_for, assign_roles
+from pulsebench.acquisition.formats.signal_reader import Progress, SignalReader, no_progress
 from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
 
 _MILLIVOLTS = {"mv": 1.0, "uv": 1e-3, "μv": 1e-3, "v": 1e3}

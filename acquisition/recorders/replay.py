@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pulsebench.acquisition.errors import ImpossibleValueError
-from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, RecorderOutput
 from pulsebench.acquisition.recorders.paced import PacedRecorder
 from pulsebench.acquisition.records import (
@@ -16,6 +15,7 @@ from pulsebench.acquisition.records import (
     EventKind,
     ReadingSource,
 )
+from pulsebench.acquisition.runs import runs_of
 from pulsebench.acquisition.stream import Role, Samples, SignalSource
 
 #: From an arterial waveform and its rate to SBP, DBP and mean; None if the line is not sound.

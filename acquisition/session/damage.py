@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pulsebench.acquisition.errors import DamagedSessionError
-from pulsebench.acquisition.formats.survey import SampleSpan
+from pulsebench.acquisition.runs import SampleSpan
 from pulsebench.acquisition.session.session import Session
 
 #: What the user calls the content of each table that cannot be made again.

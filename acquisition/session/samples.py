@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.errors import DamagedSessionError, SessionError
-from pulsebench.acquisition.formats.survey import SampleSpan, merged, uncovered
+from pulsebench.acquisition.runs import SampleSpan, merged, uncovered
 from pulsebench.acquisition.session.database import Database
 from pulsebench.acquisition.stream import Samples
 

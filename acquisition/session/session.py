@@ -20,13 +20,14 @@ from pulsebench.acquisition.records import (
     ReadingSource,
     Subject,
 )
+from pulsebench.acquisition.runs import SampleSpan
 from pulsebench.acquisition.session.clockmap import ClockMap
 from pulsebench.acquisition.session.database import Database, create_file, refuse_existing
 from pulsebench.acquisition.session.description import UNREADABLE, parse_description
 from pulsebench.acquisition.session.lock import WriteLock
 from pulsebench.acquisition.session.overview import Envelope, EnvelopeCache
 from pulsebench.acquisition.session.results import ResultStore
-from pulsebench.acquisition.session.samples import SampleSpan, SampleStore
+from pulsebench.acquisition.session.samples import SampleStore
 from pulsebench.acquisition.session.schema import FORMAT_OF_EDIT
 from pulsebench.acquisition.stream import Samples, StreamInfo
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulsebench.acquisition.formats.tables import read_table
+from pulsebench.acquisition.formats.tabular.small_table import read_table
 from pulsebench.acquisition.session.schema import SUFFIX as SESSION_SUFFIX
 from pulsebench.app.errors import WorkflowError
 

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QFileDialog, QMainWindow, QStackedWidget, QWidget
 
+from pulsebench.acquisition.formats.readers import SIGNAL_SUFFIXES
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.files.work_dialog import file_filter
 from pulsebench.app.ui.header import Header
 from pulsebench.app.ui.menus import add_menus
 from pulsebench.app.ui.record.banners import AlarmBanner, EntryBanner
@@ -24,10 +26,7 @@ if TYPE_CHECKING:
     from pulsebench.app.ui.review.workspace import ReviewWorkspace
     from pulsebench.app.ui.study.workspace import StudyWorkspace
 
-_FILE_KINDS = (
-    f"Sessions and recordings (*{SUFFIX} *.hea *.edf *.bdf *.csv *.tsv *.txt *.xlsx *.gz);;"
-    "All files (*)"
-)
+_FILE_KINDS = file_filter("Sessions and recordings", (SUFFIX, *SIGNAL_SUFFIXES))
 
 
 class MainWindow(QMainWindow):

@@ -13,7 +13,7 @@ import psutil
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from pulsebench.acquisition.cuffs.started import StartedCuff
+from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.protocol import parse_protocol
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
@@ -68,8 +68,8 @@ def emulate(pipe, total, speed):
 def watch(path, rig, total):
     """Record; return each hour's memory in MB, and in two hours each frame's CPU time in s."""
     memory, frames, painted = defaultdict(list), ([], []), []
-    open_cuff, paint = StartedCuff.open, Sweep.paintEvent
-    StartedCuff.open = lambda cuff: open_cuff(hurry(cuff))
+    open_cuff, paint = SerialCuff.open, Sweep.paintEvent
+    SerialCuff.open = lambda cuff: open_cuff(hurry(cuff))
     protocol = parse_protocol(f"[Day]\nduration = {total // 1000} s\ncuff every = 5 min", "Soak")
 
     def paint_and_note(sweep, event):

@@ -32,7 +32,7 @@ class VirtualTime:
         monkeypatch.setattr(clock, "time", wall)
 
     def open(self, cuff):
-        """Open a `StartedCuff` whose waits all take virtual time."""
+        """Open a `SerialCuff` whose waits all take virtual time."""
         serve = cuff._run
 
         def run():

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats import column_names
 from pulsebench.acquisition.formats.options import NONE
-from pulsebench.acquisition.formats.tables import SmallTable
 from pulsebench.acquisition.formats.tabular.dates import parse_stamp
+from pulsebench.acquisition.formats.tabular.small_table import SmallTable
 
 BOTH_PRESSURES = re.compile(r"(\d{1,3}(?:[.,]\d+)?) ?[/\\] ?(\d{1,3}(?:[.,]\d+)?)(?: ?mm ?hg)?")
 

@@ -19,10 +19,10 @@ from pulsebench.acquisition.formats.cuff_logs.columns import (
 )
 from pulsebench.acquisition.formats.cuff_logs.times import TimeColumn, When
 from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
-from pulsebench.acquisition.formats.tables import SmallTable, read_table
 from pulsebench.acquisition.formats.tabular.dates import ask_date_order, fitting_orders, parse_stamp
 from pulsebench.acquisition.formats.tabular.numbers import is_number, parse_number
 from pulsebench.acquisition.formats.tabular.raw_table import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
+from pulsebench.acquisition.formats.tabular.small_table import SmallTable, read_table
 from pulsebench.acquisition.formats.text import TextFile
 from pulsebench.acquisition.records import (
     MMHG_PER_KPA,

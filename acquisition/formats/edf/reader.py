@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.annotations import is_derived, reading_in
-from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
 from pulsebench.acquisition.formats.edf import spec
 from pulsebench.acquisition.formats.frames import (
     Counts,
@@ -27,6 +26,7 @@ from pulsebench.acquisition.formats.frames import (
     read_bytes,
 )
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Samples
 

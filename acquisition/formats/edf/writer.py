@@ -14,10 +14,10 @@ from urllib.parse import quote
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.edf import spec
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.quantization import ChannelLevels, Rounding, find_levels
+from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.records import Event
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

@@ -10,8 +10,8 @@ import numpy as np
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import column_names, limits
-from pulsebench.acquisition.formats.contents import FileSignal, Progress, SignalReader
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
+from pulsebench.acquisition.formats.signal_reader import FileSignal, Progress, SignalReader
 from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, find_layout
 from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, find_metadata
 from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import SampleCounter

@@ -11,7 +11,7 @@ import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.contents import PIECE_VALUES, Progress
+from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, TableLayout
 from pulsebench.acquisition.formats.tabular.dates import (
     DAY_S,

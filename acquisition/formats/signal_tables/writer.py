@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.csv_out import (
     SpelledColumn,
     csv_bytes,
@@ -16,6 +15,7 @@ from pulsebench.acquisition.formats.csv_out import (
     spell_numbers,
 )
 from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.formats.signal_tables.metadata import OWN_KEY
 from pulsebench.acquisition.stream import Role, Samples
 

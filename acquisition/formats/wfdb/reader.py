@@ -11,7 +11,6 @@ import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.frames import (
     Counts,
     FrameCounts,
@@ -20,6 +19,7 @@ from pulsebench.acquisition.formats.frames import (
     read_bytes,
 )
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.formats.wfdb.header import (
     ABSENT,
     BITS,

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.contents import Progress
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.quantization import (
     ON_STEP,
@@ -20,9 +19,10 @@ from pulsebench.acquisition.formats.quantization import (
     Rounding,
     find_levels,
 )
-from pulsebench.acquisition.formats.survey import SampleSpan
+from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.formats.wfdb.header import ABSENT, SIMULATED
 from pulsebench.acquisition.records import Event
+from pulsebench.acquisition.runs import SampleSpan
 
 #: A time in seconds, a code, a signal's number from 0, and a text.
 Annotation = tuple[float, int, int, str]

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import SessionError
-from pulsebench.acquisition.formats.survey import SampleSpan, merged, uncovered
 from pulsebench.acquisition.records import Gap
+from pulsebench.acquisition.runs import SampleSpan, merged, uncovered
 from pulsebench.acquisition.session.salvage.description import find_description
 from pulsebench.acquisition.session.salvage.inventory import Inventory
 from pulsebench.acquisition.session.salvage.pages import PageFile

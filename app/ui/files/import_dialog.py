@@ -8,11 +8,11 @@ from PySide6.QtCore import QDateTime, Qt
 from PySide6.QtWidgets import QCheckBox, QDateTimeEdit, QFileDialog, QLineEdit, QSlider, QWidget
 
 from pulsebench.acquisition.errors import AmbiguousInputError
-from pulsebench.acquisition.formats.contents import SignalReader
 from pulsebench.acquisition.formats.limits import RATE_LIMITS_HZ
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
 from pulsebench.acquisition.formats.readers import SIGNAL_SUFFIXES, open_reader
 from pulsebench.acquisition.formats.roles import assign_roles
+from pulsebench.acquisition.formats.signal_reader import SignalReader
 from pulsebench.acquisition.formats.signals import SignalFile
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.stream import Role

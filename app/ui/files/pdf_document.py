@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QBuffer, QIODevice, QLineF, QMarginsF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QPageSize, QPainter, QPainterPath, QPdfWriter, QPen
 
-from pulsebench.acquisition.formats.survey import runs_of
+from pulsebench.acquisition.runs import runs_of
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale
 from pulsebench.models.signal.inputs import Floats

@@ -16,7 +16,7 @@ from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, padded_range, seconds_text
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text
-from pulsebench.app.workflows.files.export import digest
+from pulsebench.app.workflows.files.export import summary_content
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.models.signal.inputs import Span
 
@@ -57,7 +57,7 @@ def _title(pdf: PdfDocument, labelled: LabelledSession) -> None:
     pdf.write(rect, RESEARCH_ONLY, RIGHT, colours.warning)
     pdf.y += 4
     pdf.font(10)
-    for name, text in digest.facts(labelled).items():
+    for name, text in summary_content.facts(labelled).items():
         rect = pdf.take(15)
         pdf.write(rect, name, LEFT, colours.muted)
         pdf.write(rect.adjusted(70, 0, 0, 0), text)
@@ -88,7 +88,7 @@ def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Spa
 
 
 def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
-    rows, caution = digest.error_rows(labelled)
+    rows, caution = summary_content.error_rows(labelled)
     pdf.heading("Error against the readings", 64, "Each estimate is made without its reading.")
     pdf.table(
         ("Mean absolute error, mmHg", "Systolic", "Diastolic", "Readings"), rows, (3, 1, 1, 1)
@@ -104,19 +104,19 @@ def _quality(pdf: PdfDocument, labelled: LabelledSession) -> None:
     excluded = [(r.start_s, r.end_s) for r in labelled.remarks if r.kind == "excluded"]
     for spans, colour in (
         ([(0, labelled.duration_s)], colours.alarm),
-        (list(digest.answered_spans(labelled)), colours.accent),
+        (list(summary_content.answered_spans(labelled)), colours.accent),
         (excluded, colours.disabled),
     ):
         starts_s, ends_s = np.reshape(spans, (-1, 2)).T
         lane.bars(starts_s, ends_s, np.zeros(len(spans)), np.ones(len(spans)), QColor(colour))
     pdf.y += 4
     pdf.font(10)
-    for line in digest.quality_lines(labelled):
+    for line in summary_content.quality_lines(labelled):
         pdf.write(pdf.take(15), line)
 
 
 def _examples(pdf: PdfDocument, labelled: LabelledSession) -> None:
-    examples = digest.example_beats(labelled)
+    examples = summary_content.example_beats(labelled)
     pdf.heading(
         "Example beats",
         170,
@@ -126,7 +126,7 @@ def _examples(pdf: PdfDocument, labelled: LabelledSession) -> None:
         pdf.write(pdf.take(16), "No clean beats were found.", LEFT, pdf.colours.muted)
         return
     area, apart = pdf.take(170), 18
-    width = (area.width() + apart) / digest.EXAMPLE_COUNT
+    width = (area.width() + apart) / summary_content.EXAMPLE_COUNT
     for place, example in enumerate(examples):
         left, top = area.left() + place * width, area.top() + 18
         pdf.font(10)
@@ -143,7 +143,7 @@ def _examples(pdf: PdfDocument, labelled: LabelledSession) -> None:
             top += height
 
 
-def _marks(pdf: PdfDocument, lane: PaperLane, example: digest.Example, name: str) -> None:
+def _marks(pdf: PdfDocument, lane: PaperLane, example: summary_content.Example, name: str) -> None:
     for column, title in ({"r_s": "R"} if name == "ecg" else _POINTS).items():
         time_s = example.marks_s[column]
         value = float(np.interp(time_s, example.times_s, example.waves[name], np.nan, np.nan))
@@ -163,7 +163,7 @@ def _readings(pdf: PdfDocument, labelled: LabelledSession) -> None:
     if not labelled.readings:
         pdf.write(pdf.take(16), "There are no readings.", LEFT, pdf.colours.muted)
     header = ("Time", "Reading", "Source", "Estimate without it", "Error", "Remark")
-    pdf.table(header, digest.reading_rows(labelled), (1, 1, 1, 1.6, 1.3, 3.2))
+    pdf.table(header, summary_content.reading_rows(labelled), (1, 1, 1, 1.6, 1.3, 3.2))
 
 
 def _remarks(pdf: PdfDocument, labelled: LabelledSession) -> None:

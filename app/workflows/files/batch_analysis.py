@@ -13,7 +13,7 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
-from pulsebench.app.file_names import numbered
+from pulsebench.app.file_names import numbered, unreserved
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.log import start_logging
@@ -63,7 +63,13 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
             names = numbered(f"{path.absolute().parent.name}-{name}", "-")
             name = next(n for n in names if n.casefold() not in taken)
             taken.add(name.casefold())
-        jobs.append(Job(path, folder / f"{name}.beats.csv", folder / f"{name}.estimates.csv"))
+        jobs.append(
+            Job(
+                path,
+                folder / unreserved(f"{name}.beats.csv"),
+                folder / unreserved(f"{name}.estimates.csv"),
+            )
+        )
     for output in (path for job in jobs for path in (job.beats_path, job.estimates_path)):
         if os.path.normcase(output.resolve()) in inputs:
             raise WorkflowError(f"{output} is an input and would be replaced. Use another --out.")

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.formats.atomic import new_file
-from pulsebench.acquisition.formats.contents import PIECE_VALUES
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
-from pulsebench.acquisition.formats.survey import runs_of
 from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.runs import runs_of
 from pulsebench.acquisition.session.database import refuse_existing
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.recordings.cuff_placement import place_cuff_file

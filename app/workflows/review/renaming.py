@@ -1,7 +1,6 @@
 """Gives a session another name, with the cuff file that belongs to it."""
 
 from contextlib import ExitStack
-from itertools import count
 from pathlib import Path
 
 from pulsebench.acquisition.session.database import refuse_existing
@@ -9,6 +8,7 @@ from pulsebench.acquisition.session.lock import WriteLock
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.errors import WorkflowError
+from pulsebench.app.file_names import numbered
 from pulsebench.app.recordings.inputs import cuff_file_beside
 
 
@@ -17,7 +17,7 @@ def corrected_path(session: Session) -> Path | None:
     path, stem = session.path, corrected_stem(session)
     if stem == path.stem:
         return None
-    paths = (path.with_stem(f"{stem}_{n}" if n > 1 else stem) for n in count(1))
+    paths = map(path.with_stem, numbered(stem))
     # A session would take a cuff file of its name for its own.
     return next(p for p in paths if _is_same(p, path) or not (p.exists() or cuff_file_beside(p)))
 

@@ -18,10 +18,10 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from pulsebench.acquisition.cuffs import gate, started
+from pulsebench.acquisition.cuffs import gate, serial_cuff
 from pulsebench.acquisition.cuffs.base import CuffState, Measurement
 from pulsebench.acquisition.cuffs.par import VARIANTS, Par
-from pulsebench.acquisition.cuffs.started import StartedCuff
+from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.cuffs.suntech import Suntech
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.protocol import parse_protocol
@@ -125,7 +125,7 @@ class Bench(RuleBasedStateMachine):
         super().__init__()
         self.driver, self.patch = driver, pytest.MonkeyPatch()
         self.patch.setattr(gate, "_histories", {})
-        self.patch.setattr(started, "_IDLE_WAIT_S", 0.4)  # Fewer turns of the idle loop.
+        self.patch.setattr(serial_cuff, "_IDLE_WAIT_S", 0.4)  # Fewer turns of the idle loop.
         self.time = VirtualTime(self.patch)
         self.cable = VirtualCable(self.time)
         self.module = witness(driver)(link=self.cable, clock=lambda: self.time.now_s)
@@ -172,7 +172,7 @@ class Bench(RuleBasedStateMachine):
         self.cuff.request(automatic=True)
 
     def connect(self):
-        cuff = StartedCuff(DRIVERS[self.driver](self.cable), self.rules)
+        cuff = SerialCuff(DRIVERS[self.driver](self.cable), self.rules)
         try:
             self.time.open(cuff)
         except DeviceError:

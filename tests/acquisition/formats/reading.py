@@ -7,7 +7,7 @@ import numpy as np
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import open_signals
-from pulsebench.acquisition.formats.survey import runs_of
+from pulsebench.acquisition.runs import runs_of
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 
 

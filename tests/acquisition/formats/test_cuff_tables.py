@@ -7,7 +7,7 @@ import pytest
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats.cuff_logs.reader import read_cuff_log
 from pulsebench.acquisition.formats.options import CuffOptions
-from pulsebench.acquisition.formats.tables import read_table
+from pulsebench.acquisition.formats.tabular.small_table import read_table
 
 MOMENTS = (datetime(2024, 3, 25, 12, 5), datetime(2024, 3, 25, 21, 45), datetime(2024, 3, 26, 0, 5))
 EXPECTED = [(moment, 120 + i, 80 - i) for i, moment in enumerate(MOMENTS)]

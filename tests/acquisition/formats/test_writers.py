@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulsebench.acquisition.formats import excerpt as excerpt_module
-from pulsebench.acquisition.formats.contents import no_progress
 from pulsebench.acquisition.formats.edf.writer import write_edf
+from pulsebench.acquisition.formats.signal_reader import no_progress
 from pulsebench.acquisition.formats.signal_tables.writer import write_physio, write_signals_csv
 from pulsebench.acquisition.formats.signals import open_signals
 from pulsebench.acquisition.formats.wfdb.writer import (

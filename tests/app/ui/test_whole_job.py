@@ -13,7 +13,7 @@ from PySide6.QtGui import QDesktopServices, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog
 
-from pulsebench.acquisition.cuffs.started import StartedCuff
+from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.transports import serial_port
 from pulsebench.acquisition.transports.serial_port import Port
@@ -156,8 +156,8 @@ def test_the_whole_job(qtbot, monkeypatch):
     board = EmulatedRecorder("bitalino", looped(SIGNALS), speed=SPEED)
     cuff = EmulatedSuntech(lambda: (sbp := next(pressures), sbp - 42), reading_s=0.6)
     monkeypatch.setenv("PULSEBENCH_JOBS", "1")
-    open_cuff = StartedCuff.open
-    monkeypatch.setattr(StartedCuff, "open", lambda cuff: open_cuff(hurry(cuff)))
+    open_cuff = SerialCuff.open
+    monkeypatch.setattr(SerialCuff, "open", lambda cuff: open_cuff(hurry(cuff)))
     monkeypatch.setattr(discovery, "SCAN_S", 0.2)
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
     monkeypatch.setattr(serial_port, "find_ports", lambda: [Port(board.link.address, "BITalino")])

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pulsebench.acquisition.errors import SessionError
-from pulsebench.acquisition.session.samples import uncovered
+from pulsebench.acquisition.runs import uncovered
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import StreamInfo
 from pulsebench.app.errors import WorkflowError

@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.formats.contents import PIECE_VALUES
-from pulsebench.acquisition.formats.deferred import DeferringFile
+from pulsebench.acquisition.formats.deferring_file import DeferringFile
 from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.references import line_reference, spans_with_samples

@@ -21,10 +21,10 @@ from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.app.version import VERSION
-from pulsebench.app.workflows.files.export.digest import example_beats
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.export.run import export
+from pulsebench.app.workflows.files.export.summary_content import example_beats
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.progress import Cancelled, no_progress
 from tests.app.workflows.files.making import (

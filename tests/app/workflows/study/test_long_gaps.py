@@ -9,7 +9,7 @@ from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.analysis.references import line_reference, spans_with_samples
-from pulsebench.app.workflows.files.export.digest import answered_spans
+from pulsebench.app.workflows.files.export.summary_content import answered_spans
 from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.estimators.tables import blank_estimates

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pulsebench.acquisition import clock
 from pulsebench.acquisition.clock import host_seconds
-from pulsebench.acquisition.cuffs import gate, module, par, started, suntech
+from pulsebench.acquisition.cuffs import gate, module, par, serial_cuff, suntech
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState, FailedMeasurement, Measurement
 from pulsebench.acquisition.cuffs.gate import CuffHistory, CuffRules, Gate
 from pulsebench.acquisition.cuffs.module import Failure, Fill, ModuleResult, Severity
@@ -32,7 +32,7 @@ def watched(spec, **rules):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(started, "CHECK_EVERY_S", 0.1)
+    monkeypatch.setattr(serial_cuff, "CHECK_EVERY_S", 0.1)
     monkeypatch.setattr(gate, "DEFLATION_S", 0.3)
 
 
@@ -141,7 +141,7 @@ def test_only_a_harmless_failure_is_retried_and_only_once(emulator, errors, star
 
 
 def test_a_cuff_that_is_plugged_back_in_is_deflated_and_not_started(monkeypatch):
-    monkeypatch.setattr(started, "RETRY_EVERY_S", 0.05)
+    monkeypatch.setattr(serial_cuff, "RETRY_EVERY_S", 0.05)
     with EmulatedPar(reading_s=100) as cuff, watched(cuff.spec) as watch:
         watch.device.request()
         watch.until(lambda: cuff.starts)

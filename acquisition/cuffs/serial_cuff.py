@@ -43,7 +43,7 @@ class _UnsafeError(Exception):
     """The reading has passed a limit."""
 
 
-class StartedCuff(Cuff):
+class SerialCuff(Cuff):
     """Runs a `CuffModule` behind a `Gate`.
 
     The line's lock also guards the gate, so that no start slips out just after an abort.
