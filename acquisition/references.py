@@ -71,6 +71,13 @@ def place(
     """Put a cuff's report on the signal's time axis.
 
     A record from before the start may be another person's, so it is kept only as text.
+
+    Parameters
+    ----------
+    to_signal
+        Turns `host_seconds` into seconds of the recording.
+    now_s
+        The present, in seconds of the recording.
     """
     if isinstance(report, UnplacedRecord):
         return Event(now_s, now_s, report.text, EventKind.DEVICE)

@@ -1,6 +1,7 @@
 """The import rules."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -57,3 +58,13 @@ def test_import_rule(part):
         if name.startswith(FORBIDDEN[part])
     ]
     assert broken == []
+
+
+def test_no_two_classes_share_a_name():
+    files = [
+        file for top in ("acquisition", "app", "models") for file in (ROOT / top).rglob("*.py")
+    ]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

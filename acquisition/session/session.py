@@ -79,7 +79,15 @@ class Session:
         started_at: datetime | None,
         details: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Make a new session to append to. An existing file is never replaced."""
+        """Make a new session to append to. An existing file is never replaced.
+
+        Parameters
+        ----------
+        started_at
+            The wall-clock time of the first sample, if known.
+        details
+            Anything else to store with it, in a form that JSON can hold.
+        """
         meta = {
             "stream": asdict(info),
             "subject": asdict(subject),
@@ -173,11 +181,25 @@ class Session:
         self._database.check_table(table)
 
     def envelope(self, start: int, stop: int, bins: int) -> Envelope:
-        """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds."""
+        """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds.
+
+        Parameters
+        ----------
+        start, stop
+            Sample indices.
+        """
         return self._overview.envelope(start, stop, bins)
 
     def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
-        """Store samples from index ``start``; any instants skipped become a gap."""
+        """Store samples from index ``start``; any instants skipped become a gap.
+
+        Parameters
+        ----------
+        samples
+            Shape (instants, channels).
+        gap_reason
+            Why any instants before ``start`` were lost.
+        """
         if self.finished:
             raise SessionError(f"{self.path} is finished; no samples can be added to it.")
         with self.transaction():

@@ -93,7 +93,13 @@ class StagedAnalysis:
     def estimation(
         self, model: Model, corrections: Corrections, progress: Progress = no_progress
     ) -> Estimation:
-        """Return a model's estimates, and each reading beside the one made without it."""
+        """Return a model's estimates, and each reading beside the one made without it.
+
+        Parameters
+        ----------
+        corrections
+            The readings and edits in force.
+        """
         flags = corrections.calibrating
         readings = [to_reading(r) for r in corrections.readings]
         inputs = self._windows_key(model.method, corrections).inputs

@@ -27,10 +27,9 @@ _LAST_LINES_S = 0.3
 _CORRECT = re.compile(r"correct\s+(?:#(\d{1,6})\s+)?(\d.*)")
 _WITHDRAW = re.compile(r"withdraw(?:\s+#?(\d{1,6}))?")
 _AMEND_ADVICE = "'withdraw', or 'correct' and the right reading"
-_HOLD_ADVICE = (
-    "Check the volunteer and the cuff. Then type 'clear' to go on, "
-    "or 'measure' to go on with a reading."
-)
+_HOLD_ADVICE = "Check the volunteer and the cuff. Then type 'clear' to go on."
+#: What someone in a hurry may type in place of ``abort``.
+_MEANS_ABORT = re.compile(r"abort(?![a-z])|(stop|deflate)( the)? cuff\b|deflate\W*$")
 
 
 def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
@@ -183,14 +182,19 @@ class _Keyboard:
         """Carry out an order, and return whether it was one."""
         monitor = self._monitor
         orders = {"measure": monitor.measure, "abort": monitor.abort, "stop": monitor.ended.set}
+        if word not in orders and monitor.can_inflate and _MEANS_ABORT.match(word):
+            monitor.abort()
+            _say("The cuff was told to deflate.")
+            return False  # It may be an event's label as well.
         if word == "measure" and monitor.ended.is_set():
             _say("refused: The recording has ended.")
+        # A script may send this at intervals, so it never ends a hold.
+        elif word == "measure" and monitor.cuff_hold:
+            _say(f"refused: The cuff is on hold. {_HOLD_ADVICE}")
         # Only a hold that has been shown can be answered.
-        elif self._reporter.hold_told and word in ("clear", "measure"):
+        elif word == "clear" and self._reporter.hold_told:
             if not monitor.clear_hold():
                 _say(f"refused: {HOLD_STAYS}")
-            elif word == "measure":
-                monitor.measure()
         elif word in orders:
             orders[word]()
         elif found := _CORRECT.fullmatch(word):

@@ -33,7 +33,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Placement:
+class CuffPlacement:
     """A cuff file laid against a recording."""
 
     log: CuffLog
@@ -73,7 +73,7 @@ class Placement:
 
 def place_cuff_file(
     path: Path, source: SignalSource, options: CuffOptions | None = None, offset_s: float = 0.0
-) -> Placement:
+) -> CuffPlacement:
     """Read a cuff file and place its readings in a recording.
 
     Parameters
@@ -100,7 +100,7 @@ def place_cuff_file(
         _seconds(path, source, [r.end for r in log.readings], offset_s),
     )
     placed = (_placed(*row, duration_s) for row in zip(log.readings, *times, strict=True))
-    return Placement(log, tuple(placed), duration_s, offset_s)
+    return CuffPlacement(log, tuple(placed), duration_s, offset_s)
 
 
 def _placed(logged: LoggedReading, start_s: float, end_s: float, duration_s: float) -> Placed:

@@ -13,7 +13,7 @@ from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.recordings.cuff_placement import Placement, place_cuff_file
+from pulsebench.app.recordings.cuff_placement import CuffPlacement, place_cuff_file
 from pulsebench.app.wording import counted
 from pulsebench.models.progress import Progress, no_progress
 
@@ -79,7 +79,7 @@ def cuff_file_beside(path: Path) -> Path | None:
     return next(filter(Path.is_file, map(path.with_name, names)), None)
 
 
-def outside_warnings(cuff_file: Path, placement: Placement) -> list[str]:
+def outside_warnings(cuff_file: Path, placement: CuffPlacement) -> list[str]:
     """Return what the user should know about a cuff file that was read unasked."""
     warnings = placement.warnings()
     if placement.outside_count:

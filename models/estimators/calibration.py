@@ -233,7 +233,13 @@ def windows_of_readings(windows: Windows, readings: Sequence[Reading]) -> NDArra
 
 
 def estimate(model: "Model", windows: Windows, readings: Iterable[Reading] = ()) -> Estimates:
-    """Return an estimate, or the reason for none, for each window of a recording."""
+    """Return an estimate, or the reason for none, for each window of a recording.
+
+    Parameters
+    ----------
+    readings
+        In any order. Each calibrates the windows that end after it.
+    """
     return Calibrator(model, readings).push(windows)
 
 

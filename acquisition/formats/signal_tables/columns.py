@@ -39,7 +39,7 @@ class CellType(Enum):
 
 
 @dataclass(frozen=True)
-class TableColumn:
+class FileColumn:
     """One column of the file.
 
     Attributes
@@ -75,7 +75,7 @@ class TableLayout:
         The lines above the header.
     """
 
-    fields: tuple[TableColumn, ...]
+    fields: tuple[FileColumn, ...]
     first_line: int
     width: int
     titles: tuple[str, ...]
@@ -183,12 +183,12 @@ def _header(
 
 def _field(
     place: int, header: Sequence[str], units: Sequence[str], cells: Sequence[str]
-) -> TableColumn:
+) -> FileColumn:
     name = " ".join(header[place].split())[:80] if place < len(header) else ""
     unit = units[place] if place < len(units) else ""
     head = tuple(cell for cell in cells if not is_missing(cell))
     unit = unit or column_names.split_unit(name)[1]
-    return TableColumn(place, name or f"column {place + 1}", bool(name), unit, _kind(head), head)
+    return FileColumn(place, name or f"column {place + 1}", bool(name), unit, _kind(head), head)
 
 
 def _kind(cells: Sequence[str]) -> CellType:
@@ -201,8 +201,8 @@ def _kind(cells: Sequence[str]) -> CellType:
 
 
 def _with_decimal_marks(
-    table: RawTable, fields: Sequence[TableColumn], options: TableOptions
-) -> list[TableColumn]:
+    table: RawTable, fields: Sequence[FileColumn], options: TableOptions
+) -> list[FileColumn]:
     if options.decimal:
         mark = "," if options.decimal == "comma" else "."
         return [replace(field, decimal=mark) for field in fields]

@@ -12,7 +12,7 @@ from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import column_names, limits
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
 from pulsebench.acquisition.formats.signal_reader import FileSignal, Progress, SignalReader
-from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, find_layout
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, FileColumn, find_layout
 from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, find_metadata
 from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import SampleCounter
 from pulsebench.acquisition.formats.signal_tables.row_parser import RowParser, StampReader
@@ -132,7 +132,7 @@ class TableReader(SignalReader):
         self._spool.close()
 
     def _pick_signals(
-        self, parser: RowParser, timers: Sequence[TableColumn | None], about: TableMetadata
+        self, parser: RowParser, timers: Sequence[FileColumn | None], about: TableMetadata
     ) -> None:
         self.simulated = about.simulated
         self._kept, self.columns = [], []
@@ -174,7 +174,7 @@ def _is_none(choice: str | None) -> bool:
     return choice is not None and choice.strip().casefold() == NONE
 
 
-def _renamed(field: TableColumn, about: TableMetadata) -> TableColumn:
+def _renamed(field: FileColumn, about: TableMetadata) -> FileColumn:
     if field.place >= len(about.names):
         return field
     unit = about.units.get(field.place, "")
@@ -182,8 +182,8 @@ def _renamed(field: TableColumn, about: TableMetadata) -> TableColumn:
 
 
 def _time_fields(
-    path: Path, fields: Sequence[TableColumn], options: ReadOptions, about: TableMetadata
-) -> tuple[TableColumn | None, TableColumn | None]:
+    path: Path, fields: Sequence[FileColumn], options: ReadOptions, about: TableMetadata
+) -> tuple[FileColumn | None, FileColumn | None]:
     """Return the column of times and the sample counter."""
     if _is_none(options.time):
         return None, None
@@ -214,14 +214,14 @@ def _time_fields(
     return next(iter(timers), None), next(iter(counters), None)
 
 
-def _is_counter(field: TableColumn) -> bool:
+def _is_counter(field: FileColumn) -> bool:
     named_so = _COUNTER_NAME.fullmatch(column_names.phrase(field.name))
     return bool(named_so if field.named else not field.place) and SampleCounter.counts(
         _values(field)
     )
 
 
-def _is_named_time(field: TableColumn) -> bool:
+def _is_named_time(field: FileColumn) -> bool:
     words = column_names.words(field.name)
     if not (_TIME_NAME.search(" ".join(words)) or column_names.key(field.name) in UNIT_WORDS):
         return False
@@ -232,7 +232,7 @@ def _is_named_time(field: TableColumn) -> bool:
     )
 
 
-def _values(field: TableColumn) -> Samples:
+def _values(field: FileColumn) -> Samples:
     return np.array([parse_number(cell, field.decimal) for cell in field.head], float)
 
 

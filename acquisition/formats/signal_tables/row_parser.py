@@ -12,7 +12,7 @@ import numpy as np
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
-from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn, TableLayout
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, FileColumn, TableLayout
 from pulsebench.acquisition.formats.tabular.dates import (
     DAY_S,
     ask_date_order,
@@ -72,7 +72,7 @@ class StampReader:
     """
 
     def __init__(
-        self, table: RawTable, field: TableColumn, layout: TableLayout, date_order: str | None
+        self, table: RawTable, field: FileColumn, layout: TableLayout, date_order: str | None
     ) -> None:
         dated = [field, *(f for f in layout.fields if f.kind is CellType.DATE)]
         stamps = [s for f in dated for s in map(parse_stamp, f.head) if s]
@@ -137,7 +137,7 @@ class RowParser:
         self,
         table: RawTable,
         layout: TableLayout,
-        fields: Sequence[TableColumn],
+        fields: Sequence[FileColumn],
         stamps: StampReader | None,
         *,
         timed: bool,

@@ -9,7 +9,7 @@ import numpy as np
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats import column_names, limits
 from pulsebench.acquisition.formats.options import SECONDS_PER_UNIT, ReadOptions
-from pulsebench.acquisition.formats.signal_tables.columns import CellType, TableColumn
+from pulsebench.acquisition.formats.signal_tables.columns import CellType, FileColumn
 from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import (
     Floats,
     SampleCounter,
@@ -71,7 +71,7 @@ class RowTimes:
         self,
         path: Path,
         spool: RowSpool,
-        clock: tuple[int, TableColumn] | None,
+        clock: tuple[int, FileColumn] | None,
         counter: int | None,
         options: ReadOptions,
     ) -> None:

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.cli.numbers import positive
 from pulsebench.app.errors import WorkflowError
@@ -35,7 +36,11 @@ def _open(arguments: Namespace) -> None:
     path: Path | None = arguments.session
     # Says what is wrong with it before any window opens. With no console, the window says it.
     if path and sys.stderr and (path.suffix.lower() == SUFFIX or not path.exists()):
-        Session.open(path).close()
+        try:
+            Session.open(path).close()
+        except DamagedSessionError:
+            if not _has_display():
+                raise  # Otherwise the window offers to recover it.
     if not _has_display():
         raise WorkflowError(
             "There is no display to open the window on. 'pulsebench demo' runs without one, "

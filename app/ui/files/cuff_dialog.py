@@ -15,7 +15,7 @@ from pulsebench.acquisition.formats.cuff_logs.reader import (
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, NONE, CuffOptions
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.errors import explain
-from pulsebench.app.recordings.cuff_placement import Placed, Placement, place_cuff_file
+from pulsebench.app.recordings.cuff_placement import CuffPlacement, Placed, place_cuff_file
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.previews import ReadingsPreview
@@ -77,7 +77,7 @@ class CuffDialog(WorkDialog):
     ) -> None:
         super().__init__(parent, context, "Import cuff readings", "Import")
         self._session, self._path = session, path
-        self._found: tuple[Placement, CuffPlan] | None = None
+        self._found: tuple[CuffPlacement, CuffPlan] | None = None
         self._header: tuple[str, ...] = ()
         self._chosen: dict[str, str] = {}
         self.subtitle.setText(f"{path.name}  ·  only times, pressures and pulse rates are taken")
@@ -151,7 +151,7 @@ class CuffDialog(WorkDialog):
         options = CuffOptions(columns=dict(self._chosen), **self.choices.values())
         offset_s = self.offset.value()
 
-        def read(_: Progress) -> tuple[Placement, CuffPlan]:
+        def read(_: Progress) -> tuple[CuffPlacement, CuffPlan]:
             if self._path.suffix.lower() != AWP_SUFFIX:
                 # The same fault is raised just below.
                 with suppress(FormatError):
@@ -161,7 +161,7 @@ class CuffDialog(WorkDialog):
 
         self.work(read, "Reading", self._show)
 
-    def _show(self, found: tuple[Placement, CuffPlan] | None) -> None:
+    def _show(self, found: tuple[CuffPlacement, CuffPlan] | None) -> None:
         self._found = found
         placement = found[0] if found else None
         titles = {
@@ -181,7 +181,7 @@ class CuffDialog(WorkDialog):
             notes.insert(0, f"No reading falls within the recording. {nearest} Set the offset.")
         self.banner.say(" ".join(notes), "info" if found[0].inside else "warning")
 
-    def _fill_table(self, placement: Placement, plan: CuffPlan) -> None:
+    def _fill_table(self, placement: CuffPlacement, plan: CuffPlan) -> None:
         fates = {p.logged.line: "Will be moved" for p in plan.moved.values()}
         fates |= {p.logged.line: "New" for p in plan.new}
         # Of a long log, the rows nearest to the recording.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pulsebench.app.recordings.cuff_placement import Placement
+from pulsebench.app.recordings.cuff_placement import CuffPlacement
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import PressureTrend
@@ -61,7 +61,7 @@ class ReadingsPreview(Plot):
         self.setFixedHeight(160)
         self.show_placement(None)
 
-    def show_placement(self, placement: Placement | None) -> None:
+    def show_placement(self, placement: CuffPlacement | None) -> None:
         """Show these readings; None clears the preview."""
         self._placement = placement
         self.redraw()

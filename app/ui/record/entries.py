@@ -1,5 +1,6 @@
 """What the operator does during a recording: cuff readings, typed or started, and event marks."""
 
+import re
 import time
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ from pulsebench.app.workflows.live.monitor import Draft, Monitor
 #: The keys of an entry come closer together than this; later ones begin another.
 _FORGOTTEN_AFTER_S = 30.0
 _EVENT_LABEL_PX = 175
+_LIKE_A_READING = re.compile(r"\d{2,3}/\d{2,3}\s*$")
 _CORRECTION_ADVICE = "The reading as it was taken stays on record, and Review can undo this."
 
 
@@ -236,6 +238,9 @@ class Entries(QWidget):
         try:
             if field is self.label:
                 self._close(field, f"Marked “{monitor.mark(text, entry.time_s).label}” at {at}.")
+                if _LIKE_A_READING.search(text):
+                    advice = "To calibrate with it, type it again under Cuff."
+                    self.told.emit(f"“{text}” is a mark, not a cuff reading. {advice}", "warning")
             elif not entry.doubted and (doubt := monitor.doubt_about(text, entry.time_s)):
                 self._object(
                     field, f"{doubt} Press Enter again to save it, or retype.", doubted=True

@@ -103,4 +103,5 @@ def _audit_cells(line: AuditLine) -> list[Cell]:
 
 def _edit_text(line: AuditLine) -> str:
     values = (f"{word}: {value}" for word, value in (("Was", line.old), ("Now", line.new)) if value)
-    return "\n".join([line.action + " (undone)" * (not line.in_force), *values])
+    place = "" if line.time_s is None else f" at {clock_text(line.time_s)}"
+    return "\n".join([line.action + place + " (undone)" * (not line.in_force), *values])

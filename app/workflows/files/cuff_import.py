@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
-from pulsebench.app.recordings.cuff_placement import Placed, Placement
+from pulsebench.app.recordings.cuff_placement import CuffPlacement, Placed
 from pulsebench.app.wording import counted
 
 #: The journal's entry for an import. It holds the offset and, by fingerprint, the readings' ids.
@@ -39,7 +39,7 @@ class CuffPlan:
         return ", ".join([*parts, f"{self.outside_count} outside the recording"]) + "."
 
 
-def plan_cuff_import(session: Session, placement: Placement) -> CuffPlan:
+def plan_cuff_import(session: Session, placement: CuffPlacement) -> CuffPlan:
     """Sort a file's readings into new ones, those to be moved, and the rest."""
     earlier = {
         fingerprint: (id_, entry.body["offset_s"])
@@ -67,7 +67,7 @@ def plan_cuff_import(session: Session, placement: Placement) -> CuffPlan:
     return CuffPlan(tuple(new), moved, known_count, placement.outside_count)
 
 
-def import_cuff(session: Session, placement: Placement) -> CuffPlan:
+def import_cuff(session: Session, placement: CuffPlacement) -> CuffPlan:
     """Store the readings that lie in the recording, all or none, and return what was done.
 
     Importing a file again with another offset moves its readings, as edits that can be undone.

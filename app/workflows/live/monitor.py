@@ -368,7 +368,8 @@ class Monitor:
         """Note a hold in the session, which explains the readings that it then lacks."""
         was_held, self.cuff_state = bool(self.cuff_hold), state
         if bool(self.cuff_hold) != was_held:
-            label, now_s = "Cuff hold cleared" if was_held else "Cuff on hold", self.now_s
+            label = "Cuff hold cleared" if was_held else f"Cuff on hold: {self.cuff_hold}"
+            now_s = self.now_s
             self._capture.add(Event(now_s, now_s, label, EventKind.DEVICE))
 
     def _begin(self, started: RecordingStarted) -> None:

@@ -41,7 +41,13 @@ class Pulse:
 def beat_near(
     between: Callable[[float, float], Beats], time_s: float, point: str | None = None
 ) -> np.void | None:
-    """Return the beat that has this mark at a time, or else the one whose pulse is there."""
+    """Return the beat that has this mark at a time, or else the one whose pulse is there.
+
+    Parameters
+    ----------
+    between
+        Gives the beats from one time to another, in seconds.
+    """
     beats = between(time_s - _SEARCH_S, time_s + _SEARCH_S)
     row = nearest_mark(beats, f"{point}_s", time_s) if point else pulse_at(beats, time_s)
     if row is None and len(beats):

@@ -90,7 +90,13 @@ def is_doubtful(beats: Beats, signal: str | None = None) -> np.ndarray:
 def next_doubtful(
     between: Callable[[float, float], Beats], now_s: float, step: int, duration_s: float
 ) -> np.void | None:
-    """Return the nearest doubtful beat later (``step`` 1) or earlier (-1) than now."""
+    """Return the nearest doubtful beat later (``step`` 1) or earlier (-1) than now.
+
+    Parameters
+    ----------
+    between
+        Gives the beats from one time to another, in seconds.
+    """
     edge_s = now_s
     while edge_s <= duration_s if step > 0 else edge_s >= 0:
         beats = between(*sorted((edge_s, edge_s + step * _SEARCH_S)))

@@ -92,6 +92,13 @@ def nearest_crest(
     """Return the time of the tallest wave within reach, to place a new mark on it.
 
     An ECG's tallest wave may point either way.
+
+    Parameters
+    ----------
+    time_s, reach_s
+        Where to look, and how many seconds to each side.
+    settings
+        Tell which way is up.
     """
     span = time_s - reach_s, time_s + reach_s
     traces = read_traces(session, *span, 100_000, settings)

@@ -10,6 +10,7 @@ import pytest
 from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.cli.main import main
+from tests.app.workflows.review.sessions import make_session
 from tests.emulators.cuffs import MODULES
 from tests.emulators.recorders import EmulatedRecorder
 from tests.emulators.watching import wait_until
@@ -142,8 +143,7 @@ def test_a_script_loses_no_line_and_can_correct_and_withdraw(tmp_path, capsys, e
     assert facts["edits"] == 3
 
 
-@pytest.mark.parametrize("answer", ["clear", "measure"])
-def test_a_hold_is_told_and_stands_until_it_is_answered_with_the_cuff_empty(tmp_path, answer):
+def test_a_hold_is_told_and_stands_until_it_is_cleared_with_the_cuff_empty(tmp_path):
     with MODULES["suntech"](reading_s=600) as cuff:
         cuff.trapped_mmhg = 150
         words = ["--recorder", "simulator", "--cuff", f"{cuff.spec}?every=30", "--subject", "S"]
@@ -155,12 +155,16 @@ def test_a_hold_is_told_and_stands_until_it_is_answered_with_the_cuff_empty(tmp_
                 return next(line for line in child.stderr if text in line)
 
             assert "type 'clear'" in told("Take it off the arm")
-            print(answer, file=child.stdin)
+            print("clear", file=child.stdin)
             assert "hold stays" in told("refused")
             cuff.trapped_mmhg = 0
             assert "Take it off" not in told("on hold")
-            print(answer, file=child.stdin)
+            print("measure", file=child.stdin)
+            assert "on hold" in told("refused")
+            print("clear", file=child.stdin)
             told("The cuff is in order again")
+            print("Abort now!", file=child.stdin)
+            told("told to deflate")
             print("stop", file=child.stdin)
     assert (child.returncode, cuff.starts) == (0, [])
 
@@ -174,3 +178,10 @@ def test_with_no_display_the_demo_prints_estimates_and_saves_a_picture(home):
     assert " calibrated" in done.stdout
     assert "Simulated" in done.stdout
     assert (home / "a.png").stat().st_size > 30_000
+
+
+def test_a_damaged_session_on_the_command_line_reaches_the_window(tmp_path, monkeypatch):
+    path, windows = make_session(tmp_path / "a.pulse"), []
+    path.write_bytes(path.read_bytes()[:-4096])
+    monkeypatch.setattr("pulsebench.app.ui.application.run_window", windows.append)
+    assert (main([str(path)]), len(windows)) == (0, 1)

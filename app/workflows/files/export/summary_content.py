@@ -69,7 +69,7 @@ def error_rows(labelled: LabelledSession) -> tuple[list[tuple[str, ...]], str]:
             ("No sensor: the last calibrating reading", score.baseline),
         )
     ]
-    return rows, _caution(labelled)
+    return rows, f"{score.caution} {_caution(labelled)}".strip()
 
 
 def answered_spans(labelled: LabelledSession) -> list[Span]:

@@ -287,3 +287,10 @@ def test_enter_saves_what_was_typed_over_a_dialog_that_has_gone(window, monitor)
     box.close()
     type_in(window, "\n")
     assert pressures(monitor.data) == [(120, 80)]
+
+
+def test_a_reading_typed_as_a_mark_is_pointed_out(window, monitor):
+    type_in(window, "msits\n")
+    assert "not a cuff reading" not in window.entry.text()
+    type_in(window, "msits128/88\n")
+    assert "not a cuff reading" in window.entry.text()

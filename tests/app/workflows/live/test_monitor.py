@@ -141,7 +141,8 @@ def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
         wait_until(lambda: monitor.data.readings and not monitor.alarms())
         monitor.stop()
     labels = [event.label for event in monitor.data.events if "hold" in event.label]
-    assert labels == ["Cuff on hold", "Cuff hold cleared"]
+    assert labels[0].startswith("Cuff on hold: The cuff was over-pressured")
+    assert labels[1:] == ["Cuff hold cleared"]
 
 
 def test_the_computer_is_kept_awake_from_record_to_stop_and_record_does_not_wait(path, monkeypatch):
