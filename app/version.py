@@ -1,3 +1,3 @@
 """The version that sessions, models, exports and reports record."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

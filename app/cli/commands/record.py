@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
         description="While it runs, type a reading (120/80), 'measure', 'abort', 'stop' or an "
         "event's label, and press Enter. Ctrl+C stops too. 'correct 120/80' and 'withdraw' change "
         "the newest reading; 'correct #2 120/80' and 'withdraw #2' an earlier one. After a cuff "
-        "alarm, 'clear' or 'measure' ends the hold.",
+        "alarm, 'clear' ends the hold.",
     )
     parser.add_argument(
         "--recorder", required=True, metavar="SPEC", help="simulator, replay:FILE or DRIVER:ADDRESS"

@@ -1,5 +1,6 @@
 import os
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def test_a_result_is_found_by_its_inputs_until_another_takes_its_slot(kept):
 def test_other_code_finds_nothing(kept, monkeypatch):
     kept.keep(KEY, RESULT)
     monkeypatch.setattr(cache, "code_digest", lambda: "a later version")
-    assert kept.find(KEY) is None
+    assert kept.find(replace(KEY)) is None
 
 
 @pytest.mark.parametrize("length", [0, 10, 300])

@@ -154,7 +154,7 @@ def test_a_hold_is_told_and_stands_until_it_is_cleared_with_the_cuff_empty(tmp_p
             def told(text):
                 return next(line for line in child.stderr if text in line)
 
-            assert "type 'clear'" in told("Take it off the arm")
+            assert "Take it off the arm" in told("type 'clear'")
             print("clear", file=child.stdin)
             assert "hold stays" in told("refused")
             cuff.trapped_mmhg = 0

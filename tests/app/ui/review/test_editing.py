@@ -41,9 +41,9 @@ def test_a_dragged_mark_is_saved_and_undone_after_reopening(desk):
     assert drawn(desk, "r")[3] == pytest.approx(moved_s)
     trail = [row[1].split("\n") for row in cells(desk.page.side.audit.table)]
     assert [lines[0] for lines in trail] == [
-        "Redo: Move R peak",
-        "Undo: Move R peak",
-        "Move R peak",
+        "Redo: Move R peak at 0:03",
+        "Undo: Move R peak at 0:03",
+        "Move R peak at 0:03",
     ]
     assert trail[2][1] == f"Was: 0:{mark.time_s:06.3f}"
 
