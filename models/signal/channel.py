@@ -25,6 +25,7 @@ from pulsebench.models.signal.trace import (
     Rails,
     SlopeTrace,
     make_trace,
+    tick_maxima,
 )
 
 #: Ticks before the first undecided one on which a decision can depend.
@@ -155,7 +156,7 @@ class ChannelAnalyzer:
 
     def _weakness(self, trace: SlopeTrace, here: Indices, good: Mask) -> tuple[Mask, Mask]:
         """Tell which ticks hold too little to hide a beat, and in which the signal has faded."""
-        steepest = np.abs(trace.slope).reshape(-1, TICK).max(axis=1)
+        steepest = tick_maxima(np.abs(trace.slope))
         lately = trailing(steepest, BEAT_TICKS, np.maximum)[here]
         usual = np.append(self._good_slope, lately)
         usual = usual[np.maximum.accumulate(np.append(True, good) * np.arange(len(usual)))]

@@ -12,7 +12,7 @@ import numpy as np
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import trailing
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace, tick_maxima
 
 #: A candidate is weighed against those that follow within this many samples.
 LOOKAHEAD = 225
@@ -63,7 +63,7 @@ def usual_height(trace: SlopeTrace, values: Floats, index: Indices) -> Floats:
     index
         Into ``values``, shape (candidates,).
     """
-    tops = values.reshape(-1, TICK).max(axis=1)
+    tops = tick_maxima(values)
     first, last = ((position - trace.start) // TICK for position in trace.recorded)
     ticks = index // TICK + 2
     newest = np.minimum(np.maximum(ticks, first + WARM_UP // TICK - 3), last)

@@ -124,6 +124,11 @@ def make_trace(raw: Floats, start: int, rate_hz: float, ticks: range, rails: Rai
     return SlopeTrace(ticks.start * TICK, slope, missing, low, high, clipped, recorded)
 
 
+def tick_maxima(values: Floats) -> Floats:
+    """Return the highest of each tick's values, given one for each sample of a trace."""
+    return np.maximum.reduceat(values, np.arange(0, len(values), TICK))
+
+
 def _cut(raw: Floats, first: int, stop: int) -> Floats:
     """Return a stretch, with NaN for what is outside the array or not finite."""
     part = raw[max(first, 0) : max(stop, 0)]

@@ -1,10 +1,9 @@
 """The ``analyze`` command as a whole process: its speed beside NeuroKit2's, and the cost of a gap.
 
-``python -m tests.benchmarks.analyze [--hours H] [--peer-hours H]``, on Linux or macOS, with the
+``python -m tests.benchmarks.analyze``, on Linux or macOS, with the
 ``benchmark`` extra installed and PULSEBENCH_DATA set. It exits with 1 if a target is missed.
 """
 
-import argparse
 import os
 import resource
 import subprocess
@@ -18,21 +17,21 @@ import numpy as np
 from tests.benchmarks.beats import at_1000_hz, verdict
 from tests.models.signal.recordings import names
 
-RATE_HZ, CASE_S = 1000, 480
-#: NeuroKit2 takes the record a case at a time, since its cost grows faster than the length.
+RATE_HZ, CASE_S, HOUR_S = 1000, 480, 3600
+LONG_S = 10 * HOUR_S
+#: The two take turns, since a shared machine's speed drifts.
+ROUNDS = 5
+#: Takes a record, and how many samples of it to analyse in pieces of what length.
 PEER = f"""
 import sys, warnings
 import neurokit2 as nk, wfdb
 warnings.simplefilter("ignore")
-for first in range(0, int(sys.argv[2]), {CASE_S * RATE_HZ}):
-    ecg, ppg = wfdb.rdrecord(sys.argv[1], first, first + {CASE_S * RATE_HZ}).p_signal.T
+count, piece = map(int, sys.argv[2:])
+for first in range(0, count, piece):
+    ecg, ppg = wfdb.rdrecord(sys.argv[1], first, first + piece).p_signal.T
     nk.ecg_process(ecg, {RATE_HZ})
     nk.ppg_process(ppg, {RATE_HZ})
 """
-
-
-def whole_cases(hours):
-    return round(hours * 3600 / CASE_S) * CASE_S * RATE_HZ
 
 
 def write_record(data, record, count):
@@ -65,20 +64,40 @@ def analyze(folder, *words):
     return timed("-m", "pulsebench.app.cli", "analyze", *words, "--out", folder / "out")
 
 
+def peer_cpu_s(record, seconds, piece_s):
+    """Return what NeuroKit2 would take for the whole record, from its time for the first part."""
+    start_s = timed("-c", PEER, record, 0, 1)[0]
+    work_s = timed("-c", PEER, record, seconds * RATE_HZ, piece_s * RATE_HZ)[0] - start_s
+    return start_s + work_s * LONG_S / seconds
+
+
+def speed(data, folder):
+    # NeuroKit2's cost grows faster than the length, so short pieces are its best case.
+    pieces = {CASE_S: CASE_S * len(names(data / "capnobase")), HOUR_S: HOUR_S}
+    ours_s, theirs_s = [], {piece_s: [] for piece_s in pieces}
+    for _ in range(ROUNDS):
+        for piece_s, seconds in pieces.items():
+            ours_s.append(analyze(folder, folder / "long.hea")[0])
+            theirs_s[piece_s].append(peer_cpu_s(folder / "long", seconds, piece_s))
+    print(f"10 h at {RATE_HZ} Hz: {spread(ours_s)} s of CPU")
+    met = True
+    for piece_s, times_s in theirs_s.items():
+        print(f"NeuroKit2 in pieces of {piece_s // 60} min: {spread(times_s)} s of CPU")
+        ratio = np.median(times_s) / np.median(ours_s)
+        met &= verdict(f"{ratio:.0f} times faster (at least 60)", ratio >= 60)
+    return met
+
+
+def spread(values):
+    return f"{np.median(values):.1f} ({min(values):.1f} to {max(values):.1f})"
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=10)
-    parser.add_argument("--peer-hours", type=float, help="time NeuroKit2 on less, and scale it up")
-    arguments = parser.parse_args()
-    count = whole_cases(arguments.hours)
-    peer_count = whole_cases(arguments.peer_hours or arguments.hours)
+    count = LONG_S * RATE_HZ
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         data = Path(os.environ["PULSEBENCH_DATA"])
         samples = write_record(data, folder / "long", count)
-        ours_s = np.median([analyze(folder, folder / "long.hea")[0] for _ in range(3)])
-        print(f"{count / RATE_HZ / 3600:.1f} h at {RATE_HZ} Hz: {ours_s:.1f} s of CPU", flush=True)
-
         write_record(data, folder / "copy", count)
         both = folder / "long.hea", folder / "copy.hea"
         one_s, two_s = (analyze(folder, *both, "--jobs", jobs)[1] for jobs in (1, 2))
@@ -91,11 +110,7 @@ def main():
         gap_s = analyze(folder, folder / "gap.csv")[1]
         met = verdict(f"a minute of signal around a gap of 30 days: {gap_s:.1f} s", gap_s < 10)
 
-        start_s = timed("-c", PEER, folder / "long", 0)[0]
-        work_s = timed("-c", PEER, folder / "long", peer_count)[0] - start_s
-    theirs_s = start_s + work_s * count / peer_count
-    print(f"NeuroKit2: {theirs_s:.0f} s of CPU, timed on {peer_count / RATE_HZ / 3600:.1f} h")
-    met &= verdict(f"{theirs_s / ours_s:.0f} times faster (at least 60)", theirs_s >= 60 * ours_s)
+        met &= speed(data, folder)
     return 0 if met else 1
 
 
