@@ -28,7 +28,6 @@ class TickLabels(pg.AxisItem):
     def __init__(self, side: str, view: pg.ViewBox) -> None:
         super().__init__(side, linkView=view, maxTickLength=0)
         self.enableAutoSIPrefix(False)
-        self.setStyle(tickFont=font_of(SMALL), hideOverlappingLabels=40)
         self._ticks: list[Tick] = []
         self._look: tuple[object, ...] = ()
 
@@ -40,14 +39,17 @@ class TickLabels(pg.AxisItem):
             self.setHeight(area.height())
             self.setGeometry(area)
             self.setTextPen(theme.colours().muted)
-        if ticks != self._ticks:
-            self._ticks = ticks
-            self.setTicks([ticks])
+        self._ticks = ticks
 
-    def generateDrawSpecs(self, painter: QPainter) -> Any:
+    def boundingRect(self) -> QRectF:
+        # A label at either end reaches beyond the axis.
+        return QRectF(0, 0, self.width(), self.height()).adjusted(-40, -10, 40, 10)
+
+    def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         # pyqtgraph's own also lays out tick marks and thins the labels, at many times the cost.
         (low, high), width, height = self.range, self.width(), self.height()
-        labels = []
+        painter.setFont(font_of(SMALL))
+        painter.setPen(self.textPen())
         for value, text in self._ticks:
             share, box = (value - low) / (high - low), QRectF(0, 0, text_width(text) + 2, 14)
             if self.orientation == "left":
@@ -55,8 +57,7 @@ class TickLabels(pg.AxisItem):
             else:
                 box.moveCenter(QPointF(share * width, height / 2))
                 box.moveRight(min(box.right(), self.getViewWidget().width() - self.x() - 2))
-            labels.append((box, Qt.AlignmentFlag.AlignCenter, text))
-        return (pg.mkPen((0, 0, 0, 0)), QPointF(), QPointF()), [], labels
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
 
 class _LaneItem:
@@ -176,12 +177,13 @@ class Lane(pg.ViewBox):
         self.back.lines(lines, colour, dotted=dotted)
 
     def shade(
-        self, spans: Sequence[Span] | Floats, fill: QColor | QBrush, least_px: int = 1
+        self, spans: Sequence[Span] | Floats, *fills: QColor | QBrush, least_px: int = 1
     ) -> None:
         """Fill the lane's height over spans in seconds, each at least ``least_px`` wide."""
         top, runs = self.values.top, self.time.runs(spans, least_px)
         height = self.values.bottom - top
-        self.back.boxes((QRectF(a, top, b - a, height) for a, b in runs), fill)
+        for fill in fills:
+            self.back.boxes((QRectF(a, top, b - a, height) for a, b in runs), fill)
 
     def curve(
         self, times_s: Floats, values: Floats, colour: str | QColor, width: float = 1.6

@@ -47,9 +47,9 @@ def shade_left_out(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -
         (LandmarkKind.EXCLUSION, hatching, colours.muted),
         (LandmarkKind.GAP, QBrush(theme.tint(colours.alarm, 0.22)), colours.alarm),
     ):
-        spans = of_kinds(landmarks, kind)
-        for fill in (theme.tint(colours.muted, 0.06), brush) if spans else ():
-            lane.shade([(span.start_s, span.end_s) for span in spans], fill, least_px=2)
+        if spans := of_kinds(landmarks, kind):
+            fills = theme.tint(colours.muted, 0.06), brush
+            lane.shade([(span.start_s, span.end_s) for span in spans], *fills, least_px=2)
         for span in spans if labels and len(spans) <= _MOST_LABELS else ():
             left, text = time.held_x(span.start_s), f"{kind}: {span.text}"
             if (room := time.held_x(span.end_s) - left - 12) >= _LABEL_FROM_PX:
