@@ -82,10 +82,6 @@ class _Bars(_LaneItem, pg.BarGraphItem):
 
 
 class _Scatter(_LaneItem, pg.ScatterPlotItem):
-    def viewRect(self) -> QRectF:
-        # pyqtgraph leaves out the points beyond this, and a mark may stand over the lane's edge.
-        return self.area.adjusted(0, -self.area.height(), 0, self.area.height())
-
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         # The widget tells it how fine the screen's pixels are.
         super().paint(painter, option, self.getViewWidget())

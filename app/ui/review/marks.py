@@ -61,7 +61,7 @@ def mark_levels(lane: Lane, trace: ChannelTrace, times_s: Floats) -> Floats:
     if trace.role is Role.ECG:
         bins = np.searchsorted(trace.times_s, times_s)
         around = trace.high[np.clip([bins - 1, bins], 0, len(trace.high) - 1)]
-        levels = values.held(np.fmax(*around)) + R_LIFT_PX * values.per_px
+        levels = values.held(np.fmax(*around) + R_LIFT_PX * values.per_px)
     else:
         levels = values.held(np.interp(times_s, trace.times_s, (trace.low + trace.high) / 2))
     return np.nan_to_num(levels, nan=values.low)

@@ -253,5 +253,6 @@ def test_r_marks_are_painted_when_the_gain_takes_their_peaks_off_the_lane(desk):
     desk.press("Up", "Up", "Up", "Up")
     chart = desk.page.chart
     _, pixel = desk.place_of("r")
-    assert pixel.y() < chart.lanes[0].values.top
-    assert chart.grab().toImage().pixelColor(pixel).name() == theme.colours().ecg
+    assert pixel.y() == chart.lanes[0].values.top
+    above_the_trace = pixel - QPoint(0, 2)
+    assert chart.grab().toImage().pixelColor(above_the_trace).name() == theme.colours().ecg
