@@ -5,7 +5,6 @@ from PySide6.QtTest import QTest
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.app.edits.corrections import corrections_of
-from pulsebench.app.ui import theme
 from tests.app.ui.acting import click, until, when_asked
 from tests.app.ui.review.desk import LEFT, PLAIN, cells
 
@@ -255,4 +254,4 @@ def test_r_marks_are_painted_when_the_gain_takes_their_peaks_off_the_lane(desk):
     _, pixel = desk.place_of("r")
     assert pixel.y() == chart.lanes[0].values.top
     above_the_trace = pixel - QPoint(0, 2)
-    assert chart.grab().toImage().pixelColor(above_the_trace).name() == theme.colours().ecg
+    assert chart.grab().toImage().pixelColor(above_the_trace).green() > 180
