@@ -20,7 +20,7 @@ from tests.models.signal.recordings import names
 RATE_HZ, CASE_S, HOUR_S = 1000, 480, 3600
 LONG_S = 10 * HOUR_S
 #: The two take turns, since a shared machine's speed drifts.
-ROUNDS = 5
+ROUNDS = 3
 #: Takes a record, and how many samples of it to analyse in pieces of what length.
 PEER = f"""
 import sys, warnings

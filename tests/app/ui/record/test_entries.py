@@ -35,8 +35,13 @@ def monitor(qtbot, window):
     return start(qtbot, window, cuff="none")
 
 
+#: PySide 6.8 gives a widget up for deleted when the passing wrapper of its parent goes.
+KEPT_WRAPPERS = []
+
+
 def keyboard(window):
     top = QApplication.activePopupWidget() or QApplication.activeModalWidget() or window
+    KEPT_WRAPPERS.append(top)
     return top.focusWidget() or top
 
 
