@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import Estimates, Reading, Windows, blank_estimates
+from pulsebench.models.estimators.tables import (
+    Estimates,
+    Reading,
+    SubjectDetails,
+    Windows,
+    blank_estimates,
+)
 from pulsebench.models.estimators.windows import WindowStream
 from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.beats import Beats
@@ -49,6 +55,10 @@ class Pipeline:
     def withdraw_reading(self, reading: Reading) -> None:
         """Calibrate from now on as if a reading had never been added."""
         self._calibrator.withdraw_reading(reading)
+
+    def describe(self, person: SubjectDetails) -> None:
+        """Estimate from now on for a subject of this age, sex and size."""
+        self._calibrator.describe(person)
 
     def exclude(self, span: Span) -> None:
         """Leave a span out of the estimates to come, and pair no reading with it."""

@@ -32,10 +32,14 @@ def write_estimates(
 ) -> None:
     """Write a row for every window, with the name of the model that made it, by `write_columns`."""
     columns = {name: _rounded(name, estimates[name]) for name in estimates.dtype.names or ()}
-    write_columns(path, {**columns, "model": np.full(len(estimates), model)}, simulated=simulated)
+    added = {name: columns.pop(name) for name in ("slopes", "wants_reading")}
+    columns["model"] = np.full(len(estimates), model)
+    write_columns(path, columns, simulated=simulated, added=added)
 
 
-def write_columns(path: Path, columns: Columns, *, simulated: bool) -> None:
+def write_columns(
+    path: Path, columns: Columns, *, simulated: bool, added: Columns | None = None
+) -> None:
     """Write named columns; a table of simulated data gets one more that says so.
 
     Parameters
@@ -46,10 +50,12 @@ def write_columns(path: Path, columns: Columns, *, simulated: bool) -> None:
         Of equal length. Arrays are written much faster than lists.
     simulated
         Whether the values come from no person.
+    added
+        Columns that came after the first release. They go last, so that no other moves.
     """
     if simulated:
         columns = {**columns, "simulated": np.ones(len(next(iter(columns.values()))))}
-    write_csv_columns(path, columns)
+    write_csv_columns(path, {**columns, **(added or {})})
 
 
 def fault_name(fault: int) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource, StreamInfo
-from pulsebench.models.estimators.tables import Reading
+from pulsebench.models.estimators.tables import Reading, SubjectDetails
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.inputs import Signals, SignalSettings, with_gap_edges
 
@@ -111,3 +111,8 @@ def _limits(channel: Channel | None) -> tuple[float, float] | None:
     if channel is None or channel.low is None or channel.high is None:
         return None
     return channel.low, channel.high
+
+
+def to_details(subject: Subject) -> SubjectDetails:
+    """Return what an estimator may know of a subject."""
+    return SubjectDetails(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg)

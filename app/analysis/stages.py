@@ -18,7 +18,7 @@ from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.cache import CachedResult, CacheKey, ResultCache, fingerprint
 from pulsebench.app.analysis.edited_marks import reach_of
 from pulsebench.app.analysis.estimation import Estimation, scored
-from pulsebench.app.analysis.signals import iter_signals, signal_settings, to_reading
+from pulsebench.app.analysis.signals import iter_signals, signal_settings, to_details, to_reading
 from pulsebench.app.edits.corrections import Corrections, MarkEdit
 from pulsebench.app.errors import WorkflowError
 from pulsebench.models.blas import one_blas_thread
@@ -102,13 +102,14 @@ class StagedAnalysis:
         """
         flags = corrections.calibrating
         readings = [to_reading(r) for r in corrections.readings]
+        person = to_details(corrections.subject)
         inputs = self._windows_key(model.method, corrections).inputs
-        inputs += model.digest, corrections.marks, corrections.excluded, readings, flags
+        inputs += model.digest, corrections.marks, corrections.excluded, readings, flags, person
         key = CacheKey("estimates", model.digest, inputs)
         if not (result := self._cache.find(key)):
             windows = self.windows(model.method, corrections, progress)
             progress(1.0, "Estimating pressure")
-            calibrator = Calibrator(model, compress(readings, flags))
+            calibrator = Calibrator(model, compress(readings, flags), person)
             with one_blas_thread():
                 estimates = calibrator.push(windows)
             scores = np.zeros(len(readings), _SCORE_DTYPE)

@@ -13,13 +13,16 @@ from pulsebench.models.estimators.anchors import best_windows, find_anchors
 from pulsebench.models.estimators.tables import (
     CALIBRATED,
     NEEDS_CUFF,
+    NO_DETAILS,
     OUT_OF_RANGE,
     SCREENING_CLASSES,
     UNCALIBRATED,
     Estimates,
     Reading,
+    SubjectDetails,
     Windows,
     blank_estimates,
+    is_plausible,
 )
 from pulsebench.models.estimators.tracker import POPULATION_SPREAD, Anchor
 from pulsebench.models.signal.beats import Fault
@@ -34,9 +37,6 @@ SCORING_REACH_S = 30.0
 _KEPT_WINDOWS = 1440
 #: A tracker gets at most so many windows at once, which keeps its arrays in the fast memory.
 _FOLLOWED_TOGETHER = 2000
-_SBP_LIMITS = (40.0, 300.0)
-_LOWEST_DBP = 20.0
-_LEAST_PULSE_PRESSURE = 5.0
 _FAULT_STATUS = np.array([Fault(code).name.lower() for code in range(len(Fault))], "S20")
 
 
@@ -81,7 +81,7 @@ class _WindowBatch:
         if not len(rows):
             return table
         calibrated = ~np.isnan(age_s)
-        answered = _is_plausible(pressure)
+        answered = is_plausible(pressure)
         table["status"][rows] = np.select(
             [np.isnan(pressure[:, 0]), ~answered, calibrated],
             [NEEDS_CUFF, OUT_OF_RANGE, CALIBRATED],
@@ -102,27 +102,22 @@ class _WindowBatch:
         return table
 
 
-def _is_plausible(pressure: Floats) -> NDArray[np.bool_]:
-    """Return which estimates a cuff could have read."""
-    sbp, dbp = pressure[:, 0], pressure[:, 1]
-    within = (sbp >= _SBP_LIMITS[0]) & (sbp <= _SBP_LIMITS[1]) & (dbp >= _LOWEST_DBP)
-    return within & (sbp - dbp >= _LEAST_PULSE_PRESSURE)
-
-
 class Calibrator:
     """Estimates one recording as its windows and readings come, in whatever order the readings do.
 
     An estimate uses the readings that ended before its window did.
     """
 
-    def __init__(self, model: "Model", readings: Iterable[Reading] = ()) -> None:
-        self._model = model
+    def __init__(
+        self, model: "Model", readings: Iterable[Reading] = (), person: SubjectDetails = NO_DETAILS
+    ) -> None:
+        self._model, self._person = model, person
         self._readings = sorted(set(filter(_is_usable, readings)), key=_order)
         #: By the span of their reading, so that a corrected one keeps its signal however old.
         self._anchors: dict[Span, Anchor] = {}
         #: Start, end and tracker inputs of the recent good windows.
         self._history = np.empty((0, 2))
-        self._tracker = model.method.tracker(model.weights)
+        self._tracker = model.method.tracker(model.weights, person)
         #: How many of the readings the tracker has taken in.
         self._learnt = 0
 
@@ -140,6 +135,11 @@ class Calibrator:
         if reading in self._readings:
             self._readings.remove(reading)
             self._restart()
+
+    def describe(self, person: SubjectDetails) -> None:
+        """Go on from the next window with other details of the subject."""
+        self._person = person
+        self._restart()
 
     def revise(self, windows: Windows) -> None:
         """Replace the newest windows, so that readings pair with the signal as it is now judged."""
@@ -186,7 +186,7 @@ class Calibrator:
         return index, estimates
 
     def _restart(self) -> None:
-        self._tracker = self._model.method.tracker(self._model.weights)
+        self._tracker = self._model.method.tracker(self._model.weights, self._person)
         self._learnt = 0
 
     def _remember(self, batch: _WindowBatch) -> None:
@@ -232,7 +232,12 @@ def windows_of_readings(windows: Windows, readings: Sequence[Reading]) -> NDArra
     return index
 
 
-def estimate(model: "Model", windows: Windows, readings: Iterable[Reading] = ()) -> Estimates:
+def estimate(
+    model: "Model",
+    windows: Windows,
+    readings: Iterable[Reading] = (),
+    person: SubjectDetails = NO_DETAILS,
+) -> Estimates:
     """Return an estimate, or the reason for none, for each window of a recording.
 
     Parameters
@@ -240,7 +245,7 @@ def estimate(model: "Model", windows: Windows, readings: Iterable[Reading] = ())
     readings
         In any order. Each calibrates the windows that end after it.
     """
-    return Calibrator(model, readings).push(windows)
+    return Calibrator(model, readings, person).push(windows)
 
 
 def estimate_readings(
@@ -248,6 +253,7 @@ def estimate_readings(
     windows: Windows,
     readings: Sequence[Reading],
     calibrating: Sequence[bool] | None = None,
+    person: SubjectDetails = NO_DETAILS,
 ) -> tuple[NDArray[np.intp], Estimates]:
     """Return for each reading its window's index, and the estimate made without it.
 
@@ -265,6 +271,6 @@ def estimate_readings(
     """
     flags = [True] * len(readings) if calibrating is None else calibrating
     chosen = [reading for reading, flag in zip(readings, flags, strict=True) if flag]
-    calibrator = Calibrator(model, chosen)
+    calibrator = Calibrator(model, chosen, person)
     calibrator.learn_from(windows)
     return calibrator.score(windows, readings)

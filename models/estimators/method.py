@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tables import Case, SubjectDetails
 from pulsebench.models.estimators.tracker import OffsetTracker, Tracker
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats
@@ -107,9 +107,28 @@ class Method(ABC):
         """Return what the `tracker` needs of each window; NaN in column 0 refuses the window."""
         return self.predict(weights, features)
 
-    def tracker(self, weights: Weights) -> Tracker:
+    def tracker(self, weights: Weights, person: SubjectDetails) -> Tracker:
         """Return a new `Tracker`. Override this and `tracker_inputs` to calibrate otherwise."""
         return OffsetTracker()
+
+    def beat_deviation(
+        self, weights: Weights, beats: Beats, start_s: Floats, end_s: Floats
+    ) -> Floats:
+        """Return how far each beat's SBP and DBP lie above their means over a span, in mmHg.
+
+        Parameters
+        ----------
+        beats
+            In order of time, reaching over every span.
+        start_s, end_s
+            Shape (beats,): the span that each is compared with.
+
+        Returns
+        -------
+        deviation
+            Shape (beats, 2); NaN for a doubtful beat, and for all if the method gives none.
+        """
+        return np.full((len(beats), 2), np.nan)
 
     def check(self, weights: Weights) -> None:
         """Raise `ValueError` at weights from a file that would give nonsense or run for ever."""

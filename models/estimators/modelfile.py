@@ -15,6 +15,7 @@ from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Weights
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.registry import method_named
+from pulsebench.models.estimators.tables import NO_DETAILS
 
 SUFFIX = ".pbmodel"
 FORMAT_VERSION = 1
@@ -158,7 +159,7 @@ def _try_out(model: Model) -> None:
     features = np.ones((2, len(model.method.feature_names)))
     with np.errstate(all="ignore"):
         inputs = model.method.tracker_inputs(model.weights, features)
-        pressure = model.method.tracker(model.weights).uncalibrated(inputs)
+        pressure = model.method.tracker(model.weights, NO_DETAILS).uncalibrated(inputs)
         model.method.screen(model.weights, features)
     if pressure.shape != (2, 3):
         raise ValueError("the weights have the wrong shapes")

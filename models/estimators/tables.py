@@ -22,6 +22,9 @@ TOO_UNCERTAIN = "too_uncertain"
 #: An estimate whose 90% interval reaches further above it than this says nothing of anyone.
 #: The shipped methods reach about 38 and 17 mmHg with no reading at all.
 _WIDEST_REACH_MMHG = (60.0, 35.0)
+_SBP_LIMITS = (40.0, 300.0)
+_LOWEST_DBP = 20.0
+_LEAST_PULSE_PRESSURE = 5.0
 
 Estimates = NDArray[np.void]
 ESTIMATE_DTYPE = np.dtype(
@@ -34,9 +37,13 @@ ESTIMATE_DTYPE = np.dtype(
         ("calibration_age_s", "f8"),  # since the newest reading used; NaN if there is none
         ("quality", "f8"),
         ("screening", "S8"),  # one of SCREENING_CLASSES; empty unless the method screens
+        ("slopes", "S8"),  # PERSONAL or BORROWED; empty unless calibrated by a method that tells
+        ("wants_reading", "?"),  # the signal has moved far from every reading
     ]
 )
 SCREENING_CLASSES = ("low", "normal", "high")
+#: Whether the slopes that turn a change of the signal into mmHg are this person's or others'.
+PERSONAL, BORROWED = "personal", "borrowed"
 
 _STATUS_TEXT = {
     CALIBRATED: "Calibrated to the cuff",
@@ -61,6 +68,13 @@ def blank_estimates(count: int = 0) -> Estimates:
         if ESTIMATE_DTYPE[name].kind == "f":
             estimates[name] = np.nan
     return estimates
+
+
+def is_plausible(pressure: Floats) -> NDArray[np.bool_]:
+    """Return which estimates a cuff could have read."""
+    sbp, dbp = pressure[:, 0], pressure[:, 1]
+    within = (sbp >= _SBP_LIMITS[0]) & (sbp <= _SBP_LIMITS[1]) & (dbp >= _LOWEST_DBP)
+    return within & (sbp - dbp >= _LEAST_PULSE_PRESSURE)
 
 
 def is_too_uncertain(reach_mmhg: Floats) -> NDArray[np.bool_]:
@@ -97,6 +111,24 @@ class Reading:
     end_s: float
     sbp: float
     dbp: float
+
+
+@dataclass(frozen=True)
+class SubjectDetails:
+    """What is known of a subject without any sensor."""
+
+    age_years: float | None = None
+    sex: str = ""
+    height_cm: float | None = None
+    weight_kg: float | None = None
+
+    @property
+    def female(self) -> bool | None:
+        """None where the sex is unknown or neither."""
+        return {"f": True, "w": True, "m": False}.get(self.sex.strip().lower()[:1])
+
+
+NO_DETAILS = SubjectDetails()
 
 
 @dataclass(frozen=True)
@@ -158,6 +190,7 @@ class Case:
     fold: str | None = None
     offset_s: float | None = None
     simulated: bool = False
+    person: SubjectDetails = NO_DETAILS
 
 
 def fill_mean(reference: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """A recording as validation sees it: a `Case`, with what the baselines and the checks need."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -14,21 +14,6 @@ class ReferenceKind(StrEnum):
 
     CUFF = "cuff"
     ARTERIAL = "arterial"
-
-
-@dataclass(frozen=True)
-class SubjectDetails:
-    """What is known of a subject without any sensor."""
-
-    age_years: float | None = None
-    sex: str = ""
-    height_cm: float | None = None
-    weight_kg: float | None = None
-
-    @property
-    def female(self) -> bool | None:
-        """None where the sex is unknown or neither."""
-        return {"f": True, "w": True, "m": False}.get(self.sex.strip().lower()[:1])
 
 
 @dataclass(frozen=True)
@@ -54,7 +39,6 @@ class StudyCase(Case):
     reference_kind: ReferenceKind = ReferenceKind.CUFF
     withheld: tuple[Reading, ...] = ()
     unused_readings: int = 0
-    person: SubjectDetails = field(default_factory=SubjectDetails)
     clock_h: float | None = None
     duration_s: float = 0.0
     missing_s: float = 0.0

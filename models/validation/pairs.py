@@ -130,7 +130,7 @@ def _at_windows(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pair
     scored = np.isfinite(case.reference[:, 0])
     for reading in given:
         scored &= (windows.end_s <= reading.start_s) | (full_start_s >= reading.end_s + PAUSE_S)
-    estimates = calibration.estimate(model, windows, given)
+    estimates = calibration.estimate(model, windows, given, case.person)
     pairs = _pairs(estimates, windows.start_s, windows.end_s, case.reference)[scored]
     return _after_calibration(pairs, given, pairs["start_s"])
 
@@ -139,7 +139,11 @@ def _at_readings(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pai
     """Pair the readings. One in a gap goes unanswered; one beyond the recording is no reference."""
     chosen = set(given)
     index, estimates = calibration.estimate_readings(
-        model, case.windows, case.readings, [reading in chosen for reading in case.readings]
+        model,
+        case.windows,
+        case.readings,
+        [reading in chosen for reading in case.readings],
+        case.person,
     )
     rows = [row for row, r in enumerate(case.readings) if index[row] >= 0 or case.holds(r)]
     readings = [case.readings[row] for row in rows]

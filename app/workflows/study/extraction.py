@@ -12,7 +12,7 @@ from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.references import with_references
-from pulsebench.app.analysis.signals import lacking_signals, samples_digest
+from pulsebench.app.analysis.signals import lacking_signals, samples_digest, to_details
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
@@ -20,7 +20,7 @@ from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.recordings.study_entries import Entry
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.progress import Cancelled, Progress, no_progress
-from pulsebench.models.validation.cases import StudyCase, SubjectDetails
+from pulsebench.models.validation.cases import StudyCase
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _case(
         reference=np.empty((0, 3)),
         fold=entry.fold,
         simulated=info.simulated or ReadingSource.SIMULATED in {r.source for r in review.readings},
-        person=SubjectDetails(subject.age_years, subject.sex, subject.height_cm, subject.weight_kg),
+        person=to_details(subject),
         clock_h=start.hour + start.minute / 60 + start.second / 3600 if start else None,
         duration_s=source.sample_count / info.rate_hz,
         missing_s=(source.sample_count - stored) / info.rate_hz,

@@ -11,10 +11,11 @@ from pulsebench.models.estimators.default.person import PersonalFilter
 from pulsebench.models.estimators.default.population import fit_population, population_pressure
 from pulsebench.models.estimators.default.shape import SHAPE_NAMES
 from pulsebench.models.estimators.method import Method, Step, Weights
-from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tables import Case, SubjectDetails
 from pulsebench.models.estimators.tracker import Tracker, with_mean
 from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
 from pulsebench.models.progress import Progress
+from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 
 #: Windows overlap, so more than this from one recording add time and memory but little else.
@@ -68,6 +69,18 @@ class Default(Method):
         """Return the population estimate."""
         return with_mean(population_pressure(weights, features), weights["mean_share"])
 
+    def beat_deviation(
+        self, weights: Weights, beats: Beats, start_s: Floats, end_s: Floats
+    ) -> Floats:
+        """Return each good beat's deviation, by its arrival time."""
+        arrival_ms = np.where(beats["quality"] >= 0.5, beats["pat_slope_ms"], np.nan)
+        first, stop = np.searchsorted(beats["time_s"], (start_s, end_s))
+        sums, counts = (
+            np.r_[0, np.nancumsum(each)] for each in (arrival_ms, ~np.isnan(arrival_ms))
+        )
+        mean_ms = (sums[stop] - sums[first]) / np.maximum(counts[stop] - counts[first], 1)
+        return np.outer(np.clip(arrival_ms - mean_ms, -60, 60), [-0.3, -0.15])
+
     def check(self, weights: Weights) -> None:
         """Refuse weights that would fail only once a reading has come."""
         shape = len(SHAPE_NAMES)
@@ -91,7 +104,7 @@ class Default(Method):
         """Return the population's SBP and DBP, then the features."""
         return np.hstack([population_pressure(weights, features), features])
 
-    def tracker(self, weights: Weights) -> Tracker:
+    def tracker(self, weights: Weights, person: SubjectDetails) -> Tracker:
         """Return a filter that has seen no reading."""
         return PersonalFilter(weights)
 

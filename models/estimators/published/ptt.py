@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Method, Step, Weights
-from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tables import Case, SubjectDetails
 from pulsebench.models.estimators.tracker import (
     Z_90,
     Anchor,
@@ -91,7 +91,7 @@ class _ArrivalLaw(Method):
         """Hand the features themselves to the tracker."""
         return features
 
-    def tracker(self, weights: Weights) -> Tracker:
+    def tracker(self, weights: Weights, person: SubjectDetails) -> Tracker:
         """Return a fit of the law to no readings yet."""
         return _PersonalFit(self, weights["slopes"])
 

@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pulsebench.models.estimators.tables import Reading
+from pulsebench.models.estimators.tables import Reading, SubjectDetails
 from pulsebench.models.signal.beats import Fault
-from pulsebench.models.validation.cases import SubjectDetails
 from pulsebench.models.validation.correlation import correlate
 from pulsebench.models.validation.pairs import pair_study
 from pulsebench.models.validation.scores import score_setting
