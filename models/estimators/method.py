@@ -60,6 +60,9 @@ class Method(ABC):
     #: Within each fold of a large study: how many groups of the training subjects are held out in
     #: turn to set the intervals. Each costs one more `fit`. A small study always uses them all.
     held_out_rounds: ClassVar[int] = 1
+    #: The marks that the trace shows while it is chosen, of ``r`` and `PULSE_POINTS`, as
+    #: `place_marks` gives them. With none, the trace shows those of the beat analysis.
+    marked_points: ClassVar[tuple[str, ...]] = ()
 
     @property
     def reach_s(self) -> float:
@@ -129,6 +132,17 @@ class Method(ABC):
             Shape (beats, 2); NaN for a doubtful beat, and for all if the method gives none.
         """
         return np.full((len(beats), 2), np.nan)
+
+    def place_marks(self, step: Step) -> Beats:
+        """Return the step's beats with `marked_points` and ``inferred`` as `measure` finds them."""
+        return step.beats
+
+    def counting_inferred(self) -> "Method | None":
+        """Return this method with a further, last feature, if it rests on points that it infers.
+
+        That feature is the share of a window's pulses that have such a point.
+        """
+        return None
 
     def check(self, weights: Weights) -> None:
         """Raise `ValueError` at weights from a file that would give nonsense or run for ever."""
