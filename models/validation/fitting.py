@@ -4,7 +4,7 @@ Training and cross-validation use the same folds, fits and pairs, so they find t
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED, Case
 from pulsebench.models.estimators.training_rows import equal_weights, training_mean, usable_rows
 from pulsebench.models.progress import Progress, no_progress, part_of, step
 from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.validation.cards import to_card
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.folds import Fold, inner_folds, subject_folds
 from pulsebench.models.validation.pairs import Pairs, answered, join_pairs, pair_study
 from pulsebench.models.validation.scores import score_setting, summarise
-from pulsebench.models.validation.settings import Setting
+from pulsebench.models.validation.settings import READING_EVERY_MIN, Setting, settings_for
 
 #: The settings that set the width of a model's intervals, with their keys in its card.
 CARD_KEYS = {Setting.NO_READING: UNCALIBRATED, Setting.ONE_READING: CALIBRATED}
@@ -44,7 +45,7 @@ def fit_model(
     study = [StudyCase(**vars(case)) for case in cases]
     usable = _usable(method, study)
     folds = subject_folds(study, seed=seed) if len({case.subject for case in study}) > 1 else []
-    model, pairs = _fit_with_intervals(method, study, folds, list(Setting), seed, progress)
+    model, pairs = _fit_with_intervals(method, study, folds, settings_for(study), seed, progress)
     card = {
         "training_subjects": sorted({case.subject for case in usable}),
         "recordings": len(usable),
@@ -55,13 +56,19 @@ def fit_model(
         "error": _card_errors(pairs),
         "intervals": model.card["intervals"],
         "folds": len(folds),
+        "reading_every_min": READING_EVERY_MIN,
     }
     progress(1.0, "Trained")
     return replace(model, card=card)
 
 
 def cross_validate(
-    method: Method, folds: Sequence[Fold], *, seed: int = 0, progress: Progress = no_progress
+    method: Method,
+    folds: Sequence[Fold],
+    *,
+    seed: int = 0,
+    reading_every_min: float = READING_EVERY_MIN,
+    progress: Progress = no_progress,
 ) -> PairsBySetting:
     """Return the pairs of all folds.
 
@@ -71,8 +78,11 @@ def cross_validate(
     Parameters
     ----------
     folds
-        From `subject_folds`. The rest is as for `fit_model`.
+        From `subject_folds`.
+    reading_every_min
+        As for `pair_study`. The rest is as for `fit_model`.
     """
+    settings = settings_for([case for fold in folds for case in fold.testing], reading_every_min)
     found = []
     for done, fold in enumerate(folds):
         report = step(progress, done, len(folds), "Training and scoring fold")
@@ -84,14 +94,25 @@ def cross_validate(
             raise ModelError(
                 f"Fold {fold.name} could not be trained on its {kept} subject(s). {error}"
             ) from error
-        found.append(_pair_fold(model, fold, Setting))
-    return {setting: join_pairs(pairs[setting] for pairs in found) for setting in Setting}
+        found.append(_pair_fold(model, fold, settings, reading_every_min))
+    return {setting: join_pairs(pairs[setting] for pairs in found) for setting in settings}
 
 
-def try_model(model: Model, cases: Sequence[StudyCase]) -> PairsBySetting:
-    """Return the pairs of a model that is already trained."""
+def try_model(
+    model: Model, cases: Sequence[StudyCase], reading_every_min: float = READING_EVERY_MIN
+) -> PairsBySetting:
+    """Return the pairs of a model that is already trained.
+
+    Parameters
+    ----------
+    reading_every_min
+        As for `pair_study`.
+    """
     mean = model.card.get("training_mean") or training_mean(_usable(model.method, cases))
-    return {setting: pair_study(model, cases, setting, np.array(mean)) for setting in Setting}
+    return {
+        setting: pair_study(model, cases, setting, np.array(mean), reading_every_min)
+        for setting in settings_for(cases, reading_every_min)
+    }
 
 
 def leaky_trial(
@@ -124,9 +145,17 @@ def _fit(method: Method, cases: Sequence[StudyCase], seed: int, progress: Progre
     return Model(method.name, method, weights)
 
 
-def _pair_fold(model: Model, fold: Fold, settings: Iterable[Setting]) -> PairsBySetting:
+def _pair_fold(
+    model: Model,
+    fold: Fold,
+    settings: Iterable[Setting],
+    reading_every_min: float = READING_EVERY_MIN,
+) -> PairsBySetting:
     mean = training_mean(fold.training)
-    return {setting: pair_study(model, fold.testing, setting, mean) for setting in settings}
+    return {
+        setting: pair_study(model, fold.testing, setting, mean, reading_every_min)
+        for setting in settings
+    }
 
 
 def _fit_with_intervals(
@@ -170,11 +199,8 @@ def _interval_scale(pairs: Pairs) -> Floats:
 
 def _card_errors(pairs: PairsBySetting) -> dict[str, Any]:
     """Return the `Summary` of each setting that was answered."""
-    errors = {}
-    for setting, found in pairs.items():
-        if len(answered(found)):
-            summary = asdict(summarise(score_setting(setting, found)))
-            # The intervals are fitted to these very pairs, so their coverage would flatter.
-            del summary["coverage"]
-            errors[CARD_KEYS.get(setting, setting.value)] = summary
-    return errors
+    return {
+        CARD_KEYS.get(setting, setting.value): to_card(summarise(score_setting(setting, found)))
+        for setting, found in pairs.items()
+        if len(answered(found))
+    }

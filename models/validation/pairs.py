@@ -10,8 +10,8 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import UNCALIBRATED, Estimates, Reading, fill_mean
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase, joined_by_subject
-from pulsebench.models.validation.settings import QUESTIONS, Question, Setting
-from pulsebench.models.validation.statistics import non_overlapping
+from pulsebench.models.validation.settings import READING_EVERY_MIN, Question, Setting, question_of
+from pulsebench.models.validation.statistics import Labels, mean_of_subjects, non_overlapping
 
 #: Windows are scored from this long after a calibrating minute of a continuous reference.
 PAUSE_S = 60.0
@@ -56,7 +56,28 @@ def join_pairs(parts: Iterable[Pairs]) -> Pairs:
     return np.concatenate([np.zeros(0, PAIR_DTYPE), *parts])
 
 
-def pair_study(model: Model, cases: Sequence[StudyCase], setting: Setting, mean: Floats) -> Pairs:
+def interval_coverage(pairs: Pairs, column: int, subjects: Labels) -> float:
+    """Return the share of references inside the 90% interval; NaN if there is no interval.
+
+    Parameters
+    ----------
+    pairs, column, subjects
+        Answered pairs, 0 for SBP or 1 for DBP, and whose each pair is.
+    """
+    low, high = pairs["low"][:, column], pairs["high"][:, column]
+    if np.isnan(low).all():
+        return np.nan
+    reference = pairs["reference"][:, column]
+    return mean_of_subjects((low <= reference) & (reference <= high), subjects)
+
+
+def pair_study(
+    model: Model,
+    cases: Sequence[StudyCase],
+    setting: Setting,
+    mean: Floats,
+    reading_every_min: float = READING_EVERY_MIN,
+) -> Pairs:
     """Run a model as it would be used, and return its pairs.
 
     Parameters
@@ -65,8 +86,10 @@ def pair_study(model: Model, cases: Sequence[StudyCase], setting: Setting, mean:
         Which of the cases' readings calibrate.
     mean
         Shape (3,): the training data's SBP, DBP and mean in mmHg, the baseline with no reading.
+    reading_every_min
+        The minutes between the readings of `Setting.PERIODIC_READINGS`.
     """
-    question = QUESTIONS[setting]
+    question = question_of(setting, reading_every_min)
     cases = joined_by_subject(cases) if question.joined else cases
     pairs = join_pairs(_pair_recording(model, case, question) for case in cases)
     if question.most_readings == 0:
@@ -106,8 +129,11 @@ def _pair_recording(model: Model, case: StudyCase, question: Question) -> Pairs:
     given = question.calibrating(case)
     if not given and question.most_readings != 0:
         return join_pairs([])
-    at_references = _at_windows if case.continuous and question.by_window else _at_readings
-    pairs = at_references(model, case, given)
+    if case.continuous and question.by_window:
+        pairs = _at_windows(model, case, given)
+    else:
+        unscored = () if question.every_min is None else given
+        pairs = _at_readings(model, case, given, unscored)
     pairs["reference"] = fill_mean(pairs["reference"])
     pairs["subject"], pairs["recording"] = case.subject, case.name
     pairs["reference_kind"] = case.reference_kind.value
@@ -135,7 +161,9 @@ def _at_windows(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pair
     return _after_calibration(pairs, given, pairs["start_s"])
 
 
-def _at_readings(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pairs:
+def _at_readings(
+    model: Model, case: StudyCase, given: Sequence[Reading], unscored: Sequence[Reading]
+) -> Pairs:
     """Pair the readings. One in a gap goes unanswered; one beyond the recording is no reference."""
     chosen = set(given)
     index, estimates = calibration.estimate_readings(
@@ -145,7 +173,11 @@ def _at_readings(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pai
         [reading in chosen for reading in case.readings],
         case.person,
     )
-    rows = [row for row, r in enumerate(case.readings) if index[row] >= 0 or case.holds(r)]
+    rows = [
+        row
+        for row, reading in enumerate(case.readings)
+        if (index[row] >= 0 or case.holds(reading)) and reading not in unscored
+    ]
     readings = [case.readings[row] for row in rows]
     # A reading holds no mean pressure, but the window that it labels may.
     labels = np.vstack([case.reference, np.full(3, np.nan)])[index[rows]]

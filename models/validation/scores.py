@@ -9,7 +9,13 @@ import numpy as np
 
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.baselines import baselines
-from pulsebench.models.validation.pairs import Pairs, answered, is_answered
+from pulsebench.models.validation.changes import LargeChanges, follows, large_changes
+from pulsebench.models.validation.iso_81060_3 import (
+    ContinuousStandard,
+    judge_continuous,
+    reference_spread,
+)
+from pulsebench.models.validation.pairs import Pairs, answered, interval_coverage, is_answered
 from pulsebench.models.validation.settings import Setting
 from pulsebench.models.validation.standards import (
     Requirement,
@@ -18,6 +24,7 @@ from pulsebench.models.validation.standards import (
     sample_requirements,
 )
 from pulsebench.models.validation.statistics import (
+    UNKNOWN,
     Agreement,
     Figure,
     Labels,
@@ -41,10 +48,14 @@ class Score:
     ----------
     standards
         None for mean pressure, on which they set no limit.
+    follows
+        How much of the change since the last reading it shows; unknown with no reading.
     """
 
     agreement: Agreement
     standards: Standards | None
+    follows: Figure
+    iso_81060_3: ContinuousStandard
 
 
 @dataclass(frozen=True)
@@ -59,6 +70,10 @@ class PressureScores:
         The share of references inside the model's 90% interval.
     change_r
         Pearson's r between estimated and true change from the newest calibrating reading.
+    follows
+        The model's `Score.follows`.
+    large_changes
+        None with no reading.
     """
 
     model: Score
@@ -67,6 +82,8 @@ class PressureScores:
     coverage: float
     interval_width: float
     change_r: float
+    follows: Figure
+    large_changes: LargeChanges | None
 
     @property
     def plainest(self) -> str:
@@ -114,6 +131,7 @@ class SettingScores:
     by_calibration_age: list[AgeBand]
     iso_sample: list[Requirement]
     non_overlapping_pairs: int
+    iso_81060_3_spread: list[Requirement] = field(default_factory=list)
 
     @property
     def sbp_and_dbp(self) -> list[PressureScores]:
@@ -129,6 +147,10 @@ class Summary:
     ----------
     mae, baseline_mae
         Mean absolute errors in mmHg. ``baseline`` is the key of the plainest baseline.
+    follows, large_changes
+        Empty with no reading. These and the rest are also empty in the cards of older versions.
+    reference_spread
+        The shares of references that ISO 81060-3 asks for, of all three pressures.
     """
 
     subjects: int
@@ -138,6 +160,11 @@ class Summary:
     share_answered: float
     verdict: str
     coverage: list[float] = field(default_factory=list)
+    follows: list[Figure] = field(default_factory=list)
+    large_changes: list[LargeChanges] = field(default_factory=list)
+    iso_81060_3: list[ContinuousStandard] = field(default_factory=list)
+    baseline_iso_81060_3: list[ContinuousStandard] = field(default_factory=list)
+    reference_spread: list[Requirement] = field(default_factory=list)
 
 
 def summarise(scores: SettingScores) -> Summary:
@@ -151,6 +178,11 @@ def summarise(scores: SettingScores) -> Summary:
         share_answered=scores.share_answered,
         verdict=_verdict(scores) if both else "No estimates",
         coverage=[p.coverage for p in both],
+        follows=[p.follows for p in both if p.large_changes],
+        large_changes=[p.large_changes for p in both if p.large_changes],
+        iso_81060_3=[p.model.iso_81060_3 for p in both],
+        baseline_iso_81060_3=[p.baselines[p.plainest].iso_81060_3 for p in both],
+        reference_spread=scores.iso_81060_3_spread,
     )
 
 
@@ -189,6 +221,7 @@ def score_setting(setting: Setting, offered: Pairs) -> SettingScores:
         by_calibration_age=_by_age(pairs, subjects),
         iso_sample=sample_requirements(pairs["reference"][:, :2], female, apart),
         non_overlapping_pairs=apart,
+        iso_81060_3_spread=reference_spread(pairs["reference"][pairs["non_overlapping"]]),
     )
 
 
@@ -212,32 +245,33 @@ def _score_pressure(
 ) -> PressureScores:
     reference, estimate = pairs["reference"][:, column], pairs["estimate"][:, column]
     has_limits, apart = column < 2, int(pairs["non_overlapping"].sum())
+    after_reading = bool(np.isfinite(pairs["age_s"]).all())
 
     def score(values: Floats) -> Score:
         standards = judge(values - reference, subjects, apart) if has_limits else None
-        return Score(agreement(values, reference, subjects), standards)
+        return Score(
+            agreement(values, reference, subjects),
+            standards,
+            follows(values, pairs, column, subjects) if after_reading else UNKNOWN,
+            judge_continuous(values, pairs, column, subjects),
+        )
 
     anchor = np.where(np.isfinite(pairs["age_s"]), pairs["baseline"][:, column], np.nan)
     width = (pairs["high"] - pairs["low"])[:, column] if has_limits else np.empty(0)
+    model = score(estimate)
     return PressureScores(
-        model=score(estimate),
+        model=model,
         baselines={key: score(values[:, column]) for key, values in others.items()},
         mae_ratio={
             key: error_ratio(estimate - reference, values[:, column] - reference, subjects)
             for key, values in others.items()
         },
-        coverage=_coverage(pairs, column, subjects) if has_limits else np.nan,
+        coverage=interval_coverage(pairs, column, subjects) if has_limits else np.nan,
         interval_width=mean_of_subjects(width, subjects),
         change_r=pearson(estimate - anchor, reference - anchor, subjects),
+        follows=model.follows,
+        large_changes=large_changes(pairs, column, subjects) if after_reading else None,
     )
-
-
-def _coverage(pairs: Pairs, column: int, subjects: Labels) -> float:
-    low, high = pairs["low"][:, column], pairs["high"][:, column]
-    if np.isnan(low).all():
-        return np.nan
-    reference = pairs["reference"][:, column]
-    return mean_of_subjects((low <= reference) & (reference <= high), subjects)
 
 
 def _by_age(pairs: Pairs, subjects: Labels) -> list[AgeBand]:
@@ -249,7 +283,7 @@ def _by_age(pairs: Pairs, subjects: Labels) -> list[AgeBand]:
         band, people = pairs[inside], subjects[inside]
         high = min(high, math.ceil(pairs["age_s"].max() / 60))
         errors = mean_absolute_error(band), mean_absolute_error(band, "baseline")
-        coverage = tuple(_coverage(band, column, people) for column in (0, 1))
+        coverage = tuple(interval_coverage(band, column, people) for column in (0, 1))
         counts = len(set(people)), len(band)
         bands.append(AgeBand(_age_title(low, high), low, high, *counts, *errors, coverage))
     return bands

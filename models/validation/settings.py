@@ -1,10 +1,14 @@
 """The questions that a model is asked: which readings it is given, and what it is scored on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.validation.cases import StudyCase
+
+#: How often `Setting.PERIODIC_READINGS` gives a reading, unless it is told otherwise.
+READING_EVERY_MIN = 15
 
 
 class Setting(StrEnum):
@@ -12,6 +16,7 @@ class Setting(StrEnum):
 
     NO_READING = "no_reading"
     ONE_READING = "one_reading"
+    PERIODIC_READINGS = "periodic_readings"
     EARLIER_READINGS = "earlier_readings"
     ACROSS_RECORDINGS = "across_recordings"
 
@@ -28,6 +33,9 @@ class Question:
         Whether a continuous reference is scored in every window, rather than minute by minute.
     joined
         Whether each subject's recordings are first joined into one.
+    every_min
+        If given, a reading calibrates only if it starts so many minutes or more after the start
+        of the last that did, and only the others are scored.
     """
 
     title: str
@@ -35,11 +43,30 @@ class Question:
     most_readings: int | None
     by_window: bool = True
     joined: bool = False
+    every_min: float | None = None
 
     def calibrating(self, case: StudyCase) -> list[Reading]:
         """Return the readings that the model is given."""
         allowed = [reading for reading in case.readings if reading not in case.withheld]
-        return allowed[: self.most_readings]
+        if self.every_min is None:
+            return allowed[: self.most_readings]
+        spaced = allowed[:1]
+        for reading in allowed[1:]:
+            if reading.start_s >= spaced[-1].start_s + 60 * self.every_min:
+                spaced.append(reading)
+        return spaced
+
+
+def _periodic(every_min: float) -> Question:
+    return Question(
+        f"A reading every {every_min:g} min",
+        "Each recording's first reading calibrates, and then the first that starts "
+        f"{every_min:g} min or more after the last one used. The other readings are scored. With "
+        "an arterial line a reading is a good minute, and windows are scored from one minute "
+        "after it until the next.",
+        most_readings=None,
+        every_min=every_min,
+    )
 
 
 QUESTIONS = {
@@ -51,6 +78,7 @@ QUESTIONS = {
         "minute after that.",
         most_readings=1,
     ),
+    Setting.PERIODIC_READINGS: _periodic(READING_EVERY_MIN),
     Setting.EARLIER_READINGS: Question(
         "Every earlier reading",
         "Each reading is scored against an estimate made from the readings before it. With an "
@@ -65,3 +93,22 @@ QUESTIONS = {
         joined=True,
     ),
 }
+
+
+def question_of(setting: Setting, reading_every_min: float = READING_EVERY_MIN) -> Question:
+    """Return what a setting asks, if periodic readings come so many minutes apart."""
+    periodic = setting is Setting.PERIODIC_READINGS
+    return _periodic(reading_every_min) if periodic else QUESTIONS[setting]
+
+
+def settings_for(
+    cases: Sequence[StudyCase], reading_every_min: float = READING_EVERY_MIN
+) -> list[Setting]:
+    """Return the settings to put to a whole study.
+
+    Periodic readings are left out unless some recording gets a second, since they would only
+    repeat `Setting.ONE_READING`.
+    """
+    periodic = _periodic(reading_every_min)
+    differs = any(len(periodic.calibrating(case)) > 1 for case in cases)
+    return [setting for setting in Setting if differs or setting is not Setting.PERIODIC_READINGS]

@@ -44,7 +44,7 @@ _ISO_SPREAD = (
 )
 _ISO_SEX_SHARE = 0.3
 #: Keeps a value that lies on a limit from failing by rounding.
-_SLACK = 1e-9
+SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,9 @@ def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
     mean, mae = float(error.mean()), float(np.abs(error).mean())
     sd, subject_sd = _sd(error), _sd(per_subject)
     limit = criterion_2_limit(mean)
-    first = abs(mean) <= _ISO_MEAN_MMHG + _SLACK and sd <= _ISO_SD_MMHG + _SLACK
-    second = subject_sd <= limit + _SLACK
-    within = tuple(100 * float(np.mean(np.abs(error) <= mmhg + _SLACK)) for mmhg in (5, 10, 15))
+    first = abs(mean) <= _ISO_MEAN_MMHG + SLACK and sd <= _ISO_SD_MMHG + SLACK
+    second = subject_sd <= limit + SLACK
+    within = tuple(100 * float(np.mean(np.abs(error) <= mmhg + SLACK)) for mmhg in (5, 10, 15))
     bhs, ieee = bhs_grade(within), ieee_grade(mae, mean)
     few = TOO_FEW_SUBJECTS if len(per_subject) < MIN_SUBJECTS else ""
     short = few or (TOO_FEW_PAIRS if pair_count < MIN_PAIRS else "")
@@ -127,7 +127,7 @@ def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
 
 def criterion_2_limit(mean_error: float) -> float:
     """Return the largest SD of subjects' mean errors allowed; NaN beyond 5 mmHg, where none is."""
-    if abs(mean_error) > _ISO_MEAN_MMHG + _SLACK:
+    if abs(mean_error) > _ISO_MEAN_MMHG + SLACK:
         return np.nan
     return _CRITERION_2_SD_MMHG[int(abs(mean_error) * 10 + 0.5)]
 
@@ -135,16 +135,16 @@ def criterion_2_limit(mean_error: float) -> float:
 def bhs_grade(within_pct: Sequence[float]) -> str:
     """Return the best grade whose three percentages are all reached."""
     for grade, wanted in _BHS_PERCENT.items():
-        if all(found + _SLACK >= least for found, least in zip(within_pct, wanted, strict=True)):
+        if all(found + SLACK >= least for found, least in zip(within_pct, wanted, strict=True)):
             return grade
     return "D"
 
 
 def ieee_grade(mae: float, mean_error: float) -> str:
     """Return the grade by the 2025 edition, which also wants a mean error within 5 mmHg."""
-    if abs(mean_error) > 5.0 + _SLACK:
+    if abs(mean_error) > 5.0 + SLACK:
         return "D"
-    return next((grade for grade, most in _IEEE_MAE_MMHG.items() if mae <= most + _SLACK), "D")
+    return next((grade for grade, most in _IEEE_MAE_MMHG.items() if mae <= most + SLACK), "D")
 
 
 def sample_requirements(
@@ -172,7 +172,7 @@ def sample_requirements(
         values = reference[:, column]
         name = f"{('SBP', 'DBP')[column]} {'≥' if at_least else '≤'} {mmhg} mmHg"
         found.append((name, share, float(np.mean(values >= mmhg if at_least else values <= mmhg))))
-    return [Requirement(name, wanted, got, got + _SLACK >= wanted) for name, wanted, got in found]
+    return [Requirement(name, wanted, got, got + SLACK >= wanted) for name, wanted, got in found]
 
 
 def _sd(values: Floats) -> float:

@@ -31,6 +31,9 @@ class Figure:
     high: float
 
 
+UNKNOWN = Figure(np.nan, np.nan, np.nan)
+
+
 @dataclass(frozen=True)
 class Agreement:
     """How one series of estimates agrees with the reference."""
@@ -96,6 +99,12 @@ def error_ratio(error: Floats, baseline_error: Floats, subjects: Labels) -> Figu
     both = np.abs(np.column_stack([error, baseline_error]))
     ours, theirs = _resampled(subject_means(both, subjects)).T
     return _figure(ours / np.where(theirs > 0, theirs, np.nan))
+
+
+def slope_through_zero(x: Floats, y: Floats, subjects: Labels) -> Figure:
+    """Return the least-squares slope of ``y`` on ``x``, for a line that passes through zero."""
+    product, square = _resampled(subject_means(np.column_stack([x * y, x * x]), subjects)).T
+    return _figure(product / np.where(square > 0, square, np.nan))
 
 
 def pearson(x: Floats, y: Floats, subjects: Labels) -> float:

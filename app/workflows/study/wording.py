@@ -9,6 +9,7 @@ from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.validation.baselines import TITLES
+from pulsebench.models.validation.cards import from_card
 from pulsebench.models.validation.correlation import Correlation
 from pulsebench.models.validation.fitting import CARD_KEYS
 from pulsebench.models.validation.scores import BETTER, TRUSTED_SUBJECTS, WORSE, Summary, summarise
@@ -134,7 +135,7 @@ def card_headlines(model: Model) -> list[Headline]:
     rows = []
     for setting in Setting:
         if error := model.card["error"].get(CARD_KEYS.get(setting, setting)):
-            row = _headline(setting, Summary(**error), not model.card["simulated"])
+            row = _headline(setting, from_card(error), not model.card["simulated"])
             # The model is about to be used, so even a loss that may be chance is pointed out.
             errors = zip(("SBP", "DBP"), error["mae"], error["baseline_mae"], strict=True)
             lost = ", ".join(name for name, ours, theirs in errors if ours > theirs)
