@@ -11,6 +11,7 @@ from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.references import distinct_readings
+from pulsebench.app.analysis.score_tables import ScoreTable, change_tables, error_table, iso_tables
 from pulsebench.app.analysis.signals import to_reading
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.wording import counted
@@ -22,9 +23,11 @@ from pulsebench.models.estimators.tables import (
     is_too_uncertain,
     without_uncertain,
 )
+from pulsebench.models.validation.cases import ReferenceKind
 from pulsebench.models.validation.pairs import Pairs, is_answered, join_pairs, pair_readings
-from pulsebench.models.validation.scores import mean_absolute_error
+from pulsebench.models.validation.scores import Summary, score_setting, summarise
 from pulsebench.models.validation.settings import QUESTIONS, Setting
+from pulsebench.models.validation.statistics import non_overlapping
 
 
 @dataclass(frozen=True)
@@ -74,24 +77,36 @@ class Estimation:
 
 @dataclass(frozen=True)
 class ReadingErrors:
-    """Mean absolute errors of SBP and DBP in mmHg, over the same ``count`` readings.
+    """The scores of one or more estimators, over the same ``count`` readings.
 
     Attributes
     ----------
-    errors
+    summaries
         For each estimator.
-    baseline
-        The error with no sensor: the last calibrating reading, carried forward.
     withheld_count
         How many of the readings have an estimate that is scored, but too uncertain to show.
     """
 
     count: int
     withheld_count: int
-    errors: tuple[tuple[float, float], ...]
-    baseline: tuple[float, float]
+    summaries: tuple[Summary, ...]
     #: Which of Evaluate's settings these figures answer, and against what.
     question: str = f"{QUESTIONS[Setting.EARLIER_READINGS].title}, against the cuff"
+
+    @property
+    def errors(self) -> tuple[tuple[float, ...], ...]:
+        """Each estimator's mean absolute errors of SBP and DBP, in mmHg."""
+        return tuple(tuple(summary.mae) for summary in self.summaries)
+
+    @property
+    def baseline(self) -> tuple[float, ...]:
+        """The same with no sensor: the last calibrating reading, carried forward."""
+        return tuple(self.summaries[0].baseline_mae)
+
+    def tables(self, names: Sequence[str]) -> list[ScoreTable]:
+        """Return every figure in words, given a different name for each estimator."""
+        named = dict(zip(names, self.summaries, strict=True))
+        return [error_table(named), *change_tables(named), *iso_tables(named)]
 
     @property
     def caution(self) -> str:
@@ -135,11 +150,18 @@ def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
     common = np.logical_and.reduce([is_answered(pairs) for pairs in tables])
     if not common.any():
         return None
-    errors = tuple(mean_absolute_error(pairs[common]) for pairs in tables)
-    baseline = mean_absolute_error(tables[0][common], "baseline")
+    summaries = tuple(_summary(pairs[common]) for pairs in tables)
     withheld = [is_too_uncertain(pairs["high"] - pairs["estimate"][:, :2]) for pairs in tables]
     withheld_count = int((np.any(withheld, axis=0) & common).sum())
-    return ReadingErrors(int(common.sum()), withheld_count, errors, baseline)
+    return ReadingErrors(int(common.sum()), withheld_count, summaries)
+
+
+def _summary(pairs: Pairs) -> Summary:
+    pairs["reference_kind"] = ReferenceKind.CUFF.value
+    pairs["non_overlapping"] = non_overlapping(
+        pairs["start_s"], pairs["time_s"], is_answered(pairs)
+    )
+    return summarise(score_setting(Setting.EARLIER_READINGS, pairs))
 
 
 def _pairs(items: Sequence[ScoredReading]) -> Pairs:

@@ -37,7 +37,9 @@ LEAST_CHANGES = 50
 CHANGE_MEDIAN_LIMIT_PCT = 25.0
 CHANGE_P85_LIMIT_PCT = 50.0
 #: Very low, low, high and very high references, in mmHg.
-_SPREAD_EDGES = {"SBP": (90, 110, 140, 160), "DBP": (50, 60, 80, 90), "MAP": (65, 75, 100, 115)}
+SPREAD_EDGES = {"SBP": (90, 110, 140, 160), "DBP": (50, 60, 80, 90), "MAP": (65, 75, 100, 115)}
+#: The least share of references up to each low edge, between low and high, and from each high one.
+SPREAD_SHARES = (0.05, 0.2, 0.2, 0.2, 0.05)
 
 
 @dataclass(frozen=True)
@@ -198,15 +200,16 @@ def verdicts(errors: RepeatedErrors, *, arterial: bool) -> tuple[str, str]:
 def reference_spread(reference: Floats) -> list[Requirement]:
     """Check references in mmHg, shape (pairs, 3), against the five shares of clause 4.3.3."""
     found = []
-    for values, (pressure, edges) in zip(reference.T, _SPREAD_EDGES.items(), strict=True):
+    for values, (pressure, edges) in zip(reference.T, SPREAD_EDGES.items(), strict=True):
         very_low, low, high, very_high = edges
-        for band, wanted, inside in (
-            (f"≤ {very_low}", 0.05, values <= very_low),
-            (f"≤ {low}", 0.2, values <= low),
-            (f"{low} to {high}", 0.2, (values > low) & (values < high)),
-            (f"≥ {high}", 0.2, values >= high),
-            (f"≥ {very_high}", 0.05, values >= very_high),
-        ):
+        bands = {
+            f"≤ {very_low}": values <= very_low,
+            f"≤ {low}": values <= low,
+            f"{low} to {high}": (values > low) & (values < high),
+            f"≥ {high}": values >= high,
+            f"≥ {very_high}": values >= very_high,
+        }
+        for (band, inside), wanted in zip(bands.items(), SPREAD_SHARES, strict=True):
             share = float(inside.mean())
             name = f"{pressure} {band} mmHg"
             found.append(Requirement(name, wanted, share, share + SLACK >= wanted))

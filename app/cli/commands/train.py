@@ -19,7 +19,7 @@ def register(commands: Commands) -> None:
 
 
 def _run(arguments: Namespace) -> None:
-    from pulsebench.app.workflows.study import training, wording
+    from pulsebench.app.workflows.study import terminal, training, wording
     from pulsebench.models.estimators.modelfile import save_model
     from pulsebench.models.estimators.registry import method_named
 
@@ -30,7 +30,7 @@ def _run(arguments: Namespace) -> None:
         model = training.train(study, seed=arguments.seed, progress=progress)
     save_model(model, arguments.out)
     study_flags.warn(*study.warnings)
-    print(wording.describe_training(model, study))
+    print(terminal.paragraph(wording.describe_training(model, study)))
     if rows := wording.card_headlines(model):
-        print(wording.headline_text(rows))
+        print(terminal.results_text(rows, wording.card_tables(model)))
     print(f"Saved {arguments.out}")

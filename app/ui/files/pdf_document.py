@@ -95,6 +95,26 @@ class PdfDocument:
         self.write(rect, aside, RIGHT, self.colours.muted)
         self.rule(rect.bottom() + 1)
 
+    def caption(self, text: str) -> None:
+        """Name the table that follows, on the page where it begins."""
+        self._make_room(22 + 3 * _ROW)
+        rect = self.take(22).adjusted(4, 6, 0, 0)
+        self.font(10, bold=True)
+        self.write(rect, text)
+
+    def paragraph(self, text: str, colour: str = "") -> None:
+        """Write small print on as many lines as it needs, in a colour as for `write`."""
+        self.font(9)
+        lines: list[str] = []
+        for word in text.split():
+            longer = f"{lines[-1]} {word}" if lines else ""
+            if longer and self.painter.fontMetrics().horizontalAdvance(longer) < self.width - 12:
+                lines[-1] = longer
+            else:
+                lines.append(word)
+        for line in lines:
+            self.write(self.take(13).adjusted(4, 0, 0, 0), line, LEFT, colour)
+
     def rule(self, y: float) -> None:
         """Draw a line across the page."""
         self.painter.setPen(QPen(QColor(self.colours.border), 0.7))

@@ -88,13 +88,14 @@ def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Spa
 
 
 def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
-    rows, caution = summary_content.error_rows(labelled)
+    tables, about = summary_content.error_tables(labelled)
     pdf.heading("Error against the readings", 64, "Each estimate is made without its reading.")
-    pdf.table(
-        ("Mean absolute error, mmHg", "Systolic", "Diastolic", "Readings"), rows, (3, 1, 1, 1)
-    )
-    pdf.font(10)
-    pdf.write(pdf.take(18).adjusted(4, 0, 0, 0), caution, LEFT, pdf.colours.muted)
+    pdf.paragraph(about)
+    for table in tables:
+        pdf.caption(table.title)
+        shares = (1.6, *[1.0] * len(table.header))
+        pdf.table((table.corner, *table.header), table.rows, shares)
+        pdf.paragraph(table.note, pdf.colours.muted)
 
 
 def _quality(pdf: PdfDocument, labelled: LabelledSession) -> None:

@@ -2,7 +2,8 @@
 
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
-from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.analysis.estimation import ReadingErrors, ScoredReading, agreement
+from pulsebench.app.analysis.score_tables import both, follows_text
 from pulsebench.app.edits.corrections import ReviewedReading
 from pulsebench.app.edits.wording import error_text, estimate_text, pressure_text
 from pulsebench.app.ui import theme
@@ -10,6 +11,7 @@ from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
+from pulsebench.app.ui.widgets.score_view import ScoresDialog
 from pulsebench.app.ui.widgets.table import (
     CENTRE,
     STRETCH,
@@ -17,9 +19,11 @@ from pulsebench.app.ui.widgets.table import (
     ItemTable,
     TableColumn,
 )
-from pulsebench.app.wording import clock_text
+from pulsebench.app.wording import clock_text, counted
+from pulsebench.models.validation.changes import LARGE_CHANGE_MMHG
 
 _NONE_YET = "There are no cuff readings to calibrate with. Add one, or import the cuff's file."
+_NOT_SCORED = "Errors are averaged once a reading begins after a calibrating one."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
 _READING_COLUMNS = (
     TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates"),
@@ -44,11 +48,14 @@ class ReadingsPanel(QWidget):
         self._review, self._view, self._corrector = review, view, corrector
         self._scores: dict[int, dict[int | None, ScoredReading]] = {}
         self._shown: list[Shown] = []
-        self._summary = ""
+        self._errors: ReadingErrors | None = None
         self.table = table = ItemTable("Cuff readings", row_px=26, compact=True)
         table.setSelectionMode(table.SelectionMode.ExtendedSelection)
         self.summary = label(role="muted", wrap=True)
         self.summary.setFont(theme.font(12))
+        self.all_figures = button(
+            "All figures…", self._show_figures, "link", "Ratios, coverage and ISO 81060-3"
+        )
         self.add = button("Add…", corrector.add_reading, tip="A forgotten reading (Shift+N)")
         self.correct = button("Correct…", lambda: self._correct(table.selected()[0]))
         self.reject = button("Reject", lambda: corrector.reject_readings(table.selected()))
@@ -58,7 +65,13 @@ class ReadingsPanel(QWidget):
         buttons = self.add, self.correct, self.reject, self.shift, self.calibrate
         for each in buttons:
             each.setStyleSheet("QPushButton { padding: 5px 4px; }")
-        self.setLayout(column(table, self.summary, row(*buttons, spacing=4)))
+        self.setLayout(
+            column(
+                table,
+                column(self.summary, row(self.all_figures, None), spacing=0),
+                row(*buttons, spacing=4),
+            )
+        )
         table.visited.connect(lambda item: view.go_to(item.reading.end_s))
         table.opened.connect(self._correct)
         table.ticked.connect(corrector.toggle_calibrating)
@@ -71,14 +84,31 @@ class ReadingsPanel(QWidget):
         shown = [] if review.outdated else review.shown
         # Scoring a day's readings takes long enough to be felt after every edit.
         if shown is not self._shown:
-            self._shown, self._summary = shown, _summary(shown, review.session.info.simulated)
+            self._shown = shown
+            self._errors = agreement(*(s.estimation.readings for s in shown)) if shown else None
             self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
         columns = _READING_COLUMNS + (_TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR)
         reviewed = review.corrections.reviewed
         self.table.fill(columns, reviewed, self._cells, tickable=review.session.writable)
-        self.summary.setText(self._summary if reviewed else _NONE_YET)
+        if self._errors:
+            names = [each.title for each in shown]
+            self.summary.setText(_summary(self._errors, names, review.session.info.simulated))
+        else:
+            self.summary.setText(_NOT_SCORED * bool(shown) if reviewed else _NONE_YET)
+        self.all_figures.setVisible(self._errors is not None)
         self.summary.setVisible(bool(self.summary.text()))
         self._enable()
+
+    def _show_figures(self) -> None:
+        if scores := self._errors:
+            names = [each.title for each in self._shown]
+            if len(set(names)) < len(names):
+                names = [f"{name} ({place})" for place, name in enumerate(names, 1)]
+            readings = _readings_text(scores, self._review.session.info.simulated)
+            about = f"{scores.question}: {readings}. One session is no validation. {scores.caution}"
+            dialog = ScoresDialog(self, about, scores.tables(names))
+            dialog.finished.connect(dialog.deleteLater)
+            dialog.open()
 
     def _calibration_menu(self) -> QMenu:
         menu, choose = QMenu(self), self._corrector.calibrate_with
@@ -157,14 +187,21 @@ class ReadingsPanel(QWidget):
         return Cell(text, colour, estimate_text(score.estimate))
 
 
-def _summary(shown: list[Shown], simulated: bool) -> str:
-    scores = agreement(*(each.estimation.readings for each in shown)) if shown else None
-    if scores is None:
-        return "Errors are averaged once a reading begins after a calibrating one." if shown else ""
-    rows = [*zip((each.title for each in shown), scores.errors, strict=True)]
-    rows.append(("No sensor (last calibrating reading)", scores.baseline))
-    lines = [f"{name}: {sbp:.1f} / {dbp:.1f} mmHg" for name, (sbp, dbp) in rows]
-    counted = f"{scores.count} {'simulated ' * simulated}reading{'s' * (scores.count > 1)}"
-    return "\n".join(
-        [f"{scores.question}: mean absolute error over {counted}", *lines, scores.caution]
-    ).strip()
+def _summary(scores: ReadingErrors, names: list[str], simulated: bool) -> str:
+    lines = [f"{scores.question}: mean absolute error over {_readings_text(scores, simulated)}"]
+    for name, summary in zip(names, scores.summaries, strict=True):
+        lines.append(f"{name}: {both(summary.mae)} mmHg, follows {follows_text(summary)}")
+    lines.append(f"No sensor (last calibrating reading): {both(scores.baseline)} mmHg")
+    large = [summary.large_changes for summary in scores.summaries]
+    moved = f"SBP moved by {LARGE_CHANGE_MMHG:g} or more"
+    if count := large[0][0].pairs:
+        errors = " and ".join(both(pressure.mae for pressure in each) for each in large)
+        baseline = both(pressure.baseline_mae for pressure in large[0])
+        lines.append(f"In the {count} where {moved}: {errors}, against {baseline} mmHg")
+    else:
+        lines.append(f"{moved} in none of them.")
+    return "\n".join([*lines, scores.caution]).strip()
+
+
+def _readings_text(scores: ReadingErrors, simulated: bool) -> str:
+    return counted(scores.count, "simulated reading" if simulated else "reading")

@@ -7,9 +7,12 @@ from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.analysis.catalog import ModelEntry, needs_text
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
-from pulsebench.app.ui.widgets.fields import combo, fill
+from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
+from pulsebench.models.validation.settings import READING_EVERY_MIN
+
+_LONGEST_INTERVAL_MIN = 1440
 
 
 class Controls(QWidget):
@@ -31,6 +34,15 @@ class Controls(QWidget):
         self.models = combo({})
         self.models.setAccessibleName("Trained model")
         self._needs = label(role="muted", wrap=True)
+        self.reading_every = NumberField(
+            suffix=" min", decimals=0, minimum=1, maximum=_LONGEST_INTERVAL_MIN
+        )
+        self.reading_every.setValue(READING_EVERY_MIN)
+        self.reading_every.setAccessibleName("Minutes between readings")
+        self.reading_every.setToolTip(
+            "Evaluate and Score also try a new calibration this often, if a recording is long "
+            f"enough. Train always uses {READING_EVERY_MIN} min."
+        )
         self.train_button = button(
             "Train", self.train_requested.emit, "primary", "Fit the method on the whole study"
         )
@@ -54,6 +66,7 @@ class Controls(QWidget):
             label("Method", "heading"),
             self.methods,
             self._needs,
+            row(label("Evaluate with a reading every"), None, self.reading_every),
             row(self.train_button, self.evaluate_button),
             4,
             label("Trained models", "heading"),
@@ -81,7 +94,8 @@ class Controls(QWidget):
 
     def set_busy(self, busy: bool) -> None:
         """Allow one job at a time."""
-        for widget in (self.methods, self.train_button, self.evaluate_button, self.score_button):
+        buttons = self.train_button, self.evaluate_button, self.score_button
+        for widget in (self.methods, self.reading_every, *buttons):
             widget.setEnabled(not busy)
 
     def _follow_method(self) -> None:

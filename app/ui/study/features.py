@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from pulsebench.acquisition.records import subject_key
+from pulsebench.app.analysis.score_tables import number
 from pulsebench.app.ui.widgets.basic import card, column, label, row
 from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
-from pulsebench.app.workflows.study.wording import correlation_caution, number
+from pulsebench.app.workflows.study.wording import correlation_caution
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation
 

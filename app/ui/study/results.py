@@ -5,11 +5,14 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QAbstractItemView, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QSizePolicy, QTabWidget, QWidget
 
-from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
+from pulsebench.app.analysis.score_tables import FOLLOWS_NOTE
+from pulsebench.app.ui import theme
+from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, panel, row, set_role
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
+from pulsebench.app.ui.widgets.score_view import ScoreView
 from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.workflows.study.jobs import JobResult
 from pulsebench.app.workflows.study.wording import Headline
@@ -21,12 +24,14 @@ _COLUMNS = (
         "No sensor", align=RIGHT, tip="The training mean, or the last reading carried forward"
     ),
     TableColumn("Ratio", align=RIGHT, tip="Under 1 beats the baseline"),
+    TableColumn("Follows", align=RIGHT, tip="The slope of estimated change on true change"),
     TableColumn("Answered", align=RIGHT, tip="The share of references that got an estimate"),
     TableColumn("90% covers", align=RIGHT, tip="The share of references inside the 90% interval"),
     TableColumn("Verdict", STRETCH),
 )
-_SOMETIMES_EMPTY = {4: "answered", 5: "coverage"}
-_COLUMN_WIDTH = 104
+_SOMETIMES_EMPTY = {5: "answered", 6: "coverage"}
+#: Room for a verdict on two lines.
+_ROW_PX = 36
 _LEVEL_COLOURS = {"good": "good", "bad": "alarm", "": "muted"}
 _ADVICE = (
     "Evaluate shows whether a method beats using no sensor at all, on people it was not trained "
@@ -46,14 +51,21 @@ class ResultsPanel(QWidget):
         self.title, self.detail = label(role="heading"), label(role="muted", wrap=True)
         self.detail.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner, self.progress = Banner(), ProgressStrip()
-        self.table = ItemTable("Headline scores")
+        self.table = ItemTable("Headline scores", row_px=_ROW_PX)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
-        self.table.horizontalHeader().setMinimumSectionSize(_COLUMN_WIDTH)
+        self.table.setWordWrap(True)
+        note = label(FOLLOWS_NOTE, "muted", wrap=True)
+        note.setFont(theme.font(12))
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.tabBar().setDrawBase(False)
+        self.tabs.setStyleSheet("QTabWidget::pane { margin-top: 6px; }")
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.tabs.addTab(panel(column(self.table, note, None, spacing=4)), "Error")
         self.report_button = button("Open report", self._open_report, "primary")
         self.use_button = button("Use in next recording", self._use, "primary")
         titles = column(self.title, self.detail, spacing=2)
         heading = row(Grow(titles), self.report_button, self.use_button)
-        self.setLayout(column(card(heading, self.progress, self.banner, self.table)))
+        self.setLayout(column(card(heading, self.progress, self.banner, self.tabs, spacing=6)))
         self.clear()
 
     def clear(self, title: str = "Results", detail: str = _ADVICE, problem: str = "") -> None:
@@ -65,11 +77,14 @@ class ResultsPanel(QWidget):
             A muted line and a warning under the title, each hidden if empty.
         """
         self.outcome = None
+        while page := self.tabs.widget(1):
+            self.tabs.removeTab(1)
+            page.deleteLater()
         self.title.setText(title)
         self.detail.setText(detail)
         self.detail.setVisible(bool(detail))
         self.banner.say(problem, "warning")
-        for widget in (self.table, self.report_button, self.use_button):
+        for widget in (self.tabs, self.report_button, self.use_button):
             widget.hide()
 
     def show_outcome(self, outcome: JobResult) -> None:
@@ -77,6 +92,9 @@ class ResultsPanel(QWidget):
         self.clear(outcome.title, outcome.detail, " ".join(outcome.warnings))
         self.outcome = outcome
         self._show_scores(outcome.headlines)
+        for table in outcome.tables:
+            self.tabs.addTab(ScoreView(table), table.name)
+        self.tabs.setVisible(bool(outcome.headlines))
         self.report_button.setVisible(outcome.report is not None)
         self.use_button.setVisible(outcome.model is not None)
         worse = any(line.level == "bad" for line in outcome.headlines)
@@ -95,7 +113,6 @@ class ResultsPanel(QWidget):
         for place, name in _SOMETIMES_EMPTY.items():
             self.table.setColumnHidden(place, all(getattr(r, name) == Cell().text for r in rows))
         self.table.fit_height()
-        self.table.setVisible(bool(rows))
 
     def _open_report(self) -> None:
         page = self.outcome.report if self.outcome else None
@@ -111,6 +128,6 @@ def _cells(line: Headline) -> list[Cell]:
     return [
         Cell(line.setting),
         Cell(line.model, "estimate", bold=True),
-        *map(Cell, (line.baseline, line.ratio, line.answered, line.coverage)),
+        *map(Cell, (line.baseline, line.ratio, line.follows, line.answered, line.coverage)),
         Cell(line.verdict, _LEVEL_COLOURS[line.level]),
     ]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from pulsebench.acquisition.records import subject_key
+from pulsebench.app.analysis.score_tables import percent
 from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.study.survey import SurveyRow
-from pulsebench.app.workflows.study.wording import percent
 
 _COLUMNS = (
     TableColumn("Subject"),

@@ -108,10 +108,17 @@ class StudyWorkspace(QWidget):
         controls.use_requested.connect(context.choose_model)
         controls.method_changed.connect(self._survey)
         controls.train_requested.connect(lambda: self._run_method("Training", jobs.train))
-        controls.evaluate_requested.connect(lambda: self._run_method("Evaluation", jobs.evaluate))
-        controls.score_requested.connect(
-            lambda name: self._run("Scoring", partial(jobs.score, self._folder, name))
-        )
+        controls.evaluate_requested.connect(self._evaluate)
+        controls.score_requested.connect(self._score)
+
+    def _evaluate(self) -> None:
+        every_min = self.controls.reading_every.value()
+        self._run_method("Evaluation", partial(jobs.evaluate, reading_every_min=every_min))
+
+    def _score(self, name_or_file: str) -> None:
+        every_min = self.controls.reading_every.value()
+        job = partial(jobs.score, self._folder, name_or_file, reading_every_min=every_min)
+        self._run("Scoring", job)
 
     def _follow_study(self) -> None:
         if self._folder != self._context.settings.study_folder:

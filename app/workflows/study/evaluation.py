@@ -22,7 +22,7 @@ from pulsebench.models.validation.folds import leaky_fold, straddling_subjects, 
 from pulsebench.models.validation.pairs import answered
 from pulsebench.models.validation.scores import SettingScores, score_setting
 from pulsebench.models.validation.screening import Screening, score_screening
-from pulsebench.models.validation.settings import Setting
+from pulsebench.models.validation.settings import READING_EVERY_MIN, Question, Setting, question_of
 
 LEAKY_WARNING = (
     "Leaky split: windows were split at random, so the same people are in training and in the "
@@ -53,6 +53,8 @@ class Evaluation:
         Reasons not to take the figures at face value.
     trained_on
         The scored subjects that ``model`` was trained on.
+    reading_every_min
+        The minutes between the readings of `Setting.PERIODIC_READINGS`.
     """
 
     study: Study
@@ -63,6 +65,7 @@ class Evaluation:
     seed: int = 0
     folds: dict[str, list[str]] = field(default_factory=dict)
     trained_on: Sequence[str] = ()
+    reading_every_min: float = READING_EVERY_MIN
 
     def __post_init__(self) -> None:
         if not self.settings:
@@ -70,6 +73,10 @@ class Evaluation:
                 "There is nothing to score: no window has a good reference pressure. "
                 "Check the cuff readings or the arterial line in Review."
             )
+
+    def question(self, setting: Setting) -> Question:
+        """Return what a setting asked here."""
+        return question_of(setting, self.reading_every_min)
 
     @cached_property
     def settings(self) -> dict[Setting, SettingScores]:
@@ -89,7 +96,12 @@ class Evaluation:
 
 
 def evaluate_method(
-    study: Study, *, folds: int | None = None, seed: int = 0, progress: Progress = no_progress
+    study: Study,
+    *,
+    folds: int | None = None,
+    seed: int = 0,
+    reading_every_min: float = READING_EVERY_MIN,
+    progress: Progress = no_progress,
 ) -> Evaluation:
     """Cross-validate the study's method by subject.
 
@@ -97,6 +109,8 @@ def evaluate_method(
     ----------
     folds, seed
         As for `subject_folds`. With no count, the errors are those that `train` finds.
+    reading_every_min
+        As in `Evaluation`. `train` uses the default.
     """
     cases, method = study.cases, study.method
     divided = subject_folds(cases, folds, seed)
@@ -106,13 +120,31 @@ def evaluate_method(
             f"The manifest puts {_listed(straddling)} in more than one fold. "
             "Each subject was kept whole, in the first."
         )
-    pairs = cross_validate(method, divided, seed=seed, progress=progress)
+    pairs = cross_validate(
+        method, divided, seed=seed, reading_every_min=reading_every_min, progress=progress
+    )
     scored = {fold.name: sorted({case.subject for case in fold.testing}) for fold in divided}
-    return Evaluation(study, Split.BY_SUBJECT, pairs, warnings, seed=seed, folds=scored)
+    return Evaluation(
+        study,
+        Split.BY_SUBJECT,
+        pairs,
+        warnings,
+        seed=seed,
+        folds=scored,
+        reading_every_min=reading_every_min,
+    )
 
 
-def evaluate_model(study: Study, model: Model) -> Evaluation:
-    """Score a trained model as it is, with a warning if it has seen any of these subjects."""
+def evaluate_model(
+    study: Study, model: Model, reading_every_min: float = READING_EVERY_MIN
+) -> Evaluation:
+    """Score a trained model as it is, with a warning if it has seen any of these subjects.
+
+    Parameters
+    ----------
+    reading_every_min
+        As in `Evaluation`.
+    """
     seen = _training_subjects(model, study.cases)
     warnings = study.warnings
     if seen:
@@ -123,8 +155,16 @@ def evaluate_model(study: Study, model: Model) -> Evaluation:
         )
     if model.card.get("simulated") and not study.simulated:
         warnings.append(f"{model.name} was trained on simulated data.")
-    pairs = try_model(model, study.cases)
-    return Evaluation(study, Split.TRAINED_MODEL, pairs, warnings, model=model, trained_on=seen)
+    pairs = try_model(model, study.cases, reading_every_min)
+    return Evaluation(
+        study,
+        Split.TRAINED_MODEL,
+        pairs,
+        warnings,
+        model=model,
+        trained_on=seen,
+        reading_every_min=reading_every_min,
+    )
 
 
 def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> Evaluation:

@@ -1,6 +1,7 @@
 """Training and evaluating as the window does them, with the results kept in the study's folder.
 
-Each job takes the study's folder, and the rest as `load_study` does.
+Each job takes the study's folder, ``reading_every_min`` as `Evaluation` has it, and the rest as
+`load_study` does.
 """
 
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.workflows.study import training, wording
 from pulsebench.app.workflows.study.datasets import Study, load_study
 from pulsebench.app.workflows.study.evaluation import Evaluation, evaluate_method, evaluate_model
@@ -15,6 +17,7 @@ from pulsebench.app.workflows.study.report.files import write_report
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
 from pulsebench.models.progress import Progress, part_of
+from pulsebench.models.validation.settings import READING_EVERY_MIN
 
 _LOADING = 0.4
 
@@ -27,6 +30,7 @@ class JobResult:
     detail: str
     warnings: list[str]
     headlines: list[wording.Headline]
+    tables: list[ScoreTable]
     model: Path | None = None
     report: Path | None = None
 
@@ -40,21 +44,41 @@ def train(folder: Path, method: Method, jobs: int | None, progress: Progress) ->
     detail = wording.describe_training(model, study)
     warnings = study.warnings + _notes(study)
     return JobResult(
-        f"New model: {path.stem}", detail, warnings, wording.card_headlines(model), path
+        f"New model: {path.stem}",
+        detail,
+        warnings,
+        wording.card_headlines(model),
+        wording.card_tables(model),
+        path,
     )
 
 
-def evaluate(folder: Path, method: Method, jobs: int | None, progress: Progress) -> JobResult:
+def evaluate(
+    folder: Path,
+    method: Method,
+    jobs: int | None,
+    progress: Progress,
+    reading_every_min: float = READING_EVERY_MIN,
+) -> JobResult:
     """Cross-validate a method on a study, and save the report in its ``reports`` folder."""
     study = _load(folder, method, jobs, progress)
-    evaluation = evaluate_method(study, progress=part_of(progress, _LOADING, 1.0))
+    evaluation = evaluate_method(
+        study, reading_every_min=reading_every_min, progress=part_of(progress, _LOADING, 1.0)
+    )
     return _reported(evaluation, folder, method.name, progress)
 
 
-def score(folder: Path, name_or_file: str, progress: Progress) -> JobResult:
+def score(
+    folder: Path,
+    name_or_file: str,
+    progress: Progress,
+    reading_every_min: float = READING_EVERY_MIN,
+) -> JobResult:
     """Score a trained model on a study, and save the report in its ``reports`` folder."""
     model = resolve_model(name_or_file)
-    evaluation = evaluate_model(_load(folder, model.method, None, progress), model)
+    evaluation = evaluate_model(
+        _load(folder, model.method, None, progress), model, reading_every_min
+    )
     return _reported(evaluation, folder, f"{model.name}-scored", progress)
 
 
@@ -64,11 +88,15 @@ def _load(folder: Path, method: Method, jobs: int | None, progress: Progress) ->
 
 def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progress) -> JobResult:
     progress(1.0, "Writing the report")
+    asked = evaluation.reading_every_min != READING_EVERY_MIN
     return JobResult(
         title=wording.title(evaluation),
-        detail=wording.describe(evaluation),
+        detail=" ".join(
+            [wording.describe(evaluation), *wording.periodic_remark(evaluation, asked=asked)]
+        ),
         warnings=evaluation.warnings + _notes(evaluation.study),
         headlines=wording.headlines(evaluation),
+        tables=wording.detail_tables(evaluation),
         report=write_report(evaluation, _unused(folder / "reports", name)),
     )
 

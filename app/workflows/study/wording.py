@@ -1,9 +1,20 @@
 """A study's results in words and headline rows, the same in the window, terminal and report."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 
+from pulsebench.app.analysis.score_tables import (
+    BASELINE_ROW,
+    DASH,
+    ScoreTable,
+    both,
+    change_tables,
+    follows_text,
+    iso_tables,
+    number,
+    percent,
+    ratio_text,
+)
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
@@ -13,15 +24,16 @@ from pulsebench.models.validation.cards import from_card
 from pulsebench.models.validation.correlation import Correlation
 from pulsebench.models.validation.fitting import CARD_KEYS
 from pulsebench.models.validation.scores import BETTER, TRUSTED_SUBJECTS, WORSE, Summary, summarise
-from pulsebench.models.validation.settings import QUESTIONS, Setting
+from pulsebench.models.validation.screening import ClassScores, Hits, Screening
+from pulsebench.models.validation.settings import READING_EVERY_MIN, Setting, question_of
 
-DASH = "—"
 _HEADLINE_COLUMNS = (
     "Setting",
     "Model",
     "Baseline",
     "Baseline is",
     "Ratio",
+    "Follows",
     "Answered",
     "90% covers",
     "Verdict",
@@ -46,27 +58,11 @@ class Headline:
     baseline: str = DASH
     baseline_name: str = ""
     ratio: str = DASH
+    follows: str = DASH
     answered: str = DASH
     coverage: str = DASH
     verdict: str = "No estimates"
     level: str = ""
-
-
-def number(value: float, digits: int = 1) -> str:
-    """Return a figure with a true minus sign, or a dash for one that is unknown."""
-    if not math.isfinite(value):
-        return DASH
-    return f"{value:z.{digits}f}".replace("-", "−")
-
-
-def both(values: Iterable[float], digits: int = 1) -> str:
-    """Return SBP's and DBP's figures as ``8.1 / 4.2``."""
-    return " / ".join(number(value, digits) for value in values)
-
-
-def percent(*shares: float) -> str:
-    """Return shares of one as ``91%`` or ``91 / 89%``."""
-    return both((100 * s for s in shares), 0) + "%" if all(map(math.isfinite, shares)) else DASH
 
 
 def title(evaluation: Evaluation) -> str:
@@ -127,54 +123,113 @@ def doubts(evaluation: Evaluation) -> list[str]:
 def headlines(evaluation: Evaluation) -> list[Headline]:
     """Return a row for each setting."""
     trusted = not doubts(evaluation)
-    return [_headline(s, summarise(scores), trusted) for s, scores in evaluation.settings.items()]
+    return [_headline(name, summary, trusted) for name, summary in summaries(evaluation).items()]
+
+
+def summaries(evaluation: Evaluation) -> dict[str, Summary]:
+    """Return each setting in brief, by its title."""
+    return {evaluation.question(s).title: summarise(f) for s, f in evaluation.settings.items()}
+
+
+def detail_tables(evaluation: Evaluation) -> list[ScoreTable]:
+    """Return the tables that go with `headlines`."""
+    found, window_s = summaries(evaluation), evaluation.study.method.window_s
+    tables = change_tables(found) + iso_tables(found, window_s, trusted=not doubts(evaluation))
+    if evaluation.screening and evaluation.screening.own_classifier:
+        tables.append(class_table(evaluation.screening))
+    return tables
+
+
+def class_table(found: Screening) -> ScoreTable:
+    """Return the scores of each class, beside those of always giving the commonest."""
+
+    def named(hits: Hits) -> dict[str, ClassScores]:
+        classes = {name.capitalize(): scores for name, scores in hits.by_class.items()}
+        return classes | {"Macro mean": hits.macro_mean, "Weighted mean": hits.weighted_mean}
+
+    rows, baseline = [], named(found.baseline)
+    for name, model in named(found.model).items():
+        for title, each in ((name, model), (BASELINE_ROW, baseline[name])):
+            shares = each.precision, each.recall, each.specificity, each.f1
+            rows.append((title, *(number(share, 2) for share in shares), f"{each.pairs:,}"))
+    return ScoreTable(
+        "Classes",
+        "Screening with no cuff reading, by class",
+        ("Precision", "Recall", "Specificity", "F1", "Pairs"),
+        rows,
+        f"No sensor always answers “{found.baseline_class}”, the commonest class. Accuracy is "
+        f"{number(found.model.pooled_accuracy, 2)}, against its "
+        f"{number(found.baseline.pooled_accuracy, 2)}. All pairs count alike.",
+        corner="Class",
+    )
+
+
+def periodic_remark(evaluation: Evaluation, *, asked: bool) -> list[str]:
+    """Return why periodic readings were not scored, if the user may be looking for them.
+
+    Parameters
+    ----------
+    asked
+        Whether the user chose their interval.
+    """
+    setting = Setting.PERIODIC_READINGS
+    missing = f"“{evaluation.question(setting).title}” is not shown"
+    if setting in evaluation.settings:
+        return []
+    if setting in evaluation.pairs:
+        return [f"{missing}: no reference is left to score between the readings that calibrate."]
+    return [f"{missing}: no recording has a second reading so long after its first."] * asked
 
 
 def card_headlines(model: Model) -> list[Headline]:
     """Return the rows that training found. One that lost to its baseline is marked as bad."""
     rows = []
-    for setting in Setting:
-        if error := model.card["error"].get(CARD_KEYS.get(setting, setting)):
-            row = _headline(setting, from_card(error), not model.card["simulated"])
-            # The model is about to be used, so even a loss that may be chance is pointed out.
-            errors = zip(("SBP", "DBP"), error["mae"], error["baseline_mae"], strict=True)
-            lost = ", ".join(name for name, ours, theirs in errors if ours > theirs)
-            if lost and not row.level:
-                row = replace(row, verdict=f"{row.verdict}; behind in {lost}", level="bad")
-            rows.append(row)
+    for name, summary in _card_summaries(model).items():
+        row = _headline(name, summary, not model.card["simulated"])
+        # The model is about to be used, so even a loss that may be chance is pointed out.
+        errors = zip(("SBP", "DBP"), summary.mae, summary.baseline_mae, strict=True)
+        lost = ", ".join(pressure for pressure, ours, theirs in errors if ours > theirs)
+        if lost and not row.level:
+            row = replace(row, verdict=f"{row.verdict}; behind in {lost}", level="bad")
+        rows.append(row)
     return rows
 
 
+def card_tables(model: Model) -> list[ScoreTable]:
+    """Return the tables that go with `card_headlines`."""
+    found, trusted = _card_summaries(model), not model.card["simulated"]
+    return change_tables(found) + iso_tables(found, model.method.window_s, trusted=trusted)
+
+
 def headline_cells(rows: Iterable[Headline]) -> list[tuple[str, ...]]:
-    """Return headlines as a table under its header, without the columns that are empty."""
+    """Return headlines as a table under its header. Only Follows stays if it is empty."""
     table = [_HEADLINE_COLUMNS, *(astuple(row)[: len(_HEADLINE_COLUMNS)] for row in rows)]
-    columns = [column for column in zip(*table, strict=True) if set(column[1:]) - {DASH, ""}]
+    columns = [c for c in zip(*table, strict=True) if c[0] == "Follows" or set(c[1:]) - {DASH, ""}]
     return list(zip(*columns, strict=True))
 
 
-def headline_text(rows: Iterable[Headline]) -> str:
-    """Return headlines as a table for a terminal."""
-    columns = zip(*headline_cells(rows), strict=True)
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    lines = ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
-    # A Windows console's code page may lack the dash.
-    return "\n".join(["Mean absolute error in mmHg, SBP / DBP:", *lines]).replace(DASH, "-")
+def _card_summaries(model: Model) -> dict[str, Summary]:
+    every_min = model.card.get("reading_every_min", READING_EVERY_MIN)
+    return {
+        question_of(setting, every_min).title: from_card(entry)
+        for setting in Setting
+        if (entry := model.card["error"].get(CARD_KEYS.get(setting, setting)))
+    }
 
 
-def _headline(setting: Setting, summary: Summary, trusted: bool) -> Headline:
-    title = QUESTIONS[setting].title
+def _headline(title: str, summary: Summary, trusted: bool) -> Headline:
     if not summary.mae:
         return Headline(title, answered=percent(0.0))
-    errors = zip(summary.mae, summary.baseline_mae, strict=True)
     verdict = summary.verdict if trusted else "Not evidence"
     return Headline(
         setting=title,
         model=both(summary.mae),
         baseline=both(summary.baseline_mae),
         baseline_name=TITLES[summary.baseline],
-        ratio=both((ours / theirs if theirs else math.nan for ours, theirs in errors), 2),
+        ratio=ratio_text(summary),
+        follows=follows_text(summary),
         answered=percent(summary.share_answered),
-        coverage=percent(*summary.coverage) if summary.coverage else DASH,
+        coverage=percent(*summary.coverage),
         verdict=verdict,
         level={BETTER: "good", WORSE: "bad"}.get(verdict, ""),
     )

@@ -76,11 +76,26 @@ def test_a_report_holds_every_figure_and_needs_no_other_file(study, tmp_path):
     )
     for words in ("Bland-Altman", "Change against change", "too few subjects", "not for diagnosis"):
         assert words in page.text
-    assert page.tags.count("svg") == 2 * (3 + 4 + 4)
+    assert page.tags.count("svg") == 2 * (3 + 4 + 4) + 3 * 2
+    assert sbp["follows"]["low"] < sbp["follows"]["value"] < sbp["follows"]["high"]
+    assert sbp["model"]["iso_81060_3"]["type_a"] == "needs an arterial line"
     assert all(link.startswith("#") for link in page.links)
     assert MARKUP in page.text
     assert not {"script", "link", "img"} & set(page.tags)
     assert "nan" not in page.text.split()
+
+
+def test_a_reading_every_n_minutes_is_scored_or_its_absence_explained(study, tmp_path, capsys):
+    report, page = evaluate(study, tmp_path, "--model", "heravi", "--reading-every", "1")
+    # Of five readings 20 s apart, the first and the fourth calibrate.
+    assert report["settings"]["periodic_readings"]["references"] == 5 * 3
+    assert report["reading_every_min"] == 1
+    assert "A reading every 1 min" in page.text
+    assert "A reading every 1 min" in capsys.readouterr().out
+    for minutes, reason in (("0.1", "no reference is left"), ("15", "no recording has a second")):
+        report, _ = evaluate(study, tmp_path, "--model", "heravi", "--reading-every", minutes)
+        assert "periodic_readings" not in report["settings"]
+        assert reason in capsys.readouterr().err
 
 
 def test_the_pairs_give_the_reported_error(study, tmp_path):
@@ -138,6 +153,10 @@ def test_simulated_data_is_never_evidence(study, tmp_path, capsys):
         ("evaluate {study} --method heravi --out {study}/S01.pulse/r", "is a file"),
         ("evaluate {study} --model yen --out {tmp}/r", "no weights"),
         ("evaluate {study} --model default --leaky-split --out {tmp}/r", "with --method"),
+        (
+            "evaluate {study} --method heravi --leaky-split --reading-every 5 --out {tmp}/r",
+            "no readings",
+        ),
     ],
 )
 def test_a_failure_is_one_line_and_writes_nothing(study, tmp_path, capsys, words, message):

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -179,3 +179,16 @@ def test_the_standards_count_only_pairs_that_do_not_overlap(seconds, apart, enou
     assert scores.non_overlapping_pairs == apart
     assert (scores.pressures["sbp"].model.standards.bhs != "too few pairs") is enough
     assert correlate(cases, ["sbp", "dbp"])[0].non_overlapping_references == apart
+
+
+def test_each_class_is_scored_against_the_rest_beside_the_commonest_class():
+    pairs = pairs_of(Setting.NO_READING, cuff_case([120] * 6 + [150] * 3 + [80]))
+    pairs["screening"] = ["normal"] * 4 + ["high"] * 4 + ["normal"] * 2
+    found = score_screening(pairs)
+    scores = {name: astuple(each) for name, each in found.model.by_class.items()}
+    assert scores["normal"] == pytest.approx((4 / 6, 4 / 6, 2 / 4, 4 / 6, 6))
+    assert scores["high"] == pytest.approx((2 / 4, 2 / 3, 5 / 7, 4 / 7, 3))
+    assert scores["low"] == pytest.approx((np.nan, 0, 1, 0, 1), nan_ok=True)
+    assert found.model.macro_mean.precision == pytest.approx((4 / 6 + 2 / 4) / 3)
+    assert found.model.weighted_mean.recall == pytest.approx(found.model.pooled_accuracy)
+    assert astuple(found.baseline.by_class["normal"]) == pytest.approx((0.6, 1, 0, 0.75, 6))

@@ -8,6 +8,7 @@ import numpy as np
 from pulsebench.acquisition.records import subject_key
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
@@ -57,19 +58,16 @@ def facts(labelled: LabelledSession) -> dict[str, str]:
     return {name: text for name, text in lines.items() if text}
 
 
-def error_rows(labelled: LabelledSession) -> tuple[list[tuple[str, ...]], str]:
-    """Return the estimator's error beside the baseline's, and what must be said of them."""
+def error_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
+    """Return the tables that Review shows, the errors first, and what must be said of them."""
     score = agreement(labelled.readings)
     if score is None:
         return [], "Nothing can be scored: no reading has both an estimate and a reading before it."
-    rows = [
-        (name, *(f"{error:.1f}" for error in errors), str(score.count))
-        for name, errors in (
-            (f"Estimator: {score.question.lower()}", score.errors[0]),
-            ("No sensor: the last calibrating reading", score.baseline),
-        )
-    ]
-    return rows, f"{score.caution} {_caution(labelled)}".strip()
+    about = (
+        f"{score.question}: {counted(score.count, 'reading')}. No sensor is the last calibrating "
+        f"reading. {score.caution} {_caution(labelled)}"
+    )
+    return score.tables(["Estimator"]), about
 
 
 def answered_spans(labelled: LabelledSession) -> list[Span]:

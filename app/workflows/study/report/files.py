@@ -18,6 +18,7 @@ from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report.page import render
 from pulsebench.models.estimators.tables import is_too_uncertain
+from pulsebench.models.validation.iso_81060_3 import CHANGE_INTERVAL_S
 
 FORMAT_VERSION = 1
 PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"
@@ -84,6 +85,11 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
             "correlations": evaluation.correlations,
             "seed": evaluation.seed,
             "folds": evaluation.folds,
+            "reading_every_min": evaluation.reading_every_min,
+            "iso_81060_3": {
+                "window_s": study.method.window_s,
+                "change_interval_s": CHANGE_INTERVAL_S,
+            },
         }
     )
 

@@ -3,18 +3,25 @@
 from datetime import datetime
 
 from pulsebench import resources
+from pulsebench.app.analysis.score_tables import (
+    FOLLOWS_NOTE,
+    both,
+    change_tables,
+    iso_tables,
+    number,
+    percent,
+)
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.evaluation import Evaluation
 from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
-from pulsebench.app.workflows.study.report.plots import pressure_plots
-from pulsebench.app.workflows.study.wording import both, percent
+from pulsebench.app.workflows.study.report.plots import pressure_plots, time_plots
 from pulsebench.models.estimators.tables import status_text
 from pulsebench.models.validation.pairs import answered
 from pulsebench.models.validation.scores import SettingScores
-from pulsebench.models.validation.settings import QUESTIONS, Setting
+from pulsebench.models.validation.settings import Setting
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS
 
 _PRESSURE_TITLES = {"sbp": "Systolic", "dbp": "Diastolic", "map": "Mean pressure"}
@@ -49,6 +56,7 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
         *(tag("p", text, class_="warning", role="alert") for text in evaluation.warnings),
         _summary(evaluation),
         *(_setting(evaluation, setting) for setting in evaluation.settings),
+        _continuous_standard(evaluation),
         _screening(evaluation),
         _features(evaluation),
         _about(evaluation),
@@ -60,8 +68,10 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
 
 def _header(evaluation: Evaluation, title: str) -> Markup:
     links = [
-        tag("a", QUESTIONS[setting].title, href=f"#{setting}") for setting in evaluation.settings
+        tag("a", evaluation.question(setting).title, href=f"#{setting}")
+        for setting in evaluation.settings
     ]
+    links.append(tag("a", "ISO 81060-3", href="#iso-81060-3"))
     if evaluation.screening:
         links.append(tag("a", "Screening", href="#screening"))
     return tag(
@@ -81,14 +91,23 @@ def _summary(evaluation: Evaluation) -> Markup:
         tag("h2", "Summary", _flags(evaluation)),
         note(
             "Mean absolute error (MAE) in mmHg, systolic / diastolic. "
-            "A ratio under 1 beats the baseline."
+            f"A ratio under 1 beats the baseline. {FOLLOWS_NOTE}"
         ),
         tables.summary_table(wording.headlines(evaluation)),
         note(
             "“Answered” counts the windows that have a reference. Of all the study's windows, "
             f"{percent(evaluation.study.share_poor)} were refused for a poor or excluded signal."
         ),
+        *map(note, wording.periodic_remark(evaluation, asked=False)),
+        *map(tables.score_table, change_tables(wording.summaries(evaluation))),
     )
+
+
+def _continuous_standard(evaluation: Evaluation) -> Markup:
+    window_s, trusted = evaluation.study.method.window_s, not wording.doubts(evaluation)
+    found = iso_tables(wording.summaries(evaluation), window_s, trusted=trusted)
+    heading = tag("h2", "The standard for continuous monitors", _flags(evaluation))
+    return tag("section", heading, *map(tables.score_table, found), id="iso-81060-3")
 
 
 def _flags(evaluation: Evaluation) -> Markup:
@@ -99,9 +118,10 @@ def _flags(evaluation: Evaluation) -> Markup:
 def _setting(evaluation: Evaluation, setting: Setting) -> Markup:
     scores, pairs = evaluation.settings[setting], answered(evaluation.pairs[setting])
     parts = [
-        tag("h2", QUESTIONS[setting].title, _flags(evaluation)),
-        note(QUESTIONS[setting].note),
+        tag("h2", evaluation.question(setting).title, _flags(evaluation)),
+        note(evaluation.question(setting).note),
         _counts(scores),
+        time_plots(evaluation.pairs[setting]),
     ]
     for name, found in scores.pressures.items():
         parts += [tag("h3", _PRESSURE_TITLES[name]), tables.agreement_table(found)]
@@ -125,7 +145,7 @@ def _counts(scores: SettingScores) -> Markup:
         "Subjects": f"{scores.subjects:,}",
         "Pairs scored": f"{scores.pairs:,}",
         "Without overlap": f"{scores.non_overlapping_pairs:,}",
-        "Windows refused": f"{wording.number(100 * scores.share_refused)}%",
+        "Windows refused": f"{number(100 * scores.share_refused)}%",
     }
     if scores.pressures:
         tiles["90% interval covers"] = percent(*(p.coverage for p in scores.sbp_and_dbp))

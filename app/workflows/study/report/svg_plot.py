@@ -5,14 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pulsebench.app.analysis.score_tables import number
 from pulsebench.app.workflows.study.report.markup import Markup, tag
-from pulsebench.app.workflows.study.wording import number
 from pulsebench.models.signal.inputs import Floats
 
 Range = tuple[float, float]
 
 _LEFT, _TOP, _SIDE = 46.0, 8.0, 200.0
-_WIDTH, _HEIGHT = 258, 248
+_RIGHT, _HEIGHT = 12.0, 248
 _CELL = 2.0
 _SHADES = 4
 _FEW_POINTS = 400
@@ -26,20 +26,24 @@ def span_of(*values: Floats, least: float = 10.0) -> Range:
 
 
 class SvgPlot:
-    """A square plot with labelled axes, to which marks are added.
+    """A plot with labelled axes, to which marks are added.
 
     Parameters
     ----------
     x_range, y_range
         The ends of each axis. These and all marks are in the data's units.
+    aspect
+        The frame's width over its height.
     """
 
-    def __init__(self, x_range: Range, y_range: Range, x_label: str, y_label: str) -> None:
-        self.x_range, self.y_range = x_range, y_range
-        bottom, middle = _TOP + _SIDE, _SIDE / 2
-        upright = f"translate(11 {_TOP + middle}) rotate(-90)"
+    def __init__(
+        self, x_range: Range, y_range: Range, x_label: str, y_label: str, aspect: float = 1.0
+    ) -> None:
+        self.x_range, self.y_range, self._width = x_range, y_range, aspect * _SIDE
+        bottom = _TOP + _SIDE
+        upright = f"translate(11 {_TOP + _SIDE / 2}) rotate(-90)"
         self._parts = [
-            tag("text", x_label, x=_LEFT + middle, y=bottom + 33, class_="label"),
+            tag("text", x_label, x=_LEFT + self._width / 2, y=bottom + 33, class_="label"),
             tag("text", y_label, transform=upright, class_="label"),
         ]
         for value in _ticks(x_range):
@@ -51,7 +55,9 @@ class SvgPlot:
             self.line(x_range, [value, value], "grid")
             y = float(self._y(value)) + 3.5
             self._parts.append(tag("text", number(value, 0), x=_LEFT - 6, y=y, class_="end"))
-        self._parts.append(tag("rect", x=_LEFT, y=_TOP, width=_SIDE, height=_SIDE, class_="frame"))
+        self._parts.append(
+            tag("rect", x=_LEFT, y=_TOP, width=self._width, height=_SIDE, class_="frame")
+        )
 
     def line(self, x: Iterable[float], y: Iterable[float], style: str) -> None:
         """Draw a line through points.
@@ -64,11 +70,34 @@ class SvgPlot:
         points = " ".join(f"{self._x(a):.1f},{self._y(b):.1f}" for a, b in zip(x, y, strict=True))
         self._parts.append(tag("polyline", points=points, class_=style))
 
+    def trace(self, x: Floats, y: Floats, longest_step: float, style: str) -> None:
+        """Draw a series, averaged where several points fall within one unit of the picture.
+
+        Parameters
+        ----------
+        x, y
+            Shape (points,), with ``x`` rising. A point whose ``y`` is NaN is left out.
+        longest_step
+            Points further apart in ``x`` are not joined. One that stands alone is a dot.
+        style
+            As for `line`.
+        """
+        known = np.isfinite(y)
+        columns, index = np.unique(np.round(self._x(x[known])), return_inverse=True)
+        heights = np.bincount(index, self._y(y[known])) / np.bincount(index)
+        reach = longest_step and self._x(longest_step) - self._x(0.0) + 1
+        joined = np.diff(columns, prepend=-np.inf) <= reach
+        path = "".join(
+            f"L{a:g} {b:.1f}" if follows else f"M{a:g} {b:.1f}h0"
+            for a, b, follows in zip(columns, heights, joined, strict=True)
+        )
+        self._parts.append(tag("path", d=path, class_=f"trace {style}"))
+
     def level(self, y: float, text: str, style: str) -> None:
         """Draw a level `line`, labelled with a text and then its value."""
         if math.isfinite(y):
             self.line(self.x_range, [y, y], style)
-            place = {"x": _LEFT + _SIDE - 4, "y": float(self._y(y)) - 4}
+            place = {"x": _LEFT + self._width - 4, "y": float(self._y(y)) - 4}
             self._parts.append(tag("text", f"{text}{number(y)}", class_="end halo", **place))
 
     def points(self, x: Floats, y: Floats) -> None:
@@ -87,12 +116,16 @@ class SvgPlot:
     def figure(self, title: str, caption: str) -> Markup:
         """Return the plot under its title."""
         picture = tag(
-            "svg", *self._parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=title
+            "svg",
+            *self._parts,
+            viewBox=f"0 0 {_LEFT + self._width + _RIGHT:g} {_HEIGHT}",
+            role="img",
+            aria_label=title,
         )
         return tag("figure", tag("figcaption", tag("b", title), tag("span", caption)), picture)
 
     def _x(self, value: Floats | float) -> Floats | float:
-        return _LEFT + _SIDE * (value - self.x_range[0]) / (self.x_range[1] - self.x_range[0])
+        return _LEFT + self._width * (value - self.x_range[0]) / (self.x_range[1] - self.x_range[0])
 
     def _y(self, value: Floats | float) -> Floats | float:
         return _TOP + _SIDE * (self.y_range[1] - value) / (self.y_range[1] - self.y_range[0])

@@ -3,8 +3,17 @@
 import math
 
 from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.analysis.score_tables import (
+    BASELINE_ROW,
+    DASH,
+    ScoreTable,
+    both,
+    interval_text,
+    number,
+    percent,
+)
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, table, tag
-from pulsebench.app.workflows.study.wording import DASH, Headline, both, number, percent
+from pulsebench.app.workflows.study.wording import Headline, class_table
 from pulsebench.models.validation import standards
 from pulsebench.models.validation.baselines import TITLES
 from pulsebench.models.validation.correlation import SELECTION_R, Correlation
@@ -23,13 +32,22 @@ def summary_table(lines: list[Headline]) -> Markup:
             "Model MAE": tag("b", line.model),
             "Baseline MAE": _over(line.baseline, line.baseline_name.lower()),
             "Ratio": line.ratio,
+            "Follows": line.follows,
             "Answered": line.answered,
-            "90% interval covers": line.coverage,
+            "90% covers": line.coverage,
             "Verdict": tag("span", line.verdict, class_=f"pill {line.level}"),
         }
         for line in lines
     ]
     return table(rows, "summary")
+
+
+def score_table(scores: ScoreTable) -> Markup:
+    """Return a worded table under its title. A row stands out if its baseline's follows it."""
+    rows = [dict(zip((scores.corner, *scores.header), row, strict=True)) for row in scores.rows]
+    models = [place - 1 for place, row in enumerate(scores.rows) if row[0] == BASELINE_ROW]
+    about = note(scores.note) if scores.note else ""
+    return join([tag("h3", scores.title), about, table(rows, "worded", bold=models)])
 
 
 def agreement_table(scores: PressureScores) -> Markup:
@@ -46,6 +64,7 @@ def agreement_table(scores: PressureScores) -> Markup:
             "Upper limit": _figure(score.agreement.upper_limit),
             "Model's MAE over this": _figure(scores.mae_ratio[key], 2) if key else "",
         }
+        | ({"Follows": _figure(score.follows, 2)} if scores.large_changes else {})
         for key, title, score in _series(scores)
     ]
     return table(rows, bold=[0])
@@ -108,7 +127,8 @@ def screening_tables(found: Screening) -> Markup:
     source = "the method's own classifier" if found.own_classifier else "the estimated pressures"
     limits = "High is SBP ≥ 130 or DBP ≥ 85 mmHg; low is SBP < 90 or DBP < 50 mmHg."
     about = note(f"Classes come from {source}, with no cuff reading. {limits}")
-    return join([about, table(matrix), table(accuracies, bold=[0])])
+    by_class = score_table(class_table(found))
+    return join([about, table(matrix), table(accuracies, bold=[0]), by_class])
 
 
 def correlation_table(correlations: list[Correlation]) -> Markup:
@@ -153,8 +173,7 @@ def _over(text: str, small: str) -> Markup:
 def _figure(figure: Figure, digits: int = 1) -> str:
     if math.isnan(figure.low):
         return number(figure.value, digits)
-    interval = f"{number(figure.low, digits)} to {number(figure.high, digits)}"
-    return _over(number(figure.value, digits), interval)
+    return _over(number(figure.value, digits), interval_text(figure, digits))
 
 
 def _verdict(verdict: str, figures: str, grade: str = "") -> Markup:

@@ -16,6 +16,7 @@ from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.wording import parse_clock
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.widgets.score_view import ScoresDialog
 from pulsebench.app.workflows.review.landmarks import is_doubtful
 from pulsebench.models.signal.beats import PULSE_POINTS
 from tests.app.ui.acting import click, until
@@ -136,6 +137,10 @@ def test_the_table_shows_each_error_beside_a_baseline_and_a_click_goes_there(des
     assert (time, cuff, estimate) == ("1:15", "124/82", f"≈{row['sbp']:.0f}/{row['dbp']:.0f}")
     assert int(error.split(" / ")[0].replace("−", "-")) == round(row["sbp"] - 124)
     assert "No sensor (last calibrating reading): 15.0 / 4.0 mmHg" in panel.summary.text()
+    panel.all_figures.click()
+    dialog = panel.findChild(ScoresDialog)
+    assert cells(dialog.views[0].table)[0][2] == "15.0 / 4.0"
+    dialog.accept()
     desk.click_cell(panel.table, 2)
     assert desk.view.cursor_s == 135 and desk.view.start_s == 130
 

@@ -125,6 +125,21 @@ def test_evaluating_shows_baselines_and_opens_the_report(filled, settle, monkeyp
     assert rows[0][1] in Path(opened[0].toLocalFile()).read_text("utf-8")
 
 
+def test_the_minutes_between_readings_are_chosen_and_every_table_fits(filled, settle):
+    filled.controls.reading_every.setValue(1)
+    filled.controls.evaluate_button.click()
+    settle()
+    tabs = filled.results.tabs
+    assert texts(filled.results.table)[2][0] == "A reading every 1 min"
+    assert [tabs.tabText(place) for place in (1, 2)] == ["Large changes", "ISO errors"]
+    tabs.setCurrentIndex(2)
+    assert [row[0].strip() for row in texts(tabs.currentWidget().table)[4:6]] == [
+        "A reading every 1 min",
+        "no sensor",
+    ]
+    assert filled.minimumSizeHint().height() <= 690
+
+
 def test_cancelling_saves_nothing(filled, settle, tmp_path, monkeypatch):
     clicked, train = threading.Event(), training.train
     monkeypatch.setattr(training, "train", lambda *a, **k: clicked.wait(60) and train(*a, **k))

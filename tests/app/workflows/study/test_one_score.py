@@ -88,7 +88,11 @@ def studies(tmp_path_factory):
 
 
 def figures(rows):
-    return {r.setting: (r.model, r.baseline, r.ratio) for r in rows if r.model != wording.DASH}
+    return {
+        r.setting: (r.model, r.baseline, r.ratio, r.follows)
+        for r in rows
+        if r.model != wording.DASH
+    }
 
 
 @every_method
@@ -144,6 +148,12 @@ def test_review_gives_the_figure_that_evaluate_gives_for_that_session(studies, n
     sbp, dbp = scores.pressures["sbp"], scores.pressures["dbp"]
     assert review.count == scores.pairs == scores.references == 5
     assert review.errors[0] == pytest.approx([p.model.agreement.mae.value for p in (sbp, dbp)])
+    assert [f.value for f in review.summaries[0].follows] == pytest.approx(
+        [sbp.follows.value, dbp.follows.value]
+    )
+    assert review.summaries[0].iso_81060_3[0].errors.type_t_sd == pytest.approx(
+        sbp.model.iso_81060_3.errors.type_t_sd
+    )
     assert review.baseline == pytest.approx(
         [p.baselines["carried_forward"].agreement.mae.value for p in (sbp, dbp)]
     )
