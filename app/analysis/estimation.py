@@ -103,10 +103,10 @@ class ReadingErrors:
         """The same with no sensor: the last calibrating reading, carried forward."""
         return tuple(self.summaries[0].baseline_mae)
 
-    def tables(self, names: Sequence[str]) -> list[ScoreTable]:
-        """Return every figure in words, given a different name for each estimator."""
+    def tables(self, names: Sequence[str]) -> tuple[list[ScoreTable], list[ScoreTable]]:
+        """Return the errors and ISO 81060-3 in words, given a different name for each estimator."""
         named = dict(zip(names, self.summaries, strict=True))
-        return [error_table(named), *change_tables(named), *iso_tables(named)]
+        return [error_table(named), *change_tables(named)], iso_tables(named)
 
     @property
     def caution(self) -> str:

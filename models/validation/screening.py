@@ -60,7 +60,10 @@ class Screening:
     own_classifier
         False if the classes come from the estimated pressures.
     baseline
-        Always answering ``baseline_class``, the commonest among these references.
+        Always answering ``baseline_class``, the commonest among these references with
+        subjects weighed equally.
+    pooled_baseline
+        The same when all pairs count alike, as they do in the scores by class.
     """
 
     classes: tuple[str, ...]
@@ -69,6 +72,8 @@ class Screening:
     model: Hits
     baseline: Hits
     baseline_class: str
+    pooled_baseline: Hits
+    pooled_baseline_class: str
 
 
 def score_screening(pairs: Pairs) -> Screening:
@@ -82,6 +87,7 @@ def score_screening(pairs: Pairs) -> Screening:
     np.add.at(matrix, (true, given), 1)
     guesses = [_hits(true, np.full_like(true, k), subjects) for k in range(len(matrix))]
     best = int(np.argmax([guess.accuracy for guess in guesses]))
+    commonest = int(np.argmax(matrix.sum(axis=1)))
     return Screening(
         classes=SCREENING_CLASSES,
         confusion_matrix=matrix.tolist(),
@@ -89,6 +95,8 @@ def score_screening(pairs: Pairs) -> Screening:
         model=_hits(true, given, subjects),
         baseline=guesses[best],
         baseline_class=SCREENING_CLASSES[best],
+        pooled_baseline=guesses[commonest],
+        pooled_baseline_class=SCREENING_CLASSES[commonest],
     )
 
 

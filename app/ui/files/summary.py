@@ -11,6 +11,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QGuiApplication
 
+from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.ui.files.pdf_document import LEFT, RIGHT, PaperLane, PdfDocument
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, padded_range, seconds_text
@@ -32,7 +33,16 @@ def draw_summary(path: Path, sessions: Iterator[LabelledSession]) -> None:
             if place:
                 pdf.turn()
             pdf.footer = labelled.excerpt.credit
-            for section in (_title, _trend, _errors, _quality, _examples, _readings, _remarks):
+            for section in (
+                _title,
+                _trend,
+                _errors,
+                _quality,
+                _examples,
+                _readings,
+                _remarks,
+                _standard,
+            ):
                 section(pdf, labelled)
         pdf.save(path)
 
@@ -91,6 +101,16 @@ def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
     tables, about = summary_content.error_tables(labelled)
     pdf.heading("Error against the readings", 64, "Each estimate is made without its reading.")
     pdf.paragraph(about)
+    _score_tables(pdf, tables)
+
+
+def _standard(pdf: PdfDocument, labelled: LabelledSession) -> None:
+    if tables := summary_content.standard_tables(labelled):
+        pdf.heading("The standard for continuous monitors", 100, "Against the same readings.")
+        _score_tables(pdf, tables)
+
+
+def _score_tables(pdf: PdfDocument, tables: list[ScoreTable]) -> None:
     for table in tables:
         pdf.caption(table.title)
         shares = (1.6, *[1.0] * len(table.header))

@@ -106,7 +106,8 @@ class ReadingsPanel(QWidget):
                 names = [f"{name} ({place})" for place, name in enumerate(names, 1)]
             readings = _readings_text(scores, self._review.session.info.simulated)
             about = f"{scores.question}: {readings}. One session is no validation. {scores.caution}"
-            dialog = ScoresDialog(self, about, scores.tables(names))
+            errors, standard = scores.tables(names)
+            dialog = ScoresDialog(self, about, errors + standard)
             dialog.finished.connect(dialog.deleteLater)
             dialog.open()
 

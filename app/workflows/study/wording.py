@@ -147,7 +147,7 @@ def class_table(found: Screening) -> ScoreTable:
         classes = {name.capitalize(): scores for name, scores in hits.by_class.items()}
         return classes | {"Macro mean": hits.macro_mean, "Weighted mean": hits.weighted_mean}
 
-    rows, baseline = [], named(found.baseline)
+    rows, baseline = [], named(found.pooled_baseline)
     for name, model in named(found.model).items():
         for title, each in ((name, model), (BASELINE_ROW, baseline[name])):
             shares = each.precision, each.recall, each.specificity, each.f1
@@ -157,9 +157,10 @@ def class_table(found: Screening) -> ScoreTable:
         "Screening with no cuff reading, by class",
         ("Precision", "Recall", "Specificity", "F1", "Pairs"),
         rows,
-        f"No sensor always answers “{found.baseline_class}”, the commonest class. Accuracy is "
+        f"No sensor always answers “{found.pooled_baseline_class}”, the class with most pairs. "
+        "Accuracy is "
         f"{number(found.model.pooled_accuracy, 2)}, against its "
-        f"{number(found.baseline.pooled_accuracy, 2)}. All pairs count alike.",
+        f"{number(found.pooled_baseline.pooled_accuracy, 2)}. All pairs count alike.",
         corner="Class",
     )
 

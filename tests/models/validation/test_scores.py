@@ -191,4 +191,11 @@ def test_each_class_is_scored_against_the_rest_beside_the_commonest_class():
     assert scores["low"] == pytest.approx((np.nan, 0, 1, 0, 1), nan_ok=True)
     assert found.model.macro_mean.precision == pytest.approx((4 / 6 + 2 / 4) / 3)
     assert found.model.weighted_mean.recall == pytest.approx(found.model.pooled_accuracy)
-    assert astuple(found.baseline.by_class["normal"]) == pytest.approx((0.6, 1, 0, 0.75, 6))
+    assert astuple(found.pooled_baseline.by_class["normal"]) == pytest.approx((0.6, 1, 0, 0.75, 6))
+
+
+def test_the_baseline_of_the_scores_by_class_is_the_class_with_most_pairs():
+    cases = cuff_case([150] * 5), cuff_case([120], "B"), cuff_case([120], "C")
+    found = score_screening(pairs_of(Setting.NO_READING, *cases))
+    assert (found.baseline_class, found.pooled_baseline_class) == ("normal", "high")
+    assert found.pooled_baseline.pooled_accuracy == pytest.approx(5 / 7)

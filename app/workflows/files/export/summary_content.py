@@ -59,7 +59,7 @@ def facts(labelled: LabelledSession) -> dict[str, str]:
 
 
 def error_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
-    """Return the tables that Review shows, the errors first, and what must be said of them."""
+    """Return the estimator's errors beside the baseline's, and what must be said of them."""
     score = agreement(labelled.readings)
     if score is None:
         return [], "Nothing can be scored: no reading has both an estimate and a reading before it."
@@ -67,7 +67,13 @@ def error_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
         f"{score.question}: {counted(score.count, 'reading')}. No sensor is the last calibrating "
         f"reading. {score.caution} {_caution(labelled)}"
     )
-    return score.tables(["Estimator"]), about
+    return score.tables(["Estimator"])[0], about
+
+
+def standard_tables(labelled: LabelledSession) -> list[ScoreTable]:
+    """Return the statistics of ISO 81060-3 for the same readings; none if none is scored."""
+    score = agreement(labelled.readings)
+    return score.tables(["Estimator"])[1] if score else []
 
 
 def answered_spans(labelled: LabelledSession) -> list[Span]:

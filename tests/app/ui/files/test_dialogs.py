@@ -175,5 +175,8 @@ def test_a_long_summary_repeats_its_header_and_drops_no_reading(qapp, tmp_path):
     assert run("export", tmp_path / "s.pulse", "--format", "pdf", "--out", tmp_path / "s.pdf") == 0
     pages = pdf_text(tmp_path / "s.pdf")
     assert len(pages) > 1
-    assert all("Estimate without it" in page for page in pages)
+    listing = [page for page in pages if "/80" in page]
+    assert len(listing) > 1
+    assert all("Estimate without it" in page for page in listing)
+    assert "Corrected SD" in "".join(pages)
     assert all(f"{sbp}/80 cuff" in " ".join(pages) for sbp in range(120, 220))
