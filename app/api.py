@@ -64,7 +64,8 @@ class Results:
     ----------
     beats
         A row for every R peak or pulse. Arrival times run from the R peak to the pulse's foot
-        (``pat_foot_ms``), steepest rise (``pat_slope_ms``) and peak (``pat_peak_ms``).
+        (``pat_foot_ms``), steepest rise (``pat_slope_ms``) and peak (``pat_peak_ms``). ``sbp``
+        and ``dbp`` are the beat's own estimate.
     estimates, features
         A row for every window, in the same order. The default's ``arrival_ms`` and
         ``arrival_slow_ms`` end at the steepest rise.
@@ -150,9 +151,12 @@ class Recording:
         names = analysis.model.method.feature_names
         return Results(
             {name: beats[name].copy() for name in _BEAT_COLUMNS}
-            | {"fault": faults[beats["fault"]]},
+            | {"fault": faults[beats["fault"]]}
+            | dict(zip(("sbp", "dbp"), analysis.beat_pressures.T, strict=True)),
             {name: estimates[name].copy() for name in _ESTIMATE_COLUMNS}
-            | {"status": estimates["status"].astype(str)},
+            | {name: estimates[name].astype(str) for name in ("status", "slopes")}
+            | {"wants_reading": estimates["wants_reading"].copy()}
+            | {"inferred_share": analysis.inferred_shares},
             dict(zip(names, analysis.windows.features.T, strict=True)),
             self.readings() | _estimates_of_readings(analysis),
             analysis.model.name,
@@ -244,4 +248,10 @@ def _estimates_of_readings(analysis: Analysis) -> Table:
         for name in ("sbp", "dbp")
     }
     statuses = ["" if row is None else row["status"].decode() for row in rows]
-    return table | {"estimate_status": np.array(statuses, str)}
+    slopes = ["" if row is None else row["slopes"].decode() for row in rows]
+    wants = [row is not None and row["wants_reading"] for row in rows]
+    return table | {
+        "estimate_status": np.array(statuses, str),
+        "estimate_slopes": np.array(slopes, str),
+        "estimate_wants_reading": np.array(wants, bool),
+    }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,12 @@ from pulsebench.app.edits.corrections import (
     ReviewedReading,
     corrections_of,
 )
+from pulsebench.models.estimators.beat_estimates import estimate_beats
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows
 from pulsebench.models.progress import Progress, no_progress, part_of
 from pulsebench.models.signal.beats import Beats
-from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings, Span
+from pulsebench.models.signal.inputs import Floats, SettingsHistory, SignalSettings, Span
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Analysis:
         Those in force, in time order, each with the estimate made without it.
     history
         Polarity and mains as overridden, or else as recognised at each time.
+    inferred_shares
+        For each window, the share of its pulses in which the method had to infer a point; NaN if
+        it has no features, or the method does not count them.
     """
 
     beats: Beats
@@ -50,6 +55,12 @@ class Analysis:
     excluded: tuple[Span, ...]
     model: Model
     history: SettingsHistory
+    inferred_shares: Floats
+
+    @cached_property
+    def beat_pressures(self) -> Floats:
+        """Each beat's estimated SBP and DBP in mmHg, shape (beats, 2); NaN where there is none."""
+        return estimate_beats(self.model, self.beats, self.estimates, self.excluded)
 
     @property
     def settings(self) -> SignalSettings:
@@ -85,6 +96,7 @@ def analyse(
         corrections.excluded,
         model,
         beat_store.history,
+        stages.inferred_shares(model.method, corrections),
     )
 
 

@@ -9,30 +9,52 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.formats.csv_out import write_csv_columns
 from pulsebench.models.estimators.tables import Estimates
 from pulsebench.models.signal.beats import Beats, Fault
+from pulsebench.models.signal.inputs import Floats
 
 _BEAT_COLUMNS = (
     *("r_s", "onset_s", "max_slope_s", "peak_s", "notch_s", "diastolic_peak_s", "quality"),
     *("heart_rate_bpm", "pat_foot_ms", "pat_slope_ms", "pat_peak_ms", "perfusion_pct"),
     *("transit_ms", "velocity_m_s", "a2_s", "a3_s", "a4_s", "a5_s", "edited"),
 )
+#: The fields of an estimate that came after the first release.
+ADDED_FIELDS = ("slopes", "wants_reading")
 
 Columns = Mapping[str, Sequence[object] | NDArray]
 
 
-def write_beats(path: Path, beats: Beats, *, simulated: bool = False) -> None:
-    """Write a row for every R peak or pulse, by `write_columns`."""
+def write_beats(path: Path, beats: Beats, pressures: Floats, *, simulated: bool = False) -> None:
+    """Write a row for every R peak or pulse, by `write_columns`.
+
+    Parameters
+    ----------
+    pressures
+        Each beat's estimated SBP and DBP in mmHg, shape (beats, 2).
+    """
     columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
     faults, which = np.unique(beats["fault"], return_inverse=True)
     columns["fault"] = np.array([fault_name(fault) for fault in faults.tolist()], str)[which]
-    write_columns(path, columns, simulated=simulated)
+    added = dict(zip(("sbp", "dbp"), pressures.round(3).T, strict=True))
+    write_columns(path, columns, simulated=simulated, added=added)
 
 
 def write_estimates(
-    path: Path, estimates: Estimates, *, model: str = "", simulated: bool = False
+    path: Path,
+    estimates: Estimates,
+    inferred_shares: Floats,
+    *,
+    model: str = "",
+    simulated: bool = False,
 ) -> None:
-    """Write a row for every window, with the name of the model that made it, by `write_columns`."""
+    """Write a row for every window, with the name of the model that made it, by `write_columns`.
+
+    Parameters
+    ----------
+    inferred_shares
+        Shape (windows,), as `Analysis.inferred_shares`.
+    """
     columns = {name: _rounded(name, estimates[name]) for name in estimates.dtype.names or ()}
-    added = {name: columns.pop(name) for name in ("slopes", "wants_reading")}
+    added = {name: columns.pop(name) for name in ADDED_FIELDS}
+    added["inferred_share"] = inferred_shares.round(3)
     columns["model"] = np.full(len(estimates), model)
     write_columns(path, columns, simulated=simulated, added=added)
 

@@ -30,7 +30,14 @@ from pulsebench.models.estimators.windows import KnownBeats, WindowStream, extra
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.analyzer import BeatAnalyzer
 from pulsebench.models.signal.beats import Beats
-from pulsebench.models.signal.inputs import SettingsHistory, Signals, SignalSettings, Span, merged
+from pulsebench.models.signal.inputs import (
+    Floats,
+    SettingsHistory,
+    Signals,
+    SignalSettings,
+    Span,
+    merged,
+)
 from pulsebench.models.signal.measures import stack
 
 _RECOGNISED = ("ecg_inverted", "ppg_inverted", "ppg2_inverted", "mains_hz")
@@ -74,21 +81,13 @@ class StagedAnalysis:
         self, method: Method, corrections: Corrections, progress: Progress = no_progress
     ) -> Windows:
         """Return a method's features, with the edits and exclusions of ``corrections`` applied."""
-        key = self._windows_key(method, corrections)
-        known = self._windows.get(key) or _restored(self._cache.find(key))
-        if not known:
-            known = self._measure_all(method, corrections, progress)
-            marks, excluded = known[0]
-            details = {"marks": [astuple(edit) for edit in marks], "excluded": excluded}
-            self._cache.keep(key, CachedResult({"windows": _table(known[1])}, details), method.name)
-        earlier_edits, windows = known
-        edits = _WindowEdits(corrections.marks, corrections.excluded)
-        spans = _changed(earlier_edits, edits, method.reach_s)
-        for done, span in enumerate(spans):
-            progress(done / len(spans), "Applying edits")
-            windows = _overlay(windows, self._measure(method, corrections, span, no_progress))
-        self._windows[key] = edits, windows
-        return windows
+        windows = self._counted_windows(method, corrections, progress)
+        return replace(windows, features=windows.features[:, : len(method.feature_names)])
+
+    def inferred_shares(self, method: Method, corrections: Corrections) -> Floats:
+        """Return each window's share of pulses with an inferred point; NaN unless it is counted."""
+        features = self._counted_windows(method, corrections, no_progress).features
+        return features[:, -1] if method.counting_inferred() else np.full(len(features), np.nan)
 
     def estimation(
         self, model: Model, corrections: Corrections, progress: Progress = no_progress
@@ -121,6 +120,27 @@ class StagedAnalysis:
         without = scores[_ESTIMATE_FIELDS].astype(ESTIMATE_DTYPE)
         pairs = scored(corrections.readings, flags, scores["window"], without)
         return Estimation(result.tables["estimates"], pairs)
+
+    def _counted_windows(
+        self, method: Method, corrections: Corrections, progress: Progress
+    ) -> Windows:
+        """Return the windows, with inferred points counted in the same pass over the samples."""
+        method = method.counting_inferred() or method
+        key = self._windows_key(method, corrections)
+        known = self._windows.get(key) or _restored(self._cache.find(key))
+        if not known:
+            known = self._measure_all(method, corrections, progress)
+            marks, excluded = known[0]
+            details = {"marks": [astuple(edit) for edit in marks], "excluded": excluded}
+            self._cache.keep(key, CachedResult({"windows": _table(known[1])}, details), method.name)
+        earlier_edits, windows = known
+        edits = _WindowEdits(corrections.marks, corrections.excluded)
+        spans = _changed(earlier_edits, edits, method.reach_s)
+        for done, span in enumerate(spans):
+            progress(done / len(spans), "Applying edits")
+            windows = _overlay(windows, self._measure(method, corrections, span, no_progress))
+        self._windows[key] = edits, windows
+        return windows
 
     def _settings(self, corrections: Corrections) -> SignalSettings:
         return replace(signal_settings(self._source.info), **corrections.overrides)

@@ -5,8 +5,9 @@ paper's detector then places the marks, except in a row that a person has correc
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pulsebench.models.signal.beats import GOOD_QUALITY, Beats
+from pulsebench.models.signal.beats import GOOD_QUALITY, PULSE_POINTS, Beats
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 
 
@@ -43,6 +44,30 @@ def with_corrections(own_s: Floats, beats: Beats, points: tuple[str, ...]) -> Fl
         Their names in the table.
     """
     return np.where(beats["edited"][:, None], times_of(beats, points), own_s)
+
+
+def with_marks(
+    beats: Beats, points: tuple[str, ...], times_s: Floats, inferred: NDArray[np.uint16] | int = 0
+) -> Beats:
+    """Return the beats with a detector's marks in place of the table's.
+
+    Parameters
+    ----------
+    points, times_s
+        Of ``r`` and `PULSE_POINTS`, and their times, shape (beats, points).
+    inferred
+        As the table's column. An edited row keeps its own.
+    """
+    marked = beats.copy()
+    for point, column in zip(points, times_s.T, strict=True):
+        marked[f"{point}_s"] = column
+    marked["inferred"] = np.where(beats["edited"], beats["inferred"], inferred)
+    return marked
+
+
+def point_bits(*points: str) -> int:
+    """Return the bits that stand for these of `PULSE_POINTS` in the table's ``inferred``."""
+    return sum(1 << PULSE_POINTS.index(point) for point in points)
 
 
 def unmeasured(beats: Beats, columns: int) -> Floats:

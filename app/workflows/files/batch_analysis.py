@@ -98,9 +98,13 @@ def _analysed(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
     with open_input(job.path, options) as opened:
         analysis = analyse(opened.source, model, opened.readings)
         info = opened.source.info
-    write_beats(job.beats_path, analysis.beats, simulated=info.simulated)
+    write_beats(job.beats_path, analysis.beats, analysis.beat_pressures, simulated=info.simulated)
     write_estimates(
-        job.estimates_path, analysis.estimates, model=model.name, simulated=info.simulated
+        job.estimates_path,
+        analysis.estimates,
+        analysis.inferred_shares,
+        model=model.name,
+        simulated=info.simulated,
     )
     summary = _summary(analysis) + (", simulated data" if info.simulated else "")
     return AnalysisSummary(
@@ -112,7 +116,10 @@ def _summary(analysis: Analysis) -> str:
     estimates = analysis.estimates
     answered = int(np.isfinite(estimates["sbp"]).sum())
     calibrated = int((estimates["status"] == CALIBRATED.encode()).sum())
-    return (
+    text = (
         f"{len(analysis.beats)} beats, {counted(len(analysis.readings), 'cuff reading')}, "
         f"{answered} of {len(estimates)} windows estimated ({calibrated} calibrated)"
     )
+    if len(shares := analysis.inferred_shares[np.isfinite(analysis.inferred_shares)]):
+        text += f", inferred points in {shares.mean():.0%} of their pulses"
+    return text

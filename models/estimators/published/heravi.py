@@ -21,6 +21,7 @@ class Heravi(PerceptronMethod):
     feature_names = ("ptt_peak_ms",)
     window_s = 15.0
     stepwise = False
+    marked_points = ("r", "peak")
     recipe = Recipe(
         Network((1, 6, 2), "tanh"),
         levenberg_marquardt,

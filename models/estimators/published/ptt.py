@@ -36,6 +36,7 @@ class _ArrivalLaw(Method):
     needs = ("ecg", "ppg")
     window_s = 15.0
     stepwise = False
+    marked_points = ("r", "max_slope")
     #: How far a person's slope for each term may be expected to lie from the starting one.
     slope_sd: ClassVar[tuple[float, ...]]
 

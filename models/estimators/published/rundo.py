@@ -43,6 +43,7 @@ class Rundo(PerceptronMethod):
     feature_names = FEATURES
     window_s = 30.0
     context_s = 1.0
+    marked_points = ("onset", "peak", "notch", "diastolic_peak")
     recipe = Recipe(
         Network((len(feature_names), 12, 2), "tanh"),
         polak_ribiere,

@@ -14,7 +14,14 @@ from pulsebench.models.estimators.tables import SCREENING_CLASSES, Case
 from pulsebench.models.features.ampd import ampd
 from pulsebench.models.features.averages import complete, fenced_mean, ratio_or_nan
 from pulsebench.models.features.falling_limb import limb_points
-from pulsebench.models.features.marks import r_times, times_of, unmeasured, with_corrections
+from pulsebench.models.features.marks import (
+    point_bits,
+    r_times,
+    times_of,
+    unmeasured,
+    with_corrections,
+    with_marks,
+)
 from pulsebench.models.features.traces import (
     Band,
     FilteredSignal,
@@ -71,21 +78,31 @@ class Savostin(Method):
     window_s = 10.0
     #: The deepest wavelets are long, and the start of a stretch disturbs them.
     context_s = 3.0
+    #: Its inflection is the table's ``a5``: the slope's maximum after the notch.
+    marked_points = ("r", "onset", "max_slope", "peak", "notch", "a5", "diastolic_peak")
 
     def __init__(self, *, leaky: bool = False) -> None:
         self._leaky = leaky
 
     def measure(self, step: Step) -> Floats:
         """Return for each beat its time and its `FEATURES`."""
-        signals, beats, settings = step.signals, step.beats, step.settings
-        pulse = filtered(signals, "ppg", _BAND, settings, WAVELET_RATE_HZ)
+        beats, settings = step.beats, step.settings
+        pulse = _pulse(step)
         if pulse is None:
             return unmeasured(beats, len(FEATURES))
-        pulse = without_drift(pulse)
-        marks_s = _marks(pulse, beats)
+        marks_s, _ = _marks(pulse, beats)
         arrivals_ms = 1000 * (marks_s[:, 2::-1] - r_times(beats)[:, None] - settings.ppg_delay_s)
         shape = pulse_features(pulse, marks_s)
         return np.column_stack([beats["time_s"], arrivals_ms, beats["heart_rate_bpm"], shape])
+
+    def place_marks(self, step: Step) -> Beats:
+        """Return the beats with AMPD's feet and peaks, and the fitted points of the limb."""
+        beats, points = step.beats, self.marked_points[1:]
+        if (pulse := _pulse(step)) is None:
+            return with_marks(beats, points, np.full((len(beats), len(points)), np.nan))
+        marks_s, inferred = _marks(pulse, beats)
+        bits = (inferred * point_bits("diastolic_peak")).astype(np.uint16)
+        return with_marks(beats, points, marks_s[:, :-1], bits)
 
     def summarise(self, rows: Floats) -> Floats:
         """Return a window's `FEATURES`: means after the 1.5 IQR rule."""
@@ -187,7 +204,13 @@ def _above_feet(pulse: FilteredSignal, marks_s: Floats) -> tuple[Floats, Floats]
     return levels - foot - tilt * since_s, areas
 
 
-def _marks(pulse: FilteredSignal, beats: Beats) -> Floats:
+def _pulse(step: Step) -> FilteredSignal | None:
+    pulse = filtered(step.signals, "ppg", _BAND, step.settings, WAVELET_RATE_HZ)
+    return pulse and without_drift(pulse)
+
+
+def _marks(pulse: FilteredSignal, beats: Beats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the times that `pulse_features` takes, and which diastolic peaks are inferred."""
     peaks, feet = _extrema(pulse.values, pulse.rate_hz), _extrema(-pulse.values, pulse.rate_hz)
     peaks_s, slope = pulse.time_s(peaks), pulse.derivative().values
     own_s = np.full((len(beats), len(_TABLE_POINTS)), np.nan)
@@ -202,13 +225,13 @@ def _marks(pulse: FilteredSignal, beats: Beats) -> Floats:
             own_s[row] = pulse.time_s(np.array(marks))
 
     foot_s, rise_s, peak_s, notch_s, top_s, end_s = with_corrections(own_s, beats, _TABLE_POINTS).T
-    limb_s = limb_points(pulse, peak_s, end_s)
+    limb_s, inferred = limb_points(pulse, peak_s, end_s)
     # The table has no inflection: keep the fit's if it lies between the corrected marks.
     between = (limb_s[:, 1] > notch_s) & (limb_s[:, 1] < top_s)
     inflection_s = np.where(between, limb_s[:, 1], (notch_s + top_s) / 2)
     corrected_s = np.column_stack([notch_s, inflection_s, top_s])
     limb_s = np.where(beats["edited"][:, None], corrected_s, limb_s)
-    return np.column_stack([foot_s, rise_s, peak_s, limb_s, end_s])
+    return np.column_stack([foot_s, rise_s, peak_s, limb_s, end_s]), inferred
 
 
 def _extrema(values: Floats, rate_hz: float) -> Floats:

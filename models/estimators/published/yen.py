@@ -8,8 +8,9 @@ from pulsebench.models.estimators.published.network import Network
 from pulsebench.models.estimators.published.optimisers import momentum_descent
 from pulsebench.models.estimators.published.perceptron import PerceptronMethod, Recipe
 from pulsebench.models.features.averages import complete, ratio_or_nan, time_to_next
-from pulsebench.models.features.marks import times_of, unmeasured
+from pulsebench.models.features.marks import times_of, unmeasured, with_corrections, with_marks
 from pulsebench.models.features.traces import Band, FilteredSignal, filtered, highest_near
+from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.signal.measures import LONGEST_TRANSIT_S
 
@@ -29,6 +30,7 @@ SHORTEST_TRANSIT_MS = 1.0
 
 _BAND = Band(0.0, 10.0)
 _OWN_PEAK_S = 0.04
+_POINTS = ("onset", "peak")
 
 
 class Yen(PerceptronMethod):
@@ -40,6 +42,7 @@ class Yen(PerceptronMethod):
     feature_names = FEATURES
     window_s = 15.0
     context_s = 1.0
+    marked_points = _POINTS
     #: 200 rounds of 500 updates are the paper's limit of 100,000 iterations.
     recipe = Recipe(
         Network((len(feature_names), 50, 40, 2), "logistic"),
@@ -56,12 +59,7 @@ class Yen(PerceptronMethod):
         first, second = (filtered(signals, name, _BAND, settings) for name in ("ppg", "ppg2"))
         if first is None or second is None:
             return unmeasured(beats, len(FEATURES))
-        marked_onset_s, marked_peak_s = times_of(beats, ("onset", "peak")).T
-        own_peak_s = _tops(first, marked_peak_s, _OWN_PEAK_S)
-        own_onset_s = _tops(first, marked_onset_s, _OWN_PEAK_S, sign=-1)
-        peak_s = np.where(beats["edited"], marked_peak_s, own_peak_s)
-        onset_s = np.where(beats["edited"], marked_onset_s, own_onset_s)
-
+        onset_s, peak_s = _marks(first, beats).T
         peak2_s = _tops(second, peak_s, LONGEST_TRANSIT_S)
         # The table has a transit time only where the second sensor has a sound pulse.
         transit_s = np.where(np.isfinite(beats["transit_ms"]), peak2_s - peak_s, np.nan)
@@ -78,12 +76,24 @@ class Yen(PerceptronMethod):
             ]
         )
 
+    def place_marks(self, step: Step) -> Beats:
+        """Return the beats with the first sensor's troughs and peaks at this method's bandwidth."""
+        pulse = filtered(step.signals, "ppg", _BAND, step.settings)
+        none_s = np.full((len(step.beats), len(_POINTS)), np.nan)
+        return with_marks(step.beats, _POINTS, _marks(pulse, step.beats) if pulse else none_s)
+
     def summarise(self, rows: Floats) -> Floats:
         """Return a window's `FEATURES`. Velocity comes from the mean transit, which is steadier."""
         per_beat = complete(np.column_stack([time_to_next(rows[:, 1]), rows[:, 2:]]))
         interval_s, transit_ms, distance_m, *rest = per_beat.mean(axis=0)
         velocity_m_s = 1000 * distance_m / np.maximum(abs(transit_ms), SHORTEST_TRANSIT_MS)
         return np.array([60 / interval_s, transit_ms, velocity_m_s, *rest])
+
+
+def _marks(pulse: FilteredSignal, beats: Beats) -> Floats:
+    onset_s, peak_s = times_of(beats, _POINTS).T
+    own_s = [_tops(pulse, onset_s, _OWN_PEAK_S, sign=-1), _tops(pulse, peak_s, _OWN_PEAK_S)]
+    return with_corrections(np.column_stack(own_s), beats, _POINTS)
 
 
 def _tops(trace: FilteredSignal, around_s: Floats, reach_s: float, sign: int = 1) -> Floats:

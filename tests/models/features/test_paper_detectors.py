@@ -6,6 +6,7 @@ from pulsebench.models.estimators.published.savostin import WAVELET_RATE_HZ, wit
 from pulsebench.models.estimators.published.viunytskyi import ECG_BAND
 from pulsebench.models.features.ampd import ampd
 from pulsebench.models.features.falling_limb import limb_points
+from pulsebench.models.features.marks import point_bits
 from pulsebench.models.features.nine_points import PulseMarker
 from pulsebench.models.features.pan_tompkins import find_r_peaks, find_upstrokes
 from pulsebench.models.features.traces import FilteredSignal, filtered
@@ -70,7 +71,8 @@ def marks(values, upstroke_s):
 
 
 def test_nine_true_extrema_are_found_where_they_were_put():
-    points = marks(known.pulse(TIME_S - 1), 1.07)
+    points, inferred = marks(known.pulse(TIME_S - 1), 1.07)
+    assert inferred == 0
     np.testing.assert_allclose(points - 1, known.POINTS_S, atol=0.003)
 
 
@@ -78,8 +80,12 @@ def test_nine_true_extrema_are_found_where_they_were_put():
 def test_missing_points_are_inferred_in_order(wave_height):
     since_s = (TIME_S - 1) % known.PERIOD_S
     forward = (since_s / 0.14) ** 2 * np.exp(2 - since_s / 0.07)
-    points = marks(forward + wave_height * np.exp(-0.5 * ((since_s - 0.42) / 0.05) ** 2), 1.041)
+    points, inferred = marks(
+        forward + wave_height * np.exp(-0.5 * ((since_s - 0.42) / 0.05) ** 2), 1.041
+    )
     assert (np.diff(points) >= 0).all()
+    assert inferred & point_bits("a3", "a4") == point_bits("a3", "a4")
+    assert bool(inferred & point_bits("notch")) == (wave_height < 0.4)
     assert points[2] == pytest.approx(1.14, abs=0.002)
     assert 1.25 < points[6] < 1.4
 
@@ -110,12 +116,14 @@ def test_the_limb_fit_finds_the_points_of_a_polynomial():
     limb = FilteredSignal(slope.integ()(np.arange(1001) / 1000), 1000.0)
     notch = min(root for root in slope.deriv(2).roots() if root > 0)
     inflection = next(root for root in slope.deriv().roots() if 0.3 < root < 0.5)
-    found = limb_points(limb, np.array([0.0, np.nan]), np.array([1.0, 1.0]))
+    found, inferred = limb_points(limb, np.array([0.0, np.nan]), np.array([1.0, 1.0]))
+    assert not inferred.any()
     np.testing.assert_allclose(found, [[notch, inflection, 0.5], [np.nan] * 3], atol=0.001)
 
 
 def test_a_limb_without_a_second_wave_still_has_its_points_in_order():
     time_s = np.arange(1001) / 1000
     limb = FilteredSignal(-time_s + 0.05 * np.sin(4 * np.pi * time_s), 1000.0)
-    notch, inflection, top = limb_points(limb, np.array([0.0]), np.array([1.0]))[0]
+    ((notch, inflection, top),), inferred = limb_points(limb, np.array([0.0]), np.array([1.0]))
+    assert inferred.all()
     np.testing.assert_allclose([notch, inflection, top], [3 / 8, 1 / 2, 5 / 8], atol=0.03)

@@ -1,6 +1,7 @@
 """Writes fixed windows of signal with their labels into one HDF5 file, a row for each window."""
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from pulsebench.app.workflows.files.export.tables import PRESSURES
 from pulsebench.app.workflows.files.export.writers import Writer
 from pulsebench.models.estimators.tables import STEP_S, Windows, blank_estimates
 from pulsebench.models.progress import Progress
-from pulsebench.models.signal.beats import Fault
+from pulsebench.models.signal.beats import SHORTEST_INTERVAL_S, Fault
 from pulsebench.models.signal.inputs import Floats
 
 _CHUNK_VALUES = 32_768
@@ -53,6 +54,7 @@ class Hdf5Writer(Writer):
         excerpt = labelled.excerpt
         starts_s = self._starts(labelled)
         table = _labels(labelled, starts_s, starts_s + self._window_s)
+        table |= _beats(labelled, starts_s, self._window_s)
         for key, value in (("subject", excerpt.subject), ("session", name)):
             table[key] = np.full(len(starts_s), value, object)
         table["simulated"] = np.full(len(starts_s), excerpt.simulated)
@@ -189,6 +191,8 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
     estimates[known] = analysis.estimates[found[known]]
     features = np.full((len(starts_s), analysis.windows.features.shape[1]), np.nan)
     features[known] = analysis.windows.features[found[known]]
+    shares = np.full(len(starts_s), np.nan)
+    shares[known] = analysis.inferred_shares[found[known]]
     faults = np.full(len(starts_s), Fault.TOO_FEW_BEATS, np.uint8)
     faults[known] = analysis.windows.fault[found[known]]
 
@@ -214,4 +218,18 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
         "quality": np.nan_to_num(estimates["quality"]),
         "fault": np.array([fault_name(fault) for fault in faults.tolist()], object),
         "features": features,
+        "estimate_slopes": estimates["slopes"].astype(str).astype(object),
+        "estimate_wants_reading": estimates["wants_reading"],
+        "inferred_share": shares,
     }
+
+
+def _beats(labelled: LabelledSession, starts_s: Floats, window_s: float) -> Table:
+    """Return the time, SBP and DBP of each window's beats that have an estimate, then NaN."""
+    known = np.isfinite(labelled.beat_pressures[:, 0])
+    beats = np.column_stack([labelled.beats["time_s"], labelled.beat_pressures])[known]
+    first, stop = beats[:, 0].searchsorted((starts_s, starts_s + window_s))
+    rows = first[:, None] + np.arange(math.ceil(window_s / SHORTEST_INTERVAL_S))
+    padded = np.vstack([beats, np.full(3, np.nan)])[np.where(rows < stop[:, None], rows, -1)]
+    names = ("beat_time_s", "beat_estimate_sbp", "beat_estimate_dbp")
+    return {name: padded[..., column] for column, name in enumerate(names)}

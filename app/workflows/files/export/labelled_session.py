@@ -31,7 +31,7 @@ from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import Estimates, Windows, blank_estimates
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
-from pulsebench.models.signal.inputs import SettingsHistory, SignalSettings
+from pulsebench.models.signal.inputs import Floats, SettingsHistory, SignalSettings
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
 EXPORT_FORMAT = 1
@@ -101,20 +101,27 @@ class LabelledSession:
     @cached_property
     def beats(self) -> Beats:
         """The corrected beats. Those in excluded spans have that as their fault."""
-        beats = self.analysis.beats
-        beats = self._moved(beats[self._holds(beats["time_s"], beats["time_s"])])
+        beats = self._moved(self.analysis.beats[self._beat_rows])
         for start_s, end_s in self.analysis.excluded:
             first, last = np.searchsorted(beats["time_s"] + self.offset_s, [start_s, end_s])
             beats["fault"][first:last] = Fault.EXCLUDED
             beats["quality"][first:last] = 0
         return beats
 
+    @property
+    def beat_pressures(self) -> Floats:
+        """The estimated SBP and DBP of each of `beats`, shape (beats, 2)."""
+        return self.analysis.beat_pressures[self._beat_rows]
+
     @cached_property
     def estimates(self) -> Estimates:
         """The estimates whose windows end in the span."""
-        estimates = self.analysis.estimates
-        ends_s = estimates["end_s"] - 1e-6
-        return self._moved(estimates[self._holds(ends_s, ends_s)])
+        return self._moved(self.analysis.estimates[self._window_rows])
+
+    @property
+    def inferred_shares(self) -> Floats:
+        """For each of `estimates`, the share of its pulses that have an inferred point."""
+        return self.analysis.inferred_shares[self._window_rows]
 
     @cached_property
     def readings(self) -> list[ScoredReading]:
@@ -169,6 +176,16 @@ class LabelledSession:
             annotations.estimate_event(float(e["end_s"]), e["sbp"], e["dbp"], e["status"].decode())
             for e in self.estimates[np.isfinite(self.estimates["sbp"])]
         ]
+
+    @property
+    def _beat_rows(self) -> NDArray[np.intp]:
+        times_s = self.analysis.beats["time_s"]
+        return np.flatnonzero(self._holds(times_s, times_s))
+
+    @property
+    def _window_rows(self) -> NDArray[np.intp]:
+        ends_s = self.analysis.estimates["end_s"] - 1e-6
+        return np.flatnonzero(self._holds(ends_s, ends_s))
 
     def _provenance(self) -> dict[str, Any]:
         info, model = self.session.info, self.analysis.model
@@ -258,6 +275,7 @@ def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
         excluded=corrections.excluded,
         model=model,
         history=SettingsHistory(((0.0, SignalSettings()),)),
+        inferred_shares=np.empty(0),
     )
 
 

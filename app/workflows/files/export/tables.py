@@ -8,6 +8,7 @@ import numpy as np
 from pulsebench.acquisition.formats.signal_tables.writer import write_json
 from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.result_files import (
+    ADDED_FIELDS,
     Columns,
     fault_name,
     write_beats,
@@ -31,17 +32,20 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
         The session.
     """
     simulated, model = labelled.excerpt.simulated, labelled.analysis.model
-    write_beats(folder / f"{prefix}beats.csv", labelled.beats, simulated=simulated)
-    write_estimates(
-        folder / f"{prefix}estimates.csv", labelled.estimates, model=model.name, simulated=simulated
+    write_beats(
+        folder / f"{prefix}beats.csv", labelled.beats, labelled.beat_pressures, simulated=simulated
     )
-    tables = {
-        "cuff": _cuff(labelled),
-        "events": _events(labelled),
-        "labels": label_columns(labelled),
-    }
-    for name, columns in tables.items():
+    write_estimates(
+        folder / f"{prefix}estimates.csv",
+        labelled.estimates,
+        labelled.inferred_shares,
+        model=model.name,
+        simulated=simulated,
+    )
+    for name, columns in {"cuff": _cuff(labelled), "events": _events(labelled)}.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
+    labels, added = label_columns(labelled)
+    write_columns(folder / f"{prefix}labels.csv", labels, simulated=simulated, added=added)
     write_json(folder / f"{prefix}labels.json", label_descriptions(labelled))
 
 
@@ -51,8 +55,11 @@ def label_descriptions(labelled: LabelledSession) -> dict[str, dict[str, str]]:
     return {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
 
 
-def label_columns(labelled: LabelledSession) -> Columns:
-    """Return a row for each reading: its window's features, and the estimate made without it."""
+def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
+    """Return a row for each reading: its window's features, and the estimate made without it.
+
+    The second set of columns is the ``added`` of `write_columns`.
+    """
     analysis, items = labelled.analysis, labelled.readings
     windows, names = analysis.windows, analysis.model.method.feature_names
     estimates = blank_estimates(len(items))
@@ -81,7 +88,7 @@ def label_columns(labelled: LabelledSession) -> Columns:
     }
     for name, values in zip(names, features.T.tolist(), strict=True):
         columns[f"feature_{name}" if name in columns else name] = values
-    return columns
+    return columns, {f"estimate_{name}": estimates[name].tolist() for name in ADDED_FIELDS}
 
 
 def _cuff(labelled: LabelledSession) -> dict[str, list[object]]:

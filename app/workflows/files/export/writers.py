@@ -80,11 +80,12 @@ class _Listing(Writer):
 
     def _list(self, name: str, path: str, labelled: LabelledSession) -> None:
         self._manifest.append((path, labelled.subject.code))
-        columns = label_columns(labelled)
-        self._header = [*columns, "session", "simulated"]
+        columns, added = label_columns(labelled)
+        self._header = [*columns, "session", "simulated", *added]
         self._descriptions = label_descriptions(labelled)
-        rows = zip(*columns.values(), strict=True)
-        self._labels += [(*row, name, labelled.excerpt.simulated) for row in rows]
+        count = len(labelled.readings)
+        origin = [name] * count, [labelled.excerpt.simulated] * count
+        self._labels += zip(*columns.values(), *origin, *added.values(), strict=True)
 
     def finish(self) -> None:
         if self.study:
