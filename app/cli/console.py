@@ -16,7 +16,7 @@ from pulsebench.app.edits.corrections import ReviewedReading
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows import shutdown
-from pulsebench.app.workflows.live.monitor import HOLD_STAYS, Monitor
+from pulsebench.app.workflows.live.monitor import HOLD_STAYS, READING_WANTED, Monitor
 from pulsebench.app.workflows.live.readout import estimate_line
 
 _LOOK_EVERY_S = 0.1
@@ -80,6 +80,7 @@ class _Reporter:
         self._alarms: dict[str, str] = {}
         self._hold_told_s = 0.0
         self.hold_told = ""
+        self._reading_asked = False
         for warning in monitor.sources.warnings:
             _say(f"warning: {warning}")
 
@@ -96,6 +97,9 @@ class _Reporter:
         if len(estimates) and estimates[-1]["end_s"] > self._estimate_s and _has_terminal():
             self._estimate_s = estimates[-1]["end_s"]
             _say(estimate_line(estimates[-1]))
+        asked, self._reading_asked = self._reading_asked, monitor.wants_reading
+        if self._reading_asked and not asked:
+            _say(f"{clock_text(monitor.now_s):>8}  {READING_WANTED}")
         alarms = monitor.alarms() | monitor.warnings()
         hold = alarms.get("cuff", "") if monitor.can_inflate else ""
         self._report_hold(hold)

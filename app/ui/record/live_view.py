@@ -3,23 +3,38 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from PySide6.QtWidgets import QFrame
 
 from pulsebench.acquisition.records import CuffReading
+from pulsebench.app.ui.plots.beat_pressures import (
+    beats_entry,
+    beats_in,
+    draw_beats,
+    figures_caption,
+    limits_with_beats,
+)
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
-from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
+from pulsebench.app.ui.record.overlays import SWEEP_S, PressureLabels, beat_figures, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
-from pulsebench.app.ui.widgets.basic import Grow, column
+from pulsebench.app.ui.widgets.basic import Grow, column, row
 from pulsebench.app.workflows.live.analysis import ESTIMATES_KEPT_S
 from pulsebench.app.workflows.live.monitor import LiveData, Monitor
 from pulsebench.app.workflows.live.readout import Readout
 from pulsebench.app.workflows.live.traces import LiveTraces
+from pulsebench.models.estimators.beat_estimates import (
+    NO_BEAT_ESTIMATES,
+    BeatEstimates,
+    estimates_each_beat,
+)
 from pulsebench.models.estimators.tables import Estimates, blank_estimates
 
 #: The widths that the time axis takes in turn, and how far the widest moves on at a time.
 _SPANS_S, _SHIFT_S = (120, 300, 600, 1200, 2400, ESTIMATES_KEPT_S), 300
 _ALWAYS_SHOWN_MMHG = (60.0, 140.0)
+#: The width of the view of single beats, in which a breath shows, and how far it moves at a time.
+_RECENT_S, _RECENT_SHIFT_S = 60, 5
 
 
 class LiveView(QFrame):
@@ -33,13 +48,15 @@ class LiveView(QFrame):
         self._traces: LiveTraces | None = None
         self._labels = PressureLabels()
         self._trend_shows: tuple[object, ...] = ()
-        self.sweep, self.trend = Sweep(), LiveTrend()
-        self.setLayout(column(Grow(self.sweep, 3), Grow(self.trend), spacing=0, margin=4))
+        self.sweep, self.trend, self.recent = Sweep(), LiveTrend(), RecentBeats()
+        trends = row(Grow(self.trend, 3), Grow(self.recent, 2), spacing=0)
+        self.setLayout(column(Grow(self.sweep, 3), Grow(trends), spacing=0, margin=4))
 
     def restyle(self) -> None:
         """Take on the theme."""
         self.sweep.redraw()
         self.trend.redraw()
+        self.recent.redraw()
 
     def show_slope(self, shown: bool) -> None:
         """Add or remove the lane of the PPG's slope."""
@@ -64,14 +81,22 @@ class LiveView(QFrame):
         data, findings = monitor.data, monitor.analysis.findings
         if self._traces and self._traces.follow(findings.recognised):
             self.sweep.show_traces(self._traces, with_slope=self._with_slope)
-        self.sweep.set_overlays(
-            overlays_for(findings, data.readings, data.events, data.gaps, self.sweep.pen_s)
-            | self._labels.update(self.sweep.pen_s, readout.estimate, findings.estimates)
+        method, sweep, beats = monitor.analysis.model.method, self.sweep, findings.beat_estimates
+        if each_beat := estimates_each_beat(method):
+            labels = beat_figures(beats, sweep.across(0, SWEEP_S), sweep.pen_s)
+            self.recent.show_beats(beats, monitor.now_s)
+        else:
+            labels = self._labels.update(sweep.pen_s, readout.estimate, findings.estimates)
+        caption = figures_caption(calibrated=not any(label.faint for label in labels))
+        sweep.explain(method if method.marked_points else None, caption * each_beat)
+        sweep.set_overlays(
+            overlays_for(findings, data.readings, data.events, data.gaps, sweep.pen_s) | labels
         )
+        self.recent.setVisible(each_beat)
         shows = (id(data), findings.estimates["end_s"][-1:].tolist(), data.readings)
         if shows != self._trend_shows:
             self._trend_shows = shows
-            self.trend.show_pressures(findings.estimates, data.readings, monitor.now_s)
+            self.trend.show_pressures(findings.estimates, beats, data.readings, monitor.now_s)
 
 
 class LiveTrend(Plot):
@@ -80,12 +105,16 @@ class LiveTrend(Plot):
     def __init__(self) -> None:
         super().__init__("Pressure trend", framed=False)
         self.setMinimumHeight(120)
-        self.show_pressures(blank_estimates(), (), 0.0)
+        self.show_pressures(blank_estimates(), NO_BEAT_ESTIMATES, (), 0.0)
 
     def show_pressures(
-        self, estimates: Estimates, readings: Sequence[CuffReading], now_s: float
+        self,
+        estimates: Estimates,
+        beats: BeatEstimates,
+        readings: Sequence[CuffReading],
+        now_s: float,
     ) -> None:
-        """Draw these estimates and readings.
+        """Draw the estimates of windows and of beats, and the readings.
 
         Parameters
         ----------
@@ -95,6 +124,7 @@ class LiveTrend(Plot):
         span_s = next((s for s in _SPANS_S if now_s <= s), _SPANS_S[-1])
         first_s = math.ceil(now_s / _SHIFT_S) * _SHIFT_S - span_s if now_s > span_s else 0
         self._span = first_s, first_s + span_s
+        self._beats = beats_in(beats, *self._span)
         self._trend = PressureTrend(
             [EstimateSeries(estimates[estimates["end_s"] > first_s])],
             [reading for reading in readings if reading.end_s >= first_s],
@@ -104,8 +134,39 @@ class LiveTrend(Plot):
     def draw(self) -> None:
         """Draw the one lane."""
         self.time, trend = self.across(*self._span), self._trend
-        lane = self.add_lane(self.rows([1])[0], trend.limits(_ALWAYS_SHOWN_MMHG, whole_bands=True))
+        limits = trend.limits(_ALWAYS_SHOWN_MMHG, whole_bands=True)
+        lane = self.add_lane(self.rows([1])[0], limits_with_beats(limits, self._beats))
         lane.title("Trend", lane.colours.text, "mmHg", trend.key())
         lane.axes()
+        draw_beats(lane, self._beats, lane.colours.estimate)
         trend.draw(lane)
+        self.time_axis()
+
+
+class RecentBeats(Plot):
+    """The last minute beat by beat, on a scale of its own, so that a breath or a strain shows."""
+
+    def __init__(self) -> None:
+        super().__init__("Pressure of the last minute's beats", framed=False)
+        self._shows: tuple[object, ...] = ()
+        self.show_beats(NO_BEAT_ESTIMATES, 0.0)
+
+    def show_beats(self, beats: BeatEstimates, now_s: float) -> None:
+        """Draw the beats of the minute up to ``now_s``, if one has come or the axis moves on."""
+        end_s = max(math.ceil(now_s / _RECENT_SHIFT_S) * _RECENT_SHIFT_S, _RECENT_S)
+        self._span = end_s - _RECENT_S, end_s
+        self._beats = beats_in(beats, *self._span)
+        if (shows := (end_s, np.isfinite(self._beats["sbp"]).sum())) != self._shows:
+            self._shows = shows
+            self.redraw()
+
+    def draw(self) -> None:
+        """Draw the one lane."""
+        self.time, beats = self.across(*self._span), self._beats
+        usual = _ALWAYS_SHOWN_MMHG if np.isnan(beats["sbp"]).all() else (math.inf, -math.inf)
+        lane = self.add_lane(self.rows([1])[0], limits_with_beats(usual, beats))
+        key = [beats_entry(lane.colours.estimate)]
+        lane.title("Last minute", lane.colours.text, "mmHg, estimated", key)
+        lane.axes()
+        draw_beats(lane, beats, lane.colours.estimate)
         self.time_axis()

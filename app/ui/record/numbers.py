@@ -2,12 +2,12 @@
 
 import math
 
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
 from pulsebench.app.edits.wording import pressure_text
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.estimate_words import INFERRED_TIP, SLOPES_TIP, inferred_text, slopes_text
 from pulsebench.app.ui.widgets.basic import Grow, card, column, label, panel, row, set_role
 from pulsebench.app.workflows.live.readout import Readout, absent
 
@@ -72,8 +72,11 @@ class Numbers(QWidget):
         )
         self.status = label(wrap=True)
         self.status.setFont(theme.font(15, bold=True))
-        self.status.setFixedHeight(38)
-        self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.basis = label(role="muted")
+        self.basis.setMinimumWidth(1)
+        # The basis comes only with a number, whose status takes one line of the two.
+        standing = panel(column(self.status, self.basis, None, spacing=1))
+        standing.setFixedHeight(38)
         self._interval = label(role="muted")
         self._interval.setMinimumWidth(1)
         self.heart_rate = big_label(42, "Heart rate")
@@ -89,7 +92,7 @@ class Numbers(QWidget):
             _caption("ESTIMATED PRESSURE", "mmHg"),
             self.pressure,
             self._interval,
-            self.status,
+            standing,
             spacing=3,
         )
         rates = row(
@@ -117,6 +120,7 @@ class Numbers(QWidget):
             )
         paint_text(self.pressure, colours.estimate if readout.calibrated else colours.muted)
         self.status.setText(readout.status)
+        self._show_basis(readout)
         self.heart_rate.setText(figure(measures["heart_rate_bpm"]))
         self.arrival.setText(figure(measures["pat_foot_ms"]))
         paint_text(self.heart_rate, colours.ecg)
@@ -125,6 +129,17 @@ class Numbers(QWidget):
         self._bars.set_quality(readout.quality)
         self._advice.setText(readout.advice)
         set_role(self._advice, "warning" if readout.quality <= _GOOD else "muted")
+
+    def _show_basis(self, readout: Readout) -> None:
+        """Say whose slopes the estimate rests on, or how many inferred points."""
+        text, tip = "", ""
+        if readout.estimate is not None:
+            text, tip = slopes_text(readout.estimate), SLOPES_TIP
+            if not text:
+                text, tip = inferred_text(readout.inferred_share), INFERRED_TIP
+        self.basis.setText(text.capitalize())
+        self.basis.setToolTip(tip)
+        self.basis.setVisible(bool(text))
 
 
 def _fitting_pixels(text: str, most: int, width_px: int) -> int:

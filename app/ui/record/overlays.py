@@ -4,8 +4,8 @@ Each is a frozen value, so the sweep can tell which have changed and redraw only
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -14,18 +14,21 @@ from PySide6.QtCore import QRectF
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Gap
 from pulsebench.app.edits.wording import reading_text
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.beat_pressures import beats_in, spaced_figures, write_figure
 from pulsebench.app.ui.plots.lane import Lane
 from pulsebench.app.ui.plots.layer import Layer, shortened, text_width
 from pulsebench.app.ui.plots.marks import R_LIFT_PX, mark_style
+from pulsebench.app.ui.plots.scales import TimeScale
 from pulsebench.app.workflows.live.analysis import Findings
 from pulsebench.app.workflows.live.traces import SLOPE, LiveTraces
+from pulsebench.models.estimators.beat_estimates import BeatEstimates
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Estimates
-from pulsebench.models.signal.beats import PULSE_POINTS, Beats, Fault
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, PULSE_POINTS, Beats, Fault
 
 _NEWEST = 12
 _LABEL_EVERY_S, _LABELS_KEPT = 2.5, 4
 _WHOLE_AFTER_S, _WHOLE_UNTIL_S = 1.8, 9.5
-_KEPT_S, _FLAG_WHOLE_S = 12.0, 8.2
+_KEPT_S, _FLAG_WHOLE_S, _FIGURE_WHOLE_S = 12.0, 8.2, 9.2
 _TRUSTED = (Fault.NONE, Fault.IRREGULAR_RHYTHM)
 SWEEP_S = 10
 #: The height of the row of estimates.
@@ -33,6 +36,7 @@ ESTIMATES_PX = 24
 _LABEL, _FIGURES = (13, True), (19, True)
 _FLAG_PX, _FLAG_TEXT_PX = 22, 158
 _LANE_NAME_PX = 66
+_EVERY_MARK = tuple(f"{point}_s" for point in ("r", *PULSE_POINTS))
 _MARKED_TRACES = {"r_s": ("ecg",), "max_slope_s": ("ppg", SLOPE)}
 
 
@@ -43,6 +47,7 @@ class OverlayKind(Enum):
     OCCLUSION = auto()
     BRACKET = auto()
     ESTIMATE = auto()
+    BEAT_ESTIMATE = auto()
     MARK = auto()
     EVENT = auto()
     READING = auto()
@@ -84,7 +89,12 @@ def overlays_for(
         The time of the newest sample on screen.
     """
     since_s = pen_s - _KEPT_S
-    found = {*_marks(findings.beats), *_bracket(findings.beats)}
+    own = findings.method_marks
+    if own is None:
+        found = {*_marks(findings.beats, theme.MARKS, since_s), *_bracket(findings.beats)}
+    else:
+        # The bracket would end at a foot that is not the method's.
+        found = set(_marks(own, _EVERY_MARK, since_s))
     for reading in readings[-_NEWEST:]:
         text = f"Cuff {reading_text(reading)}"
         if pen_s - reading.end_s < _FLAG_WHOLE_S:
@@ -102,9 +112,29 @@ def overlays_for(
     return {overlay for overlay in found if overlay.end_s >= since_s}
 
 
-def _marks(beats: Beats) -> Iterator[Overlay]:
+def beat_figures(beats: BeatEstimates, time: TimeScale, pen_s: float) -> set[Overlay]:
+    """Return the estimates to write over the pulses of the last sweep.
+
+    Parameters
+    ----------
+    time
+        The scale of one lap.
+    """
+    found = set()
+    # Each lap is spaced from its own start, so that a figure stays until the pen erases it.
+    for lap_s in (pen_s // SWEEP_S * SWEEP_S - SWEEP_S, pen_s // SWEEP_S * SWEEP_S):
+        lap = replace(time, start_s=lap_s, end_s=lap_s + SWEEP_S)
+        rows = beats_in(beats, lap_s - LONGEST_INTERVAL_S, lap.end_s)
+        for at_s, text, calibrated in spaced_figures(rows[rows["peak_s"] >= lap_s], lap):
+            at_s = round(at_s, 2)
+            found.add(Overlay(OverlayKind.BEAT_ESTIMATE, at_s, at_s, text, not calibrated))
+    return {figure for figure in found if pen_s - figure.start_s <= _FIGURE_WHOLE_S}
+
+
+def _marks(beats: Beats, columns: Iterable[str], since_s: float) -> Iterator[Overlay]:
+    beats = beats[beats["time_s"].searchsorted(since_s - LONGEST_INTERVAL_S) :]
     doubtful = [fault not in _TRUSTED for fault in beats["fault"].tolist()]
-    for column in theme.MARKS:
+    for column in columns:
         point = column.removesuffix("_s")
         bit = 1 << PULSE_POINTS.index(point) if point in PULSE_POINTS else 0
         rows = zip(beats[column].tolist(), beats["inferred"].tolist(), doubtful, strict=True)
@@ -193,8 +223,11 @@ def draw_overlay(
                     layer.symbol(style, x, y - R_LIFT_PX * (name == "ecg"))
         case OverlayKind.BRACKET if "ecg" in lane_of and "ppg" in lane_of:
             _draw_bracket(layer, overlay, lane_of["ecg"], lane_of["ppg"])
+        case OverlayKind.BEAT_ESTIMATE:
+            y = estimates_row(lane_of)
+            write_figure(layer, x, y, overlay.text, colours.estimate, calibrated=not overlay.faint)
         case OverlayKind.ESTIMATE:
-            y = lane_of.get("ppg", lanes[0]).values.top - ESTIMATES_PX / 2 - 2
+            y = estimates_row(lane_of)
             known = overlay.text != theme.DASH
             colour = colours.estimate if known and not overlay.faint else colours.muted
             x = layer.text(x + 8, y, overlay.text, colour, _FIGURES)
@@ -216,6 +249,11 @@ def draw_overlay(
             boxes = (QRectF(left, top, right - left, bottom - top) for left, right in runs)
             layer.boxes(boxes, theme.tint(colour, 0.2))
             layer.text(x + 4, top + 9, overlay.text, colour, room=time.right - x)
+
+
+def estimates_row(lane_of: dict[str, Lane]) -> float:
+    """Return the pixel row along which estimates are written: above the PPG, or the first lane."""
+    return lane_of.get("ppg", next(iter(lane_of.values()))).values.top - ESTIMATES_PX / 2 - 2
 
 
 def _laps(overlay: Overlay) -> list[tuple[float, float]]:

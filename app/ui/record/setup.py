@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QBoxLayout, QLineEdit, QWidget
 
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.catalog import ModelEntry, available_models
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.file_names import new_session_path
@@ -18,6 +19,7 @@ from pulsebench.app.ui.widgets.basic import button, column, label, row, set_role
 from pulsebench.app.ui.widgets.fields import ChoiceField, fill
 from pulsebench.app.ui.widgets.messages import confirm, show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
+from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.protocols import protocol_files, resolve_protocol, title_of
 from pulsebench.app.workflows.live.rig import Rig
 
@@ -35,7 +37,9 @@ class SetupBar(QWidget):
         self.code = QLineEdit(placeholderText="e.g. S01", maxLength=64)
         self.code.setFixedWidth(100)
         self.code.setAccessibleName("Subject code")
-        self._more = button("Details…", self._edit_subject, tip="Age, sex, size, arms, posture")
+        self._more = button("Details…", self._ask_details, tip="Age, sex, size, arms, posture")
+        # After a click it would keep the keys, and a stray Space would open the dialog again.
+        self._more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 280)
         self._edit = button("Edit…", self._edit_protocol, tip="Edit this protocol, or make one")
         self.preview = button("Preview", self.toggle_preview, tip="Look without saving (Ctrl+P)")
@@ -56,6 +60,7 @@ class SetupBar(QWidget):
         self._show_models([])
         self.protocols.activated.connect(self._remember_protocol)
         self.models.activated.connect(lambda: context.choose_model(self.models.currentData()))
+        self.code.textChanged.connect(self._describe_preview)
         context.model_chosen.connect(self._take_model)
         context.subject_corrected.connect(self._follow_correction)
         context.study_changed.connect(self.list_models)
@@ -66,8 +71,10 @@ class SetupBar(QWidget):
         """Enable what the state allows."""
         state, rig = self._controller.state, self._controller.rig
         choosing = state in (State.IDLE, State.PREVIEW)
-        for widget in (self.devices, self.code, self._more, self.protocols, self._edit):
+        for widget in (self.devices, self.code, self.protocols, self._edit):
             widget.setEnabled(choosing)
+        self._more.setEnabled(choosing or state is State.RECORDING)
+        self._describe_preview()
         summary = self.fontMetrics().elidedText(rig.summary, Qt.TextElideMode.ElideRight, 215)
         self.devices.setText(summary.replace("&", "&&"))
         texts = {State.PREVIEW: "End preview", State.CONNECTING: "Cancel"}
@@ -195,6 +202,37 @@ class SetupBar(QWidget):
             self._details = new
             if self.code.text().strip() == old.code:
                 self.code.setText(new.code)
+            self._describe_preview()
+
+    def _describe_preview(self) -> None:
+        """Have a preview estimate for the person whose code is typed, as their recording will."""
+        monitor, details = self._controller.monitor, self._details
+        if monitor and self._controller.state is State.PREVIEW:
+            known = details and details.code == self.code.text().strip()
+            monitor.describe(details if details and known else Subject("unknown"))
+
+    def _correct_subject(self, monitor: Monitor, session: Session) -> None:
+        """Change age, sex or size during a recording. The rest is for Review."""
+        details = self._details
+        old = details if details and details.code == session.subject.code else session.subject
+        dialog = SubjectDialog(old, self)
+        for fixed in (dialog.code, dialog.cuff_arm, dialog.ppg_arm, dialog.posture, dialog.notes):
+            fixed.setEnabled(False)
+        if dialog.exec() and dialog.subject and dialog.subject != old:
+            try:
+                monitor.describe(dialog.subject)
+            except EXPECTED_ERRORS as error:
+                show_error(self, "The details were not changed", error)
+            else:
+                self._details = dialog.subject
+        dialog.deleteLater()
+
+    def _ask_details(self) -> None:
+        monitor = self._controller.monitor
+        if monitor and monitor.writer:
+            self._correct_subject(monitor, monitor.writer.session)
+        else:
+            self._edit_subject()
 
     def _edit_subject(self) -> bool:
         dialog = SubjectDialog(self._subject() if self.code.text().strip() else None, self)
@@ -202,6 +240,7 @@ class SetupBar(QWidget):
         if accepted and dialog.subject:
             self._details, self._details_recorded = dialog.subject, False
             self.code.setText(dialog.subject.code)
+            self._describe_preview()
         dialog.deleteLater()
         return accepted
 

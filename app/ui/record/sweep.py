@@ -14,7 +14,7 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.plots.lane import Lane, mark_entry
+from pulsebench.app.ui.plots.lane import KeyEntry, Lane, mark_entry
 from pulsebench.app.ui.plots.layer import Layer
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import fitted_range, seconds_text
@@ -24,8 +24,10 @@ from pulsebench.app.ui.record.overlays import (
     Overlay,
     OverlayKind,
     draw_overlay,
+    estimates_row,
 )
 from pulsebench.app.workflows.live.traces import SLOPE, LiveTraces
+from pulsebench.models.estimators.method import Method
 from pulsebench.models.signal.inputs import Span
 
 #: For each lane: its name, its traces and its share of the height.
@@ -99,6 +101,8 @@ class Sweep(Plot):
         self.pen_s = self._fitted_s = 0.0
         self._lanes: list[tuple[str, tuple[str, ...], float]] = []
         self._ranges: list[Span] = []
+        self._method: Method | None = None
+        self._caption = ""
         self._drawn: dict[Overlay, Layer] = {}
         self._spare_layers: list[Layer] = []
         self._curves = _Curves(self)
@@ -117,6 +121,12 @@ class Sweep(Plot):
         self.pen_s, self._fitted_s = 0.0, -math.inf
         self.redraw()
         self.advance()
+
+    def explain(self, method: Method | None, caption: str) -> None:
+        """Name the method whose own marks are shown, if any, and caption the row of estimates."""
+        if (method, caption) != (self._method, self._caption):
+            self._method, self._caption = method, caption
+            self.redraw()
 
     def shown_span(self) -> Span:
         """Return the times of the oldest sample on screen and of the pen."""
@@ -161,11 +171,7 @@ class Sweep(Plot):
         self.time = replace(time, spell=seconds_text, tick_px=time.px_per_s)
         present = [name for _, names, _ in self._lanes for name in names]
         self._curves.pens = {n: QPen(QColor(colours.of_signal(n)), _TRACE_PX) for n in present}
-        key = [
-            mark_entry(title, column.removesuffix("_s"), colours.of_signal(name))
-            for column, (title, _) in theme.MARKS.items()
-            if (name := "ecg" if column == "r_s" else "ppg") in present
-        ]
+        key = self._key(present)
         rows = self.rows([weight for _, _, weight in self._lanes])
         for (title, names, _), (top, bottom), limits in zip(
             self._lanes, rows, self._ranges, strict=True
@@ -177,10 +183,23 @@ class Sweep(Plot):
             self.lane_of |= dict.fromkeys(names, lane)
             second = ("PPG 2", colours.ppg2) if len(names) > 1 else None
             unit, colour = self.traces.units[names[0]], colours.of_signal(names[0])
+            if self._method and len(self.lanes) == 1:
+                unit += f" · the marks are those of {self._method.name}"
             lane.title(title, colour, unit, key, lift=room, second=second)
             key = []
+        self.front.text(10, estimates_row(self.lane_of), self._caption)
         self.time_axis("")
         self.set_overlays(self.overlays)
+
+    def _key(self, traces: list[str]) -> list[KeyEntry]:
+        colours, method, key = theme.colours(), self._method, []
+        for column, (title, _) in theme.MARKS.items():
+            point, name = column.removesuffix("_s"), "ecg" if column == "r_s" else "ppg"
+            if name in traces and (not method or point in method.marked_points):
+                key.append(mark_entry(title, point, colours.of_signal(name)))
+        if method and "ppg" in traces:
+            key.append(mark_entry("Inferred", "peak", colours.ppg, hollow=True))
+        return key
 
     def _visible_part(self, overlay: Overlay) -> Overlay | None:
         """Return a span cut to what is on screen, and any other overlay only if it is whole."""

@@ -18,7 +18,7 @@ from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
 from pulsebench.app.ui.record.setup import SetupBar
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, row
 from pulsebench.app.ui.widgets.messages import EmptyState, show_error
-from pulsebench.app.workflows.live.monitor import Monitor
+from pulsebench.app.workflows.live.monitor import READING_WANTED, Monitor
 from pulsebench.app.workflows.live.readout import absent
 
 _FRAME_MS, _REFRESH_MS = 16, 200
@@ -129,6 +129,8 @@ class RecordWorkspace(QWidget):
         alarms = self.controller.alarms()
         warnings = list(monitor.warnings().values()) if monitor else []
         notes = monitor.sources.warnings if monitor else ()
+        if monitor and monitor.wants_reading and monitor.data.recorded:
+            notes = (READING_WANTED, *notes)
         self.banner.show_alarms(alarms)
         if not alarms:
             self.banner.say("  ".join([*warnings, *notes]), "warning" if warnings else "info")

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
 from pulsebench.app.edits.wording import estimate_text, length_text, precise_clock
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.estimate_words import SLOPES_TIP, slopes_text
 from pulsebench.app.ui.plots.layer import NORMAL, STRONG, text_width
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import number_text
@@ -168,6 +169,9 @@ class StatusLine(Plot):
                 own = colours.of_estimator(shown.slot)
                 calibrated = estimate["status"].decode() == CALIBRATED
                 parts.append((text, own if calibrated or len(review.shown) > 1 else colours.muted))
+                wanted = "a new reading was due" * bool(estimate["wants_reading"])
+                if basis := ", ".join(filter(None, (slopes_text(estimate), wanted))):
+                    parts.append((basis, colours.muted))
         return parts
 
     def draw(self) -> None:
@@ -177,7 +181,9 @@ class StatusLine(Plot):
         if self.remark:
             right -= min(text_width(self.remark, STRONG), right * 0.6)
             write(right, y, self.remark, accent, STRONG, room=self.width() - right)
-        for text, colour in self.parts():
+        parts = self.parts()
+        self.setToolTip(SLOPES_TIP if any("slopes" in text for text, _ in parts) else "")
+        for text, colour in parts:
             x = write(x, y, text, colour, NORMAL, room=right - x - 16) + 16
         advice = TOOLS[tool][2]
         if not self.remark and text_width(advice, NORMAL) < right - x:

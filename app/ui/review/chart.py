@@ -203,10 +203,12 @@ class Chart(ChartLanes):
         return self._view.start_s + min(max(share, 0.0), 1.0) * self._view.span_s
 
     def _mark_at(self, place: QPointF) -> Mark | None:
-        return nearest_placed(self.marks, place.x(), place.y(), _REACH_PX)
+        """Return the mark to select. Edits apply to the default's, so a method's own is none."""
+        mark = nearest_placed(self.marks, place.x(), place.y(), _REACH_PX)
+        return None if self.method_marks else mark
 
     def _snapped(self, place: QPointF) -> float:
-        mark = self._mark_at(place)
+        mark = nearest_placed(self.marks, place.x(), place.y(), _REACH_PX)
         return mark.time_s if mark else self._time_at(place)
 
     def _upright(self, x: float) -> Line:

@@ -3,18 +3,30 @@
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.estimate_words import inferred_text
+from pulsebench.app.ui.plots.beat_pressures import (
+    beats_entry,
+    draw_beats,
+    figures_caption,
+    limits_with_beats,
+    spaced_figures,
+    write_figure,
+)
 from pulsebench.app.ui.plots.lane import Lane
 from pulsebench.app.ui.plots.layer import NORMAL
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import fitted_range
 from pulsebench.app.ui.review import spans
-from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.estimates import trend_of, write_figures
-from pulsebench.app.ui.review.marks import MARKS_FROM, PlacedMark, draw_marks, marks_key
-from pulsebench.app.ui.review.viewport import Viewport
+from pulsebench.app.ui.review.marks import MARKS_FROM, PlacedMark, draw_marks, marks_key, points_in
+from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
+from pulsebench.app.workflows.review.method_marks import MethodMarks
 from pulsebench.app.workflows.review.traces import ChannelTrace, read_traces
-from pulsebench.models.signal.beats import SIGNAL_NAMES
+from pulsebench.models.estimators.beat_estimates import BeatEstimates
+from pulsebench.models.estimators.published.own_marks import inferred_share
+from pulsebench.models.signal.beats import SIGNAL_NAMES, Beats
 from pulsebench.models.signal.inputs import SignalSettings, Span
 
 _STEPS_PX, _FLAGS_PX, _FIGURES_PX = 22, 18, 30
@@ -24,6 +36,10 @@ _ROOM_FOR_R = 0.1
 _LAG_S = 3.5
 #: In a view longer than this the trend says more than the traces, and gets more room.
 _TREND_LEADS_S = 90.0
+#: The height of the row of the beats' figures, and the pixels to a second from which it shows.
+_BEAT_FIGURES_PX, _BEAT_FIGURES_FROM = 16, 25
+#: Figures are spaced from a multiple of this, so that a pan seldom chooses other beats.
+_SPACED_FROM_S = 60.0
 
 
 class ChartLanes(Plot):
@@ -35,6 +51,10 @@ class ChartLanes(Plot):
         What the first of `lanes` show. The last lane is the trend.
     top
         The row where the lanes begin, under the rows of events and figures.
+    method_marks
+        Whose the `marks` are, if they are not the default's. Those cannot be selected.
+    marks_remark, beat_figures
+        The words that say whose the marks are, and the estimates written over the pulses.
     """
 
     def __init__(self, review: Review, view: Viewport) -> None:
@@ -43,30 +63,95 @@ class ChartLanes(Plot):
         self.traces: list[ChannelTrace] = []
         self.marks: list[PlacedMark] = []
         self.top = 0.0
+        self.method_marks: MethodMarks | None = None
+        self.marks_remark = ""
+        self.beat_figures: list[str] = []
         self._ranges: dict[tuple[int, bool], Span] = {}
         self._seen: list[Landmark] = []
         self._follow()
         review.changed.connect(self._follow)
         view.moved.connect(self.redraw)
+        view.pointed.connect(self._follow_tool)
 
     def draw(self) -> None:
         """Draw everything but the cursor and the calipers."""
         view, landmarks = self._view, self._review.landmarks
         self.time = self.across(view.start_s, view.end_s)
         self._seen = [m for m in landmarks if m.end_s >= view.start_s and m.start_s <= view.end_s]
-        self.top = self._draw_heading()
+        self.method_marks, self.marks_remark = self._wanted_marks(), ""
+        has_own = any(shown.marks and not shown.slot for shown in self._review.shown)
+        self.top = self._draw_heading() + _FLAGS_PX * has_own
         trend_weight = 1.6 if view.span_s > _TREND_LEADS_S else 0.9
         *rows, trend_rows = self.rows([1.0] * len(view.columns) + [trend_weight], self.top)
-        self.traces, self.marks = [], []
+        self.traces, self.marks, self.beat_figures, beat_trends = [], [], [], []
         try:
-            self._draw_traces(rows)
+            beats = self._draw_traces(rows)
+            if has_own:
+                self._explain_marks(beats)
+            beat_trends = [
+                (s.slot, s.beat_estimates(view.start_s, view.end_s)) for s in self._with_beats()
+            ]
         except EXPECTED_ERRORS as error:
             self.say(explain(error), theme.colours().alarm)
-        lane = self._lane_with_events(trend_rows, self._trend_limits, labels=False)
-        lane.title("Pressure", lane.colours.text, "mmHg · SBP and DBP", self._trend.key())
+        self._draw_trend(trend_rows, beat_trends)
+        self.time_axis()
+
+    def _draw_trend(self, rows: Span, beat_trends: list[tuple[int, BeatEstimates]]) -> None:
+        limits, key = self._trend_limits, self._trend.key()
+        for slot, beats in beat_trends:
+            limits = limits_with_beats(limits, beats)
+            key.insert(-1, beats_entry(theme.colours().of_estimator(slot)))
+        lane = self._lane_with_events(rows, limits, labels=False)
+        lane.title("Pressure", lane.colours.text, "mmHg · SBP and DBP", key)
+        for slot, beats in reversed(beat_trends):
+            draw_beats(lane, beats, lane.colours.of_estimator(slot))
         self._trend.draw(lane, durations=True)
         self._trend.label_readings(lane)
-        self.time_axis()
+
+    def _with_beats(self) -> list[Shown]:
+        return [] if self._review.outdated else [s for s in self._review.shown if s.beats]
+
+    def _wanted_marks(self) -> MethodMarks | None:
+        """Return the first estimator's own marks, unless the user is at work on the default's."""
+        if self._view.tool is Tool.MARKS or self._view.mark:
+            return None
+        return next((shown.marks for shown in self._review.shown if not shown.slot), None)
+
+    def _follow_tool(self) -> None:
+        if self._wanted_marks() is not self.method_marks:
+            self.redraw()
+
+    def _explain_marks(self, beats: Beats | None) -> None:
+        own, y = self.method_marks, self.top - _FLAGS_PX / 2
+        if own is None:
+            parts = [
+                "The default's, for editing",
+                "the method takes a corrected beat's marks as drawn",
+            ]
+        else:
+            parts = [
+                f"Those of {own.method.name}",
+                "Edit marks (M) shows the default's, which take corrections",
+            ]
+            if beats is not None and own.method.counting_inferred():
+                seen = (beats["peak_s"] >= self.time.start_s) & (beats["peak_s"] <= self.time.end_s)
+                if share := inferred_text(inferred_share(beats[seen])):
+                    parts[0] += f", with {share} in view"
+        self.marks_remark = " · ".join(parts)
+        self.front.text(10, y, "Marks")
+        x = self.front.text(self.time.left, y, parts[0], theme.colours().text, room=self.time.width)
+        self.front.text(x + 4, y, f"· {parts[1]}", room=self.time.right - x - 4)
+
+    def _write_beat_figures(self, lane: Lane, shown: Shown) -> None:
+        time, y = self.time, lane.values.top - _BEAT_FIGURES_PX / 2
+        from_s = (time.start_s - _LAG_S) // _SPACED_FROM_S * _SPACED_FROM_S
+        figures = list(spaced_figures(shown.beat_estimates(from_s, time.end_s), time))
+        colour = lane.colours.of_estimator(shown.slot)
+        for at_s, text, calibrated in figures:
+            write_figure(self.front, time.x(at_s), y, text, colour, calibrated=calibrated)
+            self.beat_figures.append(text)
+        caption = figures_caption(calibrated=all(calibrated for *_, calibrated in figures))
+        self.front.text(10, y, caption)
 
     def _follow(self) -> None:
         self._trend = trend_of(self._review)
@@ -97,23 +182,33 @@ class ChartLanes(Plot):
             y += _FIGURES_PX
         return y
 
-    def _draw_traces(self, rows: list[Span]) -> None:
+    def _draw_traces(self, rows: list[Span]) -> Beats | None:
+        """Draw the signals, and return the beats that were marked on them."""
         review, view, time = self._review, self._view, self.time
         beat_store, settings = review.beat_store, self._settings() if view.filtered else None
         traces = read_traces(review.session, view.start_s, view.end_s, int(time.width), settings)
-        marked = time.px_per_s >= MARKS_FROM
-        beats = review.beats(view.start_s - _LAG_S, view.end_s + 1) if marked else None
+        own, marked = self.method_marks, time.px_per_s >= MARKS_FROM
+        between = own.between if own else review.beats
+        beats = between(view.start_s - _LAG_S, view.end_s + 1) if marked else None
+        figured = [s for s in review.shown if s.beats and time.px_per_s >= _BEAT_FIGURES_FROM]
         self.traces = [traces[column] for column in view.columns]
-        for trace, its_rows in zip(self.traces, rows, strict=True):
+        for trace, (top, bottom) in zip(self.traces, rows, strict=True):
+            lift = _BEAT_FIGURES_PX * bool(figured and trace.role is Role.PPG)
+            its_rows = top + lift, max(bottom, top + lift + 4)
             lane = self._lane_with_events(its_rows, self._range_of(trace), labels=not self.lanes)
-            colour, key = lane.colours.of_signal(trace.role), marks_key(trace.role, time.px_per_s)
-            lane.title(trace.name, colour, " · ".join([trace.unit, *self._remarks(trace)]), key)
+            points = points_in(trace.role, time.px_per_s, own.method.marked_points if own else ())
+            colour, key = lane.colours.of_signal(trace.role), marks_key(trace.role, points)
+            remark = " · ".join([trace.unit, *self._remarks(trace)])
+            lane.title(trace.name, colour, remark, key, lift=lift)
+            if lift and not review.outdated:
+                self._write_beat_figures(lane, figured[0])
             if beat_store and trace.role in SIGNAL_NAMES:
-                own = beat_store.faults["signal"] == SIGNAL_NAMES.index(trace.role)
-                spans.shade_poor(lane, beat_store.faults[own], labels=True)
+                its = beat_store.faults["signal"] == SIGNAL_NAMES.index(trace.role)
+                spans.shade_poor(lane, beat_store.faults[its], labels=True)
             lane.signal(trace.times_s, trace.low, trace.high, colour)
             if beats is not None and key:
-                self.marks += draw_marks(lane, trace, beats)
+                self.marks += draw_marks(lane, trace, beats, points)
+        return beats
 
     def _lane_with_events(self, rows: Span, limits: Span, *, labels: bool) -> Lane:
         lane = self.add_lane(rows, limits)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +12,23 @@ from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import missing_signals
 from pulsebench.app.analysis.beat_store import BeatStore
-from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.catalog import available_models, resolve_model
 from pulsebench.app.analysis.estimation import Estimation, live_estimation
 from pulsebench.app.analysis.signals import signal_settings
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.ui.plots.beat_pressures import beats_in
 from pulsebench.app.ui.tasks import Task, Tasks
+from pulsebench.app.workflows.review.beat_pressures import (
+    BeatsBySpan,
+    beats_on_demand,
+    beats_seen_live,
+)
 from pulsebench.app.workflows.review.landmarks import landmarks_of
+from pulsebench.app.workflows.review.method_marks import MethodMarks
+from pulsebench.models.estimators.beat_estimates import NO_BEAT_ESTIMATES, BeatEstimates
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.progress import Progress, part_of
@@ -42,11 +50,27 @@ def choice_title(choice: str) -> str:
 
 @dataclass(frozen=True)
 class Shown:
-    """An estimator on screen. ``slot`` is 0 for the first and 1 for the one it is compared with."""
+    """An estimator on screen. ``slot`` is 0 for the first and 1 for the one it is compared with.
+
+    Attributes
+    ----------
+    beats
+        None if it gives beats no pressure of their own.
+    marks
+        None if it has no marks of its own.
+    """
 
     slot: int
     title: str
     estimation: Estimation
+    beats: BeatsBySpan | None = None
+    marks: MethodMarks | None = None
+
+    def beat_estimates(self, start_s: float, end_s: float) -> BeatEstimates:
+        """Return the estimates of the beats from one time to another."""
+        if self.beats is None:
+            return NO_BEAT_ESTIMATES
+        return beats_in(self.beats(start_s, end_s), start_s, end_s)
 
     @cached_property
     def ends_s(self) -> np.ndarray:
@@ -64,6 +88,11 @@ class Shown:
 
 class Review(QObject):
     """What the widgets show. They send it edits and choices, and redraw when it has changed.
+
+    Parameters
+    ----------
+    study
+        A folder in which to look for the model that ran live, beside the session's own.
 
     Attributes
     ----------
@@ -86,8 +115,11 @@ class Review(QObject):
     subject_changed = Signal(object, object)
     _beats_found = Signal(object, object)
 
-    def __init__(self, session: Session, tasks: Tasks, choices: tuple[str, str]) -> None:
+    def __init__(
+        self, session: Session, tasks: Tasks, choices: tuple[str, str], study: Path
+    ) -> None:
         super().__init__()
+        self._study = study
         self.session = session
         self.duration_s = session.duration_s
         self.editor = Editor(session)
@@ -101,6 +133,7 @@ class Review(QObject):
         self._again = self._closed = False
         self._stages = StagedAnalysis(session)
         self._models: dict[str, Model] = {}
+        self._live_beats = cache(self._find_live_beats)
         self._gaps = session.gaps()
         self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
@@ -150,6 +183,7 @@ class Review(QObject):
         self.shown = [shown for shown in self.shown if shown.slot != slot]
         # Its file may have been trained again since it was last read.
         self._models.pop(choice, None)
+        self._live_beats.cache_clear()
         if self.beat_store:
             self._interrupt()
         self.analyse()
@@ -189,16 +223,25 @@ class Review(QObject):
             try:
                 if choice == LIVE_CHOICE:
                     estimation = live_estimation(self.session, corrections)
+                    beats, marks = self._live_beats(), None
                 else:
                     model = self._models[choice] = self._models.get(choice) or resolve_model(choice)
                     if missing := missing_signals(model, self.session.info):
                         problems.append(missing)
                         continue
                     estimation = self._stages.estimation(model, corrections, part)
-                shown.append(Shown(slot, choice_title(choice), estimation))
+                    beats = beats_on_demand(model, beat_store, corrections, estimation.estimates)
+                    own = MethodMarks(model.method, self.session, beat_store, corrections.marks)
+                    marks = own if model.method.marked_points else None
+                shown.append(Shown(slot, choice_title(choice), estimation, beats, marks))
             except EXPECTED_ERRORS as error:
                 problems.append(explain(error))
         return shown, problems
+
+    def _find_live_beats(self) -> BeatsBySpan | None:
+        folders = dict.fromkeys((self._study, self.session.path.parent))
+        names = [entry.name for folder in folders for entry in available_models(folder)]
+        return beats_seen_live(self.session, [*names, *self._models])
 
     def _interrupt(self) -> None:
         if self._task:

@@ -8,9 +8,10 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock
+from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock, pressure_text
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.estimate_words import SLOPES_TIP, slopes_text
 from pulsebench.app.ui.plots.layer import STRONG
 from pulsebench.app.ui.plots.marks import mark_style
 from pulsebench.app.ui.plots.plot import AXIS_PX, Plot
@@ -18,7 +19,7 @@ from pulsebench.app.ui.plots.scales import TimeScale, padded_range
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.marks import PlacedMark, nearest_placed, place_marks
 from pulsebench.app.ui.review.viewport import Mark, Viewport
-from pulsebench.app.ui.widgets.basic import column, label, set_role
+from pulsebench.app.ui.widgets.basic import column, label, row, set_role
 from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.workflows.review.inspection import Pulse, beat_near, pulse_of
 from pulsebench.models.signal.beats import PULSE_POINTS
@@ -38,6 +39,8 @@ _TWO_SITE = ("transit_ms", "velocity_m_s")
 #: The points that are extremes of the first derivative.
 _ON_SLOPE = ("max_slope", "a2", "a3", "a4", "a5")
 _ROW_PX = 22
+#: A beat as it was seen live may lie this far from the one that has been corrected since.
+_SAME_BEAT_S = 0.1
 _COLUMNS = (
     TableColumn("Point", STRETCH),
     TableColumn("After R, ms", 88, CENTRE, "As recorded, with any delay of the device"),
@@ -118,6 +121,10 @@ class Inspector(QScrollArea):
         self._beat: np.void | None = None
         self.heading, self.verdict = label(), label()
         self.heading.setFont(theme.font(13, bold=True))
+        self.pressure, self.standing = label(), label(role="caption")
+        self.pressure.setFont(theme.font(15, bold=True))
+        self.pressure.setAccessibleName("This beat's estimated pressure")
+        self.standing.setMinimumWidth(1)
         self.plot = _PulsePlot(view)
         two_sites = review.session.info.channel(Role.PPG2) is not None
         self.values = {name: label() for name in _MEASURES if two_sites or name not in _TWO_SITE}
@@ -131,7 +138,11 @@ class Inspector(QScrollArea):
         self.points.setFixedHeight(_ROW_PX * len(PULSE_POINTS) + 36)
         self.points.visited.connect(self._select)
         inside = QWidget()
-        top = column(self.heading, self.verdict, spacing=1)
+        top = column(
+            row(self.heading, None, self.pressure),
+            row(self.verdict, None, self.standing),
+            spacing=1,
+        )
         inside.setLayout(column(top, self.plot, grid, self.points, None, spacing=7))
         self.setWidget(inside)
         inside.setAutoFillBackground(False)
@@ -147,9 +158,11 @@ class Inspector(QScrollArea):
             beat = self._beat = beat_near(review.beats, view.cursor_s, point)
             settings = review.settings_at(view.cursor_s)
             self.plot.pulse = None if beat is None else pulse_of(review.session, beat, settings)
+            self._show_pressure(beat)
         except EXPECTED_ERRORS:
             # The chart, which shows the same place, says what is damaged.
             beat = self._beat = self.plot.pulse = None
+            self._show_pressure(None)
         self.plot.redraw()
         doubt = "" if beat is None else doubt_text(beat)
         if beat is None:
@@ -168,6 +181,26 @@ class Inspector(QScrollArea):
                 f"{beat[name]:.{decimals}f} {unit}" if beat is not None and known else theme.DASH
             )
         self.points.fill(_COLUMNS, PULSE_POINTS, self._cells)
+
+    def _show_pressure(self, beat: np.void | None) -> None:
+        """Show the beat's own estimate, by the first estimator that gives one."""
+        review, colours = self._review, theme.colours()
+        shown = next((shown for shown in review.shown if shown.beats), None)
+        text, standing, slopes, colour = theme.DASH if shown else "", "", "", colours.muted
+        if shown and beat is not None and not review.outdated:
+            time_s = float(beat["time_s"])
+            rows = shown.beat_estimates(time_s - _SAME_BEAT_S, time_s + _SAME_BEAT_S)
+            if len(rows := rows[np.isfinite(rows["sbp"])]):
+                text, standing = f"{pressure_text(rows[0])} mmHg", "estimate, not calibrated"
+                if rows[0]["calibrated"]:
+                    window = shown.at(time_s)
+                    slopes = "" if window is None else slopes_text(window)
+                    standing = slopes or "calibrated estimate"
+                    colour = colours.of_estimator(shown.slot)
+        self.pressure.setText(text)
+        self.pressure.setStyleSheet(f"color: {colour}")
+        self.standing.setText(standing)
+        self.standing.setToolTip(SLOPES_TIP if slopes else "")
 
     def _follow_cursor(self) -> None:
         if self.isVisible():

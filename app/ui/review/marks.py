@@ -28,12 +28,14 @@ class PlacedMark:
     y: float
 
 
-def points_in(role: Role, px_per_s: float) -> tuple[str, ...]:
-    """Return the marks that a lane has room for."""
+def points_in(role: Role, px_per_s: float, own: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """Return the marks that a lane has room for, of a method's ``own`` if it has any."""
     if px_per_s < MARKS_FROM or role not in (Role.ECG, Role.PPG):
         return ()
     if role is Role.ECG:
-        return ("r",)
+        return ("r",) if not own or "r" in own else ()
+    if of_pulse := tuple(point for point in own if point != "r"):
+        return of_pulse if px_per_s >= _ALL_MARKS_FROM or "peak" not in own else ("peak",)
     if px_per_s < _ALL_MARKS_FROM:
         return ("peak",)
     return tuple(
@@ -41,10 +43,10 @@ def points_in(role: Role, px_per_s: float) -> tuple[str, ...]:
     )
 
 
-def marks_key(role: Role, px_per_s: float) -> list[KeyEntry]:
-    """Return the key to the marks that a lane has room for."""
+def marks_key(role: Role, shown: tuple[str, ...]) -> list[KeyEntry]:
+    """Return the key to the marks that a lane shows."""
     colours = theme.colours()
-    if not (points := [p for p in points_in(role, px_per_s) if f"{p}_s" in theme.MARKS]):
+    if not (points := [p for p in shown if f"{p}_s" in theme.MARKS]):
         return []
     key = [mark_entry(theme.MARKS[f"{p}_s"][0], p, colours.of_signal(role)) for p in points]
     if role is Role.PPG:
@@ -67,14 +69,22 @@ def mark_levels(lane: Lane, trace: ChannelTrace, times_s: Floats) -> Floats:
     return np.nan_to_num(levels, nan=values.low)
 
 
-def draw_marks(lane: Lane, trace: ChannelTrace, beats: Beats) -> list[PlacedMark]:
-    """Draw a trace's marks: hollow if inferred, and in the alarm colour on a doubtful beat."""
+def draw_marks(
+    lane: Lane, trace: ChannelTrace, beats: Beats, points: tuple[str, ...]
+) -> list[PlacedMark]:
+    """Draw a trace's marks: hollow if inferred, and in the alarm colour on a doubtful beat.
+
+    Parameters
+    ----------
+    points
+        Which of them, from `points_in`.
+    """
     time, colour = lane.time, lane.colours.of_signal(trace.role)
     scale = 0.9 if time.px_per_s >= _ALL_MARKS_FROM else 0.6
     doubtful = is_doubtful(beats, trace.role)
     marks: list[Mark] = []
     styles: list[MarkStyle] = []
-    for point in points_in(trace.role, time.px_per_s):
+    for point in points:
         looks = (colour, False), (colour, True), (lane.colours.alarm, True)
         found, inferred, doubted = (mark_style(point, c, hollow=h, scale=scale) for c, h in looks)
         times_s = beats[f"{point}_s"]

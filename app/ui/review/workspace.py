@@ -126,8 +126,9 @@ class ReviewWorkspace(QWidget):
 
     def _review_of(self, path: Path, choices: tuple[str, str]) -> tuple[Review, str]:
         session, read_only = open_for_review(path)
+        context = self._context
         try:
-            return Review(session, self._context.tasks, choices), read_only
+            return Review(session, context.tasks, choices, context.settings.study_folder), read_only
         except BaseException:
             session.close()
             raise

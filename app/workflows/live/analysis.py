@@ -18,15 +18,24 @@ from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.stream import StreamInfo
 from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
+from pulsebench.app.workflows.live.beat_pressures import LiveBeatPressures
 from pulsebench.app.workflows.live.live_pipeline import LivePipeline
+from pulsebench.models.estimators.beat_estimates import NO_BEAT_ESTIMATES, BeatEstimates
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import Estimates, blank_estimates, without_uncertain
+from pulsebench.models.estimators.tables import (
+    NO_DETAILS,
+    Estimates,
+    SubjectDetails,
+    blank_estimates,
+    without_uncertain,
+)
 from pulsebench.models.pipeline import Update
 from pulsebench.models.signal.beats import Beats, Fault, blank_beats
 from pulsebench.models.signal.inputs import SignalSettings
+from pulsebench.models.signal.measures import stack
 
 #: How far back the findings go.
-BEATS_KEPT_S, ESTIMATES_KEPT_S = 15.0, 3600.0
+BEATS_KEPT_S, ESTIMATES_KEPT_S = 20.0, 3600.0
 _EVERY_S = 0.3
 _RETRY_AFTER_S = 10.0
 _MOST_WAITING = 200_000
@@ -43,19 +52,29 @@ class Withdrawal:
     reading: CuffReading
 
 
-#: An event here is a span to leave out, and a model takes over from the one before.
-AnalysisInput = RecordingStarted | Block | CuffReading | Withdrawal | Event | Model
+#: An event here is a span to leave out, and a model or details take over from those before.
+AnalysisInput = RecordingStarted | Block | CuffReading | Withdrawal | Event | Model | SubjectDetails
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The recent results. The newest beats are provisional."""
+    """The recent results. The newest beats are provisional.
+
+    Attributes
+    ----------
+    beat_estimates
+        As far back as ``estimates``.
+    method_marks
+        The beats with the method's own marks; None if it has none.
+    """
 
     beats: Beats = field(default_factory=blank_beats)
     estimates: Estimates = field(default_factory=blank_estimates)
     fault: Fault = Fault.TOO_FEW_BEATS
     recognised: SignalSettings = field(default_factory=SignalSettings)
     problem: str = ""
+    beat_estimates: BeatEstimates = field(default_factory=NO_BEAT_ESTIMATES.copy)
+    method_marks: Beats | None = None
 
 
 class LiveAnalysis:
@@ -63,7 +82,7 @@ class LiveAnalysis:
 
     def __init__(self, model: Model, info: StreamInfo) -> None:
         self.model = model
-        self._info = info
+        self._info, self._person = info, NO_DETAILS
         self._inbox: deque[AnalysisInput] = deque()
         self._finishing = threading.Event()
         self._begin(None)
@@ -90,6 +109,7 @@ class LiveAnalysis:
         self._store = _Store(writer, self.model) if writer else None
         self._live: LivePipeline | None = None
         self._settled = blank_beats()
+        self._pressures = LiveBeatPressures(self.model, ESTIMATES_KEPT_S)
         self._given: list[CuffReading | Event] = []
         self._position = self._retry_at = 0
 
@@ -119,6 +139,10 @@ class LiveAnalysis:
             self._begin(item.writer)
         elif isinstance(item, Model):
             self._switch(item)
+        elif isinstance(item, SubjectDetails):
+            self._person = item
+            if self._live:
+                self._live.pipeline.describe(item)
         elif isinstance(item, Withdrawal):
             self._withdraw(item.reading)
         elif isinstance(item, Block):
@@ -141,6 +165,7 @@ class LiveAnalysis:
 
     def _new_pipeline(self, origin: int) -> LivePipeline:
         live = LivePipeline(self.model, self._info, origin)
+        live.pipeline.describe(self._person)
         for item in self._given:
             live.give(item)
         return live
@@ -148,7 +173,8 @@ class LiveAnalysis:
     def _switch(self, model: Model) -> None:
         """Change the model, running it over the recording so far so that it is calibrated."""
         self.model, self._live = model, None
-        self.findings = replace(self.findings, estimates=blank_estimates())
+        self._pressures, old = LiveBeatPressures(model, ESTIMATES_KEPT_S), self.findings
+        self.findings = Findings(old.beats, fault=old.fault, recognised=old.recognised)
         if not self._writer:
             return
         self._store = _Store(self._writer, model)
@@ -184,8 +210,16 @@ class LiveAnalysis:
                 estimates = np.concatenate([estimates, new_estimates])
                 estimates = estimates[estimates["end_s"] > now_s - ESTIMATES_KEPT_S]
         analyzer = live.pipeline.analyzer
-        beats = np.concatenate([self._settled, analyzer.pending()])
-        self.findings = Findings(beats, estimates, Fault(analyzer.fault_now), analyzer.recognised)
+        settled, pending = stack(*(update.beats for update in updates)), analyzer.pending()
+        beats = stack(self._settled, pending)
+        self.findings = Findings(
+            beats,
+            estimates,
+            Fault(analyzer.fault_now),
+            analyzer.recognised,
+            beat_estimates=self._pressures.update(settled, pending, estimates, live.excluded),
+            method_marks=live.method_marks.mark(beats, analyzer) if live.method_marks else None,
+        )
 
 
 class _Store:

@@ -1,5 +1,6 @@
 """A connected rig: preview, record, and everything that the operator can do meanwhile."""
 
+import math
 import threading
 from collections import deque
 from contextlib import ExitStack, suppress
@@ -19,7 +20,7 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.analysis.catalog import needs_text
-from pulsebench.app.analysis.signals import lacking_signals
+from pulsebench.app.analysis.signals import lacking_signals, to_details
 from pulsebench.app.edits.corrections import ReviewedReading
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.edits.wording import reading_text
@@ -32,11 +33,14 @@ from pulsebench.app.workflows.live.analysis import LiveAnalysis, Withdrawal
 from pulsebench.app.workflows.live.awake import KeepAwake
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
-from pulsebench.app.workflows.live.readout import Readout, absent, read_out
+from pulsebench.app.workflows.live.readout import Readout, absent, read_out, wants_reading
 from pulsebench.app.workflows.live.rig import Rig, make_sources
 from pulsebench.models.estimators.model import Model
+from pulsebench.models.estimators.published.own_marks import inferred_share
+from pulsebench.models.estimators.tables import SubjectDetails
 
 HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is empty."
+READING_WANTED = "The signal has moved far from the calibration. Please take a new cuff reading."
 _BLOCKS_FOR_DISPLAY = 2000
 _RENEW_OCCLUSION_S = 5.0
 
@@ -158,11 +162,19 @@ class Monitor:
         """Return the numbers that may be shown now."""
         if not self.link.connected:
             return absent("The recorder is lost")
-        needs = self.analysis.model.method.needs
-        readout = read_out(self.analysis.findings, self.now_s, needs)
-        if lacking := lacking_signals(self.info, needs):
+        method, findings = self.analysis.model.method, self.analysis.findings
+        readout = read_out(findings, self.now_s, method.needs)
+        if lacking := lacking_signals(self.info, method.needs):
             return replace(readout, status=f"This estimator needs {needs_text(lacking)}")
+        if findings.method_marks is not None and method.counting_inferred():
+            return replace(readout, inferred_share=inferred_share(findings.method_marks))
         return readout
+
+    @property
+    def wants_reading(self) -> bool:
+        """Whether the operator should be asked for a reading. It never starts the cuff."""
+        last_s = max((reading.end_s for reading in self.data.readings), default=-math.inf)
+        return wants_reading(self.analysis.findings.estimates, last_s)
 
     def alarms(self) -> dict[str, str]:
         """Return, by topic, what puts the volunteer or the samples at risk right now."""
@@ -184,6 +196,16 @@ class Monitor:
             "sleep setting": self._awake.warning,
         }
         return {topic: text for topic, text in found.items() if text}
+
+    def describe(self, subject: Subject) -> None:
+        """Estimate from now on for this age, sex and size. A recording keeps them as an edit."""
+        details = to_details(subject)
+        with self._amend_lock:
+            if self._stopped and self.writer:
+                raise WorkflowError("The recording has ended. Correct the details in Review.")
+            if self.writer:
+                self.writer.submit(lambda session: _describe(Editor(session), details))
+            self.analysis.put(details)
 
     def preview(self) -> None:
         """Let the signals run without storing them."""
@@ -226,6 +248,7 @@ class Monitor:
             if protocol and self.sources.cuff:
                 self.sources.cuff.follow_protocol()
             self.ended.clear()
+            self.analysis.put(to_details(subject))
             self._capture.record(self.writer, limit_s)
             self._capture.start()
             if keep_awake:
@@ -404,6 +427,10 @@ class Monitor:
         if not self._inflation or span.end_s >= self._inflation.end_s + _RENEW_OCCLUSION_S:
             self._inflation = span
             self.analysis.put(span)
+
+
+def _describe(editor: Editor, details: SubjectDetails) -> None:
+    editor.describe_subject(replace(editor.corrections.subject, **vars(details)))
 
 
 def _public(recorder: str) -> str:

@@ -7,13 +7,17 @@ import numpy as np
 
 from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.analysis import Findings
-from pulsebench.models.estimators.tables import CALIBRATED, status_text
+from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Estimates, status_text
 from pulsebench.models.signal.beats import Fault
 
 #: An estimate comes every 5 s and some 4 s late; anything older has been missed.
 _ESTIMATE_FRESH_S = 14.0
 _BEATS_FRESH_S = 8.0
 _LEAST_BEATS = 3
+#: A request for a reading outlasts its cause by so much of good signal, so that it cannot flicker.
+_REQUEST_STAYS_S = 60.0
+#: After a reading, the arm rests and the estimates catch up before another is asked for.
+_REQUEST_PAUSE_S = 30.0
 _PER_BEAT = ("heart_rate_bpm", "pat_foot_ms", "perfusion_pct", "transit_ms", "velocity_m_s")
 #: Faults that cast no doubt on an estimate that was already judged good.
 _HARMLESS = (Fault.NONE, Fault.TOO_FEW_BEATS, Fault.IRREGULAR_RHYTHM)
@@ -31,6 +35,8 @@ class Readout:
         How the estimate is calibrated, or why there is none.
     measures
         Medians over the last good beats, by their column in the table of beats; NaN if unknown.
+    inferred_share
+        Of the recent pulses, with a point that the method inferred; NaN unless it counts them.
     """
 
     estimate: np.void | None
@@ -38,6 +44,7 @@ class Readout:
     measures: dict[str, float]
     quality: float
     advice: str
+    inferred_share: float = math.nan
 
     @property
     def calibrated(self) -> bool:
@@ -73,6 +80,16 @@ def read_out(findings: Findings, now_s: float, needs: tuple[str, ...]) -> Readou
     needless = fault is Fault.LEAD_OFF and "ecg" not in needs
     estimate, status = _estimate(findings, Fault.NONE if needless else fault, now_s)
     return Readout(estimate, status, measures, quality, fault.advice)
+
+
+def wants_reading(estimates: Estimates, last_reading_s: float) -> bool:
+    """Whether to ask for a new reading, given the recent estimates and when the last one ended."""
+    ends_s, wanted = estimates["end_s"], estimates["wants_reading"]
+    if not wanted.any():
+        return False
+    wanted_s = ends_s[wanted][-1]
+    content_s = STEP_S * np.isfinite(estimates["sbp"][ends_s > wanted_s]).sum()
+    return bool(wanted_s > last_reading_s + _REQUEST_PAUSE_S and content_s < _REQUEST_STAYS_S)
 
 
 def estimate_line(row: np.void) -> str:
