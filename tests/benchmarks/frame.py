@@ -15,11 +15,11 @@ from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.record.overlays import PressureLabels, overlays_for
+from pulsebench.app.ui.record.overlays import SWEEP_S, beat_figures, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
 from pulsebench.app.workflows.live.analysis import Findings
 from pulsebench.app.workflows.live.traces import LiveTraces
-from pulsebench.models.estimators.tables import blank_estimates
+from pulsebench.models.estimators.beat_estimates import BEAT_ESTIMATE_DTYPE
 from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.display import clean
 from pulsebench.models.signal.inputs import Signals, SignalSettings
@@ -54,9 +54,10 @@ def cpu_ms(widget, draw):
 
 
 def ours():
-    sweep, traces, labels = Sweep(), LiveTraces(Simulator(Spec("simulator")).info), PressureLabels()
-    estimates = blank_estimates(1)
-    estimates[["end_s", "sbp", "dbp", "status"]] = (10, 120, 80, "calibrated")
+    sweep, traces = Sweep(), LiveTraces(Simulator(Spec("simulator")).info)
+    estimates = np.zeros(len(BEATS), BEAT_ESTIMATE_DTYPE)
+    estimates[["time_s", "peak_s"]] = BEATS[["time_s", "peak_s"]]
+    estimates[["sbp", "dbp", "calibrated"]] = 120, 80, True
     traces.push([Block(0, SAMPLES[:FIRST])])
     sweep.show_traces(traces, with_slope=True)
 
@@ -66,7 +67,9 @@ def ours():
         sweep.advance()
         if frame % 12 == 0:  # As often as the live analysis has news.
             marks = overlays_for(Findings(beats_at(end)), (), (), (), sweep.pen_s)
-            sweep.set_overlays(marks | labels.update(sweep.pen_s, estimates[0], estimates))
+            sweep.set_overlays(
+                marks | beat_figures(estimates, sweep.across(0, SWEEP_S), sweep.pen_s)
+            )
 
     return cpu_ms(sweep, draw)
 

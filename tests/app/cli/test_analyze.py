@@ -42,6 +42,19 @@ def test_a_session_gives_both_tables_with_its_edits_and_is_not_changed(tmp_path)
     assert max(np.diff([0, *estimates])) <= 10 and max(estimates) == 150
     assert (estimates[45]["status"], estimates[45]["sbp"]) == ("excluded", "")
     assert (estimates[85]["status"], estimates[85]["simulated"]) == ("calibrated", "1")
+    assert list(beats[0])[-3:] == ["simulated", "sbp", "dbp"]
+    assert list(estimates[85])[-4:] == ["simulated", "slopes", "wants_reading", "inferred_share"]
+    sbp = {float(beat["r_s"]): beat["sbp"] for beat in beats if beat["r_s"]}
+    assert {sbp[t] for t in sbp if 40 < t < 50} == {""}
+    late = [float(sbp[t]) for t in sbp if 80 < t < 85]
+    assert np.mean(late) == pytest.approx(float(estimates[85]["sbp"]), abs=8)
+
+
+def test_viunytskyi_says_how_many_pulses_have_an_inferred_point(tmp_path, capsys):
+    assert analyze(table(tmp_path / "a.csv", 20), "--model", "viunytskyi", "--out", tmp_path) == 0
+    shares = [float(row["inferred_share"]) for row in read(tmp_path / "a.estimates.csv")[1:]]
+    assert f"inferred points in {np.mean(shares):.0%} of their pulses" in capsys.readouterr().out
+    assert {beat["sbp"] for beat in read(tmp_path / "a.beats.csv")} == {""}
 
 
 def test_a_cuff_table_beside_an_input_calibrates_it(tmp_path):

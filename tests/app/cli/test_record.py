@@ -10,6 +10,7 @@ import pytest
 from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.cli.main import main
+from pulsebench.models.estimators.calibration import Calibrator
 from tests.app.workflows.review.sessions import make_session
 from tests.emulators.cuffs import MODULES
 from tests.emulators.recorders import EmulatedRecorder
@@ -185,3 +186,20 @@ def test_a_damaged_session_on_the_command_line_reaches_the_window(tmp_path, monk
     path.write_bytes(path.read_bytes()[:-4096])
     monkeypatch.setattr("pulsebench.app.ui.application.run_window", windows.append)
     assert (main([str(path)]), len(windows)) == (0, 1)
+
+
+def test_a_wanted_reading_is_asked_for_once_and_starts_no_cuff(tmp_path, capsys, monkeypatch):
+    push = Calibrator.push
+
+    def moved_far(calibrator, windows):
+        estimates = push(calibrator, windows)
+        estimates["wants_reading"] = estimates["end_s"] % 10 == 0
+        return estimates
+
+    monkeypatch.setattr(Calibrator, "push", moved_far)
+    (protocol := tmp_path / "p.ini").write_text("[Sit]\nduration = 50 s\n")
+    assert (
+        record(tmp_path / "a.pulse", "simulator", "--protocol", str(protocol), "--speed", "50") == 0
+    )
+    printed = capsys.readouterr()
+    assert printed.err.count("take a new cuff reading") == 1 and "0 cuff readings" in printed.out

@@ -3,9 +3,12 @@ import pytest
 
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.plots.beat_pressures import draw_beats, limits_with_beats, spaced_figures
+from pulsebench.app.ui.plots.layer import STRONG, text_width
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, fitted_range, padded_range
+from pulsebench.models.estimators.beat_estimates import BEAT_ESTIMATE_DTYPE
 from pulsebench.models.estimators.tables import blank_estimates
 from tests.app.ui.review.desk import pixels_in
 
@@ -113,3 +116,36 @@ def test_a_plot_follows_the_theme_and_leaves_dropped_files_to_the_window(plotted
     theme.apply("light")
     assert plot.grab().toImage().pixelColor(400, 100).name() == theme.named("light").plot
     assert not plot.acceptDrops() and not plot.viewport().acceptDrops()
+
+
+def beats_at(times_s):
+    beats = np.zeros(len(times_s), BEAT_ESTIMATE_DTYPE)
+    beats["time_s"] = beats["peak_s"] = times_s
+    beats[["sbp", "dbp", "calibrated"]] = 120, 80, True
+    return beats
+
+
+@pytest.mark.parametrize("span_s", [60, 400, 86_400])
+def test_the_beats_trend_breaks_at_a_gap_and_keeps_one_high_beat_at_any_zoom(plotted, span_s):
+    times_s = np.arange(0, span_s, 0.8)
+    beats = beats_at(times_s[(times_s < 0.4 * span_s) | (times_s > 0.6 * span_s)])
+    beats["sbp"][len(beats) // 4] = 170
+    limits = limits_with_beats((60, 140), beats)
+    plot = plotted((0, span_s), limits, lambda lane: draw_beats(lane, beats, "#ffffff"))
+    image, y = plot.grab().toImage(), plot.lanes[0].values.y
+
+    def painted(mmhg):
+        rows, paper = (round(y(mmhg)) + k for k in (-1, 0)), theme.colours().plot
+        return {x for r in rows for x in range(70, 780) if image.pixelColor(x, r).name() != paper}
+
+    assert len(painted(120)) > 500 and 0 < len(painted(165)) < 8
+    assert not painted(120) & set(range(365, 485))
+
+
+@pytest.mark.parametrize("rate_bpm", [60, 200])
+def test_the_beats_figures_never_overprint_nor_leave_the_plot(qapp, rate_bpm):
+    time, width = TimeScale(60, 960, 0, 10), text_width("≈120/80", STRONG)
+    figures = list(spaced_figures(beats_at(np.arange(0.05, 10, 60 / rate_bpm)), time))
+    columns = time.x(np.array([at_s for at_s, *_ in figures]))
+    assert len(figures) >= 9 and np.diff(columns).min() > width
+    assert time.left <= columns[0] - width / 2 and columns[-1] + width / 2 <= time.right

@@ -13,6 +13,7 @@ from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.spec import Spec
+from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.error_catcher import ErrorCatcher
 from pulsebench.app.ui.record.controller import State
@@ -22,6 +23,7 @@ from pulsebench.app.workflows import interrupted_sessions
 from pulsebench.app.workflows.live.protocols import resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.app.workflows.log import log_file, start_logging
+from pulsebench.models.estimators.calibration import Calibrator
 from tests.app.ui.acting import click, main_window, type_keys, until, when_asked
 from tests.emulators.cuffs import EmulatedSuntech
 from tests.emulators.recorders import EmulatedRecorder
@@ -255,3 +257,35 @@ def test_closing_waits_for_the_last_samples_and_stays_to_say_where_they_went(
     if disk_fails:
         assert "rest.pulse" in QApplication.activeModalWidget().text()
         QApplication.activeModalWidget().close()
+
+
+def test_the_monitor_shows_beats_and_slopes_and_asks_without_inflating(qtbot, window, monkeypatch):
+    push, record = Calibrator.push, window.record
+
+    def moved_far(calibrator, windows):
+        estimates = push(calibrator, windows)
+        estimates["slopes"], estimates["wants_reading"] = "borrowed", True
+        return estimates
+
+    monkeypatch.setattr(Calibrator, "push", moved_far)
+    monitor, requests = start(qtbot, window, "simulator?ahead=50"), []
+    monkeypatch.setattr(monitor.sources.cuff, "request", lambda **_: requests.append(1))
+    monitor.sources.cuff.follow_protocol()
+    until(qtbot, lambda: "new cuff reading" in record.banner.text())
+    until(qtbot, lambda: "borrowed" in record.numbers.basis.text())
+    assert "different pressures" in record.numbers.basis.toolTip()
+    figures = [o for o in record.view.sweep.overlays if o.kind is OverlayKind.BEAT_ESTIMATE]
+    assert len(figures) >= 5 and all(o.text[0] == "≈" and not o.faint for o in figures)
+    assert record.view.recent.isVisible() and not requests
+    monitor.type_reading("125/80")
+    until(qtbot, lambda: not record.banner.isVisible())
+
+    def describe(dialog):
+        assert not dialog.cuff_arm.isEnabled()
+        dialog.age.setValue(41)
+        click(dialog, "OK")
+
+    when_asked(describe)
+    click(record.setup, "Details")
+    with stop(qtbot, window) as session:
+        assert corrections_of(session).subject == Subject("S/01", age_years=41)

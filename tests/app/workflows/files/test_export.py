@@ -133,6 +133,20 @@ def test_wfdb_reads_back_with_its_annotations(exports):
     assert NOTE in [note.encode("latin-1").decode() for note in wfdb.rdann(name, "evt").aux_note]
 
 
+def test_every_export_has_the_same_pressure_for_each_beat(exports):
+    beats = table(exports["csv"] / "beats.csv")
+    assert beats["sbp"].notna().mean() > 0.7
+    assert beats[beats["fault"] == "excluded"]["sbp"].isna().all()
+    for name in ("wfdb", "bids"):
+        (path,) = exports[name].rglob("*beats.csv")
+        pd.testing.assert_frame_equal(table(path).iloc[:, -2:], beats[["sbp", "dbp"]])
+    with h5py.File(exports["hdf5"] / "windows.h5") as file:
+        sbp = file["beat_estimate_sbp"][7]
+    inside = beats[beats["r_s"].between(70, 80)]["sbp"].dropna()
+    np.testing.assert_allclose(sbp[: len(inside)], inside, atol=1e-3)
+    assert len(inside) > 8 and np.isnan(sbp[len(inside) :]).all()
+
+
 def test_bids_has_what_the_standard_requires(exports):
     stem = exports["bids"] / "sub-S01" / "beh" / "sub-S01_task-bp"
     sidecar = json.loads(stem.with_name(f"{stem.name}_physio.json").read_text())

@@ -17,7 +17,7 @@ from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.live.protocols import ProtocolRun
+from pulsebench.app.workflows.live.protocols import ProtocolRun, resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.pipeline import Pipeline
 from tests.app.workflows.files.making import reviewed_session
@@ -314,3 +314,25 @@ def test_a_replay_plays_the_readings_as_corrected(path, tmp_path):
     rig = Rig(f"replay:{reviewed_session(tmp_path / 'reviewed.pulse')}")
     with finished(started(path, rig)) as session:
         assert [reading.sbp for reading in session.readings()] == [120, 125, 130]
+
+
+def test_the_subjects_details_reach_every_pipeline_and_the_session(path, monkeypatch):
+    described, describe = [], Pipeline.describe
+    monkeypatch.setattr(Pipeline, "describe", lambda s, p: described.append(p) or describe(s, p))
+    monitor = started(path, speed=5, subject=Subject("S1", 30, "male", cuff_arm="left"))
+    wait_until(lambda: described)
+    monitor.describe(Subject("other", 70, "female", 160, 55))
+    monitor.analysis.put(resolve_model("heravi"))
+    wait_until(lambda: len(described) >= 3)
+    monitor.stop()
+    assert [(p.age_years, p.sex) for p in described] == [(30, "male"), *[(70, "female")] * 2]
+    with Session.open(path) as session:
+        assert corrections_of(session).subject == Subject("S1", 70, "female", 160, 55, "left")
+        assert session.subject.age_years == 30
+
+
+def test_the_calibration_protocol_rests_the_arm_and_reads_within_each_step():
+    protocol, longest_s = resolve_protocol("calibration"), 45
+    assert 480 <= protocol.duration_s <= 600
+    assert min(np.diff(protocol.readings_s)) >= longest_s + gate.CuffRules().rest_s
+    assert all(step.readings_s[-1] + longest_s <= step.end_s for step in protocol.steps)

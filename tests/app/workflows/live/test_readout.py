@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pulsebench.app.workflows.live.analysis import Findings
-from pulsebench.app.workflows.live.readout import read_out
+from pulsebench.app.workflows.live.readout import read_out, wants_reading
 from pulsebench.models.estimators.tables import blank_estimates
 from pulsebench.models.signal.beats import Fault, blank_beats
 
@@ -41,3 +41,22 @@ def test_a_loose_lead_matters_only_to_a_method_that_needs_the_ecg(findings):
     loose = replace(findings, fault=Fault.LEAD_OFF)
     assert read_out(loose, 100, BOTH).estimate is None
     assert read_out(loose, 100, ("ppg",)).calibrated
+
+
+def flagged(*wanted_s, until_s):
+    estimates = blank_estimates(until_s // 5)
+    estimates["end_s"], estimates["sbp"] = np.arange(5, until_s + 1, 5), 120
+    estimates["wants_reading"] = np.isin(estimates["end_s"], wanted_s)
+    return estimates
+
+
+def test_a_request_for_a_reading_holds_while_the_flag_comes_and_goes():
+    asked_s = [t for t in range(5, 300, 5) if wants_reading(flagged(100, 130, until_s=t), 20)]
+    assert asked_s == list(range(100, 190, 5))
+
+
+def test_a_poor_signal_does_not_end_the_request_but_a_reading_does():
+    estimates = flagged(100, 105, until_s=300)
+    estimates["sbp"][estimates["end_s"] > 105] = np.nan
+    assert wants_reading(estimates, 20)
+    assert not wants_reading(estimates, 98)
