@@ -19,7 +19,7 @@ from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Span
 
 #: From these pixels to a second on: a line through the beats; a dot on each as well.
-_LINE_FROM, _DOTS_FROM = 1.2, 4.0
+_LINE_FROM, _DOTS_FROM = 1.2, 5.0
 _BIN_PX, _DOT_PX = 2, 3
 _LINE_OPACITY, _EXTREMES_OPACITY = 0.75, 0.4
 _ROUND_MMHG, _MARGIN_MMHG = 5, 2

@@ -268,7 +268,12 @@ def _draw_bracket(layer: Layer, bracket: Overlay, ecg: Lane, ppg: Lane) -> None:
     time, colours, y = ecg.time, ecg.colours, ecg.values.bottom + 2
     laps = _laps(bracket)
     start, end = time.x(bracket.start_s % SWEEP_S), time.x(bracket.end_s % SWEEP_S)
-    guides = [(start, ecg.values.top, start, y), (end, y, end, ppg.values.bottom)]
+    # The second guide leaves out the row of estimates, which it would strike through.
+    guides = [
+        (start, ecg.values.top, start, y),
+        (end, y, end, ppg.values.top - ESTIMATES_PX),
+        (end, ppg.values.top, end, ppg.values.bottom),
+    ]
     layer.lines(guides, colours.muted, dotted=True)
     bars = [QRectF(left, y - 1, right - left, 2) for left, right in time.runs(laps)]
     layer.boxes([*bars, *(QRectF(x - 1, y - 4, 2, 8) for x in (start, end))], colours.text)
