@@ -98,12 +98,12 @@ SHORTEST_INTERVAL_S = 0.25
 SIGNAL_NAMES = ("ecg", "ppg", "ppg2")
 FaultSpans = NDArray[np.void]
 FAULT_SPAN_DTYPE = np.dtype([("start_s", "f8"), ("end_s", "f8"), ("fault", "u1"), ("signal", "u1")])
+_BLANK_ROW = np.array(
+    [tuple(np.nan if BEAT_DTYPE[name].kind == "f" else 0 for name in BEAT_DTYPE.names or ())],
+    BEAT_DTYPE,
+)
 
 
 def blank_beats(count: int = 0) -> Beats:
     """Return rows in which every time and measure is unknown (NaN)."""
-    beats = np.zeros(count, BEAT_DTYPE)
-    for name in BEAT_DTYPE.names or ():
-        if BEAT_DTYPE[name].kind == "f":
-            beats[name] = np.nan
-    return beats
+    return _BLANK_ROW.repeat(count)

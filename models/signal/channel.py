@@ -25,11 +25,10 @@ from pulsebench.models.signal.trace import (
     Rails,
     SlopeTrace,
     make_trace,
-    tick_maxima,
 )
 
 #: Ticks before the first undecided one on which a decision can depend.
-_HISTORY_TICKS = 52
+_HISTORY_TICKS = 56
 #: Ticks that must follow a candidate's own: its rivals, their surroundings, and the filters' reach.
 _FUTURE_TICKS = math.ceil(LOOKAHEAD / TICK) + 3
 #: Each advance goes over the history again, so small pushes are gathered into this many ticks.
@@ -145,9 +144,10 @@ class ChannelAnalyzer:
         codes[quiet] = Fault.NOISE
         codes[(quiet & empty) | (faint & (codes != Fault.NONE))] = self._off
         codes[clipped[here]] = Fault.CLIPPING
-        codes[quiet & (trace.swing(2)[here] == 0)] = self._off
-        lost = np.logical_and.reduce(trace.missing.reshape(-1, TICK), axis=1)
-        codes[quiet & _widen(lost, 5, 5)[here]] = Fault.NONE
+        if quiet.any():
+            codes[quiet & (trace.swing(2)[here] == 0)] = self._off
+            lost = np.logical_and.reduce(trace.missing.reshape(-1, TICK), axis=1)
+            codes[quiet & _widen(lost, 5, 5)[here]] = Fault.NONE
         self.log.add_ticks(codes, self._judged_tick, math.inf if end_s is None else end_s)
         self._judged_tick = max(stop, self._judged_tick)
         keep = max(int(np.searchsorted(times, self._judged_tick * TICK_S)) - 1, 0)
@@ -156,12 +156,11 @@ class ChannelAnalyzer:
 
     def _weakness(self, trace: SlopeTrace, here: Indices, good: Mask) -> tuple[Mask, Mask]:
         """Tell which ticks hold too little to hide a beat, and in which the signal has faded."""
-        steepest = tick_maxima(np.abs(trace.slope))
-        lately = trailing(steepest, BEAT_TICKS, np.maximum)[here]
+        lately = trace.steepest_lately[here]
         usual = np.append(self._good_slope, lately)
         usual = usual[np.maximum.accumulate(np.append(True, good) * np.arange(len(usual)))]
         self._good_slope, usual = usual[-1], usual[1:]
-        now = trailing(steepest, 2, np.maximum)[here]
+        now = trailing(trace.steepest, 2, np.maximum)[here]
         # What is left of hum after filtering is a minute share of the raw range.
         only_hum = now < 0.01 * trace.swing(2)[here]
         # With no good signal to compare, an ECG without beats is noise and a PPG has no finger.

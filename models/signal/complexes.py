@@ -14,7 +14,7 @@ from pulsebench.models.signal.kernels import (
     smooth,
 )
 from pulsebench.models.signal.rhythm import usual_height
-from pulsebench.models.signal.trace import TICK, SlopeTrace
+from pulsebench.models.signal.trace import TICK, SlopeTrace, tick_maxima
 
 #: The R wave lies within this many samples of a complex's centre.
 SEARCH = 20
@@ -71,7 +71,7 @@ def find_complexes(trace: SlopeTrace, first: int, stop: int) -> Complexes:
     """
     envelope = np.sqrt(smooth(smooth(trace.slope, _BAND) ** 2, _ENVELOPE))
     index = local_maxima(envelope[first - 1 : stop + 1]) + first - 1
-    usual = usual_height(trace, envelope, index)
+    usual = usual_height(trace, tick_maxima(envelope), index)
     # What is left of hum after filtering is a minute share of the raw range.
     floor = np.maximum(0.8 * _SHARE * usual, 0.001 * trace.swing(2)[index // TICK])
     keep = (envelope[index] > floor) & trace.whole(index - 5, index + 5)

@@ -17,6 +17,10 @@ from pulsebench.models.signal.kernels import ratio
 LONGEST_TRANSIT_S = 0.2
 #: An interval that differs from the one before by this factor is irregular.
 _IRREGULAR = 1.25
+#: A heart may slow by up to this factor at once, as when a breath or a strain is let go...
+_SLOWING = 1.7
+#: ...but not just after it has quickened by this one: that is the pause after an early beat.
+_EARLY = 1.1
 
 
 def gaps_of(faults: FaultSpans, *names: str) -> FaultSpans:
@@ -32,17 +36,19 @@ def set_intervals(beats: Beats, times_s: Floats, gaps: FaultSpans) -> None:
     Parameters
     ----------
     times_s
-        Ends with the beats' own times, and may begin with up to two earlier ones.
+        Ends with the beats' own times, and may begin with up to three earlier ones.
     gaps
         An interval across one of these is unknown.
     """
-    times_s = np.concatenate([np.full(2, np.nan), times_s])[-len(beats) - 2 :]
+    times_s = np.concatenate([np.full(3, np.nan), times_s])[-len(beats) - 3 :]
     interval_s = np.diff(times_s)
     unknown = (interval_s > LONGEST_INTERVAL_S) | (interval_s <= 0)
     interval_s[unknown | crosses(gaps, times_s[:-1], times_s[1:])] = np.nan
-    beats["interval_s"] = interval_s[1:]
-    beats["heart_rate_bpm"] = 60 / interval_s[1:]
-    irregular = np.abs(np.diff(np.log(interval_s))) > np.log(_IRREGULAR)
+    beats["interval_s"] = interval_s[2:]
+    beats["heart_rate_bpm"] = 60 / interval_s[2:]
+    growth = interval_s[1:] / interval_s[:-1]
+    longest = np.where(growth[:-1] < 1 / _EARLY, _IRREGULAR, _SLOWING)
+    irregular = (growth[1:] < 1 / _IRREGULAR) | (growth[1:] > longest)
     beats["fault"][irregular & (beats["fault"] == Fault.NONE)] = Fault.IRREGULAR_RHYTHM
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, Beats, Fault, blank_beats
+from pulsebench.models.signal.drift import DRIFT_REACH_TICKS, baseline_drift, without_drift
 from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import (
     around,
@@ -15,7 +16,7 @@ from pulsebench.models.signal.points import mark_points, pulse_slope
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm, usual_height
 from pulsebench.models.signal.search import BEFORE
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace, tick_maxima
 
 _MANNER = Manner(refractory=55, echo=(125, 275), echo_share=0.6, early_cost=2.5, late_cost=3.0)
 _LONGEST = round(LONGEST_INTERVAL_S * TRACE_HZ)
@@ -27,6 +28,13 @@ _LIKELY_UPRIGHT = 0.2
 _COMPARED = 3
 #: The likeness of a pulse with none to compare it to: doubtful, but fit to be paired.
 _ALONE = 0.8
+#: An upstroke has even odds at this share of the steepest nearby.
+_SHARE = 0.25
+#: A pulse is followed as it shrinks to this share of its usual steepness, within a few beats.
+_SMALLEST = 0.03
+#: A wave that has just shrunk below `_SHARE` is a pulse only from this quality on, and if
+#: its interval is within this factor of the one before. Else it is what a lost pulse left behind.
+_CREDIBLE, _IN_STEP = 0.2, 1.25
 #: For white noise, the scatter of the pulse's slope over the mean size of the fast part.
 _WHITE = 0.42
 
@@ -40,8 +48,9 @@ class PulseFinder:
     def __init__(self, inverted: bool | None, start: int) -> None:
         self.polarity = Polarity(inverted, memory=60, firmness=0.25)
         self._rhythm = Rhythm(_MANNER)
-        #: Position and sign of the last few upstrokes; the newest may still be open.
-        self._upstrokes: list[tuple[int, int]] = []
+        #: Position, sign and whether it has just shrunk, for each of the last few upstrokes.
+        #: The newest may still be open.
+        self._upstrokes: list[tuple[int, int, bool]] = []
         self._open = 0
         self._start = self.done = start
 
@@ -52,12 +61,16 @@ class PulseFinder:
 
     def advance(self, trace: SlopeTrace, until: int) -> Beats:
         """Return a row for each pulse that is complete at this position."""
-        slope = pulse_slope(trace)
-        noise = noise_level(trace)
+        drifting, drift, noise = pulse_slope(trace), baseline_drift(trace), noise_level(trace)
+        slope = without_drift(drifting, drift)
+        # A candidate is compared with ticks after it, whose own drift is not known yet.
+        late = DRIFT_REACH_TICKS - 1
+        known_drift = np.concatenate([np.zeros(late), drift[:-late]])
         first = len(self._upstrokes) - self._open
-        for at, sign in self._stretches(trace, slope, noise, until):
-            found = self._find(trace, sign * slope, noise, at)
-            self._upstrokes += [(position, sign) for position in found]
+        for at, sign in self._stretches(trace, drifting, noise, until):
+            tops = tick_maxima(_upright(drifting, sign)) - sign * known_drift
+            found = self._find(trace, _upright(slope, sign), tops, noise, at)
+            self._upstrokes += [(position, sign, shrunk) for position, shrunk in found]
         self.done = until
         waiting = len(self._upstrokes) > first and until - self._upstrokes[-1][0] <= _LONGEST
         self._open = int(waiting)
@@ -88,27 +101,33 @@ class PulseFinder:
                 start = position
         return [*stretches, (range(start, until), self.polarity.sign)]
 
-    def _find(self, trace: SlopeTrace, rise: Floats, noise: Floats, at: range) -> list[int]:
-        """Return the positions of the upstrokes in a range."""
-        index = local_maxima(rise)
-        index = index[
-            (index >= at.start - trace.start) & (index < at.stop + LOOKAHEAD - trace.start)
-        ]
-        usual = usual_height(trace, rise, index)
+    def _find(
+        self, trace: SlopeTrace, rise: Floats, tops: Floats, noise: Floats, at: range
+    ) -> list[tuple[int, bool]]:
+        """Return the position of each upstroke in a range, and whether it has just shrunk."""
+        first, stop = at.start - trace.start, at.stop + LOOKAHEAD - trace.start
+        index = local_maxima(rise[first - 1 : stop + 1]) + first - 1
+        index = index[rise[index] > 0]
+        usual = usual_height(trace, tops, index)
         tick = index // TICK
+        # Strain can shrink the pulse tenfold before its usual height has begun to follow.
+        nearby = np.maximum(trailing(tops, BEAT_TICKS, np.maximum)[tick + 2], rise[index])
+        current = np.clip(nearby, _SMALLEST * usual, usual)
         # What is left of hum after filtering is a minute share of the raw range.
-        floor = np.maximum(0.08 * usual, 1e-4 * trace.swing(2)[tick])
+        floor = np.maximum(0.08 * current, 1e-4 * trace.swing(2)[tick])
         keep = (rise[index] > floor) & trace.whole(index - 15, index + 15)
-        index, usual, tick = index[keep], usual[keep], tick[keep]
-        threshold = np.maximum(0.25 * usual, 4 * noise[tick + 2])
-        odds = np.minimum(3 * np.log(rise[index] / threshold), 2.5)
+        index, height = index[keep], rise[index[keep]]
+        threshold = np.maximum(_SHARE * current, 4 * noise[tick + 2])[keep]
+        # Of two clear rivals the steeper wins, or rhythm alone could keep to a tall dicrotic wave.
+        odds = np.minimum(3 * np.log(height / threshold), 2.5 + np.log(height / nearby[keep]))
         positions = (index + trace.start).tolist()
-        candidates = list(zip(positions, rise[index].tolist(), odds.tolist(), strict=True))
-        return [positions[number] for number in self._rhythm.choose(candidates, at)]
+        shrunk = ((height < _SHARE * usual[keep]) & (current < 0.5 * usual)[keep]).tolist()
+        candidates = list(zip(positions, height.tolist(), odds.tolist(), strict=True))
+        return [(positions[k], shrunk[k]) for k in self._rhythm.choose(candidates, at)]
 
     def _measure(self, trace: SlopeTrace, slope: Floats, noise: Floats, numbers: Indices) -> Beats:
         """Return the rows of some of the upstrokes."""
-        positions, signs = np.array(self._upstrokes).T
+        positions, signs, shrunk = np.array(self._upstrokes).T
         index = positions - trace.start
         spacing = np.diff(index, prepend=index[0] - 2 * _LONGEST, append=index[-1] + 2 * _LONGEST)
         since, until = spacing[numbers], spacing[numbers + 1]
@@ -119,7 +138,9 @@ class PulseFinder:
         shapely = _shapely(beats, height, np.minimum(since, until) / TRACE_HZ)
         beats["quality"] = beats["ppg_quality"] = np.minimum(alike * shapely, clear)
         beats["fault"] = np.where(clear < 1, Fault.NOISE, Fault.MOVEMENT)
-        return beats[np.isfinite(beats["time_s"])]
+        in_step = np.abs(np.log(since / spacing[np.maximum(numbers - 1, 0)])) < np.log(_IN_STEP)
+        credible = (shrunk[numbers] == 0) | (in_step & (beats["quality"] >= _CREDIBLE))
+        return beats[np.isfinite(beats["time_s"]) & credible]
 
 
 def upright_votes(slope: Floats, noise: Floats, ends: Indices) -> tuple[Floats, Floats]:
@@ -144,6 +165,10 @@ def upright_votes(slope: Floats, noise: Floats, ends: Indices) -> tuple[Floats, 
     return _skew(rise) + _skew(level), ramp(ratio(spread, noise[ends // TICK - 1]), 2.0, 4.0)
 
 
+def _upright(slope: Floats, sign: int) -> Floats:
+    return slope if sign > 0 else -slope
+
+
 def _skew(rows: Floats) -> Floats:
     square = rows * rows
     return np.clip(ratio((square * rows).mean(axis=1), square.mean(axis=1) ** 1.5), -1.5, 1.5)
@@ -151,7 +176,7 @@ def _skew(rows: Floats) -> Floats:
 
 def noise_level(trace: SlopeTrace) -> Floats:
     """Return for each tick the scatter that noise gives the slope, judged from 15 to 35 Hz."""
-    fast = np.abs(np.diff(trace.slope, 2, prepend=0.0, append=0.0))
+    fast = np.abs(np.convolve(trace.slope, [1.0, -2.0, 1.0], "same"))
     return _WHITE * trailing(fast.reshape(-1, TICK).mean(axis=1), 5, np.add) / 5
 
 
@@ -177,7 +202,10 @@ def _likeness(slope: Floats, index: Indices, numbers: Indices) -> Floats:
     product = (shapes[others] * shapes[numbers, None]).sum(axis=2)
     sizes = energy[others], energy[numbers, None]
     # Between the correlation, which ignores size, and a measure that size counts in fully.
-    scale = 0.8 * np.sqrt(sizes[0] * sizes[1]) + 0.1 * (sizes[0] + sizes[1])
+    # A size between those of the pulses to each side is part of a trend, and does not count.
+    before, after = (sizes[0][:, -2:] - sizes[1]).T
+    weight = np.where(known[:, -2:].all(axis=1) & (before * after < 0), 0.0, 0.2)[:, None]
+    scale = (1 - weight) * np.sqrt(sizes[0] * sizes[1]) + weight * (sizes[0] + sizes[1]) / 2
     ranked = np.sort(np.where(known, ratio(product, scale), 0.0), axis=1)
     count = known.sum(axis=1)
     return np.select([count > 2, count > 0], [ranked[:, -2], ranked[:, -1]], _ALONE)

@@ -15,6 +15,7 @@ from pulsebench.models.signal.beats import (
     blank_beats,
 )
 from pulsebench.models.signal.channel import rails_of
+from pulsebench.models.signal.drift import baseline_drift, without_drift
 from pulsebench.models.signal.faults import FaultLog
 from pulsebench.models.signal.inputs import Floats, Indices, Signals, SignalSettings
 from pulsebench.models.signal.measures import (
@@ -152,7 +153,7 @@ def _measure_edited(pulses: Beats, signals: Signals, settings: SignalSettings) -
             inverted = bool(
                 upright_votes(slope, noise_level(trace), np.arange(500, 2001, 250))[0].sum() < 0
             )
-        slope = -slope if inverted else slope
+        slope = without_drift(slope, baseline_drift(trace)) * (-1 if inverted else 1)
         index = round(rises_s[number] * TRACE_HZ) - trace.start
         if np.isnan(row["ppg_quality"][0]):
             _complete(row, trace, slope, index, spacing[number : number + 2])

@@ -12,7 +12,7 @@ import numpy as np
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Indices
 from pulsebench.models.signal.kernels import trailing
-from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace, tick_maxima
+from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace
 
 #: A candidate is weighed against those that follow within this many samples.
 LOOKAHEAD = 225
@@ -53,17 +53,16 @@ class Manner:
     late_cost: float
 
 
-def usual_height(trace: SlopeTrace, values: Floats, index: Indices) -> Floats:
+def usual_height(trace: SlopeTrace, tops: Floats, index: Indices) -> Floats:
     """Return how high the beats near each index reach, unmoved by a pause or by one artefact.
 
     Parameters
     ----------
-    values
-        One for each sample of the trace, such as its envelope.
+    tops
+        The highest value in each tick of the trace, such as that of its envelope.
     index
-        Into ``values``, shape (candidates,).
+        Into ``trace.slope``, shape (candidates,).
     """
-    tops = tick_maxima(values)
     first, last = ((position - trace.start) // TICK for position in trace.recorded)
     ticks = index // TICK + 2
     newest = np.minimum(np.maximum(ticks, first + WARM_UP // TICK - 3), last)
@@ -164,8 +163,9 @@ class Rhythm:
         self._intervals.append(interval)
         middle = len(self._intervals) // 2
         if middle:
-            self._expected = expected = sorted(self._intervals)[middle]
-            scatter = sorted([abs(each - expected) for each in self._intervals])[middle]
+            ordered = sorted(self._intervals)
+            self._expected = expected = ordered[middle]
+            scatter = sorted([abs(each - expected) for each in ordered])[middle]
             # An irregular rhythm says little about when the next beat is due.
             self._trust = max(1 - 3 * scatter / expected, 0.4)
             # The second wave comes later in a slow rhythm, and sooner in a fast one.

@@ -8,6 +8,7 @@ value depends only on raw samples nearby, which is why chunking cannot change a 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -77,6 +78,16 @@ class SlopeTrace:
         """The position after the last sample."""
         return self.start + len(self.slope)
 
+    @cached_property
+    def steepest(self) -> Floats:
+        """For each tick, the steepest slope, up or down."""
+        return tick_maxima(np.abs(self.slope))
+
+    @cached_property
+    def steepest_lately(self) -> Floats:
+        """For each tick, the steepest slope of the `BEAT_TICKS` that end with it."""
+        return trailing(self.steepest, BEAT_TICKS, np.maximum)
+
     def swing(self, ticks: int) -> Floats:
         """Return the raw range over each tick and those before it; NaN if all are missing."""
         return trailing(self.high, ticks, np.fmax) - trailing(self.low, ticks, np.fmin)
@@ -142,9 +153,14 @@ def _cut(raw: Floats, first: int, stop: int) -> Floats:
 
 def _fade(change: Floats, holes: Mask, reach: int) -> Floats:
     """Fade the signal out towards gaps: hum that stopped dead would leave a step like a QRS."""
-    near = np.cumsum(np.pad(holes, (reach + 1, reach)))
-    share = np.maximum(1 - (near[2 * reach + 1 :] - near[: len(holes)]) / reach, 0.0)
-    return np.where(holes, 0.0, change * share * share * (3 - 2 * share))
+    padded = np.pad(holes, reach)
+    touched = np.flatnonzero(~_run_starts(~padded, 2 * reach + 1) & ~holes)
+    places = np.flatnonzero(holes)
+    near = np.searchsorted(places, touched + reach + 1) - np.searchsorted(places, touched - reach)
+    share = np.maximum(1 - near / reach, 0.0)
+    faded = np.where(holes, 0.0, change)
+    faded[touched] = change[touched] * share * share * (3 - 2 * share)
+    return faded
 
 
 def _resample(values: Floats, first: int, rate_hz: float, places: Floats) -> Floats:

@@ -11,6 +11,8 @@ import sys
 import threading
 import time
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +27,8 @@ from pulsebench.models.signal.faults import crosses
 from pulsebench.models.signal.inputs import Signals, SignalSettings
 from pulsebench.models.signal.measures import stack
 from pulsebench.models.signal.quality import assess_windows
-from tests.models.signal import recordings
+from tests.models.signal import manoeuvres, recordings
+from tests.models.signal.manoeuvres import Manoeuvre
 from tests.models.signal.recordings import Score, known, match, monitor, names
 
 BOTH = ("ecg", "ppg")
@@ -166,6 +169,30 @@ def delays(data):
     return True
 
 
+def strain(data):
+    print("Manoeuvres imposed on resting recordings: beats and 10 s windows answered")
+    rests = [
+        rest
+        for folder in ("capnobase", "mimic1")
+        for name in names(data / folder)[:: 1 if folder == "capnobase" else 3]
+        if (rest := manoeuvres.resting(monitor(data, folder, name)))
+    ]
+    kinds = {
+        f"Valsalva to {height:.0%}": partial(Manoeuvre.random, height)
+        for height in (0.5, 0.3, 0.2, 0.1, 0.05)
+    }
+    kinds |= {name: partial(replace, each) for name, each in manoeuvres.OTHERS.items()}
+    met = []
+    for kind, make in kinds.items():
+        shares = []
+        for needs in (BOTH, ("ppg",)):
+            results = [make(seed=k).answered(*rest, needs) for k, rest in enumerate(rests)]
+            shares += [100 * np.concatenate(each).mean() for each in zip(*results, strict=True)]
+        text = "{:.0f}% and {:.0f}%; on PPG alone {:.0f}% and {:.0f}%".format(*shares)
+        met.append(verdict(f"{kind}, {len(rests)} recordings: {text}", min(shares) >= 75))
+    return all(met)
+
+
 def at_1000_hz(data, name):
     signals = monitor(data, "capnobase", name)
     waves = (resample_poly(values, 10, 3, padtype="line") for values in (signals.ecg, signals.ppg))
@@ -248,7 +275,7 @@ def live(data):
 
 PARTS = {
     part.__name__: part
-    for part in (r_peaks, pulses, artefacts, monitors, delays, decimation, scale, live)
+    for part in (r_peaks, pulses, artefacts, monitors, delays, strain, decimation, scale, live)
 }
 
 
