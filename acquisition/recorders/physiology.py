@@ -4,6 +4,8 @@ It exercises the plumbing and shows nothing about accuracy, since the link from 
 is one that we wrote ourselves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pulsebench.acquisition.stream import Samples
@@ -17,6 +19,24 @@ _BREATH_HZ = 0.24
 #: The height of the pulse in each PPG.
 _PULSE_COUNTS = np.array([[550], [450]])
 _MOVEMENT_EVERY_S, _FIRST_MOVEMENT_S, _MOVEMENT_S = 110.0, 85.0, 2.5
+#: A Valsalva manoeuvre: the seconds since the strain began, and at each the change of SBP in mmHg,
+#: the change of heart rate a minute, the pulse's share of its height, and the veins' filling.
+_VALSALVA = np.array(
+    [
+        (0, 0, 0, 1.0, 0.0),
+        (2, 15, -3, 0.7, 0.3),
+        (7, -30, 18, 0.2, 1.0),
+        (15, -20, 32, 0.2, 1.0),
+        (16.5, -35, 34, 0.3, 0.6),
+        (19, 20, 15, 1.2, 0.1),
+        (21, 30, -12, 1.3, 0.0),
+        (35, 0, 0, 1.0, 0.0),
+    ]
+).T
+#: The seconds that a manoeuvre takes, with its recovery.
+VALSALVA_S = int(_VALSALVA[0, -1])
+#: Full veins dim the light by this much.
+_FILLING_COUNTS = 1100
 #: P, Q, R, S and T: seconds from the R peak, height in mV, width in seconds.
 _ECG_WAVES = np.array(
     [
@@ -29,8 +49,23 @@ _ECG_WAVES = np.array(
 ).T[:, :, None]
 
 
+class _Strain(NamedTuple):
+    """The columns of `_VALSALVA` at some times."""
+
+    sbp_mmhg: Samples
+    bpm: Samples
+    height: Samples
+    filling: Samples
+
+
 class Volunteer:
     """Gives 12-bit counts at 1000 Hz; the same ones for a seed, however they are asked for.
+
+    Parameters
+    ----------
+    valsalva_every_s
+        The volunteer strains for 15 s at each multiple of this, which is at least `VALSALVA_S`;
+        0 for never.
 
     Attributes
     ----------
@@ -38,7 +73,15 @@ class Volunteer:
         The R peaks of the last few seconds made.
     """
 
-    def __init__(self, seed: int = 0, *, mains_hz: float = 50.0, moves: bool = True) -> None:
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        mains_hz: float = 50.0,
+        moves: bool = True,
+        valsalva_every_s: float = 0.0,
+    ) -> None:
+        self._valsalva_every_s = valsalva_every_s
         self._random = np.random.default_rng(seed)
         self._mains_hz = mains_hz
         self._moves = moves
@@ -50,7 +93,7 @@ class Volunteer:
 
     def pressure(self, time_s: float) -> tuple[float, float]:
         """Return the true SBP and DBP in mmHg."""
-        change = _pressure_change(time_s)
+        change = _pressure_change(time_s) + float(self._strain(time_s).sbp_mmhg)
         return self._resting_sbp + change, 0.63 * self._resting_sbp + 0.55 * change
 
     def generate(self, count: int) -> Samples:
@@ -67,19 +110,22 @@ class Volunteer:
         self._plan_beats(time_s[0] - 2.0, time_s[-1] + 0.3)
         waves = np.zeros((3, RATE_HZ))
         for r_s in self.r_times_s:
-            change = _pressure_change(r_s)
+            strain = self._strain(r_s)
+            change = _pressure_change(r_s) + float(strain.sbp_mmhg)
             centre, height, width = _ECG_WAVES
             waves[0] += (height * _bell(time_s - r_s - centre, width)).sum(axis=0)
             foot_delay_s, velocity_m_per_s = 0.205 - 0.0014 * change, 7.5 + 0.08 * change
             since_foot_s = time_s - r_s - foot_delay_s
             transit_s = SENSOR_DISTANCE_M / velocity_m_per_s
-            waves[1:] += _pulse(np.stack([since_foot_s, since_foot_s - transit_s]), change)
+            pulse = _pulse(np.stack([since_foot_s, since_foot_s - transit_s]), change)
+            waves[1:] += strain.height * pulse
         breath = np.sin(2 * np.pi * _BREATH_HZ * time_s)
         hum = np.sin(2 * np.pi * self._mains_hz * time_s)
         shake = self._shake(time_s)
         ecg = 1800 + COUNTS_PER_MILLIVOLT * waves[0] + 45 * breath + 22 * hum + 90 * shake
         pulses = waves[1:] * _PULSE_COUNTS * (1 + 0.04 * breath)
         ppg = 3000 + pulses + 20 * breath + 1.5 * hum
+        ppg -= _FILLING_COUNTS * self._strain(time_s).filling
         counts = np.vstack([ecg, ppg + 325 * shake]).T
         counts += self._random.normal(0, [5, 1, 1], counts.shape)
         return np.clip(np.round(counts), 0, FULL_SCALE)
@@ -88,8 +134,13 @@ class Volunteer:
         while (last := self.r_times_s[-1]) < until_s:
             bpm = self._resting_bpm + 0.35 * _pressure_change(last)
             bpm += 2.2 * np.sin(2 * np.pi * _BREATH_HZ * last) + self._random.normal(0, 0.5)
-            self.r_times_s.append(last + 60 / bpm)
+            self.r_times_s.append(last + 60 / (bpm + float(self._strain(last).bpm)))
         self.r_times_s = [r_s for r_s in self.r_times_s if r_s > from_s]
+
+    def _strain(self, time_s: Samples | float) -> _Strain:
+        every_s = self._valsalva_every_s
+        since_s = np.where(time_s < every_s, 0, time_s % every_s) if every_s else np.zeros(())
+        return _Strain(*(np.interp(since_s, _VALSALVA[0], course) for course in _VALSALVA[1:]))
 
     def _shake(self, time_s: Samples) -> Samples:
         phase = (time_s - _FIRST_MOVEMENT_S) % _MOVEMENT_EVERY_S / _MOVEMENT_S

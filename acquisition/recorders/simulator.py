@@ -9,7 +9,13 @@ from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
 
 #: Each option's default, lowest and highest value.
-_OPTIONS = {"ppgs": (1, 1, 2), "seed": (0, 0, 2**31), "mains": (50, 50, 60), "ahead": (0, 0, 3600)}
+_OPTIONS = {
+    "ppgs": (1, 1, 2),
+    "seed": (0, 0, 2**31),
+    "mains": (50, 50, 60),
+    "ahead": (0, 0, 3600),
+    "valsalva": (0, physiology.VALSALVA_S, 3600),
+}
 
 
 class Simulator(PacedRecorder):
@@ -19,6 +25,7 @@ class Simulator(PacedRecorder):
     ----------
     spec
         Such as ``simulator?ppgs=2&seed=7&mains=60&ahead=30``; ``ahead`` seconds come at once.
+        With ``valsalva=60`` the volunteer does that manoeuvre every 60 s.
     speed, with_cuff
         The seconds of signal that come in each second, and whether it takes readings too.
     """
@@ -43,7 +50,9 @@ class Simulator(PacedRecorder):
     def rewind(self) -> None:
         super().rewind()
         self._volunteer = physiology.Volunteer(
-            self._options["seed"], mains_hz=self._options["mains"]
+            self._options["seed"],
+            mains_hz=self._options["mains"],
+            valsalva_every_s=self._options["valsalva"],
         )
         if self.cuff:
             self.cuff.rewind()
