@@ -7,6 +7,7 @@ rather than one offset. Both times are in seconds from the first sample.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 _ANCHOR_EVERY_S = 10.0
 _LEAST_DRIFT_SPAN_S = 120.0
@@ -20,8 +21,11 @@ class ClockMap:
 
     def to_signal(self, elapsed_s: float) -> float:
         """Return the signal time at which the host's clock read ``elapsed_s``."""
-        lead = self._signal_s - self._elapsed_s
-        return elapsed_s + float(np.interp(elapsed_s, self._elapsed_s, lead))
+        return float(self.all_to_signal(np.array(elapsed_s)))
+
+    def all_to_signal(self, elapsed_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return `to_signal` of each of some times."""
+        return elapsed_s + np.interp(elapsed_s, self._elapsed_s, self._signal_s - self._elapsed_s)
 
     def to_elapsed(self, signal_s: float) -> float:
         """Return what the host's clock read at a signal time."""

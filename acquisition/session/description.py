@@ -8,16 +8,29 @@ from typing import Any
 
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import Subject
-from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.acquisition.stream import Channel, PressureKind, PressureSensor, Role, StreamInfo
 
 #: What turning a damaged row into a value can raise.
 UNREADABLE = (AttributeError, ImpossibleValueError, LookupError, TypeError, ValueError)
 
 
+def parse_sensor(fields: dict[str, Any] | None) -> PressureSensor | None:
+    """Return a stored pressure sensor, or raise one of `UNREADABLE`."""
+    return PressureSensor(**{**fields, "kind": PressureKind(fields["kind"])}) if fields else None
+
+
+def parse_stream(fields: dict[str, Any]) -> StreamInfo:
+    """Return a stored description of a stream, or raise one of `UNREADABLE`."""
+    channels = tuple(
+        Channel(**{**c, "role": Role(c["role"]), "sensor": parse_sensor(c.get("sensor"))})
+        for c in fields["channels"]
+    )
+    return StreamInfo(**{**fields, "channels": channels})
+
+
 def _stream(fields: dict[str, Any]) -> StreamInfo:
-    channels = tuple(Channel(**{**c, "role": Role(c["role"])}) for c in fields["channels"])
-    info = StreamInfo(**{**fields, "channels": channels})
-    if not (channels and 0 < info.rate_hz < math.inf):
+    info = parse_stream(fields)
+    if not (info.channels and 0 < info.rate_hz < math.inf):
         raise ValueError("A stream has channels and a rate.")
     return info
 

@@ -17,6 +17,7 @@ import numpy as np
 from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.database import Database
 from pulsebench.acquisition.session.samples import SampleStore
+from pulsebench.acquisition.session.schema import table_of
 from pulsebench.acquisition.stream import Samples
 
 _FACTOR = 16
@@ -42,11 +43,12 @@ class Envelope:
 
 
 class EnvelopeCache:
-    """Keeps and reads the tiles of one session."""
+    """Keeps and reads the tiles of one source."""
 
     def __init__(self, database: Database, samples: SampleStore) -> None:
         self._database = database
         self._samples = samples
+        self._table = table_of("overview", samples.source)
         self._unwritable = False
         self._tile = lru_cache(_TILES_KEPT)(self._read_tile)
 
@@ -84,13 +86,14 @@ class EnvelopeCache:
     def _store_level(self, level: int, final: bool) -> None:
         count, span = self._samples.count, _TILE_BINS * _FACTOR**level
         ((tile,),) = self._database.query(
-            "SELECT coalesce(max(tile) + 1, 0) FROM overview WHERE level = ?", (level,)
+            f"SELECT coalesce(max(tile) + 1, 0) FROM {self._table} WHERE level = ?", (level,)
         )
         end = -(-count // span) if final else count // span
         while tile < end and (tile := self._samples.next_stored(tile * span) // span) < end:
             data = self._build(level, tile, count).astype("<f4").tobytes()
             self._database.write(
-                "INSERT OR REPLACE INTO overview VALUES (?, ?, ?), (?, ?, ?)",
+                f"INSERT OR REPLACE INTO {self._table} (level, tile, data) "
+                "VALUES (?, ?, ?), (?, ?, ?)",
                 (level, tile, data, -level, tile, _checksum(level, tile, data)),
             )
             tile += 1
@@ -114,7 +117,7 @@ class EnvelopeCache:
         with suppress(DamagedSessionError):
             rows = dict(
                 self._database.query(
-                    "SELECT level, CAST(data AS BLOB) FROM overview "
+                    f"SELECT level, CAST(data AS BLOB) FROM {self._table} "
                     "WHERE level IN (?1, -?1) AND tile = ?2",
                     (level, tile),
                 )

@@ -1,12 +1,15 @@
 """Raw samples in a session: checksummed chunks, each in the narrowest exact type.
 
-A chunk's checksum covers its data alone. Its count and type are checked against the data's length,
-and its start against its neighbours: chunks and gaps follow each other with nothing between them.
+In the first source, a chunk's checksum covers its data alone. Its count and type are checked
+against the data's length, and its start against its neighbours: chunks and gaps follow each other
+with nothing between them. In a further source the checksum covers all of these too.
 """
 
+import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 from pulsebench.acquisition.runs import SampleSpan, merged, uncovered
 from pulsebench.acquisition.session.database import Database
+from pulsebench.acquisition.session.schema import FIRST_SOURCE, table_of
 from pulsebench.acquisition.stream import Samples
 
 #: Consecutive samples in their stored type, with the index of the first.
@@ -24,6 +28,8 @@ CHUNK_SAMPLES = 8192
 _DTYPES = ("<i2", "<i4", "<f4", "<f8")
 _STORED_DTYPES = {name.encode(): np.dtype(name) for name in _DTYPES}
 _CHECKED_AT_ONCE = 16 * CHUNK_SAMPLES
+_ADD_CHUNK = "INSERT INTO chunks (start, count, dtype, crc, data) VALUES (?, ?, ?, ?, ?)"
+_ADD_GAP = "INSERT OR IGNORE INTO gaps (start, stop, reason) VALUES (?, ?, ?)"
 _GAPS = """
 SELECT start, stop, CAST(reason AS TEXT) FROM gaps
 WHERE start >= coalesce((SELECT max(start) FROM gaps WHERE start <= ?1), 0) AND start < ?2
@@ -46,7 +52,12 @@ _CHUNKS_IN_REACH = _CHUNKS.format("-1", "?2 + ?3")
 
 
 class SampleStore:
-    """Appends and reads the samples of one session.
+    """Appends and reads the samples of one source.
+
+    Parameters
+    ----------
+    source, seed
+        The number of a further source, and what its checksums start from.
 
     Attributes
     ----------
@@ -54,7 +65,15 @@ class SampleStore:
         Damaged spans that read as gaps instead of raising an error.
     """
 
-    def __init__(self, database: Database, channel_count: int, rate_hz: float) -> None:
+    def __init__(
+        self,
+        database: Database,
+        channel_count: int,
+        rate_hz: float,
+        source: int = FIRST_SOURCE,
+        seed: int | None = None,
+    ) -> None:
+        self.source, self._seed = source, seed
         self._database = database
         self.channel_count = channel_count
         self._rate_hz = rate_hz
@@ -84,9 +103,9 @@ class SampleStore:
         was then raises an error.
         """
         with suppress(DamagedSessionError):
-            return self._database.query(_GAPS.format(_HOLDS_NO_SAMPLES), (start, stop))
+            return self._query(_GAPS.format(_HOLDS_NO_SAMPLES), (start, stop))
         # Where the chunks cannot be asked, the gaps are taken at their word.
-        return self._database.query(_GAPS.format(""), (start, stop))
+        return self._query(_GAPS.format(""), (start, stop))
 
     def stretches(self) -> list[SampleSpan]:
         """Return the spans between the gaps."""
@@ -111,20 +130,23 @@ class SampleStore:
             end = self.count
             if start < end:
                 raise SessionError(f"Sample {start} is stored already and never changes.")
-            # Recovery stores its gaps beforehand, each with its own reason.
-            if start > end and not self._database.query(
-                "SELECT 1 FROM gaps WHERE start = ?", (end,)
-            ):
-                self._database.write(
-                    "INSERT INTO gaps VALUES (?, ?, ?)", (end, int(start), gap_reason)
-                )
+            if start > end:
+                self.add_gap(end, int(start), gap_reason)
             for first in range(0, len(samples), CHUNK_SAMPLES):
                 chunk = samples[first : first + CHUNK_SAMPLES]
                 dtype, data = _encode(chunk)
+                place = int(start) + first, len(chunk)
+                crc = zlib.crc32(data, chunk_seed(self._seed, *place, dtype.encode()))
                 self._database.write(
-                    "INSERT INTO chunks VALUES (?, ?, ?, ?, ?)",
-                    (int(start) + first, len(chunk), dtype, zlib.crc32(data), data),
+                    _for_source(_ADD_CHUNK, self.source), (*place, dtype, crc, data)
                 )
+
+    def add_gap(self, start: int, stop: int, reason: str) -> None:
+        """Store a gap from sample ``start`` up to ``stop``, unless one starts there already.
+
+        Recovery stores its gaps before the samples that follow, each with its own reason.
+        """
+        self._database.write(_for_source(_ADD_GAP, self.source), (start, stop, reason))
 
     def read(self, start: int, stop: int) -> Samples:
         """Return instants ``start`` to ``stop``, clipped to the recording, with NaN in gaps."""
@@ -134,9 +156,10 @@ class SampleStore:
             chunks, damaged = self._chunks(*span)
             if damaged:
                 first_s, last_s = (index / self._rate_hz for index in damaged[0])
+                whose = "" if self.source == FIRST_SOURCE else f" of source {self.source}"
                 raise DamagedSessionError(
                     self._database.path,
-                    f"the samples from {first_s:.3f} to {last_s:.3f} s "
+                    f"the samples{whose} from {first_s:.3f} to {last_s:.3f} s "
                     "are missing or fail their checksum",
                 )
             for first, chunk in chunks:
@@ -180,7 +203,7 @@ class SampleStore:
             return [], []
 
         def fetch(sql: str) -> tuple[list[_Stretch], list[SampleSpan]]:
-            sound = self._join_sound(self._database.query(sql, (start, stop, CHUNK_SAMPLES)), gaps)
+            sound = self._join_sound(self._query(sql, (start, stop, CHUNK_SAMPLES)), gaps)
             held = [(first, first + len(samples)) for first, samples in sound]
             return sound, uncovered((start, stop), [*held, *gaps])
 
@@ -202,7 +225,9 @@ class SampleStore:
             placed = (
                 follows or stop in before_gaps or (place < len(rows) and rows[place][0] == stop)
             )
-            if data and placed and sound_channels(count, dtype, crc, data) == self.channel_count:
+            seed = chunk_seed(self._seed, first, count, dtype)
+            channels = data and placed and sound_channels(count, dtype, crc, data, seed)
+            if channels and channels == self.channel_count:
                 if first != run_stop or dtype != runs[-1][1]:
                     runs.append((first, dtype, []))
                 runs[-1][2].append(data)
@@ -214,21 +239,45 @@ class SampleStore:
         ]
 
     def _places(self, clause: str, *values: int) -> list[tuple[int, int]]:
-        return self._database.query(
+        return self._query(
             f"SELECT start, CAST(coalesce(count, 0) AS INTEGER) FROM chunks {clause}", values
         )
 
+    def _query(self, sql: str, values: Sequence[int]) -> list[Any]:
+        return self._database.query(_for_source(sql, self.source), values)
 
-def sound_channels(count: int, dtype: bytes, crc: int, data: bytes) -> int:
+
+@cache
+def _for_source(sql: str, source: int) -> str:
+    """Turn a statement about the first source's tables into one about any source's."""
+    return re.sub(r"\b(chunks|gaps)\b", lambda name: table_of(name[0], source), sql)
+
+
+def chunk_seed(source_seed: int | None, start: int, count: int, dtype: bytes | None) -> int:
+    """Return what a chunk's checksum starts from; 0 in the first source, which has no seed.
+
+    Parameters
+    ----------
+    start, count, dtype
+        The columns of its row.
+    """
+    if source_seed is None:
+        return 0
+    return zlib.crc32(f"{start} {count} ".encode() + (dtype or b""), source_seed)
+
+
+def sound_channels(count: int, dtype: bytes, crc: int, data: bytes, seed: int = 0) -> int:
     """Return how many channels a chunk holds, or 0 if its fields disagree.
 
     Parameters
     ----------
     count, dtype, crc, data
         The columns of its row.
+    seed
+        From `chunk_seed`.
     """
     kind = _STORED_DTYPES.get(dtype)
-    if kind is None or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data) != crc:
+    if kind is None or not 0 < count <= CHUNK_SAMPLES or zlib.crc32(data, seed) != crc:
         return 0
     channels, rest = divmod(len(data), count * kind.itemsize)
     return 0 if rest else channels

@@ -1,16 +1,21 @@
 """The tables of a session file, and how to tell one from any other file."""
 
 import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 
 from pulsebench.acquisition.errors import DamagedSessionError, SessionError
 
 SUFFIX = ".pulse"
 FORMAT_VERSION = 2
-#: A session keeps this format, which older versions can open, until an edit needs a later one.
+#: A session keeps this format, which older versions can open, until it needs a later one.
 FIRST_FORMAT = 1
 #: The format that a kind of edit needs, where a reader that passed over it would be misled.
-FORMAT_OF_EDIT = {"added_reading": 2, "event": 2}
+FORMAT_OF_EDIT = {"added_reading": 2, "event": 2, "source": 2, "calibration": 2}
+#: The format that a further source, or a channel with a pressure sensor, needs.
+FORMAT_OF_SOURCES = 2
+#: The number of the source whose time is the session's.
+FIRST_SOURCE = 1
 APPLICATION_ID = int.from_bytes(b"PULS")
 
 _TABLES = """
@@ -41,16 +46,47 @@ CREATE TABLE result_parts (
 CREATE INDEX result_parts_by_time ON result_parts (result, name, last_s, first_s);
 """
 _APPEND_ONLY = ("chunks", "gaps", "clock", "readings", "events", "edits")
+_RECORD_COLUMNS = """(
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, source INTEGER NOT NULL,
+    crc INTEGER NOT NULL, data BLOB NOT NULL)"""
+
+
+def table_of(name: str, source: int) -> str:
+    """Return the name of a source's ``chunks``, ``gaps``, ``overview`` or ``records``."""
+    return name if source == FIRST_SOURCE else f"{name}_{source}"
+
+
+def source_tables(number: int) -> list[str]:
+    """Return the statements that make the tables of a further source.
+
+    Each row names its source, since recovery finds rows without the tables that hold them.
+    """
+    source = f"source INTEGER NOT NULL DEFAULT {number}"
+    return [
+        f"CREATE TABLE IF NOT EXISTS sources {_RECORD_COLUMNS}",
+        f"CREATE TABLE records_{number} {_RECORD_COLUMNS}",
+        f"CREATE TABLE chunks_{number} (start INTEGER PRIMARY KEY, {source}, "
+        "count INTEGER NOT NULL, dtype TEXT NOT NULL, crc INTEGER NOT NULL, data BLOB NOT NULL)",
+        f"CREATE TABLE gaps_{number} (start INTEGER PRIMARY KEY, stop INTEGER NOT NULL, "
+        f"reason TEXT NOT NULL, {source})",
+        f"CREATE TABLE overview_{number} (level INTEGER NOT NULL, tile INTEGER NOT NULL, "
+        f"data BLOB NOT NULL, {source}, PRIMARY KEY (level, tile))",
+        *_triggers(["sources", *(table_of(t, number) for t in ("records", "chunks", "gaps"))]),
+    ]
+
+
+def _triggers(tables: Sequence[str]) -> list[str]:
+    return [
+        f"CREATE TRIGGER IF NOT EXISTS {table}_no_{verb.lower()} BEFORE {verb} ON {table} "
+        f"BEGIN SELECT RAISE(ABORT, 'recorded {table} never change'); END;"
+        for table in tables
+        for verb in ("UPDATE", "DELETE")
+    ]
 
 
 def create_tables(connection: sqlite3.Connection) -> None:
     """Make an empty session. Triggers refuse any change to what was recorded."""
-    triggers = "".join(
-        f"CREATE TRIGGER {table}_no_{verb.lower()} BEFORE {verb} ON {table} "
-        f"BEGIN SELECT RAISE(ABORT, 'recorded {table} never change'); END;\n"
-        for table in _APPEND_ONLY
-        for verb in ("UPDATE", "DELETE")
-    )
+    triggers = "\n".join(_triggers(_APPEND_ONLY))
     connection.executescript(
         f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; "
         f"PRAGMA user_version = {FIRST_FORMAT}; {_TABLES} {triggers} COMMIT;"

@@ -3,7 +3,7 @@
 import json
 import math
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, astuple, dataclass, replace
 from datetime import datetime, timedelta
@@ -16,20 +16,23 @@ from pulsebench.acquisition.records import (
     CuffReading,
     Event,
     EventKind,
-    Gap,
     ReadingSource,
     Subject,
 )
-from pulsebench.acquisition.runs import SampleSpan
 from pulsebench.acquisition.session.clockmap import ClockMap
 from pulsebench.acquisition.session.database import Database, create_file, refuse_existing
 from pulsebench.acquisition.session.description import UNREADABLE, parse_description
+from pulsebench.acquisition.session.further_source import (
+    FurtherSource,
+    SourceDescription,
+    stored_descriptions,
+)
 from pulsebench.acquisition.session.lock import WriteLock
-from pulsebench.acquisition.session.overview import Envelope, EnvelopeCache
 from pulsebench.acquisition.session.results import ResultStore
 from pulsebench.acquisition.session.samples import SampleStore
-from pulsebench.acquisition.session.schema import FORMAT_OF_EDIT
-from pulsebench.acquisition.stream import Samples, StreamInfo
+from pulsebench.acquisition.session.schema import FIRST_SOURCE, FORMAT_OF_EDIT, FORMAT_OF_SOURCES
+from pulsebench.acquisition.session.stored_source import StoredSource
+from pulsebench.acquisition.stream import StreamInfo
 
 #: No time or pressure is this large (in seconds, 300 years); a flipped exponent is.
 _LARGEST_VALUE = 1e10
@@ -45,11 +48,12 @@ class JournalEntry:
     body: dict[str, Any]
 
 
-class Session:
+class Session(StoredSource):
     """A ``.pulse`` file. Get one from `create` or `open`, and close it; threads may share it.
 
     Every write is durable when its call, or the `transaction` around it, returns. Samples,
     readings and events can be added but never changed: corrections go to the journal.
+    Its `info`, samples and gaps are those of its first source, whose time is the session's.
 
     Attributes
     ----------
@@ -66,8 +70,9 @@ class Session:
             undo.callback(self._database.close)
             self._read_description()
             self._closers = undo.pop_all()
-        self._samples = SampleStore(self._database, len(self.info.channels), self.info.rate_hz)
-        self._overview = EnvelopeCache(self._database, self._samples)
+        samples = SampleStore(self._database, len(self.info.channels), self.info.rate_hz)
+        super().__init__(self._database, self.info, samples)
+        self._further: dict[tuple[int, bytes], FurtherSource] = {}
         self.results = ResultStore(self._database)
 
     @classmethod
@@ -89,7 +94,7 @@ class Session:
             Anything else to store with it, in a form that JSON can hold.
         """
         meta = {
-            "stream": asdict(info),
+            "stream": {**asdict(info), "channels": [c.fields() for c in info.channels]},
             "subject": asdict(subject),
             "started_at": started_at.isoformat() if started_at else None,
             "details": dict(details or {}),
@@ -99,6 +104,8 @@ class Session:
             marks = ", ".join(["(?, ?)"] * len(meta))
             values = [cell for key, value in meta.items() for cell in (key, json.dumps(value))]
             connection.execute(f"INSERT INTO meta VALUES {marks}", values)
+            if any(channel.sensor for channel in info.channels):
+                connection.execute(f"PRAGMA user_version = {FORMAT_OF_SOURCES}")
 
         refuse_existing(path)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -148,67 +155,15 @@ class Session:
         """False while it is recorded, and for good if the recording was interrupted."""
         return bool(self._database.query("SELECT 1 FROM meta WHERE key = 'finished'"))
 
-    @property
-    def sample_count(self) -> int:
-        """Instants from the start to the end, gaps included."""
-        return self._samples.count
-
-    @property
-    def duration_s(self) -> float:
-        """The length in signal time."""
-        return self.sample_count / self.info.rate_hz
-
-    def read(self, start: int, stop: int) -> Samples:
-        """Return instants ``start`` to ``stop``, clipped to the recording, with NaN in gaps."""
-        return self._samples.read(start, stop)
-
-    def stretches(self) -> list[tuple[int, int]]:
-        """Return the start and stop of the spans between the gaps."""
-        return self._samples.stretches()
-
-    def damaged_spans(self, progress: Callable[[float], None]) -> list[SampleSpan]:
-        """Return the spans that `read` refuses, reporting the share checked on the way."""
-        return self._samples.damaged_spans(progress)
-
-    def skip_damaged(self, spans: Sequence[SampleSpan]) -> None:
-        """Have `read` and `stretches` take these damaged spans for gaps, on a read-only handle."""
-        if self.writable:
-            raise SessionError("Results that pass over damage must not be stored in the session.")
-        self._samples.skipped = list(spans)
-
     def check_table(self, table: str) -> None:
         """Raise `DamagedSessionError` unless the pages of a table are in order."""
         self._database.check_table(table)
 
-    def envelope(self, start: int, stop: int, bins: int) -> Envelope:
-        """Return the extremes of a span in about ``bins`` bins, at a cost that ``bins`` bounds.
-
-        Parameters
-        ----------
-        start, stop
-            Sample indices.
-        """
-        return self._overview.envelope(start, stop, bins)
-
-    def append(self, start: int, samples: Samples, gap_reason: str = "") -> None:
-        """Store samples from index ``start``; any instants skipped become a gap.
-
-        Parameters
-        ----------
-        samples
-            Shape (instants, channels).
-        gap_reason
-            Why any instants before ``start`` were lost.
-        """
-        if self.finished:
-            raise SessionError(f"{self.path} is finished; no samples can be added to it.")
-        with self.transaction():
-            self._samples.append(start, samples, gap_reason)
-            self._overview.store(final=False)
-
     def finish(self) -> None:
         """Note that the recording ended in good order."""
         with self.transaction():
+            for source in self.further_sources():
+                source.finish()
             self._overview.store(final=True)
             self._database.write("INSERT OR IGNORE INTO meta VALUES ('finished', 'true')")
 
@@ -217,7 +172,7 @@ class Session:
         marks = ", ".join("?" * len(row))
         self._database.write(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row)
         if table == "edits":
-            self._raise_format_for(edit_from_row(row).kind)
+            self._raise_format(FORMAT_OF_EDIT.get(edit_from_row(row).kind))
 
     def add_details(self, details: Mapping[str, Any]) -> None:
         """Add to `details`."""
@@ -226,10 +181,35 @@ class Session:
             "UPDATE meta SET value = ? WHERE key = 'details'", (json.dumps(self.details),)
         )
 
-    def gaps(self) -> list[Gap]:
-        """Return the spans in which samples were lost."""
-        rate = self.info.rate_hz
-        return [Gap(start / rate, stop / rate, why) for start, stop, why in self._samples.gaps()]
+    def further_sources(self) -> list[FurtherSource]:
+        """Return the sources after the first, in the order added, even those that are left out."""
+        stored = stored_descriptions(self._database)
+        for key in stored.items():
+            if key not in self._further:
+                self._further.setdefault(key, FurtherSource(self._database, *key))
+        return [self._further[key] for key in stored.items()]
+
+    def source(self, number: int) -> FurtherSource:
+        """Return a further source by its number, which is 2 or more."""
+        found = next((s for s in self.further_sources() if s.number == number), None)
+        if found is None:
+            raise SessionError(f"{self.path} has no further source {number}.")
+        return found
+
+    def add_source(self, description: SourceDescription) -> FurtherSource:
+        """Begin a further source. Add a live recorder before the `SessionWriter` is made.
+
+        A file is added through `Editor.add_source`, which makes one undoable step of it.
+        """
+        number = max((s.number for s in self.further_sources()), default=FIRST_SOURCE) + 1
+        return self.restore_source(number, description.encoded())
+
+    def restore_source(self, number: int, stored_description: bytes) -> FurtherSource:
+        """Begin a further source under a given number."""
+        with self.transaction():
+            FurtherSource.create(self._database, number, stored_description)
+            self._raise_format(FORMAT_OF_SOURCES)
+        return self.source(number)
 
     def readings(self) -> list[CuffReading]:
         """Return the cuff readings as they were taken, before any correction."""
@@ -265,7 +245,7 @@ class Session:
         row = now.isoformat(), kind, json.dumps(body)
         with self.transaction():
             id_ = self._database.write("INSERT INTO edits VALUES (NULL, ?, ?, ?)", row)
-            self._raise_format_for(kind)
+            self._raise_format(FORMAT_OF_EDIT.get(kind))
         return JournalEntry(id_, now, kind, dict(body))
 
     def add_clock_anchor(self, sample: int, elapsed_s: float) -> None:
@@ -296,15 +276,14 @@ class Session:
             return None
         return self.started_at + timedelta(seconds=self.clock.to_elapsed(signal_s))
 
-    def _raise_format_for(self, edit_kind: str) -> None:
-        needed = FORMAT_OF_EDIT.get(edit_kind)
+    def _raise_format(self, needed: int | None) -> None:
         if needed and needed > self._database.query("PRAGMA user_version")[0][0]:
             self._database.write(f"PRAGMA user_version = {needed}")
 
     def _read_description(self) -> None:
         with self._rows("its description", "SELECT * FROM meta") as rows:
             meta = dict(rows)
-            self.info: StreamInfo = parse_description("stream", meta["stream"])
+            self.info = parse_description("stream", meta["stream"])
             self.subject: Subject = parse_description("subject", meta["subject"])
             self.started_at: datetime | None = parse_description("started_at", meta["started_at"])
             self.details: dict[str, Any] = parse_description("details", meta["details"])

@@ -1,7 +1,7 @@
 """Analyses a stored recording in three stages, and repeats only what an edit has touched.
 
-Beats depend on the samples and the overrides. A method's windows depend also on edited marks and
-excluded spans. A model's estimates depend also on the cuff readings.
+Beats depend on the samples, their alignment and the overrides. A method's windows depend also on
+edited marks and excluded spans. A model's estimates depend also on the cuff readings.
 """
 
 import math
@@ -14,12 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.stream import Role, SignalSource
+from pulsebench.app.analysis.aligned import JoinedSignals, analysed_signals
 from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.cache import CachedResult, CacheKey, ResultCache, fingerprint
 from pulsebench.app.analysis.edited_marks import reach_of
 from pulsebench.app.analysis.estimation import Estimation, scored
 from pulsebench.app.analysis.signals import iter_signals, signal_settings, to_details, to_reading
 from pulsebench.app.edits.corrections import Corrections, MarkEdit
+from pulsebench.app.edits.sources import SourceState
 from pulsebench.app.errors import WorkflowError
 from pulsebench.models.blas import one_blas_thread
 from pulsebench.models.estimators.calibration import Calibrator
@@ -57,13 +59,16 @@ class StagedAnalysis:
 
     Parameters
     ----------
+    source
+        A session or a file. The corrections say what a session's further sources add to it.
     samples_digest
         As for `ResultCache`.
     """
 
     def __init__(self, source: SignalSource, samples_digest: str = "") -> None:
         self._source = source
-        self._sample_count = source.sample_count
+        self._duration_s = source.sample_count / source.info.rate_hz
+        self._joined: tuple[tuple[SourceState, ...], SignalSource] = (), source
         self._cache = ResultCache(source, samples_digest)
         self._beats: dict[CacheKey, BeatStore] = {}
         self._windows: dict[CacheKey, tuple[_WindowEdits, Windows]] = {}
@@ -74,7 +79,9 @@ class StagedAnalysis:
             return store
         analyzer = self._analyzer(corrections)
         with one_blas_thread():
-            beats = stack(*map(analyzer.push, self._pieces(progress)), analyzer.finish())
+            beats = stack(
+                *map(analyzer.push, self._pieces(corrections, progress)), analyzer.finish()
+            )
         return self._keep_beats(corrections, analyzer, beats)
 
     def windows(
@@ -142,23 +149,33 @@ class StagedAnalysis:
         self._windows[key] = edits, windows
         return windows
 
+    def _signals(self, corrections: Corrections) -> SignalSource:
+        if corrections.sources != self._joined[0]:
+            self._joined = corrections.sources, analysed_signals(self._source, corrections)
+        return self._joined[1]
+
+    def _sample_count(self, corrections: Corrections) -> int:
+        return round(self._duration_s * self._signals(corrections).info.rate_hz)
+
     def _settings(self, corrections: Corrections) -> SignalSettings:
-        return replace(signal_settings(self._source.info), **corrections.overrides)
+        return replace(signal_settings(self._signals(corrections).info), **corrections.overrides)
 
     def _beats_key(self, corrections: Corrections) -> CacheKey:
-        settings = self._settings(corrections)
-        inputs = self._source.info.rate_hz, self._sample_count, settings
+        signals, settings = self._signals(corrections), self._settings(corrections)
+        placing = signals.placing if isinstance(signals, JoinedSignals) else ()
+        inputs = signals.info.rate_hz, self._sample_count(corrections), settings, placing
         return CacheKey("beats", fingerprint(settings), inputs)
 
     def _windows_key(self, method: Method, corrections: Corrections) -> CacheKey:
         inputs = *self._beats_key(corrections).inputs, method.name, method.feature_names
         return CacheKey("windows", method.name, inputs)
 
-    def _pieces(self, progress: Progress) -> Iterator[Signals]:
-        return iter_signals(self._source, 0, self._sample_count, progress, "Finding beats")
+    def _pieces(self, corrections: Corrections, progress: Progress) -> Iterator[Signals]:
+        stop = self._sample_count(corrections)
+        return iter_signals(self._signals(corrections), 0, stop, progress, "Finding beats")
 
     def _analyzer(self, corrections: Corrections) -> BeatAnalyzer:
-        info = self._source.info
+        info = self._signals(corrections).info
         if not (info.channel(Role.ECG) or info.channel(Role.PPG)):
             raise WorkflowError(
                 "This recording has no ECG or PPG to analyse. "
@@ -172,7 +189,7 @@ class StagedAnalysis:
             changes = [(at_s, replace(given, **now)) for at_s, now in result.details["recognised"]]
             beats, faults = result.tables["beats"], result.tables["faults"]
             history = SettingsHistory(tuple(changes))
-            self._beats = {key: BeatStore(self._source, beats, faults, history)}
+            self._beats = {key: BeatStore(self._signals(corrections), beats, faults, history)}
         return self._beats.get(key)
 
     def _keep_beats(
@@ -185,7 +202,7 @@ class StagedAnalysis:
         ]
         result = CachedResult({"beats": beats, "faults": faults}, {"recognised": recognised})
         self._cache.keep(key, result)
-        self._beats = {key: BeatStore(self._source, beats, faults, analyzer.history)}
+        self._beats = {key: BeatStore(self._signals(corrections), beats, faults, analyzer.history)}
         return self._beats[key]
 
     def _measure_all(
@@ -198,7 +215,7 @@ class StagedAnalysis:
         analyzer = self._analyzer(corrections)
         stream = WindowStream(method, analyzer, corrections.excluded)
         with one_blas_thread():
-            parts = [*map(stream.push, self._pieces(progress)), stream.finish()]
+            parts = [*map(stream.push, self._pieces(corrections, progress)), stream.finish()]
         self._keep_beats(corrections, analyzer, stack(*(beats for beats, _ in parts)))
         return _WindowEdits((), corrections.excluded), Windows.join([part for _, part in parts])
 
@@ -206,14 +223,13 @@ class StagedAnalysis:
         self, method: Method, corrections: Corrections, span: Span, progress: Progress
     ) -> Windows:
         """Return the windows that a change within a span can affect."""
-        store, rate_hz = self.beat_store(corrections), self._source.info.rate_hz
+        store, signals = self.beat_store(corrections), self._signals(corrections)
+        rate_hz = signals.info.rate_hz
         last_end_s = span[1] + method.reach_s + STEP_S
         start_s = max(span[0] - method.reach_s - method.context_s - 2 * STEP_S, 0.0)
         end_s = last_end_s + 2 * STEP_S
-        stop = round(min(end_s * rate_hz, self._sample_count))
-        pieces = iter_signals(
-            self._source, round(start_s * rate_hz), stop, progress, "Measuring pulses"
-        )
+        stop = round(min(end_s * rate_hz, self._sample_count(corrections)))
+        pieces = iter_signals(signals, round(start_s * rate_hz), stop, progress, "Measuring pulses")
         beats = store.between(corrections.marks, start_s - STEP_S, end_s)
         known = KnownBeats(beats, store.faults, store.history)
         with one_blas_thread():

@@ -15,6 +15,8 @@ _FIELDS = {
     "start_s": "start",
     "end_s": "end",
     "time_s": "at",
+    "offset_s": "offset",
+    "drift_ppm": "drift {} ppm",
     "sbp": "SBP {} mmHg",
     "dbp": "DBP {} mmHg",
     "map": "mean {} mmHg",
@@ -36,8 +38,13 @@ _THINGS = {
     EditKind.ADDED_READING: "reading",
     EditKind.SIGNAL: "signal settings",
     EditKind.SUBJECT: "subject's details",
+    EditKind.CALIBRATION: "where the reference calibrates",
 }
-_STATES = {"rejected": ("in use", "rejected"), "calibrates": ("only compared", "calibrating")}
+_STATES = {
+    "rejected": ("in use", "rejected"),
+    "calibrates": ("only compared", "calibrating"),
+    "included": ("left out", "in use"),
+}
 
 
 @dataclass(frozen=True)
@@ -103,6 +110,9 @@ def _action(kind: str, change: Change) -> str:
         if "calibrates" in change.new:
             return "Calibrate with reading" if change.new["calibrates"] else "Only compare reading"
         return "Shift reading" if set(change.new) <= {"start_s", "end_s"} else "Correct reading"
+    if kind == EditKind.SOURCE:
+        verbs = {None: "Align", False: "Leave out", True: "Restore" if change.old else "Add"}
+        return f"{verbs[change.new.get('included')]} source {change.key}"
     verb = "Add" if change.old is None else "Delete" if change.new is None else "Change"
     if kind == EditKind.MARK:
         return f"{verb.replace('Change', 'Move')} {POINT_NAMES.get(change.key, change.key)}"
@@ -123,6 +133,11 @@ def _words(value: float | dict[str, Any] | None) -> str:
         return ""
     if not isinstance(value, dict):
         return precise_clock(value)
+    if "spans" in value:
+        if value["spans"] is None:
+            return "its first good minute"
+        spans = (" to ".join(precise_clock(t, 0) for t in span) for span in value["spans"])
+        return ", ".join(spans) or "nowhere"
     if "label" in value and value["start_s"] == value["end_s"]:
         value = {"label": value["label"], "time_s": value["start_s"]}
     return ", ".join(_field(name, item) for name, item in value.items())

@@ -10,12 +10,16 @@ from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
 from pulsebench.acquisition.references import occlusion
 from pulsebench.acquisition.session.description import UNREADABLE
+from pulsebench.acquisition.session.further_source import IDS_PER_SOURCE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
+from pulsebench.app.edits.sources import SourceState, source_states
 from pulsebench.app.file_names import with_code
 from pulsebench.models.signal.inputs import Span
 
 _ADDED_NOTE = "Added in review"
+#: A source's reading with the pressures of one of the session's own, and this near, is that one.
+_SAME_READING_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,12 @@ class Corrections:
         As corrected, in time order, without the removed ones.
     other_codes
         Every code that the subject has had but the present one, those of undone edits too.
+    sources
+        The further sources, in the order added. The markers and arm-cuff readings of those in use
+        are among ``events`` and ``reviewed``, as far as they fall within the session.
+    calibration_spans
+        Where the continuous reference calibrates, in time order. None leaves it to the default,
+        its first good minute; with no span it never calibrates.
     """
 
     subject: Subject
@@ -88,6 +98,8 @@ class Corrections:
     overrides: Mapping[str, Any] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     other_codes: frozenset[str] = field(default=frozenset(), compare=False)
+    sources: tuple[SourceState, ...] = ()
+    calibration_spans: tuple[Span, ...] | None = None
 
     @property
     def readings(self) -> list[CuffReading]:
@@ -125,16 +137,20 @@ def _replay(session: Session) -> Corrections:
     for entry in history.done:
         changes[entry.kind] += changes_in(entry)
     subject = replace(session.subject, **_fold(changes[EditKind.SUBJECT]).get(None, {}))
-    altered = _fold(changes[EditKind.READING])
+    sources = source_states(session, _fold(changes[EditKind.SOURCE]))
+    markers, brought = _brought_by(session, sources)
+    altered = _fold_moving(changes[EditKind.READING], brought)
     added = [
         CuffReading(**fields, source=ReadingSource.TYPED, note=_ADDED_NOTE, id=id_)
         for id_, fields in _fold(changes[EditKind.ADDED_READING]).items()
     ]
-    events = _corrected_events(session.events(), changes[EditKind.EVENT])
-    reviewed = sorted(
-        (_review(reading, altered.get(reading.id)) for reading in (*session.readings(), *added)),
-        key=lambda r: r.reading.end_s,
-    )
+    events = _corrected_events([*session.events(), *markers], changes[EditKind.EVENT])
+    reviewed = [_review(r, altered.get(r.id)) for r in (*session.readings(), *added)]
+    for reading in brought:
+        if not any(_is_same(reading, held.original) for held in reviewed):
+            reviewed.append(_review(reading, altered.get(reading.id)))
+    reviewed.sort(key=lambda r: r.reading.end_s)
+    spans = _fold(changes[EditKind.CALIBRATION]).get(None, {}).get("spans")
     exclusions = [Exclusion(**f, id=id_) for id_, f in _fold(changes[EditKind.EXCLUSION]).items()]
     # Correcting the arms in the subject's details withdraws what was marked on their account.
     if subject.shares_arm or not session.subject.shares_arm:
@@ -150,12 +166,38 @@ def _replay(session: Session) -> Corrections:
         {name: value for name, value in overrides.items() if value is not None},
         tuple(events),
         frozenset({session.subject.code, *_codes_given(history)} - {subject.code}),
+        tuple(sources),
+        None if spans is None else tuple((float(a), float(b)) for a, b in spans),
     )
+
+
+def _brought_by(
+    session: Session, sources: Sequence[SourceState]
+) -> tuple[list[Event], list[CuffReading]]:
+    """Return the markers and readings of the sources in use that fall within the session."""
+    events, readings = [], []
+    for state in (state for state in sources if state.included):
+        source, last_s = session.source(state.number), session.duration_s
+        for event in source.events():
+            placed = state.alignment.place(event)
+            if placed.end_s >= 0 and placed.start_s <= last_s:
+                start_s, end_s = max(placed.start_s, 0.0), min(placed.end_s, last_s)
+                events.append(replace(placed, start_s=start_s, end_s=end_s))
+        taken = [state.alignment.place(reading) for reading in source.readings()]
+        readings += [r for r in taken if r.end_s >= 0 and r.start_s <= last_s]
+    return events, readings
+
+
+def _is_same(brought: CuffReading, held: CuffReading) -> bool:
+    """Whether a source's reading was also typed, imported or brought by an earlier source."""
+    apart = (brought.id or 0) // IDS_PER_SOURCE != (held.id or 0) // IDS_PER_SOURCE
+    alike = (round(brought.sbp), round(brought.dbp)) == (round(held.sbp), round(held.dbp))
+    return apart and alike and abs(brought.end_s - held.end_s) <= _SAME_READING_S
 
 
 def _corrected_events(recorded: Sequence[Event], changes: Sequence[Change]) -> list[Event]:
     removed = {change.key for change in changes if change.new is None}
-    altered = _fold(changes)
+    altered = _fold_moving(changes, recorded)
     events = (replace(e, **altered.get(e.id, {})) for e in recorded if e.id not in removed)
     return sorted(events, key=lambda event: event.start_s)
 
@@ -172,6 +214,21 @@ def _fold(changes: Sequence[Change]) -> dict[Any, dict[str, Any]]:
             things.pop(change.key, None)
         else:
             things.setdefault(change.key, {}).update(change.new)
+    return things
+
+
+def _fold_moving(
+    changes: Sequence[Change], items: Sequence[Event | CuffReading]
+) -> dict[Any, dict[str, Any]]:
+    """Fold changes. A further source's items keep their shifts, and so move with its alignment."""
+    things = _fold(changes)
+    for item in (i for i in items if i.id in things and (i.id or 0) > IDS_PER_SOURCE):
+        moves = [c for c in changes if c.key == item.id and c.new]
+        start_s, end_s = (
+            getattr(item, name) + sum(c.new[name] - c.old[name] for c in moves if name in c.new)
+            for name in ("start_s", "end_s")
+        )
+        things[item.id].update(start_s=start_s, end_s=max(start_s, end_s))
     return things
 
 

@@ -5,13 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Subject
 from pulsebench.acquisition.references import typed_reading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import ReviewedReading, corrections_of
 from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History
+from pulsebench.app.edits.sources import NewSource, SourceState
 from pulsebench.app.errors import WorkflowError
+from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.beats import PULSE_POINTS
+from pulsebench.models.signal.inputs import Span
 
 _POINTS = ("r", "pulse", *PULSE_POINTS)
 _OVERRIDES: dict[str, tuple[Any, ...]] = {
@@ -187,6 +191,48 @@ class Editor:
         old = asdict(self.corrections.subject)
         self._edit(EditKind.SUBJECT, [_difference(None, old, asdict(subject))])
 
+    def add_source(self, new: NewSource, progress: Progress = no_progress) -> int:
+        """Store a file as a further source, and return its number.
+
+        All of it is stored or, after any failure or cancelling, none. Meanwhile every other use of
+        the session waits. Undoing it leaves the source out; it is never deleted.
+        """
+        alignment = new.description.alignment or Alignment()
+        placed = replace(new, description=replace(new.description, alignment=alignment))
+        with self._session.transaction():
+            number = placed.store_in(self._session, progress).number
+            change = Change(number, None, {**_alignment_fields(alignment), "included": True})
+            self._session.add_to_journal(EditKind.SOURCE, {"changes": [asdict(change)]})
+        self.reload()
+        return number
+
+    def align_source(self, number: int, alignment: Alignment) -> None:
+        """Place a further source anew. Its markers and readings move with it."""
+        old, new = map(_alignment_fields, (self._source(number).alignment, alignment))
+        self._edit(EditKind.SOURCE, [Change(number, old, new)])
+
+    def include_source(self, number: int, included: bool) -> None:
+        """Leave a further source out of every analysis and export, or take it back in."""
+        old = {"included": self._source(number).included}
+        self._edit(EditKind.SOURCE, [Change(number, old, {"included": included})])
+
+    def calibrate_on(self, spans: Sequence[Span] | None) -> None:
+        """Say where the continuous reference calibrates; see `Corrections.calibration_spans`."""
+        for start_s, end_s in spans or ():
+            if not self._inside(start_s) < self._inside(end_s):
+                raise WorkflowError("A span that calibrates must end after it starts.")
+        old, new = (
+            {"spans": None if given is None else sorted([float(a), float(b)] for a, b in given)}
+            for given in (self.corrections.calibration_spans, spans)
+        )
+        self._edit(EditKind.CALIBRATION, [Change(None, old, new)])
+
+    def _source(self, number: int) -> SourceState:
+        found = next((s for s in self.corrections.sources if s.number == number), None)
+        if found is None:
+            raise WorkflowError(f"This session has no further source {number}.")
+        return found
+
     def _inside(self, time_s: float) -> float:
         duration_s = self._session.duration_s
         if not (math.isfinite(time_s) and 0 <= time_s <= duration_s):
@@ -238,6 +284,10 @@ class Editor:
     def _write(self, kind: str, body: Mapping[str, Any]) -> None:
         self.history.add(self._session.add_to_journal(kind, body))
         self.corrections = corrections_of(self._session)
+
+
+def _alignment_fields(alignment: Alignment) -> dict[str, Any]:
+    return {name: float(value) for name, value in asdict(alignment).items()}
 
 
 def _event_fields(event: Event) -> dict[str, Any]:

@@ -26,6 +26,8 @@ class EditKind(StrEnum):
     EVENT = "event"
     SIGNAL = "signal"
     SUBJECT = "subject"
+    SOURCE = "source"
+    CALIBRATION = "calibration"
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Change:
     Attributes
     ----------
     key
-        A mark's name, or the id of a reading, event, note or exclusion. A reading that
-        an edit added has a negative id, which no stored reading can take.
+        A mark's name, a source's number, or the id of a reading, event, note or exclusion. A
+        reading that an edit added has a negative id, which no stored reading can take.
     old, new
         A mark's time, or else the fields that changed.
     """

@@ -4,14 +4,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.formats.options import ReadOptions
-from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
 from pulsebench.acquisition.records import Subject
-from pulsebench.acquisition.runs import runs_of
 from pulsebench.acquisition.session.database import refuse_existing
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
@@ -23,7 +19,6 @@ from pulsebench.models.progress import Progress, no_progress, part_of
 
 #: The key of a session's details that holds the name of the file it was made from.
 SOURCE_FILE = "source_file"
-_GAP_REASON = "missing in the imported file"
 
 
 @dataclass(frozen=True)
@@ -78,7 +73,7 @@ def store_file(
         new_file(out) as draft,
         Session.create(draft, file.info, subject, start, details) as session,
     ):
-        _copy_samples(file, session, progress)
+        session.copy_samples(file, progress)
         with session.transaction():
             for event in file.events:
                 if event.end_s >= 0 and event.start_s <= session.duration_s:
@@ -91,23 +86,6 @@ def store_file(
             warnings += outside_warnings(cuff_file, placement)
         session.finish()
         return Imported(_summary(session), tuple(warnings))
-
-
-def _copy_samples(file: SignalFile, session: Session, progress: Progress) -> None:
-    step = max(PIECE_VALUES // len(file.info.channels), 1)
-    done = 0
-    for begin, end in file.stretches():
-        # A piece runs on over short gaps, which is quicker than reading each stretch alone.
-        for first in range(max(begin, done), end, step):
-            progress(first / file.sample_count, "Storing samples")
-            samples = file.read(first, first + step)
-            done = first + len(samples)
-            held = np.isfinite(samples).sum(axis=1) > 0
-            # The last instant is stored even if empty, as it gives the session its length.
-            held[-1] |= done == file.sample_count
-            with session.transaction():
-                for start, stop in runs_of(held):
-                    session.append(first + start, samples[start:stop], _GAP_REASON)
 
 
 def _summary(session: Session) -> str:
