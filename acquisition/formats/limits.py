@@ -11,9 +11,10 @@ RATE_LIMITS_HZ = (1.0, 50_000.0)
 MAX_DAYS = 31
 #: Instants times channels, gaps included; 72 h of 8 channels at 2000 Hz are 4.1e9.
 MAX_VALUES = 2 * 10**10
-#: Workbooks, cuff tables and a signal in one row are held in memory whole.
+#: Workbooks, monitors' exports, cuff tables and a signal in one row are held in memory whole.
 MAX_WORKBOOK_BYTES = 400 * 10**6
 MAX_WORKBOOK_CELLS = 20 * 10**6
+MAX_MONITOR_BYTES = 2 * 10**9
 MAX_SMALL_FILE_BYTES = 20 * 10**6
 MAX_LINE_CHARACTERS = 16 * 10**6
 

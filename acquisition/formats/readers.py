@@ -5,6 +5,7 @@ from pathlib import Path
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.edf.reader import EdfReader
+from pulsebench.acquisition.formats.monitors.reader import MonitorReader
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signal_reader import Progress, SignalReader, no_progress
 from pulsebench.acquisition.formats.signal_tables.reader import TableReader
@@ -15,6 +16,7 @@ from pulsebench.acquisition.formats.wfdb.reader import WfdbReader
 READERS: tuple[type[SignalReader], ...] = (
     WfdbReader,
     EdfReader,
+    MonitorReader,
     TableReader,
 )
 SIGNAL_SUFFIXES = tuple(dict.fromkeys(suffix for reader in READERS for suffix in reader.suffixes))
@@ -23,12 +25,14 @@ FORMAT_NAMES = ", ".join(name for reader in READERS for name in reader.format_na
 _START_BYTES = 4096
 
 
-def open_reader(path: Path, options: ReadOptions, progress: Progress = no_progress) -> SignalReader:
+def open_reader(
+    path: Path, options: ReadOptions, progress: Progress = no_progress, *, as_source: bool = False
+) -> SignalReader:
     """Open a file with the reader that claims it.
 
     Parameters
     ----------
-    path, options, progress
+    path, options, progress, as_source
         As for `open_signals`.
     """
     if options.rate_hz is not None:
@@ -40,11 +44,17 @@ def open_reader(path: Path, options: ReadOptions, progress: Progress = no_progre
         start = file.read(_START_BYTES)
     if start.startswith(b"SQLite format"):
         raise FormatError(f"{path} is a session or a database, not a file to import. Open it.")
-    reader = next(reader for reader in READERS if reader.claims(path, start))
+    chosen = next(reader for reader in READERS if reader.claims(path, start))
     try:
-        return reader(path, options, progress)
+        opened = chosen(path, options, progress)
     except NotTextError:
         raise FormatError(
             f"{path} is not text, and no other kind of file that PulseBench reads "
             f"({FORMAT_NAMES}). Save it as one of these."
         ) from None
+    if not (opened.columns or as_source):
+        raise FormatError(
+            f"{path} holds a monitor's beats and no signals. Add it as a source to the session "
+            "that was recorded beside it (add-source)."
+        )
+    return opened

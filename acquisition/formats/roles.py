@@ -8,7 +8,7 @@ from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats import column_names
 from pulsebench.acquisition.formats.options import NONE
 from pulsebench.acquisition.formats.signal_reader import FileSignal
-from pulsebench.acquisition.stream import Role
+from pulsebench.acquisition.stream import PressureKind, Role
 
 _ECG = "ecg|ekg|экг|екг|electrocardiogram"
 _PPG = "ppg|pleth|plethysmogram|photoplethysmogram|bvp|фпг"
@@ -38,6 +38,7 @@ _DERIVED = re.compile(
     r"\b(hr|rate|bpm|quality|sqi|peaks?|flags?|status|off|sys|dias?|mean|time|timestamp)\b"
 )
 _PROCESSED = re.compile(r"\b(filt|filtered|clean|cleaned|smooth|smoothed)\b")
+_FINGER = re.compile(r"\b(finger\w*|fin[ao]\w*|cnap|portapres|nibp|(re|fi) ?b?ap)\b")
 _TITLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "second PPG", Role.ABP: "arterial line"}
 
 
@@ -89,6 +90,12 @@ def assign_roles(
     if Role.PPG2 in roles and Role.PPG not in roles and Role.PPG2 not in chosen:
         roles[roles.index(Role.PPG2)] = Role.OTHER if Role.PPG in chosen else Role.PPG
     return roles, notes
+
+
+def pressure_kind(column: FileSignal) -> PressureKind:
+    """Return what has measured a pressure: a line, unless its name is a finger monitor's."""
+    is_finger = _FINGER.search(column_names.phrase(column.name))
+    return PressureKind.FINGER_MONITOR if is_finger else PressureKind.ARTERIAL_LINE
 
 
 def ask_for(

@@ -12,7 +12,7 @@ import numpy as np
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, Event
-from pulsebench.acquisition.stream import Samples
+from pulsebench.acquisition.stream import MONITOR_BEAT_DTYPE, PressureKind, Samples
 
 #: Called with the share done and a few words; it may raise to cancel.
 Progress = Callable[[float, str], None]
@@ -70,6 +70,8 @@ class SignalReader(ABC):
     sample_count: int
     #: Whether the format itself says what each channel is, so that its names are deliberate.
     self_describing = True
+    #: What measured its pressures, if the format says so.
+    pressure_kind: PressureKind | None = None
 
     @staticmethod
     def main_file(path: Path) -> Path:
@@ -84,6 +86,8 @@ class SignalReader(ABC):
     def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
         self.path = path
         self.started_at: datetime | None = None
+        self.clock_s: float | None = None
+        self.beats = np.empty(0, MONITOR_BEAT_DTYPE)
         self.events: list[Event] = []
         self.readings: list[CuffReading] = []
         self.warnings: list[str] = []

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats.cuff_logs.reader import AWP_SUFFIX, CUFF_SUFFIXES, read_cuff_log
+from pulsebench.acquisition.formats.monitors.files import maker_of
 from pulsebench.acquisition.formats.options import CuffOptions, ReadOptions
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
 from pulsebench.acquisition.records import CuffReading
@@ -95,7 +96,7 @@ def looks_like_cuff_file(path: Path) -> bool:
         return suffix == AWP_SUFFIX
     try:
         small = path.stat().st_size < _LARGEST_CUFF_BYTES
-        return small and bool(read_cuff_log(path).readings)
+        return small and not maker_of(path) and bool(read_cuff_log(path).readings)
     except AmbiguousInputError as error:
         return error.option in ("date_order", "time_unit")
     except (FormatError, OSError):

@@ -36,6 +36,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.models.estimators.modelfile import load_model
+from tests.acquisition.formats import monitor_files
 from tests.app.workflows.files.making import plain_session
 
 CPU_CAP_S = 5
@@ -80,7 +81,7 @@ def _mutate_member(data, chance):
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed, "w") as new:
         names = old.namelist()
         victim = chance.choice(
-            names + [n for n in names if re.search("sheet1|json", n)] * len(names)
+            names + [n for n in names if re.search("sheet1|json|Measurement", n)] * len(names)
         )
         for name in names:
             new.writestr(name, mutate(old.read(name), chance) if name == victim else old.read(name))
@@ -91,6 +92,13 @@ def _signals(path, **options):
     with open_signals(path, ReadOptions(**options)) as file:
         file.read(0, 5000)
         file.read(file.sample_count - 100, file.sample_count)
+
+
+def _monitor(path):
+    with open_signals(path, as_source=True) as file:
+        file.read(0, 5000)
+        file.read(file.sample_count - 100, file.sample_count)
+    read_cuff_log(path)
 
 
 def _cuff(path):
@@ -134,6 +142,12 @@ def targets():
         "cuff": ("c.csv", _lines("Date,Time,BP", "03/04/2024,11:5{i} PM,12{i}/80", 9), _cuff),
         "cuff-seconds": ("c.csv", _lines("start_s,end_s,sbp,dbp", "{i},3{i},120,80", 9), _cuff),
         "awp": ("c.awp", awp, read_cuff_log),
+        "cnap-wave": ("m.csv", monitor_files.cnap_wave([80, 120] * 30).encode(), _monitor),
+        "cnap-beats": ("m.csv", monitor_files.cnap_beats().encode(), _monitor),
+        "nova": ("m.csv", monitor_files.nova_table().encode(), _monitor),
+        "nsc": ("m.nsc", monitor_files.nsc(), _monitor),
+        "beatscope": ("m.txt", monitor_files.beatscope_beats().encode(), _monitor),
+        "beat-table": ("m.csv", _lines("time,sbp,dbp", "{i}.5,12{i},80", 12), _monitor),
         "manifest": ("m.csv", _lines("path,subject,fold", "S01.hea,S{i},1", 4), read_manifest),
         "protocol": (protocol.name, protocol.read_bytes(), read_protocol),
         "model": ("m.pbmodel", shipped_path("default").read_bytes(), load_model),

@@ -1,7 +1,7 @@
 """Matches the columns of a cuff monitor's table to what they hold."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats import column_names
@@ -42,7 +42,7 @@ _PERSONAL = re.compile(
 
 def is_cuff_header(cells: Sequence[str]) -> bool:
     """Whether a row names the columns of pressure readings."""
-    found = _by_name(cells, set())
+    found = columns_by_name(cells)
     timed = found.keys() & {"time", "date", "start"}
     joint = any(re.search(r"\b(bp|pressure|ад|rr)\b", column_names.phrase(c)) for c in cells)
     return bool(timed) and (bool(found.keys() & {"sbp", "dbp"}) or joint)
@@ -64,7 +64,7 @@ def match_columns(table: SmallTable, chosen: Mapping[str, str]) -> dict[str, int
             if len(found) != 1:
                 raise _ask(table, field, f"no single column is called or numbered '{choice}'")
             columns[field] = found[0]
-    for field, place in _by_name(table.header, set(columns.values())).items():
+    for field, place in columns_by_name(table.header, set(columns.values())).items():
         if field not in chosen:
             columns[field] = place
             twins = column_names.matches(
@@ -94,7 +94,8 @@ def match_columns(table: SmallTable, chosen: Mapping[str, str]) -> dict[str, int
     return columns
 
 
-def _by_name(header: Sequence[str], taken: set[int]) -> dict[str, int]:
+def columns_by_name(header: Sequence[str], taken: Collection[int] = ()) -> dict[str, int]:
+    """Return the place of each field that a name gives away, among the places not ``taken``."""
     texts = [column_names.phrase(column_names.split_unit(name)[0][:100]) for name in header]
     columns: dict[str, int] = {}
     for field, patterns in _PATTERNS.items():

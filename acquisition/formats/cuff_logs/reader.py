@@ -1,4 +1,4 @@
-"""Reads cuff readings from a monitor's table or a Contec ``.awp`` file.
+"""Reads cuff readings from a cuff's table, a Contec ``.awp`` file or a finger monitor's export.
 
 Only times, pressures and pulse rates are taken. Whatever else the file says stays in it.
 """
@@ -18,6 +18,10 @@ from pulsebench.acquisition.formats.cuff_logs.columns import (
     match_columns,
 )
 from pulsebench.acquisition.formats.cuff_logs.times import TimeColumn, When
+from pulsebench.acquisition.formats.monitors.files import maker_of, read_log, telling_file
+from pulsebench.acquisition.formats.monitors.findings import readings_of
+from pulsebench.acquisition.formats.monitors.log import Maker
+from pulsebench.acquisition.formats.monitors.nsc import NSC_SUFFIX
 from pulsebench.acquisition.formats.options import CuffOptions, TableOptions
 from pulsebench.acquisition.formats.tabular.dates import ask_date_order, fitting_orders, parse_stamp
 from pulsebench.acquisition.formats.tabular.numbers import is_number, parse_number
@@ -32,10 +36,14 @@ from pulsebench.acquisition.records import (
 )
 
 AWP_SUFFIX = ".awp"
-CUFF_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, AWP_SUFFIX)
+CUFF_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, AWP_SUFFIX, NSC_SUFFIX)
 #: Hex digits of year, month, day, hour and minute, then of SBP, DBP, mean and pulse.
 _AWP_TIME = ((0, 4), (4, 6), (6, 8), (8, 10), (10, 12))
 _AWP_VALUES = ((14, 18), (18, 22), (22, 26), (26, 30))
+_USE_ADD_SOURCE = (
+    "The beats of a continuous monitor are no cuff readings, and were not taken. Add the file as "
+    "a source (add-source), which aligns it by heartbeats and makes it the reference."
+)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first"}
 
 
@@ -63,12 +71,15 @@ class CuffLog:
         The line and the reason for each row that gives no reading.
     columns
         The place of each field among the table's columns.
+    continuous
+        Whether the file is a continuous monitor's. Its beats are then not among the readings.
     """
 
     readings: tuple[LoggedReading, ...]
     skipped: tuple[tuple[int, str], ...] = ()
     warnings: tuple[str, ...] = ()
     columns: Mapping[str, int] = field(default_factory=dict)
+    continuous: bool = False
 
 
 def read_cuff_log(
@@ -93,6 +104,12 @@ def read_cuff_log(
     options = options or CuffOptions()
     if path.suffix.lower() == AWP_SUFFIX:
         return _read_awp(path, options)
+    telling = telling_file(path)
+    if (maker := maker_of(telling, options)) not in (None, Maker.PLAIN):
+        return _read_monitor(telling, options)
+    # Times in an unknown unit are asked about: beats in milliseconds look like readings in seconds.
+    if maker and maker_of(path, replace(options, time_unit=options.time_unit or "s")):
+        return CuffLog((), warnings=(_USE_ADD_SOURCE,), continuous=True)
     table = read_cuff_table(path, options)
     columns = match_columns(table, options.columns)
     times = _time_columns(table, columns, options)
@@ -120,6 +137,17 @@ def read_cuff_table(path: Path, options: TableOptions) -> SmallTable:
     header = tuple(f"column {number}" for number in range(1, len(table.header) + 1))
     rows, lines = (table.header, *table.rows), (table.header_line, *table.lines)
     return replace(table, header=header, rows=rows, lines=lines)
+
+
+def _read_monitor(path: Path, options: CuffOptions) -> CuffLog:
+    log = read_log(path, options, waves=False)
+    readings = tuple(
+        LoggedReading(number, r.start_s, r.end_s, r.sbp, r.dbp, r.map, r.pulse_bpm)
+        for number, r in enumerate(readings_of(log), 1)
+    )
+    clock = "The arm cuff's times count from the monitor's start, not from the recording's."
+    warnings = *dict.fromkeys(log.warnings), *[clock] * bool(readings), _USE_ADD_SOURCE
+    return CuffLog(readings, warnings=warnings, continuous=True)
 
 
 def _is_value(cell: str) -> bool:

@@ -139,6 +139,7 @@ class CuffDialog(WorkDialog):
             6,
             table_only,
         )
+        self._table_only = table_only
         table_only.setVisible(self._path.suffix.lower() != AWP_SUFFIX)
         self.body.setLayout(row(side, column(self.outcome, self.preview, self.table), spacing=16))
         self.resize(1000, 660)
@@ -170,6 +171,8 @@ class CuffDialog(WorkDialog):
         matched = {k: str(v + 1) for k, v in placement.log.columns.items()} if placement else {}
         for name, box in self.columns.items():
             fill(box, {NONE: "None", **titles}, self._chosen.get(name, matched.get(name)))
+        if placement and placement.log.continuous:
+            self._table_only.hide()
         self.preview.show_placement(placement)
         self.table.fill(_COLUMNS, (), list)
         self.outcome.setText(found[1].summary(done=False) if found else "")

@@ -1,0 +1,1 @@
+"""The exports of continuous pressure monitors: CNAP, Finapres NOVA, BeatScope and plain tables."""
