@@ -31,6 +31,9 @@ class Alignment:
                     f"{what} of {value:g} {unit} is impossible: the most is ±{most:,} {unit}."
                 )
 
+    def __str__(self) -> str:
+        return f"offset {self.offset_s:+.3f} s, drift {self.drift_ppm:+.0f} ppm"
+
     @property
     def scale(self) -> float:
         """The session's seconds in one of the source's own."""

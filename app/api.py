@@ -11,9 +11,9 @@ writes to a recording. Times are seconds from the first sample, and pressures ar
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +22,8 @@ from numpy.typing import NDArray
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import Channel, Role
+from pulsebench.acquisition.stream import MONITOR_BEAT_DTYPE, Channel, Role
+from pulsebench.app.analysis.aligned import AlignedSource, aligned_sources, is_simulated
 from pulsebench.app.analysis.analysis import (
     Analysis,
     analyse,
@@ -36,7 +37,7 @@ from pulsebench.app.recordings.inputs import Input, open_input
 from pulsebench.app.workflows.review.landmarks import landmarks_of
 from pulsebench.models.signal.beats import Fault
 
-__all__ = ["PulseBenchError", "Recording", "Results", "Table", "open_recording"]
+__all__ = ["PulseBenchError", "Recording", "Results", "Source", "Table", "open_recording"]
 
 #: Columns of equal length by name; ``pandas.DataFrame`` takes it as it is. Unknown numbers are NaN.
 Table = dict[str, NDArray[Any]]
@@ -73,6 +74,8 @@ class Results:
         `Recording.readings`, each with the estimate made without it.
     model
         The estimator's name.
+    pat_relative
+        Whether the ECG and the PPG come from two sources. Only changes of arrival time then count.
     """
 
     beats: Table
@@ -80,6 +83,68 @@ class Results:
     features: Table
     readings: Table
     model: str
+    pat_relative: bool = False
+
+
+class Source:
+    """One source of a recording, at its own rate. Every ``time_s`` is the session's time.
+
+    Attributes
+    ----------
+    number, device
+        From 1, in the order added, and the recorder or the file.
+    rate_hz
+        On its own clock; None if it has only a beat table or markers.
+    offset_s, drift_ppm
+        Session time = ``offset_s`` + its own time x (1 + ``drift_ppm`` / 1e6).
+    units
+        The unit of each signal, under its key in `signals`.
+    pressure
+        For a source with ``abp`` or a beat table: ``kind`` (``arterial_line`` or
+        ``finger_monitor``), ``mmhg_per_unit``, ``offset_mmhg`` and ``delay_s``. Otherwise None.
+        Values and times come as they were stored, without these applied.
+    """
+
+    def __init__(
+        self, aligned: AlignedSource, reading: Callable[[], AbstractContextManager[None]]
+    ) -> None:
+        self._aligned, self._reading = aligned, reading
+        info, further = aligned.source.info, aligned.further
+        self.number, self.device, self.simulated = aligned.number, info.device, info.simulated
+        self.rate_hz = info.rate_hz if info.channels else None
+        self.offset_s, self.drift_ppm = astuple(aligned.alignment)
+        self.units = _units(info.channels)
+        line = info.channel(Role.ABP)
+        sensor = line.pressure if line else further and further.description.beat_sensor
+        self.pressure = {**asdict(sensor), "kind": sensor.kind.value} if sensor else None
+
+    def signals(self, start_s: float | None = None, end_s: float | None = None) -> Table:
+        """Return ``time_s`` and each signal as recorded, up to but not including ``end_s``.
+
+        Lost samples are NaN. By default it is all of the source, also outside the session.
+        """
+        source, alignment = self._aligned.source, self._aligned.alignment
+        span = -math.inf if start_s is None else start_s, math.inf if end_s is None else end_s
+        with self._reading():
+            rate_hz, count = source.info.rate_hz, source.sample_count
+            start, stop = (
+                math.ceil(min(max(alignment.to_own(time_s) * rate_hz, 0), count) - 1e-6)
+                for time_s in span
+            )
+            samples = source.read(start, stop)
+        times_s = alignment.to_session((start + np.arange(len(samples))) / rate_hz)
+        return {"time_s": times_s, **dict(zip(self.units, samples.T, strict=True))}
+
+    def beats(self) -> Table:
+        """Return a monitor's own beat table, if any: ``time_s, sbp, dbp, map, flagged``."""
+        further = self._aligned.further
+        with self._reading():
+            rows = further.beats() if further else np.empty(0, MONITOR_BEAT_DTYPE)
+        table = {name: rows[name].copy() for name in rows.dtype.names or ()}
+        return table | {"time_s": self._aligned.alignment.to_session(rows["time_s"])}
+
+    def __repr__(self) -> str:
+        return f"<Source {self.number}: {self.device}, {self._aligned.alignment}>"
 
 
 class Recording:
@@ -91,6 +156,8 @@ class Recording:
         The subject's code; None for a file that is no session.
     units
         The unit of each signal, under its key in `signals`.
+    sources
+        Every `Source` in use. `signals`, ``rate_hz`` and ``units`` are those of the first.
     """
 
     def __init__(self, opened: Input, closer: ExitStack) -> None:
@@ -101,8 +168,11 @@ class Recording:
         self.rate_hz = source.info.rate_hz
         self.duration_s = source.sample_count / self.rate_hz
         self.started_at = source.started_at
-        self.simulated = source.info.simulated
+        self.simulated = is_simulated(source, self._corrections)
         self.units = _units(source.info.channels)
+        self.sources = [
+            Source(a, self._reading) for a in aligned_sources(source, self._corrections)
+        ]
         self._closed = False
 
     def signals(self, start_s: float = 0.0, end_s: float | None = None) -> Table:
@@ -110,14 +180,7 @@ class Recording:
 
         Lost samples are NaN. The span is clipped to the recording.
         """
-        start, stop = (
-            math.ceil(min(max(time_s, 0.0), self.duration_s) * self.rate_hz - 1e-6)
-            for time_s in (start_s, self.duration_s if end_s is None else end_s)
-        )
-        with self._reading():
-            samples = self._source.read(start, stop)
-        times_s = (start + np.arange(len(samples))) / self.rate_hz
-        return {"time_s": times_s, **dict(zip(self.units, samples.T, strict=True))}
+        return self.sources[0].signals(start_s, self.duration_s if end_s is None else end_s)
 
     def readings(self) -> Table:
         """Return the cuff readings in force: corrected, and without the rejected ones."""
@@ -144,7 +207,7 @@ class Recording:
         """Mark the beats and estimate pressure with a shipped estimator or a model file."""
         with self._reading():
             analysis = analyse(self._source, resolve_model(os.fspath(model)), self._opened.readings)
-        if missing := missing_signals(analysis.model, self._source.info):
+        if missing := missing_signals(analysis.model, analysis.info):
             warnings.warn(missing, stacklevel=2)
         beats, estimates = analysis.beats, analysis.estimates
         faults = np.array([fault_name(fault) for fault in Fault])
@@ -160,6 +223,7 @@ class Recording:
             dict(zip(names, analysis.windows.features.T, strict=True)),
             self.readings() | _estimates_of_readings(analysis),
             analysis.model.name,
+            analysis.pat_relative,
         )
 
     def close(self) -> None:

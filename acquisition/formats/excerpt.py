@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.runs import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
@@ -29,6 +30,8 @@ class Excerpt:
         Versions, model and the like, in a form that JSON can hold.
     credit
         The same in one line.
+    alignment
+        For a further source: how the time from instant ``start`` leads to the export's time.
     """
 
     source: SignalSource
@@ -38,6 +41,7 @@ class Excerpt:
     started_at: datetime | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     credit: str = ""
+    alignment: Alignment | None = None
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -56,6 +60,22 @@ class Excerpt:
     def channels(self) -> list[Channel]:
         """The channels in the order of the export."""
         return [self.source.info.channels[column] for column in self._order]
+
+    def explanations(self) -> list[str]:
+        """Return its alignment and the scale of its pressure, for a format that has no sidecar."""
+        lines = []
+        if self.alignment:
+            lines.append(
+                f"Alignment: offset_s={self.alignment.offset_s!r} "
+                f"drift_ppm={self.alignment.drift_ppm!r}. A time t in this file is "
+                "offset_s + t * (1 + drift_ppm / 1e6) in the first source's."
+            )
+        for sensor in filter(None, (channel.sensor for channel in self.channels)):
+            lines.append(
+                f"ABP: {sensor.kind.words}. mmHg = value * {sensor.mmhg_per_unit:.10g} + "
+                f"{sensor.offset_mmhg:.10g}. It comes {sensor.delay_s:g} s late."
+            )
+        return lines
 
     def read(self, start: int, stop: int) -> Samples:
         """Return instants counted from the excerpt's start, as far as it goes."""

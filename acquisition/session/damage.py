@@ -1,11 +1,13 @@
 """Finds what is damaged in a session that still opens. Caches do not count: they are made again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.runs import SampleSpan
+from pulsebench.acquisition.session.schema import table_of
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.session.stored_source import StoredSource
 
 #: What the user calls the content of each table that cannot be made again.
 TABLE_TITLES = {
@@ -17,7 +19,19 @@ TABLE_TITLES = {
     "events": "events",
     "edits": "edits",
     "results": "live results",
+    "sources": "list of sources",
+    "records": "beats, markers and readings",
 }
+
+
+@dataclass(frozen=True)
+class SourceDamage:
+    """What is damaged in a further source, as for `Damage`. Spans are of its own samples."""
+
+    number: int
+    rate_hz: float
+    spans: tuple[SampleSpan, ...]
+    tables: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -26,34 +40,60 @@ class Damage:
 
     spans: tuple[SampleSpan, ...] = ()
     tables: tuple[str, ...] = ()
+    sources: tuple[SourceDamage, ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.spans or self.tables)
+        return bool(self.spans or self.tables or self.sources)
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether anything but samples is damaged, in any source."""
+        return bool(self.tables) or any(source.tables for source in self.sources)
 
 
 def find_damage(session: Session, progress: Callable[[float, str], None]) -> Damage:
-    """Read all that a session holds, and check it as far as format 1 allows."""
-    spans: list[SampleSpan] = []
+    """Read all that a session holds, and check it as far as its format allows."""
+    try:
+        further, listing = session.further_sources(), []
+    except DamagedSessionError:
+        further, listing = [], ["sources"]
 
-    def read_samples() -> None:
-        spans.extend(session.damaged_spans(lambda share: progress(share, "Checking the session")))
+    def check(
+        source: StoredSource, others: Mapping[str, Callable[[], object]], done: int
+    ) -> tuple[tuple[SampleSpan, ...], tuple[str, ...]]:
+        spans: list[SampleSpan] = []
 
-    readers: dict[str, Callable[[], object]] = {
+        def report(share: float) -> None:
+            progress((done + share) / (len(further) + 1), "Checking the session")
+
+        readers = {
+            "chunks": lambda: spans.extend(source.damaged_spans(report)),
+            "gaps": source.gaps,
+            **others,
+        }
+        tables = []
+        for table in (table for table in TABLE_TITLES if table in readers):
+            try:
+                readers[table]()
+                if table != "results" and not (table == "chunks" and spans):
+                    session.check_table(table_of(table, source.number))
+            except DamagedSessionError:
+                tables.append(table)
+        return tuple(spans), tuple(tables)
+
+    own: dict[str, Callable[[], object]] = {
         "meta": lambda: session.finished,
-        "chunks": read_samples,
-        "gaps": session.gaps,
         "clock": lambda: session.clock,
         "readings": session.readings,
         "events": session.events,
         "edits": session.journal,
         "results": session.results.check_live,
     }
-    tables = []
-    for table, read in readers.items():
-        try:
-            read()
-            if table != "results" and not (table == "chunks" and spans):
-                session.check_table(table)
-        except DamagedSessionError:
-            tables.append(table)
-    return Damage(tuple(spans), tuple(tables))
+    spans, tables = check(session, own, 0)
+    parts = (
+        SourceDamage(
+            source.number, source.info.rate_hz, *check(source, {"records": source.beats}, done)
+        )
+        for done, source in enumerate(further, 1)
+    )
+    return Damage(spans, (*tables, *listing), tuple(p for p in parts if p.spans or p.tables))

@@ -61,6 +61,11 @@ def arrival_is_relative(recording: SignalSource, corrections: Corrections) -> bo
     return len({taken[role].number for role in (Role.ECG, Role.PPG) if role in taken}) > 1
 
 
+def is_simulated(recording: SignalSource, corrections: Corrections) -> bool:
+    """Whether any source in use comes from no person."""
+    return any(a.source.info.simulated for a in aligned_sources(recording, corrections))
+
+
 def analysed_signals(recording: SignalSource, corrections: Corrections) -> SignalSource:
     """Return what to analyse: the recording itself, unless a later source adds an ECG or a PPG."""
     sources = aligned_sources(recording, corrections)
@@ -68,6 +73,11 @@ def analysed_signals(recording: SignalSource, corrections: Corrections) -> Signa
     if isinstance(first, Session) and any(aligned.further for aligned in taken.values()):
         return JoinedSignals(first, taken)
     return first
+
+
+def placing_of(signals: SignalSource) -> tuple[object, ...]:
+    """Return `JoinedSignals.placing`, or nothing for signals that come from one source."""
+    return signals.placing if isinstance(signals, JoinedSignals) else ()
 
 
 class JoinedSignals:
@@ -84,7 +94,10 @@ class JoinedSignals:
     def __init__(self, session: Session, taken: dict[Role, AlignedSource]) -> None:
         self.session, self._taken = session, taken
         self.started_at = session.started_at
-        self.placing = tuple((role.value, a.number, a.alignment) for role, a in taken.items())
+        self.placing = tuple(
+            (role.value, a.further and a.further.description.added_at.isoformat(), a.alignment)
+            for role, a in taken.items()
+        )
         infos = {role: aligned.source.info for role, aligned in taken.items()}
         wanted_hz = min(max(info.rate_hz for info in infos.values()), _ENOUGH_RATE_HZ)
         self._factor = max(math.ceil(wanted_hz / session.info.rate_hz - 0.05), 1)

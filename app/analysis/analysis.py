@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource, StreamInfo
+from pulsebench.app.analysis.aligned import analysed_signals, arrival_is_relative, is_simulated
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.analysis.signals import lacking_signals
@@ -45,6 +46,12 @@ class Analysis:
     inferred_shares
         For each window, the share of its pulses in which the method had to infer a point; NaN if
         it has no features, or the method does not count them.
+    info
+        The signals that were analysed, which several sources may have given.
+    pat_relative
+        Whether the ECG and the PPG are on two clocks. Arrival times then lack a known zero.
+    simulated
+        Whether any source in use is.
     """
 
     beats: Beats
@@ -56,6 +63,9 @@ class Analysis:
     model: Model
     history: SettingsHistory
     inferred_shares: Floats
+    info: StreamInfo
+    pat_relative: bool
+    simulated: bool
 
     @cached_property
     def beat_pressures(self) -> Floats:
@@ -97,6 +107,9 @@ def analyse(
         model,
         beat_store.history,
         stages.inferred_shares(model.method, corrections),
+        analysed_signals(source, corrections).info,
+        arrival_is_relative(source, corrections),
+        is_simulated(source, corrections),
     )
 
 

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from pulsebench.app.edits.wording import POINT_NAMES
 from pulsebench.models.signal.beats import PULSE_POINTS
 
+RELATIVE_ARRIVAL = (
+    "Arrival times are relative: the ECG and the PPG are on two clocks, so only changes count."
+)
 _POINTS = {
     "arrival_ms": "steepest rise",
     "arrival_slow_ms": "steepest rise",

@@ -22,18 +22,29 @@ ADDED_FIELDS = ("slopes", "wants_reading")
 Columns = Mapping[str, Sequence[object] | NDArray]
 
 
-def write_beats(path: Path, beats: Beats, pressures: Floats, *, simulated: bool = False) -> None:
+def write_beats(
+    path: Path,
+    beats: Beats,
+    pressures: Floats,
+    *,
+    simulated: bool = False,
+    pat_relative: bool = False,
+) -> None:
     """Write a row for every R peak or pulse, by `write_columns`.
 
     Parameters
     ----------
     pressures
         Each beat's estimated SBP and DBP in mmHg, shape (beats, 2).
+    pat_relative
+        Adds a last column of this name, which says that arrival times span two clocks.
     """
     columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
     faults, which = np.unique(beats["fault"], return_inverse=True)
     columns["fault"] = np.array([fault_name(fault) for fault in faults.tolist()], str)[which]
     added = dict(zip(("sbp", "dbp"), pressures.round(3).T, strict=True))
+    if pat_relative:
+        added["pat_relative"] = np.ones(len(beats))
     write_columns(path, columns, simulated=simulated, added=added)
 
 

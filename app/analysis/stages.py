@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.analysis.aligned import JoinedSignals, analysed_signals
+from pulsebench.app.analysis.aligned import analysed_signals, placing_of
 from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.cache import CachedResult, CacheKey, ResultCache, fingerprint
 from pulsebench.app.analysis.edited_marks import reach_of
@@ -162,8 +162,12 @@ class StagedAnalysis:
 
     def _beats_key(self, corrections: Corrections) -> CacheKey:
         signals, settings = self._signals(corrections), self._settings(corrections)
-        placing = signals.placing if isinstance(signals, JoinedSignals) else ()
-        inputs = signals.info.rate_hz, self._sample_count(corrections), settings, placing
+        inputs = (
+            signals.info.rate_hz,
+            self._sample_count(corrections),
+            settings,
+            placing_of(signals),
+        )
         return CacheKey("beats", fingerprint(settings), inputs)
 
     def _windows_key(self, method: Method, corrections: Corrections) -> CacheKey:

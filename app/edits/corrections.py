@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource, Subject
 from pulsebench.acquisition.references import occlusion
 from pulsebench.acquisition.session.description import UNREADABLE
 from pulsebench.acquisition.session.further_source import IDS_PER_SOURCE
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
 from pulsebench.app.edits.sources import SourceState, source_states
 from pulsebench.app.file_names import with_code
@@ -162,13 +164,37 @@ def _replay(session: Session) -> Corrections:
         tuple(reviewed),
         tuple(sorted(exclusions, key=lambda e: e.start_s)),
         tuple(sorted(notes, key=lambda n: n.time_s)),
-        tuple(MarkEdit(c.key, c.old, c.new) for c in changes[EditKind.MARK]),
+        tuple(_marks(history, session, sources)),
         {name: value for name, value in overrides.items() if value is not None},
         tuple(events),
         frozenset({session.subject.code, *_codes_given(history)} - {subject.code}),
         tuple(sources),
         None if spans is None else tuple((float(a), float(b)) for a, b in spans),
     )
+
+
+def _marks(history: History, session: Session, sources: Sequence[SourceState]) -> list[MarkEdit]:
+    """Return the edits of marks. Those on a further source's signal move with its alignment."""
+    infos = {session.number: session.info} | {s.number: s.info for s in sources if s.included}
+    ecg, ppg = (next((n for n in infos if infos[n].channel(r)), None) for r in (Role.ECG, Role.PPG))
+    marks: list[MarkEdit] = []
+    for entry in history.done:
+        if entry.kind == EditKind.MARK:
+            marks += [MarkEdit(c.key, c.old, c.new) for c in changes_in(entry)]
+        elif entry.kind == EditKind.SOURCE:
+            for move in (c for c in changes_in(entry) if c.old and "offset_s" in c.old):
+                marks = [
+                    _moved(mark, move) if move.key == (ecg if mark.point == "r" else ppg) else mark
+                    for mark in marks
+                ]
+    return marks
+
+
+def _moved(mark: MarkEdit, move: Change) -> MarkEdit:
+    before, after = Alignment(**move.old), Alignment(**move.new)
+    times_s = mark.old_s, mark.new_s
+    old_s, new_s = (t if t is None else after.to_session(before.to_own(t)) for t in times_s)
+    return MarkEdit(mark.point, old_s, new_s)
 
 
 def _brought_by(

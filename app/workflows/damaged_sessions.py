@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.formats.atomic import new_file
+from pulsebench.acquisition.runs import SampleSpan
 from pulsebench.acquisition.session.damage import TABLE_TITLES, Damage, find_damage
 from pulsebench.acquisition.session.database import refuse_existing, refuse_missing
 from pulsebench.acquisition.session.description import UNREADABLE
@@ -41,7 +42,8 @@ _SPANS_NAMED = 3
 def check_session(session: Session, progress: Progress = no_progress) -> Damage:
     """Return what is damaged in a session, edits that cannot be applied included."""
     damage = find_damage(session, progress)
-    if not {"readings", "events", "edits"} & set(damage.tables):
+    unreadable = {*damage.tables, *(table for source in damage.sources for table in source.tables)}
+    if not {"readings", "events", "edits", "sources", "records"} & unreadable:
         try:
             check_edits(session)
         except DamagedSessionError:
@@ -59,13 +61,20 @@ def check_edits(session: Session) -> None:
 
 def damage_text(damage: Damage, rate_hz: float) -> str:
     """Return a clause such as ``the samples from 8.192 to 16.384 s cannot be read``."""
-    parts = [f"its {TABLE_TITLES[table]}" for table in damage.tables]
-    if damage.spans:
-        spans = [_span_text(start / rate_hz, stop / rate_hz) for start, stop in damage.spans]
-        if len(spans) > _SPANS_NAMED:
-            spans[_SPANS_NAMED:] = [f"in {counted(len(spans) - _SPANS_NAMED, 'more place')}"]
-        parts.insert(0, f"the samples {_listed(spans)}")
+    parts = _samples_text(damage.spans, rate_hz, "")
+    parts += [f"its {TABLE_TITLES[table]}" for table in damage.tables]
+    for source in damage.sources:
+        whose = f" of source {source.number}"
+        parts += _samples_text(source.spans, source.rate_hz, whose)
+        parts += [f"the {TABLE_TITLES[table]}{whose}" for table in source.tables]
     return f"{_listed(parts)} cannot be read"
+
+
+def _samples_text(spans: Sequence[SampleSpan], rate_hz: float, whose: str) -> list[str]:
+    texts = [_span_text(start / rate_hz, stop / rate_hz) for start, stop in spans]
+    if len(texts) > _SPANS_NAMED:
+        texts[_SPANS_NAMED:] = [f"in {counted(len(texts) - _SPANS_NAMED, 'more place')}"]
+    return [f"the samples{whose} {_listed(texts)}"] if texts else []
 
 
 def recover(

@@ -14,6 +14,7 @@ from urllib.parse import quote
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.formats.annotations import CREDIT
 from pulsebench.acquisition.formats.edf import spec
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.quantization import ChannelLevels, Rounding, find_levels
@@ -82,7 +83,10 @@ def write_edf(
     ]
     start = excerpt.started_at
     offset_s = Decimal(start.microsecond if start else 0) / 10**6
-    lists = _annotation_lists([Event(0, 0, excerpt.credit), *events, *marks], float(offset_s))
+    about = [excerpt.credit, *(f"{CREDIT}. {line}" for line in excerpt.explanations())]
+    lists = _annotation_lists(
+        [*(Event(0, 0, line) for line in about), *events, *marks], float(offset_s)
+    )
     note_count = math.ceil(_room(lists, records) / width)
     notes = _note_records(lists, offset_s, Decimal(duration), note_count * width)
     rounding = Rounding(excerpt)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats.csv_out import (
     SpelledColumn,
     csv_bytes,
@@ -39,7 +40,8 @@ def write_signals_csv(path: Path, excerpt: Excerpt, progress: Progress) -> None:
     with path.open("wb") as file:
         file.write(csv_bytes([header]))
         for first, samples in excerpt.pieces(progress, excerpt.parts):
-            times_s = (np.arange(first, first + len(samples)) / excerpt.rate_hz).round(9)
+            own_s = np.arange(first, first + len(samples)) / excerpt.rate_hz
+            times_s = (excerpt.alignment or Alignment()).to_session(own_s).round(9)
             columns = {name: np.full(len(samples), np.nan) for name in absent}
             columns |= {"time_s": times_s, "simulated": np.ones(len(samples))}
             columns |= zip(about, samples.T, strict=True)
@@ -88,6 +90,9 @@ def _write_sidecar(
     path: Path, excerpt: Excerpt, header: list[str], about: Mapping[str, Any]
 ) -> None:
     fixed = {"SamplingFrequency": excerpt.rate_hz, "StartTime": 0, "Columns": header}
+    if placed := excerpt.alignment:
+        # On the first source's clock, so that any reader of BIDS lines the two up.
+        fixed |= {"SamplingFrequency": excerpt.rate_hz / placed.scale, "StartTime": placed.offset_s}
     write_json(path, {**fixed, **about, **fixed, OWN_KEY: excerpt.provenance})
 
 

@@ -55,6 +55,7 @@ def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) 
     comments = [
         *[SIMULATED] * excerpt.simulated,
         excerpt.credit,
+        *excerpt.explanations(),
         f"Subject: {excerpt.subject}",
         f"Recorded as: {', '.join(channel.name for channel in excerpt.channels)}",
     ]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsebench.app.cli.main import Commands
-from pulsebench.app.wording import clock_text
+from pulsebench.app.wording import clock_text, counted
 
 
 def register(commands: Commands) -> None:
@@ -40,6 +40,7 @@ def _in_words(info: dict[str, Any]) -> str:
         "Signals": ", ".join(c["name"] for c in info["channels"]) + f" at {info['rate_hz']:g} Hz",
         "Gaps": f"{len(info['gaps'])}, {lost_s:.3f} s in all" if info["gaps"] else "none",
         "Clock drift": "not measured" if drift_ppm is None else f"{drift_ppm:+.0f} ppm",
+        **{f"Source {source['number']}": _source_text(source) for source in info["sources"][1:]},
         "Events": len(info["events"]),
         "Edits": info["edits"],
         "Cuff readings": len(info["cuff_readings"]),
@@ -52,6 +53,19 @@ def _in_words(info: dict[str, Any]) -> str:
     if damage:
         after += [("Damaged", damage["summary"]), ("", damage["remedy"])]
     return "\n".join([*_aligned(lines.items()), *readings, *_aligned(after)])
+
+
+def _source_text(source: dict[str, Any]) -> str:
+    from pulsebench.acquisition.alignment import Alignment
+
+    parts = [source["device"] + " (simulated data)" * source["simulated"]]
+    if names := ", ".join(channel["name"] for channel in source["channels"]):
+        length, gaps = clock_text(source["duration_s"]), counted(len(source["gaps"]), "gap")
+        parts.append(f"{names} at {source['rate_hz']:g} Hz, {length}, {gaps}")
+    if source["beat_count"]:
+        parts.append(f"a table of {counted(source['beat_count'], 'beat')}")
+    parts.append(str(Alignment(source["offset_s"], source["drift_ppm"])))
+    return "; ".join(parts + ["left out"] * (not source["included"]))
 
 
 def _aligned(lines: Iterable[tuple[str, object]]) -> list[str]:

@@ -81,12 +81,13 @@ class TitleBar(QWidget):
         self.setLayout(
             row(2, self.subject, facts, *badges, None, row(*right, spacing=6), spacing=10)
         )
-        self.simulated.setVisible(review.session.info.simulated)
+        self.simulated.setVisible(review.simulated)
         self.read_only.setVisible(not review.session.writable)
         review.changed.connect(self._refresh)
 
     def _refresh(self) -> None:
         self.subject.setText(self._review.corrections.subject.code)
+        self.simulated.setVisible(self._review.simulated)
 
 
 def tool_row(commands: Commands, view: Viewport, progress: ProgressStrip) -> QLayout:

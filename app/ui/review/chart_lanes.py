@@ -186,12 +186,12 @@ class ChartLanes(Plot):
         """Draw the signals, and return the beats that were marked on them."""
         review, view, time = self._review, self._view, self.time
         beat_store, settings = review.beat_store, self._settings() if view.filtered else None
-        traces = read_traces(review.session, view.start_s, view.end_s, int(time.width), settings)
+        traces = read_traces(view.lanes, view.start_s, view.end_s, int(time.width), settings)
         own, marked = self.method_marks, time.px_per_s >= MARKS_FROM
         between = own.between if own else review.beats
         beats = between(view.start_s - _LAG_S, view.end_s + 1) if marked else None
         figured = [s for s in review.shown if s.beats and time.px_per_s >= _BEAT_FIGURES_FROM]
-        self.traces = [traces[column] for column in view.columns]
+        self.traces = traces
         for trace, (top, bottom) in zip(self.traces, rows, strict=True):
             lift = _BEAT_FIGURES_PX * bool(figured and trace.role is Role.PPG)
             its_rows = top + lift, max(bottom, top + lift + 4)

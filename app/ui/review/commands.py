@@ -14,7 +14,7 @@ from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.navigator import Navigator
 from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Tool, Viewport
-from pulsebench.app.workflows.review.traces import channel_name
+from pulsebench.app.workflows.review.channels import channel_name
 from pulsebench.models.signal.beats import PULSE_POINTS
 
 #: For each tool: its name, its key and how it is used.
@@ -91,7 +91,7 @@ class Commands:
         return self._review.session.writable
 
     def _markable(self, *roles: Role) -> bool:
-        info = self._review.session.info
+        info = self._review.signals.info
         return (
             self.writable()
             and self._review.beat_store is not None
@@ -178,8 +178,12 @@ class Commands:
 
     def _list_channels(self, menu: QMenu) -> None:
         menu.clear()
-        for column, channel in enumerate(self._review.session.info.channels):
-            text = " — ".join(dict.fromkeys((channel_name(channel), channel.name)))
+        for each in self._review.channels:
+            column, text = each.column, each.name
+            if channel_name(each.channel) != each.channel.name:
+                text += f" — {each.channel.name}"
+            if not each.own_column:
+                menu.addSeparator()
             action = menu.addAction(
                 text.replace("&", "&&"), partial(self._view.toggle_channel, column)
             )

@@ -21,8 +21,9 @@ from pulsebench.app.ui.review.viewport import Mark, Viewport
 from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.ui.widgets.messages import show_error
 from pulsebench.app.ui.widgets.subject import SubjectDialog
+from pulsebench.app.workflows.review.channels import channel_name
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
-from pulsebench.app.workflows.review.traces import channel_name, nearest_crest
+from pulsebench.app.workflows.review.traces import nearest_crest
 
 _REASONS = (
     "Movement",
@@ -58,7 +59,7 @@ class Corrector:
         if point in _SNAP_S:
             role = Role.ECG if point == "r" else Role.PPG
             at_s = nearest_crest(
-                self._review.session, role, at_s, _SNAP_S[point], self._review.settings_at(at_s)
+                self._review.channels, role, at_s, _SNAP_S[point], self._review.settings_at(at_s)
             )
         self._place(point, None, at_s)
 
@@ -201,7 +202,7 @@ class Corrector:
         fields: dict[str, QComboBox] = {}
         names = []
         for role in (Role.ECG, Role.PPG, Role.PPG2):
-            if channel := review.session.info.channel(role):
+            if channel := review.signals.info.channel(role):
                 names.append(name := f"{role}_inverted")
                 found = " (inverted)" if getattr(now, name) else " (upright)"
                 automatic = "Automatic" + found * (

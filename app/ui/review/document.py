@@ -10,6 +10,12 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from pulsebench.acquisition.errors import DamagedSessionError
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.aligned import (
+    analysed_signals,
+    arrival_is_relative,
+    is_simulated,
+    placing_of,
+)
 from pulsebench.app.analysis.analysis import missing_signals
 from pulsebench.app.analysis.beat_store import BeatStore
 from pulsebench.app.analysis.catalog import available_models, resolve_model
@@ -26,6 +32,7 @@ from pulsebench.app.workflows.review.beat_pressures import (
     beats_on_demand,
     beats_seen_live,
 )
+from pulsebench.app.workflows.review.channels import lane_channels
 from pulsebench.app.workflows.review.landmarks import landmarks_of
 from pulsebench.app.workflows.review.method_marks import MethodMarks
 from pulsebench.models.estimators.beat_estimates import NO_BEAT_ESTIMATES, BeatEstimates
@@ -98,6 +105,10 @@ class Review(QObject):
     ----------
     beat_store
         None until the beats have been found.
+    signals, channels
+        What is analysed, and what can be drawn, with the sources as they stand.
+    pat_relative, simulated
+        As for `Analysis`.
     choices
         The names or files of the two estimators; an empty one is none.
     outdated
@@ -123,6 +134,7 @@ class Review(QObject):
         self.session = session
         self.duration_s = session.duration_s
         self.editor = Editor(session)
+        self._follow_sources()
         self.choices = choices
         self.beat_store: BeatStore | None = None
         self.shown: list[Shown] = []
@@ -154,7 +166,7 @@ class Review(QObject):
         """Return polarity and mains as recognised then; until they are, as rig and edits say."""
         if self.beat_store:
             return self.beat_store.history.at(time_s)
-        known = {**vars(signal_settings(self.session.info)), **self.corrections.overrides}
+        known = {**vars(signal_settings(self.signals.info)), **self.corrections.overrides}
         upright = {name: bool(value) for name, value in known.items() if name.endswith("inverted")}
         return SignalSettings(**{**known, **upright})
 
@@ -170,7 +182,9 @@ class Review(QObject):
         make(self.editor)
         self.edited = True
         self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
-        if self.corrections.overrides != before.overrides:
+        if self.corrections.sources != before.sources:
+            self._follow_sources()
+        if self._beats_depend_on(self.corrections) != self._beats_depend_on(before):
             self.beat_store, self.shown = None, []
             self._interrupt()
         self.analyse()
@@ -216,6 +230,7 @@ class Review(QObject):
     ) -> tuple[list[Shown], list[str]]:
         beat_store = self._stages.beat_store(corrections, part_of(progress, 0.0, 0.6))
         self._beats_found.emit(beat_store, corrections)
+        signals = analysed_signals(self.session, corrections)
         shown, problems = [], []
         wanted = [(slot, choice) for slot, choice in enumerate(choices) if choice]
         for done, (slot, choice) in enumerate(wanted):
@@ -226,17 +241,26 @@ class Review(QObject):
                     beats, marks = self._live_beats(), None
                 else:
                     model = self._models[choice] = self._models.get(choice) or resolve_model(choice)
-                    if missing := missing_signals(model, self.session.info):
+                    if missing := missing_signals(model, signals.info):
                         problems.append(missing)
                         continue
                     estimation = self._stages.estimation(model, corrections, part)
                     beats = beats_on_demand(model, beat_store, corrections, estimation.estimates)
-                    own = MethodMarks(model.method, self.session, beat_store, corrections.marks)
+                    own = MethodMarks(model.method, signals, beat_store, corrections.marks)
                     marks = own if model.method.marked_points else None
                 shown.append(Shown(slot, choice_title(choice), estimation, beats, marks))
             except EXPECTED_ERRORS as error:
                 problems.append(explain(error))
         return shown, problems
+
+    def _follow_sources(self) -> None:
+        self.signals = analysed_signals(self.session, self.corrections)
+        self.channels = lane_channels(self.session, self.corrections)
+        self.pat_relative = arrival_is_relative(self.session, self.corrections)
+        self.simulated = is_simulated(self.session, self.corrections)
+
+    def _beats_depend_on(self, corrections: Corrections) -> object:
+        return corrections.overrides, placing_of(analysed_signals(self.session, corrections))
 
     def _find_live_beats(self) -> BeatsBySpan | None:
         folders = dict.fromkeys((self._study, self.session.path.parent))
@@ -253,10 +277,9 @@ class Review(QObject):
         self.changed.emit()
 
     def _take_beats(self, beat_store: BeatStore, corrections: Corrections) -> None:
-        if (
-            beat_store is not self.beat_store
-            and corrections.overrides == self.corrections.overrides
-        ):
+        if beat_store is not self.beat_store and self._beats_depend_on(
+            corrections
+        ) == self._beats_depend_on(self.corrections):
             self.beat_store = beat_store
             self.changed.emit()
 

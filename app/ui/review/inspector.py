@@ -8,6 +8,7 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
 from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock, pressure_text
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui import theme
@@ -126,14 +127,15 @@ class Inspector(QScrollArea):
         self.pressure.setAccessibleName("This beat's estimated pressure")
         self.standing.setMinimumWidth(1)
         self.plot = _PulsePlot(view)
-        two_sites = review.session.info.channel(Role.PPG2) is not None
-        self.values = {name: label() for name in _MEASURES if two_sites or name not in _TWO_SITE}
+        self.values = {name: label() for name in _MEASURES}
+        self._captions = {name: label(_MEASURES[name][0], "caption") for name in _MEASURES}
+        self.relative = label(RELATIVE_ARRIVAL, "caption")
+        self.relative.setWordWrap(True)
         grid = QGridLayout()
         grid.setSpacing(5)
         for place, (name, value) in enumerate(self.values.items()):
             value.setFont(theme.font(14, bold=True))
-            caption = label(_MEASURES[name][0], "caption")
-            grid.addLayout(column(caption, value, spacing=0), *divmod(place, 3))
+            grid.addLayout(column(self._captions[name], value, spacing=0), *divmod(place, 3))
         self.points = ItemTable("The nine points", row_px=_ROW_PX, compact=True)
         self.points.setFixedHeight(_ROW_PX * len(PULSE_POINTS) + 36)
         self.points.visited.connect(self._select)
@@ -143,7 +145,7 @@ class Inspector(QScrollArea):
             row(self.verdict, None, self.standing),
             spacing=1,
         )
-        inside.setLayout(column(top, self.plot, grid, self.points, None, spacing=7))
+        inside.setLayout(column(top, self.plot, grid, self.relative, self.points, None, spacing=7))
         self.setWidget(inside)
         inside.setAutoFillBackground(False)
         self.setStyleSheet("QScrollArea { border: none; background: transparent; }")
@@ -157,7 +159,7 @@ class Inspector(QScrollArea):
         try:
             beat = self._beat = beat_near(review.beats, view.cursor_s, point)
             settings = review.settings_at(view.cursor_s)
-            self.plot.pulse = None if beat is None else pulse_of(review.session, beat, settings)
+            self.plot.pulse = None if beat is None else pulse_of(review.channels, beat, settings)
             self._show_pressure(beat)
         except EXPECTED_ERRORS:
             # The chart, which shows the same place, says what is damaged.
@@ -176,10 +178,15 @@ class Inspector(QScrollArea):
         set_role(self.verdict, "error" if doubt else "muted")
         for name, value in self.values.items():
             _, decimals, unit = _MEASURES[name]
+            unit += " rel." * (review.pat_relative and name.startswith("pat_"))
             known = beat is not None and not math.isnan(beat[name])
             value.setText(
                 f"{beat[name]:.{decimals}f} {unit}" if beat is not None and known else theme.DASH
             )
+        for name in _TWO_SITE:
+            for widget in (self._captions[name], self.values[name]):
+                widget.setVisible(review.signals.info.channel(Role.PPG2) is not None)
+        self.relative.setVisible(review.pat_relative)
         self.points.fill(_COLUMNS, PULSE_POINTS, self._cells)
 
     def _show_pressure(self, beat: np.void | None) -> None:

@@ -74,10 +74,10 @@ class Navigator:
 
     def mark(self, step: int) -> None:
         """Select the next of the marks that are drawn at this zoom."""
-        view, channels = self._view, self._review.session.info.channels
+        view = self._view
         self._close_up()
         px_per_s = max(self._chart.width() / view.span_s, MARKS_FROM)
-        points = [p for column in view.columns for p in points_in(channels[column].role, px_per_s)]
+        points = [p for lane in view.lanes for p in points_in(lane.role, px_per_s)]
         beats = self._review.beats(view.cursor_s - _MARK_SEARCH_S, view.cursor_s + _MARK_SEARCH_S)
         marks = [Mark(p, t) for p in points for t in beats[f"{p}_s"].tolist() if not np.isnan(t)]
         marks.sort(key=lambda mark: mark.time_s)

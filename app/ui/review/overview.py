@@ -105,8 +105,7 @@ class OverviewStrip(Plot):
 
     def _draw_signal(self, top: float, bottom: float) -> None:
         time = self.time
-        traces = read_traces(self._review.session, 0.0, time.end_s, int(time.width), None)
-        trace = traces[self._view.columns[0]]
+        (trace,) = read_traces(self._view.lanes[:1], 0.0, time.end_s, int(time.width), None)
         lane = self.add_lane((top, bottom), fitted_range(trace.low, trace.high))
         colour, room = lane.colours.of_signal(trace.role), time.left - 14
         self.front.text(time.left - 7, (top + bottom) / 2, trace.name, colour, anchor=1, room=room)

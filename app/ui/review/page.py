@@ -57,7 +57,9 @@ class Page(QWidget):
     ) -> None:
         super().__init__()
         self._context, self.review, self._read_only = context, review, read_only
-        self.view = view = Viewport(review.session.info, review.duration_s)
+        self.view = view = Viewport(review.channels, review.duration_s)
+        # Connected first, so that the lanes are current before anything draws.
+        review.changed.connect(lambda: view.offer(review.channels))
         view.setParent(self)
         self.corrector = Corrector(self, review, view)
         self.chart, self.overview = Chart(review, view), OverviewStrip(review, view)

@@ -54,7 +54,9 @@ class EstimatorButton(QPushButton):
             self._offer("As seen live during the recording", LIVE_CHOICE)
         menu.addSeparator()
         for entry in available_models(self._context.settings.study_folder):
-            missing = tuple(n for n in entry.needs if session.info.channel(Role(n)) is None)
+            missing = tuple(
+                n for n in entry.needs if self._review.signals.info.channel(Role(n)) is None
+            )
             lack = f"needs {needs_text(missing)}" if missing else ""
             if not entry.usable:
                 lack = lack or ("train it in Study first" if entry.needs else "cannot be read")

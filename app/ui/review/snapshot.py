@@ -54,7 +54,7 @@ def _paint(
     scene.setBackgroundBrush(QColor(colours.plot))
     heading, area = Layer(scene, 0), QRectF(0, 0, size.width(), size.height())
     x = heading.text(10, y, review.corrections.subject.code, colours.text, STRONG, room=300)
-    if review.session.info.simulated:
+    if review.simulated:
         heading.text(x + 12, y, "SIMULATED DATA", colours.warning, STRONG)
     credit = f"PulseBench {VERSION} · {RESEARCH_ONLY}"
     heading.text(size.width() - 14, y, credit, size=NORMAL, anchor=1)

@@ -1,11 +1,13 @@
 """Which part of a recording is on screen, how it is drawn, and what the user points at."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from PySide6.QtCore import QObject, Signal
 
-from pulsebench.acquisition.stream import Role, StreamInfo
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.workflows.review.channels import LaneChannel
 from pulsebench.models.signal.inputs import Span
 
 USUAL_SPAN_S = 10.0
@@ -38,7 +40,7 @@ class Viewport(QObject):
     Attributes
     ----------
     columns
-        The channels that have a lane, from the top.
+        The `LaneChannel.column` of those that have a lane, from the top.
     gains
         By channel; 1 fits the trace to its lane.
     mark
@@ -54,20 +56,36 @@ class Viewport(QObject):
     #: A passing remark for the status line.
     said = Signal(str)
 
-    def __init__(self, info: StreamInfo, duration_s: float) -> None:
+    def __init__(self, channels: Sequence[LaneChannel], duration_s: float) -> None:
         super().__init__()
         self.duration_s = max(duration_s, _SHORTEST_SPAN_S)
         self.start_s, self.span_s = 0.0, min(USUAL_SPAN_S, self.duration_s)
         self.filtered = True
-        self.gains = [1.0] * len(info.channels)
+        self.gains: list[float] = []
         self.tool = Tool.BROWSE
         self.cursor_s = self.span_s / 2
         self.mark: Mark | None = None
         self.calipers: Span | None = None
-        roles = [channel.role for channel in info.channels]
-        self._order = sorted(range(len(roles)), key=lambda c: _LANE_ORDER.index(roles[c]))
-        named = [column for column in self._order if roles[column] is not Role.OTHER]
-        self.columns = named or self._order[:_UNNAMED_LANES]
+        self._channels: dict[int, LaneChannel] = {}
+        self.columns: list[int] = []
+        self.offer(channels)
+
+    @property
+    def lanes(self) -> list[LaneChannel]:
+        """The channels of `columns`."""
+        return [self._channels[column] for column in self.columns]
+
+    def offer(self, channels: Sequence[LaneChannel]) -> None:
+        """Take the channels of the sources in use. One that is new and has a role gets a lane."""
+        named = {channel.column for channel in channels if channel.role is not Role.OTHER}
+        known = {c.column for c in self._channels.values() if c.role is not Role.OTHER}
+        wanted = {*self.columns, *(named - known)}
+        ordered = sorted(channels, key=lambda channel: _LANE_ORDER.index(channel.role))
+        self._channels = {channel.column: channel for channel in ordered}
+        self.columns = [c for c in self._channels if c in wanted] or [*self._channels][
+            :_UNNAMED_LANES
+        ]
+        self.gains += [1.0] * (max(self._channels) + 1 - len(self.gains))
 
     @property
     def end_s(self) -> float:
@@ -128,5 +146,5 @@ class Viewport(QObject):
     def toggle_channel(self, column: int) -> None:
         """Give a channel a lane, or take its lane away unless it is the last."""
         wanted = set(self.columns) ^ {column}
-        self.columns = [each for each in self._order if each in wanted] or self.columns
+        self.columns = [each for each in self._channels if each in wanted] or self.columns
         self.moved.emit()

@@ -11,6 +11,7 @@ import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
+from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.file_names import numbered, unreserved
@@ -97,19 +98,24 @@ def run(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
 def _analysed(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
     with open_input(job.path, options) as opened:
         analysis = analyse(opened.source, model, opened.readings)
-        info = opened.source.info
-    write_beats(job.beats_path, analysis.beats, analysis.beat_pressures, simulated=info.simulated)
+    info, simulated = analysis.info, analysis.simulated
+    write_beats(
+        job.beats_path,
+        analysis.beats,
+        analysis.beat_pressures,
+        simulated=simulated,
+        pat_relative=analysis.pat_relative,
+    )
     write_estimates(
         job.estimates_path,
         analysis.estimates,
         analysis.inferred_shares,
         model=model.name,
-        simulated=info.simulated,
+        simulated=simulated,
     )
-    summary = _summary(analysis) + (", simulated data" if info.simulated else "")
-    return AnalysisSummary(
-        summary, (*opened.warnings, *filter(None, [missing_signals(model, info)]))
-    )
+    summary = _summary(analysis) + (", simulated data" if simulated else "")
+    notes = missing_signals(model, info), RELATIVE_ARRIVAL * analysis.pat_relative
+    return AnalysisSummary(summary, (*opened.warnings, *filter(None, notes)))
 
 
 def _summary(analysis: Analysis) -> str:

@@ -1,14 +1,14 @@
 """One beat, close up."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.edited_marks import PULSE_FIELDS, nearest_mark, pulse_at
+from pulsebench.app.workflows.review.channels import LaneChannel, with_role
 from pulsebench.app.workflows.review.traces import read_traces
 from pulsebench.models.signal.beats import PULSE_POINTS, Beats
 from pulsebench.models.signal.inputs import Floats, SignalSettings
@@ -56,7 +56,9 @@ def beat_near(
     return None if row is None else beats[row]
 
 
-def pulse_of(session: Session, beat: np.void, settings: SignalSettings) -> Pulse | None:
+def pulse_of(
+    channels: Sequence[LaneChannel], beat: np.void, settings: SignalSettings
+) -> Pulse | None:
     """Return a beat's pulse, or None if it has none."""
     times = zip(PULSE_POINTS, (float(beat[field]) for field in PULSE_FIELDS), strict=True)
     points = {point: time_s for point, time_s in times if not math.isnan(time_s)}
@@ -66,8 +68,8 @@ def pulse_of(session: Session, beat: np.void, settings: SignalSettings) -> Pulse
     end_s = (
         float(beat["end_s"]) if beat["end_s"] > last_s else max(first_s + _USUAL_PULSE_S, last_s)
     )
-    traces = read_traces(session, first_s - _LEAD_IN_S, end_s - 0.01, 1_000_000, settings)
-    trace = next(trace for trace in traces if trace.role is Role.PPG)
+    span = first_s - _LEAD_IN_S, end_s - 0.01
+    (trace,) = read_traces(with_role(channels, Role.PPG), *span, 1_000_000, settings)
     if len(trace.high) < 5:
         return None
     slope = np.gradient(trace.high, trace.times_s)

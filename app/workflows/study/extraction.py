@@ -9,6 +9,7 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import ReadingSource
 from pulsebench.acquisition.stream import Role, SignalSource
+from pulsebench.app.analysis.aligned import analysed_signals
 from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.references import with_references
@@ -62,9 +63,11 @@ def extract(
     try:
         with open_input(entry.path, options) as opened:
             info = opened.source.info
-            if lacking := lacking_signals(info, method.needs):
-                return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
             review = corrections_with(opened.source, opened.readings)
+            if lacking := lacking_signals(
+                analysed_signals(opened.source, review).info, method.needs
+            ):
+                return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
             if needs_reference and not review.readings and info.column(Role.ABP) is None:
                 return Extracted(None, "it has no cuff readings and no arterial line")
             case = _case(entry, opened.source, review, method, progress)

@@ -12,7 +12,7 @@ from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.app.workflows.files.export.tables import write_tables
-from pulsebench.app.workflows.files.export.writers import Writer, unused_name
+from pulsebench.app.workflows.files.export.writers import Writer, each_excerpt, unused_name
 from pulsebench.models.progress import Progress
 
 _BIDS_VERSION = "1.10.0"
@@ -54,17 +54,17 @@ class BidsWriter(Writer):
         parts = [f"sub-{label}", *[f"ses-{len(visits):02}"] * self.study]
         folder, stem = self.folder.joinpath(*parts, "beh"), "_".join([*parts, f"task-{_TASK}"])
         folder.mkdir(parents=True)
-        write_physio(folder / f"{stem}_physio", excerpt, progress)
+        scans = []
+        for source, part, report in each_excerpt(labelled, progress):
+            physio = f"{stem}_recording-{source}_physio" if source else f"{stem}_physio"
+            write_physio(folder / physio, part, report)
+            started = part.started_at and part.started_at.replace(tzinfo=None).isoformat()
+            scans.append((f"beh/{physio}.tsv.gz", started))
         _write_tsv(
             folder / f"{stem}_events.tsv", ["onset", "duration", *_EVENT_COLUMNS], _events(labelled)
         )
         write_json(folder / f"{stem}_events.json", {"TaskName": _TASK, **_EVENT_COLUMNS})
-        started = excerpt.started_at and excerpt.started_at.replace(tzinfo=None).isoformat()
-        _write_tsv(
-            folder.parent / f"{'_'.join(parts)}_scans.tsv",
-            ("filename", "acq_time"),
-            [(f"beh/{stem}_physio.tsv.gz", started)],
-        )
+        _write_tsv(folder.parent / f"{'_'.join(parts)}_scans.tsv", ("filename", "acq_time"), scans)
         write_tables(self._derived.joinpath(*parts, "beh"), f"{stem}_", labelled)
         return []
 

@@ -1,16 +1,22 @@
 """What long gaps cost in the formats that have a value for every instant."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.errors import SessionError
-from pulsebench.acquisition.runs import uncovered
+from pulsebench.acquisition.runs import SampleSpan, uncovered
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.app.analysis.aligned import AlignedSource
+from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import age_text
+from pulsebench.app.workflows.files.export.further_sources import exported_sources
 from pulsebench.app.workflows.files.export.labelled_session import export_span
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 
@@ -46,12 +52,15 @@ def check_gaps(paths: Sequence[Path], out: Path, request: ExportRequest) -> None
     size_bytes, gaps_s = 0.0, []
     for path in paths if request.format in _FILLING_FORMATS else ():
         with suppress(SessionError, WorkflowError), Session.open(path) as session:
-            rate_hz = session.info.rate_hz
-            gaps = uncovered(export_span(session, request), session.stretches())
-            empty = sum(stop - start for start, stop in gaps)
-            if empty / rate_hz >= _LONG_S:
-                size_bytes += empty * _instant_bytes(session.info, out, request.format)
-                gaps_s += [(start / rate_hz, stop / rate_hz, path.name) for start, stop in gaps]
+            for aligned, span in _exported_spans(session, request):
+                info = aligned.source.info
+                gaps = np.array(uncovered(span, aligned.source.stretches())).reshape(-1, 2)
+                empty = int(np.diff(gaps).sum())
+                if empty / info.rate_hz >= _LONG_S:
+                    size_bytes += empty * _instant_bytes(info, out, request.format)
+                    name = f"source {aligned.number} of " * bool(aligned.further) + path.name
+                    times_s = aligned.alignment.to_session(gaps / info.rate_hz)
+                    gaps_s += [(start_s, end_s, name) for start_s, end_s in times_s]
     if not gaps_s:
         return
     start_s, end_s, name = max(gaps_s, key=lambda gap: gap[1] - gap[0])
@@ -65,6 +74,15 @@ def check_gaps(paths: Sequence[Path], out: Path, request: ExportRequest) -> None
         raise WorkflowError(f"{cost} The disk has only {_size_text(free)} free. {_REMEDY}")
     if request.stop_at_long_gaps:
         raise LongGapsError(f"{cost} {_REMEDY}")
+
+
+def _exported_spans(
+    session: Session, request: ExportRequest
+) -> Iterator[tuple[AlignedSource, SampleSpan]]:
+    span = export_span(session, request)
+    yield AlignedSource(session.number, session, Alignment()), span
+    for further in exported_sources(session, corrections_of(session), request, span):
+        yield further.aligned, further.samples
 
 
 def _instant_bytes(info: StreamInfo, out: Path, format_name: str) -> float:

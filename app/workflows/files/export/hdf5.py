@@ -57,14 +57,19 @@ class Hdf5Writer(Writer):
         table |= _beats(labelled, starts_s, self._window_s)
         for key, value in (("subject", excerpt.subject), ("session", name)):
             table[key] = np.full(len(starts_s), value, object)
-        table["simulated"] = np.full(len(starts_s), excerpt.simulated)
+        table["simulated"] = np.full(len(starts_s), labelled.analysis.simulated)
+        if labelled.analysis.pat_relative:
+            table["pat_relative"] = np.ones(len(starts_s), bool)
         held = np.ceil((labelled.duration_s - starts_s) * self._rate_hz - 1e-6)
         table["padding"] = np.maximum(self._length - held, 0).astype(np.int32)
         step = max(PIECE_VALUES // len(excerpt.channels) // self._length, 1)
         for first in range(0, len(starts_s), step):
             progress(first / len(starts_s), "Writing windows")
             rows = {key: values[first : first + step] for key, values in table.items()}
-            self._append(rows, self._signals(excerpt, rows["start_s"]))
+            signals = self._signals(excerpt, rows["start_s"])
+            if labelled.analysed_excerpt.source is not excerpt.source:
+                signals = self._signals(labelled.analysed_excerpt, rows["start_s"]) | signals
+            self._append(rows, signals)
             self._raw.check()
         self._sessions[name] = excerpt.provenance
         self._describe(labelled)
@@ -172,7 +177,7 @@ class Hdf5Writer(Writer):
             feature_names=list(names),
             feature_descriptions=json.dumps(describe_arrivals(names)),
         )
-        for channel in labelled.excerpt.channels:
+        for channel in (*labelled.excerpt.channels, *labelled.analysed_excerpt.channels):
             if channel.role in self._file:
                 units = self._file[channel.role].attrs
                 same = units.get("units", channel.unit) == channel.unit

@@ -17,6 +17,7 @@ from pulsebench.acquisition.records import CuffReading, Event, EventKind, Readin
 from pulsebench.acquisition.session.damage import Damage
 from pulsebench.acquisition.session.schema import FORMAT_VERSION as SESSION_FORMAT
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.aligned import analysed_signals, is_simulated
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.edits.corrections import Corrections, corrections_of
@@ -24,6 +25,7 @@ from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.damaged_sessions import check_session, damage_text
+from pulsebench.app.workflows.files.export.further_sources import UNNAMED_FILE, exported_sources
 from pulsebench.app.workflows.files.export.request import ExportRequest
 from pulsebench.app.workflows.files.importing import SOURCE_FILE
 from pulsebench.models.errors import ModelError
@@ -64,19 +66,19 @@ class LabelledSession:
         self.session = session
         self._request = request
         self._start, self._stop = export_span(session, request)
-        damage_warning = _pass_over_damage(
-            session, self._start, self._stop, part_of(progress, 0, 0.1)
-        )
+        damage_warning = _pass_over_damage(session, request, part_of(progress, 0, 0.1))
         self.offset_s = self._start / session.info.rate_hz
         self.duration_s = (self._stop - self._start) / session.info.rate_hz
         self.corrections = corrections_of(session)
         self.subject = self.corrections.subject
+        span = self._start, self._stop
+        self.further_sources = exported_sources(session, self.corrections, request, span)
         try:
             self.analysis = analyse(session, model, progress=part_of(progress, 0.1, 1))
-            self.warning = missing_signals(model, session.info)
+            self.warning = missing_signals(model, self.analysis.info)
         except (ModelError, WorkflowError) as error:
             # Signals that cannot be analysed must still get out.
-            self.analysis = _no_analysis(model, self.corrections)
+            self.analysis = _no_analysis(model, session, self.corrections)
             self.warning = f"There are no beats or estimates. {error}"
         self.warning = f"{damage_warning} {self.warning}".strip()
 
@@ -89,7 +91,8 @@ class LabelledSession:
         model = self.analysis.model
         credit = (
             f"{annotations.CREDIT} {VERSION}, model {model.name} ({model.digest[:12]}). "
-            + ("Simulated data. " if self.session.info.simulated else "")
+            + ("Simulated data. " if self.analysis.simulated else "")
+            + ("Arrival times are relative. " if self.analysis.pat_relative else "")
             + ("Dates are shifted. " if self._request.shift_days else "")
             + f"{RESEARCH_ONLY}."
         )
@@ -97,6 +100,14 @@ class LabelledSession:
         return Excerpt(
             self.session, self._start, self._stop, self.subject.code, started_at, provenance, credit
         )
+
+    @cached_property
+    def analysed_excerpt(self) -> Excerpt:
+        """The same span of the signals that were analysed, which several sources may have given."""
+        signals = analysed_signals(self.session, self.corrections)
+        factor = round(signals.info.rate_hz / self.excerpt.rate_hz)
+        start, stop = self._start * factor, self._stop * factor
+        return replace(self.excerpt, source=signals, start=start, stop=stop)
 
     @cached_property
     def beats(self) -> Beats:
@@ -192,6 +203,10 @@ class LabelledSession:
         subject = asdict(self.subject)
         if self._request.shift_days:
             del subject["notes"]
+        several = {
+            "further_sources": [source.facts() for source in self.further_sources],
+            "pat_relative": self.analysis.pat_relative,
+        }
         return {
             "version": VERSION,
             "export_format": EXPORT_FORMAT,
@@ -201,16 +216,16 @@ class LabelledSession:
             "simulated": info.simulated,
             "model": {"name": model.name, "method": model.method.name, "digest": model.digest},
             "subject": subject,
-            # A file's name may hold a person's, or a date.
-            "device": "imported file" if SOURCE_FILE in self.session.details else info.device,
+            "device": UNNAMED_FILE if SOURCE_FILE in self.session.details else info.device,
             "dates_shifted": bool(self._request.shift_days),
             "span_start_s": self.offset_s,
             "duration_s": self.duration_s,
             "rate_hz": info.rate_hz,
             "ppg_delay_s": info.ppg_delay_s,
-            "channels": [asdict(channel) for channel in info.channels],
+            "channels": [channel.fields() for channel in info.channels],
             "units": {"time": "s", "pressure": "mmHg", "interval": "90%"},
             "edits": len(self.session.journal()),
+            **(several if self.further_sources else {}),
         }
 
     def _includes(self, start_s: float, end_s: float) -> bool:
@@ -242,21 +257,26 @@ def label_source(reading: CuffReading) -> str:
     return "arterial" if reading.source is ReadingSource.ARTERIAL else "cuff"
 
 
-def _pass_over_damage(session: Session, start: int, stop: int, progress: Progress) -> str:
+def _pass_over_damage(session: Session, request: ExportRequest, progress: Progress) -> str:
     """Refuse damage that would leave a hole in the export. Return a warning of any other."""
     damage, rate_hz = check_session(session, progress), session.info.rate_hz
     if not damage:
         return ""
+    start, stop = export_span(session, request)
     # No export holds live results, and a damaged index can hide only the last samples.
     harmless = {"results", *["chunks"] * (stop < session.sample_count)}
     inside = Damage(
         tuple(span for span in damage.spans if span[0] < stop and start < span[1]),
         tuple(table for table in damage.tables if table not in harmless),
     )
+    if not inside and damage.sources:
+        inside = _inside_further_sources(session, request, damage)
     if inside:
-        others = "" if inside.tables else ", though other spans can be exported"
+        others = "" if inside.has_tables else ", though other spans can be exported"
         raise DamagedSessionError(session.path, damage_text(inside, rate_hz) + others)
     session.skip_damaged(damage.spans)
+    for part in damage.sources:
+        session.source(part.number).skip_damaged(part.spans)
     effect = " Estimates may lack what that part would have calibrated." * bool(damage.spans)
     return (
         f"The session is damaged outside what was exported: {damage_text(damage, rate_hz)}."
@@ -264,7 +284,21 @@ def _pass_over_damage(session: Session, start: int, stop: int, progress: Progres
     )
 
 
-def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
+def _inside_further_sources(session: Session, request: ExportRequest, damage: Damage) -> Damage:
+    if any(part.tables for part in damage.sources):
+        return Damage(sources=damage.sources)
+    span = export_span(session, request)
+    exported = exported_sources(session, corrections_of(session), request, span)
+    wanted = {each.source.number: each.samples for each in exported}
+    parts = []
+    for part in (part for part in damage.sources if part.number in wanted):
+        start, stop = wanted[part.number]
+        if spans := tuple(span for span in part.spans if span[0] < stop and start < span[1]):
+            parts.append(replace(part, spans=spans))
+    return Damage(sources=tuple(parts))
+
+
+def _no_analysis(model: Model, session: Session, corrections: Corrections) -> Analysis:
     readings = zip(corrections.readings, corrections.calibrating, strict=True)
     return Analysis(
         beats=blank_beats(),
@@ -276,6 +310,9 @@ def _no_analysis(model: Model, corrections: Corrections) -> Analysis:
         model=model,
         history=SettingsHistory(((0.0, SignalSettings()),)),
         inferred_shares=np.empty(0),
+        info=session.info,
+        pat_relative=False,
+        simulated=is_simulated(session, corrections),
     )
 
 

@@ -9,6 +9,7 @@ from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.formats.atomic import new_file, new_folder, refuse_taken
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.errors import WorkflowError, explain
@@ -109,10 +110,10 @@ def _write(
         with new_file(out) as draft, closing(queue.each()) as sessions:
             draw_summary(draft, (labelled for _, labelled, _ in sessions))
     elif request.format == "edf" and not study:
-        with new_file(out) as draft, closing(queue.each()) as sessions:
-            for name, labelled, report in sessions:
-                bdf = out.suffix.lower() == ".bdf"
-                queue.warn(name, write_labelled_edf(draft, labelled, report, bdf=bdf))
+        refuse_taken(out)
+        with closing(queue.each()) as sessions:
+            name, labelled, report = next(sessions)
+            queue.warn(name, write_labelled_edf(out, labelled, report))
     else:
         refuse_taken(out / _TELLTALES[request.format])
         with (
@@ -179,8 +180,10 @@ class _SessionQueue:
             # A session's own name usually holds its date.
             wish = labelled.subject.code if self.request.shift_days else corrected_stem(session)
             self.names.append(unused_name(wish, self.names))
-            self.simulated |= session.info.simulated
-            self.warn(path.name, [labelled.warning])
+            self.simulated |= labelled.analysis.simulated
+            self.warn(
+                path.name, [labelled.warning, RELATIVE_ARRIVAL * labelled.analysis.pat_relative]
+            )
             self.writing = path
             yield self.names[-1], labelled, part_of(report, 0.5, 1)
             self.writing = None

@@ -11,6 +11,7 @@ from pulsebench.app.analysis.estimation import ScoredReading, agreement
 from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.wording import clock_text, counted
+from pulsebench.app.workflows.files.export.further_sources import ExportedSource
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, status_text
 from pulsebench.models.signal.display import clean
@@ -53,6 +54,7 @@ def facts(labelled: LabelledSession) -> dict[str, str]:
         "Recording": f"{start}, {clock_text(labelled.duration_s)} long{span}",
         "Subject": ", ".join(str(part) for part in person if part),
         "Signals": f"{excerpt.provenance['device']}, {excerpt.rate_hz:g} Hz: {signals}",
+        **dict(map(_source_line, labelled.further_sources)),
         "Estimator": f"{model.name}: {model.method.title}",
     }
     return {name: text for name, text in lines.items() if text}
@@ -93,7 +95,7 @@ def quality_lines(labelled: LabelledSession) -> list[str]:
     return [
         f"{counted(len(beats), 'beat')}, {len(good):,} of them clean. Medians: heart rate "
         f"{_median(good['heart_rate_bpm'], '/min')}, arrival time at the foot "
-        f"{_median(good['pat_foot_ms'], 'ms')}.",
+        f"{_median(good['pat_foot_ms'], 'ms')}{_relative(labelled)}.",
         f"{len(estimates) - refused.total():,} of {counted(len(estimates), 'window')} estimated. "
         f"{counted(len(gaps_s), 'gap')}" + f", {sum(gaps_s):.1f} s in all" * bool(gaps_s) + ".",
         *[f"Without an estimate: {'; '.join(reasons)}."] * bool(reasons),
@@ -125,6 +127,17 @@ def example_beats(labelled: LabelledSession) -> list[Example]:
     ]
 
 
+def _source_line(exported: ExportedSource) -> tuple[str, str]:
+    info, placed = exported.source.info, exported.aligned.alignment
+    held = [", ".join(channel.name for channel in info.channels) + f" at {info.rate_hz:g} Hz"]
+    held = held * bool(info.channels) + ["a beat table"] * exported.has_beats
+    return f"Source {exported.source.number}", f"{' and '.join(held) or 'Markers'}; {placed}"
+
+
+def _relative(labelled: LabelledSession) -> str:
+    return " (relative: across two clocks)" * labelled.analysis.pat_relative
+
+
 def _caution(labelled: LabelledSession) -> str:
     trained_on = labelled.analysis.model.card.get("training_subjects", ())
     caution = "One session of one person is no validation."
@@ -138,15 +151,16 @@ def _caution(labelled: LabelledSession) -> str:
 
 
 def _example(labelled: LabelledSession, beat: np.void) -> Example:
-    rate_hz, zero_s = labelled.excerpt.rate_hz, float(beat["time_s"])
+    rate_hz, zero_s = labelled.analysed_excerpt.rate_hz, float(beat["time_s"])
     length_s = float(np.fmax(beat["end_s"] - zero_s + 0.1, 0.7))
     at_s = zero_s + labelled.offset_s
     start, stop = (round(t * rate_hz) for t in (at_s - _CONTEXT_S, at_s + length_s + _CONTEXT_S))
     settings = labelled.analysis.history.at(at_s)
-    signals = clean(read_signals(labelled.session, start, stop), settings)
+    signals = clean(read_signals(labelled.analysed_excerpt.source, start, stop), settings)
     signals = signals.between(round((at_s - 0.2) * rate_hz), round((at_s + length_s) * rate_hz))
     arrival_ms = beat["pat_foot_ms"]
-    arrival = f", arrival at the foot {arrival_ms:.0f} ms" * bool(np.isfinite(arrival_ms))
+    what = "relative arrival" if labelled.analysis.pat_relative else "arrival at the foot"
+    arrival = f", {what} {arrival_ms:.0f} ms" * bool(np.isfinite(arrival_ms))
     waves = {"ecg": signals.ecg, "ppg": signals.ppg}
     return Example(
         f"At {clock_text(zero_s)}{arrival}",

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.formats.signal_tables.writer import write_json
-from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL, describe_arrivals
 from pulsebench.app.analysis.result_files import (
     ADDED_FIELDS,
     Columns,
@@ -31,9 +31,13 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
     labelled
         The session.
     """
-    simulated, model = labelled.excerpt.simulated, labelled.analysis.model
+    simulated, model = labelled.analysis.simulated, labelled.analysis.model
     write_beats(
-        folder / f"{prefix}beats.csv", labelled.beats, labelled.beat_pressures, simulated=simulated
+        folder / f"{prefix}beats.csv",
+        labelled.beats,
+        labelled.beat_pressures,
+        simulated=simulated,
+        pat_relative=labelled.analysis.pat_relative,
     )
     write_estimates(
         folder / f"{prefix}estimates.csv",
@@ -45,14 +49,20 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
     for name, columns in {"cuff": _cuff(labelled), "events": _events(labelled)}.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
     labels, added = label_columns(labelled)
+    if labelled.analysis.pat_relative:
+        added = {**added, "pat_relative": [True] * len(labels["subject"])}
     write_columns(folder / f"{prefix}labels.csv", labels, simulated=simulated, added=added)
     write_json(folder / f"{prefix}labels.json", label_descriptions(labelled))
+    for source in (source for source in labelled.further_sources if source.has_beats):
+        source.write_beats(folder / f"{prefix}{source.name}_beats.csv")
 
 
 def label_descriptions(labelled: LabelledSession) -> dict[str, dict[str, str]]:
     """Return, for each arrival time among the labels, at which point of the pulse it ends."""
     arrivals = describe_arrivals(labelled.analysis.model.method.feature_names)
-    return {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
+    about = {name: {"Description": text, "Units": "ms"} for name, text in arrivals.items()}
+    relative = {"pat_relative": {"Description": RELATIVE_ARRIVAL}}
+    return about | (relative if labelled.analysis.pat_relative else {})
 
 
 def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:

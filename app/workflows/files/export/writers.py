@@ -3,16 +3,18 @@
 import heapq
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from pulsebench.acquisition.formats.annotations import MARK_LABELS
+from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.formats.csv_out import write_csv
 from pulsebench.acquisition.formats.edf.writer import write_edf
-from pulsebench.acquisition.formats.excerpt import plain_ascii
+from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
 from pulsebench.acquisition.formats.wfdb import writer as wfdb_writer
 from pulsebench.acquisition.records import Event
@@ -24,7 +26,7 @@ from pulsebench.app.workflows.files.export.tables import (
     label_descriptions,
     write_tables,
 )
-from pulsebench.models.progress import Progress
+from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import Beats, Fault
 
 _PULSE_CODES = {
@@ -77,20 +79,26 @@ class _Listing(Writer):
         self._header: list[str] = []
         self._descriptions: dict[str, dict[str, str]] = {}
         self._labels: list[tuple[object, ...]] = []
+        self._relative: list[bool] = []
 
     def _list(self, name: str, path: str, labelled: LabelledSession) -> None:
         self._manifest.append((path, labelled.subject.code))
         columns, added = label_columns(labelled)
         self._header = [*columns, "session", "simulated", *added]
-        self._descriptions = label_descriptions(labelled)
+        self._descriptions |= label_descriptions(labelled)
         count = len(labelled.readings)
-        origin = [name] * count, [labelled.excerpt.simulated] * count
+        origin = [name] * count, [labelled.analysis.simulated] * count
+        self._relative += [labelled.analysis.pat_relative] * count
         self._labels += zip(*columns.values(), *origin, *added.values(), strict=True)
 
     def finish(self) -> None:
         if self.study:
             write_csv(self.folder / "manifest.csv", ("path", "subject"), self._manifest)
-            write_csv(self.folder / "labels.csv", self._header, self._labels)
+            header, rows = self._header, self._labels
+            if any(self._relative):
+                header = [*header, "pat_relative"]
+                rows = [(*row, flag) for row, flag in zip(rows, self._relative, strict=True)]
+            write_csv(self.folder / "labels.csv", header, rows)
             write_json(self.folder / "labels.json", self._descriptions)
 
 
@@ -100,7 +108,8 @@ class CsvWriter(_Listing):
     def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         folder = self.folder / name if self.study else self.folder
         write_tables(folder, "", labelled)
-        write_signals_csv(folder / "signals.csv", labelled.excerpt, progress)
+        for source, excerpt, report in each_excerpt(labelled, progress):
+            write_signals_csv(folder / f"{source or 'signals'}.csv", excerpt, report)
         write_json(folder / "metadata.json", labelled.excerpt.provenance)
         self._list(name, f"{name}/signals.csv", labelled)
         return []
@@ -115,11 +124,17 @@ class EdfWriter(_Listing):
 
 
 class WfdbWriter(_Listing):
-    """A record for each session, with its annotation files and tables."""
+    """A record for each session, with its annotation files and tables, and one for each source."""
+
+    def __init__(self, folder: Path, *, study: bool) -> None:
+        super().__init__(folder, study=study)
+        self._records: list[str] = []
 
     def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
-        excerpt, beats = labelled.excerpt, _included(labelled.beats)
-        warnings = wfdb_writer.write_record(self.folder, name, excerpt, progress)
+        excerpt, beats, warnings = labelled.excerpt, _included(labelled.beats), []
+        for source, part, report in each_excerpt(labelled, progress):
+            self._records.append(f"{name}_{source}" if source else name)
+            warnings += wfdb_writer.write_record(self.folder, self._records[-1], part, report)
         ppg = int(excerpt.channels[0].role is Role.ECG)
         pulse_marks = (
             zip(_marks(labelled, beats, f"{point}_s"), repeat(code), repeat(ppg), repeat(point))
@@ -140,21 +155,20 @@ class WfdbWriter(_Listing):
 
     def finish(self) -> None:
         super().finish()
-        records = "".join(f"{path.removesuffix('.hea')}\n" for path, _ in self._manifest)
+        records = "".join(f"{record}\n" for record in self._records)
         (self.folder / "RECORDS").write_text(records, "ascii", newline="\n")
 
 
-def write_labelled_edf(
-    path: Path, labelled: LabelledSession, progress: Progress, *, bdf: bool = False
-) -> list[str]:
-    """Write one file with marks, pressures and remarks as its annotations; return warnings.
+def write_labelled_edf(path: Path, labelled: LabelledSession, progress: Progress) -> list[str]:
+    """Write a file with marks, pressures and remarks as its annotations; return warnings.
+
+    A further source drifts against the first, which one EDF cannot say, so each gets a file beside
+    it. All appear together, and replace nothing. With the suffix ``.bdf``, a sample has 24 bits.
 
     Parameters
     ----------
     path, labelled, progress
         The file, the session with its results, and whom to tell how far the writing has got.
-    bdf
-        Whether a sample has 24 bits, not 16.
     """
     beats = _included(labelled.beats)
     marks = [
@@ -163,7 +177,28 @@ def write_labelled_edf(
         for time_s in _marks(labelled, beats, column)
     ]
     events = [*labelled.remark_events(gaps=False), *labelled.pressure_events(), *marks]
-    return write_edf(path, labelled.excerpt, events, progress, bdf=bdf)
+    bdf, warnings = path.suffix.lower() == ".bdf", []
+    with ExitStack() as drafts:
+        for source, excerpt, report in each_excerpt(labelled, progress):
+            file = path.with_stem(f"{path.stem}.{source}") if source else path
+            draft = drafts.enter_context(new_file(file))
+            warnings += write_edf(draft, excerpt, [] if source else events, report, bdf=bdf)
+        for table in (source for source in labelled.further_sources if source.has_beats):
+            file = path.with_name(f"{path.stem}.{table.name}_beats.csv")
+            table.write_beats(drafts.enter_context(new_file(file)))
+        # The last chance to cancel before the files get their names.
+        progress(1.0, "Finishing")
+    return warnings
+
+
+def each_excerpt(
+    labelled: LabelledSession, progress: Progress
+) -> Iterator[tuple[str, Excerpt, Progress]]:
+    """Yield each source that has samples: its name (empty for the first) and its progress."""
+    further = ((s.name, s.excerpt(labelled.excerpt)) for s in labelled.further_sources)
+    excerpts = [("", labelled.excerpt), *((name, excerpt) for name, excerpt in further if excerpt)]
+    for done, (name, excerpt) in enumerate(excerpts):
+        yield name, excerpt, part_of(progress, done / len(excerpts), (done + 1) / len(excerpts))
 
 
 def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) -> str:
@@ -180,7 +215,8 @@ def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) 
         base, joiner = re.sub(r"[^A-Za-z0-9]+", "", plain_ascii(text))[:50] or "unnamed", "x"
     else:
         base = unreserved(re.sub(r"[^A-Za-z0-9_-]+", "_", plain_ascii(text)).strip("_-")[:50])
-        joiner = "_"
+        # That ending is kept for the record of another session's further source.
+        base, joiner = re.sub(r"(?i)_(source\d+)$", r"-\1", base), "_"
     used = {name.casefold() for name in taken}
     return next(name for name in numbered(base, joiner) if name.casefold() not in used)
 
