@@ -56,6 +56,8 @@ class ReadOptions(TableOptions):
         A name, a column number from 1, or `NONE`.
     ecg_polarity, ppg_polarity
         One of `POLARITIES`.
+    variables
+        The names of the MATLAB variables to read, with commas between them.
     """
 
     ecg: str | None = None
@@ -66,6 +68,7 @@ class ReadOptions(TableOptions):
     time: str | None = None
     ecg_polarity: str | None = None
     ppg_polarity: str | None = None
+    variables: str | None = None
 
     def inverted(self, role: Role) -> bool | None:
         """Return whether the user has called a signal upside down; None if they have not said."""

@@ -72,6 +72,9 @@ class SignalReader(ABC):
     self_describing = True
     #: What measured its pressures, if the format says so.
     pressure_kind: PressureKind | None = None
+    #: The variables that the option ``variables`` can choose from, and those that were read.
+    variables: Sequence[str] = ()
+    variables_read: Sequence[str] = ()
 
     @staticmethod
     def main_file(path: Path) -> Path:

@@ -47,6 +47,9 @@ def add_table_flags(parser: ArgumentParser) -> None:
     group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+    group.add_argument(
+        "--variables", metavar="NAMES", help="a MATLAB file's signals, such as ecg,data.ppg"
+    )
 
 
 def add_model_flag(parser: ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """Imports a recording, with a preview and a choice of channels."""
 
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.previews import PreviewSignal, SignalPreview
 from pulsebench.app.ui.files.table_options import TableOptionFields
+from pulsebench.app.ui.files.variable_choice import VariableChoice
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
     file_filter,
@@ -116,6 +118,9 @@ class ImportDialog(WorkDialog):
                 advice = f"Enter the sampling rate{untick}."
                 self.rate.setFocus()
                 self.rate.selectAll()
+            elif error.option == "variables":
+                self.variables.offer(error.choices)
+                advice = "Tick the signals under “Variables”."
         self.banner.say(f"{without_flags(explain(error), self._path)} {advice}".strip(), "warning")
 
     def _make_fields(self) -> None:
@@ -141,6 +146,8 @@ class ImportDialog(WorkDialog):
         self.use_times.toggled.connect(self._read)
         self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
+        self.variables = VariableChoice()
+        self.variables.changed.connect(self._read)
         self.preview = SignalPreview()
         self.position = QSlider(Qt.Orientation.Horizontal)
         self.position.setPageStep(_PREVIEW_S)
@@ -154,6 +161,7 @@ class ImportDialog(WorkDialog):
             label("SESSION", "caption"),
             form(("Subject", self.subject), ("Start", start)),
             6,
+            self.variables,
             label("CHANNELS", "caption"),
             form(*((title, self.roles[role]) for role, title in _ROLES.items())),
             6,
@@ -169,6 +177,7 @@ class ImportDialog(WorkDialog):
     def _read(self) -> None:
         time = None if self.use_times.isChecked() else NONE
         options = ReadOptions(rate_hz=self.rate.value() or None, time=time, **self.choices.values())
+        options = replace(options, variables=self.variables.value())
         if options == self._read_with or self.busy:
             return
         self._read_with = options
@@ -182,6 +191,7 @@ class ImportDialog(WorkDialog):
 
     def _loaded(self, reader: SignalReader) -> None:
         self._reader = reader
+        self.variables.offer(reader.variables, reader.variables_read)
         duration_s = reader.sample_count / reader.rate_hz
         facts = [
             self._path.name,
