@@ -6,16 +6,27 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.records import CuffReading, Event, Subject
+from pulsebench.acquisition.session.further_source import SourceDescription
 from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.acquisition.stream import (
+    MONITOR_BEAT_DTYPE,
+    Channel,
+    PressureSensor,
+    Role,
+    StreamInfo,
+)
 from pulsebench.app.edits.editor import Editor
+from pulsebench.app.edits.sources import NewSource
+from tests.sources import InMemory
 
 PAGE = 4096
 INFO = StreamInfo(1000.0, (Channel("II", Role.ECG), Channel("IR", Role.PPG)), "test rig")
 STARTED_AT = datetime(2026, 3, 28, 12, tzinfo=UTC)
 GAP = (20_000, 23_000)
+SOURCE_LENGTH = 40_000
 #: The samples of one append: a recording commits every 0.2 s, and an import in large pieces.
 KINDS = {"recorded": 200, "imported": 100_000}
 
@@ -55,6 +66,39 @@ def fill_session(path, kind, seconds=90):
 def make_session(path, kind, seconds=90):
     with fill_session(path, kind, seconds) as session:
         session.finish()
+    return path
+
+
+def fill_sources(path):
+    """Return an open session with a second live recorder, whose samples are the first one's."""
+    session = Session.create(path, INFO, Subject("S01", 30), STARTED_AT, {"version": "1"})
+    second = session.add_source(SourceDescription(INFO))
+    with session.transaction():
+        for start in (*range(0, GAP[0], 200), *range(GAP[1], SOURCE_LENGTH, 200)):
+            for source in (session, second):
+                source.append(start, true_samples(start, start + 200), "unplugged")
+                if start % 10_000 == 0:
+                    source.add_clock_anchor(start + 200, (start + 200) / 1000 + source.number - 1)
+    return session
+
+
+def true_beats():
+    return np.array(
+        [(k / 25, 120 + k / 7, 80, 95, k % 9 == 0) for k in range(999)], MONITOR_BEAT_DTYPE
+    )
+
+
+def make_sources(path):
+    """Make a session of two recorders, to which a file with a beat table has been added."""
+    with fill_sources(path) as session:
+        session.finish()
+    description = SourceDescription(INFO, Alignment(2, 50), beat_sensor=PressureSensor())
+    samples = InMemory(INFO, true_samples(0, SOURCE_LENGTH))
+    with Session.open(path, writable=True) as session:
+        editor = Editor(session)
+        marker, reading = Event(3, 3, "Marker"), CuffReading(1, 20, 118, 76)
+        editor.add_source(NewSource(description, samples, true_beats(), [marker], [reading]))
+        editor.correct_reading(editor.corrections.readings[0].id, 119, 76)
     return path
 
 
@@ -105,10 +149,11 @@ HARMS = {
 }
 
 
-def exact_count(path, true_length):
+def exact_count(path, true_length, number=1):
     """Return how many instants a session holds, after asserting that each is the true one."""
     held = 0
-    with Session.open(path) as session:
+    with Session.open(path) as opened:
+        session = opened if number == 1 else opened.source(number)
         assert session.sample_count <= true_length
         for first, last in session.stretches():
             for start in range(first, last, 1_000_000):

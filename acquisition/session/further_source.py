@@ -191,10 +191,6 @@ class FurtherSource(StoredSource):
             ((last,),) = self._database.query(f"SELECT coalesce(max(id), 0) FROM {self._table}")
             self._store(self._table, last + 1, kind, data)
 
-    def restore_gap(self, start: int, stop: int, reason: str) -> None:
-        """Store a gap, from sample ``start`` up to ``stop``, before the samples that follow it."""
-        self._samples.add_gap(start, stop, reason)
-
     def _add_json(self, kind: RecordKind, value: object) -> None:
         self.add_record(kind, json.dumps(value, default=float).encode())
 

@@ -103,6 +103,10 @@ class StoredSource(ABC):
             self._samples.append(start, samples, gap_reason)
             self._overview.store(final=False)
 
+    def restore_gap(self, start: int, stop: int, reason: str) -> None:
+        """Store a gap, from sample ``start`` up to ``stop``, before the samples that follow it."""
+        self._samples.add_gap(start, stop, reason)
+
     def copy_samples(self, file: SignalSource, progress: Callable[[float, str], None]) -> None:
         """Store all the samples of a file, piece by piece. Its empty instants become gaps."""
         step = max(PIECE_VALUES // len(file.info.channels), 1)

@@ -10,6 +10,7 @@ from pulsebench.acquisition.runs import SampleSpan
 from pulsebench.acquisition.session.damage import TABLE_TITLES, Damage, find_damage
 from pulsebench.acquisition.session.database import refuse_existing, refuse_missing
 from pulsebench.acquisition.session.description import UNREADABLE
+from pulsebench.acquisition.session.further_source import IDS_PER_SOURCE
 from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.salvage.copying import Salvaged, salvage
 from pulsebench.acquisition.session.salvage.records import Tally
@@ -17,6 +18,7 @@ from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.audit import audit_trail
 from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.edits.editor import Editor
 from pulsebench.app.edits.journal import EditKind, History, changes_in
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.file_names import first_unused, numbered
@@ -35,7 +37,9 @@ _NOUNS = {
     "edits": "edit",
     "clock": "clock anchor",
     "results": "live result block",
+    "records": "record",
 }
+_RECORDS_ARE = " (a marker, a reading, a clock anchor or a block of beats each)"
 _SPANS_NAMED = 3
 
 
@@ -106,6 +110,7 @@ def recover(
     with new_file(out) as draft:
         report = _report(salvage(damaged, draft, _check_recovered_edits, progress, info))
         with Session.open(draft, writable=True) as session:
+            report += _take_in_unlisted_sources(session)
             session.add_details({RECOVERY_REPORT: report})
         progress(1.0, "Finishing")
     return report
@@ -121,32 +126,64 @@ def _check_recovered_edits(session: Session) -> None:
     check_edits(session)
     # The next reading to be added would take a lost one's id, and its corrections with it.
     last_id = max((reading.id or 0 for reading in session.readings()), default=0)
+    numbers = {source.number for source in session.further_sources()}
+
+    def is_held(kind: str, key: object) -> bool:
+        if not isinstance(key, int) or kind == EditKind.SOURCE:
+            return key in numbers
+        if key > IDS_PER_SOURCE:
+            return key // IDS_PER_SOURCE in numbers
+        return kind == EditKind.EVENT or key <= last_id
+
     for entry in session.journal():
-        if entry.kind == EditKind.READING:
-            keys = [change.key for change in changes_in(entry)]
-            if not all(isinstance(key, int) and key <= last_id for key in keys):
-                raise DamagedSessionError(session.path, "an edit is of a lost reading")
+        about_things = entry.kind in (EditKind.READING, EditKind.EVENT, EditKind.SOURCE)
+        if about_things and not all(is_held(entry.kind, c.key) for c in changes_in(entry)):
+            raise DamagedSessionError(session.path, "an edit is of something that is lost")
+
+
+def _take_in_unlisted_sources(session: Session) -> list[str]:
+    """Put a file's source back in use if the edit that added it is lost, and say so."""
+    edits = (entry for entry in session.journal() if entry.kind == EditKind.SOURCE)
+    decided = {c.key for edit in edits for c in changes_in(edit) if "included" in c.new}
+    editor, lines = Editor(session), []
+    for state in editor.corrections.sources:
+        if not state.included and state.number not in decided:
+            editor.include_source(state.number, True)
+            lines.append(f"Source {state.number} is in use, at {state.alignment}. Check that.")
+    return lines
 
 
 def _report(salvaged: Salvaged) -> list[str]:
-    kept = [f"{salvaged.kept_s:,.3f} s of samples"]
-    kept += [counted(t.kept, _NOUNS[table]) for table, t in salvaged.tallies.items() if t.kept]
-    losses = [f"Lost: the samples {_span_text(g.start_s, g.end_s)}." for g in salvaged.lost]
-    if not salvaged.end_is_known:
-        losses.append(
-            f"The end is damaged: anything recorded after {salvaged.duration_s:,.3f} s is lost, "
-            "and its length is unknown."
-        )
-    losses += [_loss_text(_NOUNS[table], t) for table, t in salvaged.tallies.items() if not t.whole]
+    kept, losses = [f"Kept: {_kept_text(salvaged)}."], _losses(salvaged, "")
     if not salvaged.tallies["edits"].whole:
         losses.append("A lost edit or undo changes what is in force. Look through the edits.")
-    return [f"Kept: {_listed(kept)}.", *([*losses, *salvaged.notes] or ["Nothing was found lost."])]
+    for number, source in salvaged.sources.items():
+        kept.append(f"Kept of source {number}: {_kept_text(source)}.")
+        losses += _losses(source, f" of source {number}")
+    return [*kept, *([*losses, *salvaged.notes] or ["Nothing was found lost."])]
 
 
-def _loss_text(noun: str, tally: Tally) -> str:
+def _kept_text(salvaged: Salvaged) -> str:
+    kept = [counted(t.kept, _NOUNS[table]) for table, t in salvaged.tallies.items() if t.kept]
+    return _listed([f"{salvaged.kept_s:,.3f} s of samples", *kept])
+
+
+def _losses(salvaged: Salvaged, whose: str) -> list[str]:
+    losses = [f"Lost: the samples{whose} {_span_text(g.start_s, g.end_s)}." for g in salvaged.lost]
+    if not salvaged.end_is_known:
+        losses.append(
+            f"The end{whose} is damaged: anything recorded after {salvaged.duration_s:,.3f} s is "
+            "lost, and its length is unknown."
+        )
+    tallies = salvaged.tallies.items()
+    return losses + [_loss_text(table, t, whose) for table, t in tallies if not t.whole]
+
+
+def _loss_text(table: str, tally: Tally, whose: str) -> str:
+    noun, what = _NOUNS[table], whose + _RECORDS_ARE * (table == "records")
     if tally.lost:
-        return f"Lost: {'' if tally.exact else 'at least '}{counted(tally.lost, noun)}."
-    return f"Perhaps lost: {noun}s. The list of them is damaged, so their number is unknown."
+        return f"Lost: {'' if tally.exact else 'at least '}{counted(tally.lost, noun)}{what}."
+    return f"Perhaps lost: {noun}s{what}. The list of them is damaged, so their number is unknown."
 
 
 def _span_text(start_s: float, end_s: float) -> str:

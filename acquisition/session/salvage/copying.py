@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -12,8 +12,10 @@ import numpy as np
 
 from pulsebench.acquisition.errors import SessionError
 from pulsebench.acquisition.records import Gap
-from pulsebench.acquisition.runs import SampleSpan, merged, uncovered
+from pulsebench.acquisition.runs import merged, uncovered
+from pulsebench.acquisition.session.further_source import RecordKind
 from pulsebench.acquisition.session.salvage.description import find_description
+from pulsebench.acquisition.session.salvage.further_sources import FoundSource, find_sources
 from pulsebench.acquisition.session.salvage.inventory import Inventory
 from pulsebench.acquisition.session.salvage.pages import PageFile
 from pulsebench.acquisition.session.salvage.placement import Placement
@@ -31,6 +33,7 @@ from pulsebench.acquisition.session.session import (
     event_from_row,
     reading_from_row,
 )
+from pulsebench.acquisition.session.stored_source import StoredSource
 from pulsebench.acquisition.stream import Samples, StreamInfo
 
 #: The reason of a gap that damage made.
@@ -58,6 +61,8 @@ class Salvaged:
         By table: ``readings``, ``events``, ``edits``, ``clock`` and ``results``.
     notes
         Anything else that the user should know.
+    sources
+        The same of each further source, by number, on its own clock. Its one tally is ``records``.
     """
 
     duration_s: float
@@ -65,7 +70,8 @@ class Salvaged:
     lost: tuple[Gap, ...]
     end_is_known: bool
     tallies: Mapping[str, Tally]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    sources: Mapping[int, "Salvaged"] = field(default_factory=dict)
 
 
 def salvage(
@@ -114,10 +120,19 @@ def _copy(
     anchors, tallies["clock"] = clock_rows(inventory, rate_hz)
     placement = Placement(inventory, len(found.info.channels), anchors[-1][0] if anchors else 0)
     live = LiveResults(inventory)
+    further, undescribed = find_sources(inventory)
+    notes += [f"Lost: all of source {n}, whose description cannot be read." for n in undescribed]
+
+    def copying(done: int) -> Callable[[float], None]:
+        parts = 2 * (len(further) + 1)
+        return lambda share: progress(0.5 + (done + share) / parts, "Copying what is intact")
+
     with Session.create(out, found.info, found.subject, found.started_at, found.details) as session:
-        kept, lost = _copy_samples(
-            placement, session, lambda share: progress((1 + share) / 2, "Copying what is intact")
-        )
+        first = _copy_samples(placement, session, session, copying(0))
+        sources = {
+            source.number: _copy_source(source, session, copying(done))
+            for done, source in enumerate(further, 1)
+        }
         with session.transaction():
             tables = {"readings": readings.values(), "events": events.values(), "clock": anchors}
             for table, rows in tables.items():
@@ -131,52 +146,69 @@ def _copy(
             session.finish()
         if abs(session.clock.drift_ppm or 0) > _MOST_RATE_ERROR * 1e6:
             notes.append(f"The rate of {rate_hz:g} Hz disagrees with the stored clock. Check it.")
-        duration_s = session.duration_s
     if inventory.pages.log_is_damaged:
         notes.append(
             f"{path.name}-wal is damaged too. The last entries before a crash may be lost."
         )
-    gaps = tuple(Gap(start / rate_hz, stop / rate_hz, LOST_TO_DAMAGE) for start, stop in lost)
-    return Salvaged(duration_s, kept / rate_hz, gaps, placement.end_is_known, tallies, tuple(notes))
+    return replace(first, tallies=tallies, notes=tuple(notes), sources=sources)
+
+
+def _copy_source(
+    found: FoundSource, session: Session, progress: Callable[[float], None]
+) -> Salvaged:
+    source = session.restore_source(found.number, found.stored_description)
+    copied = _copy_samples(found, session, source, progress)
+    with session.transaction():
+        # Edits refer to markers and readings by their place, which a lost record keeps.
+        for id_ in range(2, max(found.records, default=0) + 1):
+            source.add_record(*found.records.get(id_, (RecordKind.LOST, b"")))
+        if found.finished or found.description.alignment:
+            source.finish()
+    return replace(copied, tallies={"records": found.tally})
 
 
 def _copy_samples(
-    placement: Placement, session: Session, progress: Callable[[float], None]
-) -> tuple[int, list[SampleSpan]]:
-    """Return how many instants were copied, and the spans that were lost."""
+    placement: Placement | FoundSource,
+    session: Session,
+    source: StoredSource,
+    progress: Callable[[float], None],
+) -> Salvaged:
+    """Copy the samples of one of a session's sources. The result has no tallies."""
     kept, lost = 0, []
     stored_gaps = sorted(placement.gaps.items(), reverse=True)
 
     def mark_gaps(stop: int) -> None:
         """Account for the instants from the end to ``stop``: as stored gaps, or else as lost."""
-        start = reach = session.sample_count
+        start = reach = source.sample_count
         stored = []
         while stored_gaps and stored_gaps[-1][0] < stop:
             first, (last, reason) = stored_gaps.pop()
             if reach <= first < last <= stop:
                 stored.append((first, last))
-                session.restore_row("gaps", (first, last, reason))
+                source.restore_gap(first, last, reason)
                 reach = last
         for span in uncovered((start, stop), stored):
-            session.restore_row("gaps", (*span, LOST_TO_DAMAGE))
+            source.restore_gap(*span, LOST_TO_DAMAGE)
             lost.append(span)
 
     for start, samples in _runs(placement):
         progress(start / placement.length)
         with session.transaction():
             mark_gaps(start)
-            session.append(start, samples)
+            source.append(start, samples)
         kept += len(samples)
-    if (last := placement.length - 1) >= session.sample_count:
+    if (last := placement.length - 1) >= source.sample_count:
         # A session ends with its last chunk, so an empty instant gives it its length.
         with session.transaction():
             mark_gaps(last)
-            session.append(last, np.full((1, len(session.info.channels)), np.nan))
+            source.append(last, np.full((1, len(source.info.channels)), np.nan))
         lost.append((last, last + 1))
-    return kept, merged(lost)
+    rate_hz = source.info.rate_hz
+    gaps = tuple(Gap(a / rate_hz, b / rate_hz, LOST_TO_DAMAGE) for a, b in merged(lost))
+    return Salvaged(source.duration_s, kept / rate_hz, gaps, placement.end_is_known, {})
 
 
-def _runs(placement: Placement) -> Iterator[tuple[int, Samples]]:
+def _runs(placement: Placement | FoundSource) -> Iterator[tuple[int, Samples]]:
     """Join chunks that follow each other, which makes for fewer and larger writes."""
     parts: list[Samples] = []
     first = end = 0

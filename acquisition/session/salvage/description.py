@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from pulsebench.acquisition.session.schema import APPLICATION_ID, FORMAT_VERSION
 from pulsebench.acquisition.stream import StreamInfo
 
 _LONGEST_MENDED_BYTES = 4000
+_OF_FURTHER_SOURCES = re.compile(rb"sources|(chunks|gaps|overview|records)_\d+")
 _TITLES = {
     "stream": "The description of the signals",
     "subject": "The subject's code and details",
@@ -87,7 +89,11 @@ def _check_format(inventory: Inventory, path: Path) -> None:
     version = int.from_bytes(header[60:64])
     if int.from_bytes(header[68:72]) != APPLICATION_ID:
         return
-    tables = {row.values[4] for row in inventory.rows("sqlite_master") if row.values[0] == b"table"}
+    tables = {
+        row.values[4]
+        for row in inventory.rows("sqlite_master")
+        if row.values[0] == b"table" and not _OF_FURTHER_SOURCES.fullmatch(row.values[1])
+    }
     # One bit away from a format of ours, and with exactly our tables, it is that format.
     flipped = any((version ^ known).bit_count() == 1 for known in range(1, FORMAT_VERSION + 1))
     if not (flipped and tables == {sql.encode() for _, sql in definitions().values()}):

@@ -13,6 +13,7 @@ CREATE TABLE chunks (page, cell, start, count, dtype, bytes, sound, PRIMARY KEY 
     WITHOUT ROWID;
 CREATE TABLE tiles (tile INTEGER PRIMARY KEY, page, cell);
 CREATE TABLE placed (start, stop, links, page, cell, PRIMARY KEY (start, page, cell)) WITHOUT ROWID;
+CREATE TABLE source_chunks (source, start, page, cell, PRIMARY KEY (source, start)) WITHOUT ROWID;
 """
 
 
@@ -23,7 +24,8 @@ class Inventory:
     ----------
     scratch
         A temporary database. ``chunks`` holds the place of each chunk and whether its data is
-        ``sound``; ``tiles`` that of the overview's finest tiles; ``placed`` is for `Placement`.
+        ``sound``; ``tiles`` that of the overview's finest tiles; ``placed`` is for `Placement`,
+        and ``source_chunks`` for `FoundSource`.
     """
 
     def __init__(self, pages: PageFile) -> None:

@@ -30,6 +30,9 @@ _SHAPES = {
     "results": "nttttt",
     "result_tables": "itt",
     "result_parts": "nit[ir]{2}b",
+    "source_chunks": "niitib",
+    "source_gaps": "niti",
+    "source_records": "ntiib",
     "sqlite_master": "ttti[tn]",
 }
 #: The bytes of a value, by its serial type below 12.
@@ -100,28 +103,36 @@ class RowFinder:
             values[0] = id_
         return FoundRow(table, page, cell, id_, tuple(values), len(payload) == size, sizes[-1])
 
-    def row_count(self, table: str) -> int | None:
-        """Return how many rows a table's tree says that it has; None if the tree is broken."""
-        count, level = 0, [root_page(table)]
+    def row_count(self, table: str, root: int = 0) -> int | None:
+        """Return how many rows a table's tree says that it has; None if the tree is broken.
+
+        ``root`` is its first page, where that is not the same in every session.
+        """
+        leaves = self.leaves(root or root_page(table))
+        return None if leaves is None else sum(len(self._leaf(page)[1]) for page in leaves)
+
+    def leaves(self, root: int) -> list[int] | None:
+        """Return the pages that hold the rows of a tree; None if it is broken."""
+        leaves, level = [], [root]
         for _ in range(_DEEPEST_TREE):
             below: list[int] = []
             for page in level:
                 if self._is_leaf(page):
-                    count += len(self._leaf(page)[1])
+                    leaves.append(page)
                 elif children := self._branches(page)[0]:
                     below += children
                 else:
                     return None
             if not below:
-                return count
+                return leaves
             if len(below) > self._pages.count:
                 return None
             level = below
         return None
 
-    def last_of(self, table: str) -> tuple[FoundRow | None, int]:
+    def last_of(self, table: str, root: int = 0) -> tuple[FoundRow | None, int]:
         """Follow a table's tree to its end. Return the last row, and an id known to be reached."""
-        page, reached = root_page(table), 0
+        page, reached = root or root_page(table), 0
         for _ in range(_DEEPEST_TREE):
             children, keys = self._branches(page)
             if not children:
@@ -132,23 +143,28 @@ class RowFinder:
 
     def _is_leaf(self, page: int) -> bool:
         """Whether a page says that it is a leaf, or else begins with a row."""
-        return self._leaf(page)[0][:1] == bytes([_LEAF]) or self.at(page, 0) is not None
+        return (
+            self._leaf(page)[0][_header_at(page) :][:1] == bytes([_LEAF])
+            or self.at(page, 0) is not None
+        )
 
     def _branches(self, page: int) -> tuple[list[int], list[int]]:
         """Return an interior page's children and the highest id under each but the last."""
-        data = self._pages.read(page)
-        if data[:1] != bytes([_INTERIOR]) or self._is_leaf(page):
+        data, start = self._pages.read(page), _header_at(page)
+        if data[start : start + 1] != bytes([_INTERIOR]) or self._is_leaf(page):
             return [], []
         try:
-            offsets = struct.unpack_from(f">{int.from_bytes(data[3:5])}H", data, 12)
+            offsets = struct.unpack_from(
+                f">{int.from_bytes(data[start + 3 : start + 5])}H", data, start + 12
+            )
             keys = [_varint(data, offset + 4)[0] for offset in offsets]
         except (IndexError, struct.error):
             return [], []
-        return [int.from_bytes(data[offset : offset + 4]) for offset in (*offsets, 8)], keys
+        return [int.from_bytes(data[offset : offset + 4]) for offset in (*offsets, start + 8)], keys
 
     def _read_leaf(self, page: int) -> tuple[bytes, list[int]]:
         """Return a page and where its cells begin. One flipped bit in its header loses none."""
-        data, start = self._pages.read(page), HEADER_BYTES if page == 1 else 0
+        data, start = self._pages.read(page), _header_at(page)
         if len(data) < start + 8:
             return data, []
         kind, count, content = struct.unpack_from(">BxxHH", data, start)
@@ -201,6 +217,10 @@ def definitions() -> dict[str, tuple[int, str]]:
 def root_page(table: str) -> int:
     """Return the page at which a table's tree begins."""
     return definitions()[table][0]
+
+
+def _header_at(page: int) -> int:
+    return HEADER_BYTES if page == 1 else 0
 
 
 def _last_believable(keys: list[int]) -> int:
