@@ -12,6 +12,7 @@ import pytest
 from pulsebench.acquisition.protocol import read_protocol
 from pulsebench.acquisition.records import Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import PressureKind, PressureSensor
 from pulsebench.app.cli.main import main
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.folders import settings_folder
@@ -44,8 +45,19 @@ def test_session_format_2(tmp_path):
     with Session.open(Path(shutil.copy(SAMPLES / "session-2.pulse", tmp_path))) as session:
         assert np.nansum(session.read(0, 3000), axis=0).tolist() == [5_497_656, 9_482_390]
         corrections = corrections_of(session)
-    assert corrections.events == (Event(2, 20, "Seated rest", EventKind.PROTOCOL),)
-    assert [(r.sbp, r.source) for r in corrections.readings][1:] == [(131, "typed")]
+        live, table = session.further_sources()
+        assert np.nansum(live.read(0, 1000), axis=0).tolist() == [956_550, 957_500]
+        assert live.gaps() == [Gap(8, 9, "unplugged")]
+        assert live.info.channels[0].pressure == PressureSensor(
+            PressureKind.FINGER_MONITOR, 0.1, -5, 1
+        )
+        assert table.beats()[3].item() == (3 * 0.8, 123, 80, 95, True)
+    steps = Event(2, 20, "Seated rest", EventKind.PROTOCOL), Event(22, 22, "Physiocal OFF")
+    assert corrections.events == steps
+    assert {r.sbp: r.source for r in corrections.readings[1:]} == {131: "typed", 140: "imported"}
+    placed = [(s.alignment.offset_s, s.included) for s in corrections.sources]
+    assert placed == [(pytest.approx(0.5, abs=0.001), False), (2, True)]
+    assert corrections.calibration_spans == ((2, 12),)
 
 
 def test_protocol_format_1():
