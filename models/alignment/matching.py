@@ -1,0 +1,236 @@
+"""Aligns two recordings by their heartbeats, or says why it cannot."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from itertools import product
+
+import numpy as np
+
+from pulsebench.models.alignment.evidence import BeatRhythm, evidence
+from pulsebench.models.alignment.search import (
+    SHORTEST_OVERLAP_S,
+    Lead,
+    find_leads,
+    first_line,
+    refitted,
+)
+from pulsebench.models.alignment.series import BeatKind, BeatSeries, ClockLine, nearest
+from pulsebench.models.progress import Progress, no_progress
+from pulsebench.models.signal.inputs import Floats, Span
+
+#: The evidence that a line needs beyond what chance gives the best of all the offsets tried.
+_BEYOND_CHANCE = 6.0
+#: The evidence by which it must lead every other line, and the share of its own that they may have.
+_BEYOND_RIVAL, _RIVAL_SHARE = 6.0, 0.6
+_FEWEST_BEATS = 15
+_MOST_PAIRINGS = 3
+_MOST_LEADS = 24
+#: A span over which a line holds is made this many times as long, until it is the whole overlap.
+_GROWTH = 3.0
+#: The clocks of two devices are as likely as not to agree within this.
+_HINT_S = 120.0
+#: Beats that lie closer than this are shown as agreeing.
+AGREEING_S = 0.08
+#: So much can the delay between two kinds of mark change by itself, and between two of one kind.
+_WANDER_S, _LIKE_WANDER_S = 0.03, 0.005
+
+
+class MatchVerdict(Enum):
+    """How an attempt to align ended."""
+
+    ALIGNED = auto()
+    TOO_FEW_BEATS = auto()
+    NO_MATCH = auto()
+    AMBIGUOUS = auto()
+    CLOCK_JUMP = auto()
+
+
+@dataclass(frozen=True)
+class BeatMatch:
+    """The outcome of `match_beats`.
+
+    Attributes
+    ----------
+    line
+        From the source's clock to the session's. Unless the verdict is ALIGNED it is only the best
+        guess, or None.
+    session, source
+        The two series that were compared.
+    evidence, chance, rival
+        Natural logs of likelihood ratios: the line's own, what the best of so many offsets reaches
+        by chance, and that of the next best line.
+    """
+
+    verdict: MatchVerdict
+    line: ClockLine | None = None
+    session: BeatSeries | None = None
+    source: BeatSeries | None = None
+    evidence: float = -math.inf
+    chance: float = 0.0
+    rival: float = -math.inf
+
+
+@dataclass(frozen=True)
+class _Fit:
+    line: ClockLine
+    span: Span
+    evidence: float
+
+
+def match_beats(
+    session: Sequence[BeatSeries],
+    source: Sequence[BeatSeries],
+    hint_s: float | None = None,
+    progress: Progress = no_progress,
+) -> BeatMatch:
+    """Find the offset and drift that put a source's heartbeats on a session's.
+
+    Marks of one kind are compared where both sides have them. Otherwise the result is right to
+    the beat, and within it only as far as `TYPICAL_DELAY_S` holds for this person and rig.
+
+    Parameters
+    ----------
+    session, source
+        The series that each recording offers, each on its own clock.
+    hint_s
+        The offset that the clocks suggest. A match near it needs a little less evidence.
+    progress
+        Told the share done.
+    """
+    pairs = pairings(session, source)[:_MOST_PAIRINGS]
+    matches = []
+    for done, pair in enumerate(pairs):
+        progress(done / len(pairs), "Comparing heartbeats")
+        matches.append(_match_pair(*pair, hint_s, len(pairs)))
+        if matches[-1].verdict in (MatchVerdict.ALIGNED, MatchVerdict.CLOCK_JUMP):
+            return matches[-1]
+    none = BeatMatch(MatchVerdict.TOO_FEW_BEATS)
+    return max(matches, key=lambda match: match.evidence, default=none)
+
+
+def pairings(
+    session: Sequence[BeatSeries], source: Sequence[BeatSeries]
+) -> list[tuple[BeatSeries, BeatSeries]]:
+    """Return the pairs with enough beats to compare: like with like first, then the most exact."""
+    usable = (
+        [s for s in side if len(s.heartbeats_s()) >= _FEWEST_BEATS] for side in (session, source)
+    )
+    return sorted(
+        ((a, b) for a, b in product(*usable)),
+        key=lambda pair: (pair[0].kind is not pair[1].kind, sum(map(_roughness, pair))),
+    )
+
+
+def agreement(session_s: Floats, placed_s: Floats) -> tuple[int, int]:
+    """Return how many of a source's beats fall on a session's, and how many fall among them.
+
+    Parameters
+    ----------
+    session_s, placed_s
+        The heartbeats of each, in order and in session time; two or more of the session.
+    """
+    lags_s = np.abs(session_s[nearest(session_s, placed_s)] - placed_s)
+    among = lags_s < 0.6 * np.median(np.diff(session_s))
+    return int((lags_s[among] < AGREEING_S).sum()), int(among.sum())
+
+
+def _roughness(series: BeatSeries) -> int:
+    return list(BeatKind).index(series.kind)
+
+
+def _match_pair(
+    session: BeatSeries, source: BeatSeries, hint_s: float | None, pair_count: int
+) -> BeatMatch:
+    swapped = _roughness(session) > _roughness(source)
+    rough, exact = (
+        BeatRhythm(s.heartbeats_s()) for s in (source, session)[:: -1 if swapped else 1]
+    )
+    fits = _fits(rough, exact)
+    if not fits:
+        return BeatMatch(MatchVerdict.NO_MATCH, None, session, source)
+    best = max(fits, key=lambda fit: fit.evidence)
+    rivals = [fit for fit in fits if not _same(fit.line, best.line, fit.span, exact)]
+    for beats in (-2, -1, 1, 2):
+        moved = best.line.moved(beats * exact.usual_interval_s)
+        line = refitted(rough, exact, moved, best.span)
+        rivals.append(_Fit(line, best.span, evidence(rough, exact, line, best.span)))
+    rival = max(fit.evidence for fit in rivals)
+    wander_s = _LIKE_WANDER_S if session.kind is source.kind else _WANDER_S
+    line = _without_doubtful_drift(rough, exact, best, wander_s)
+    line = line.inverse() if swapped else line
+    offsets = float(len(rough.beats_s) + len(exact.beats_s))
+    if hint_s is not None:
+        near = abs(line.offset_s - hint_s) < _HINT_S
+        offsets = 2 * min(offsets, 2 * _HINT_S / exact.usual_interval_s if near else math.inf)
+    chance = math.log(offsets * pair_count)
+    if best.evidence < chance + _BEYOND_CHANCE:
+        verdict = MatchVerdict.NO_MATCH
+    elif rival > min(best.evidence - _BEYOND_RIVAL, _RIVAL_SHARE * best.evidence):
+        verdict = MatchVerdict.AMBIGUOUS
+    else:
+        verdict = MatchVerdict.ALIGNED
+    if verdict is not MatchVerdict.NO_MATCH and any(
+        fit.evidence > chance + 2 * _BEYOND_CHANCE
+        and evidence(rough, exact, best.line, fit.span) < fit.evidence / 4
+        for fit in rivals
+    ):
+        verdict = MatchVerdict.CLOCK_JUMP
+    return BeatMatch(verdict, line, session, source, best.evidence, chance, rival)
+
+
+def _fits(rough: BeatRhythm, exact: BeatRhythm) -> list[_Fit]:
+    """Follow up the likeliest leads. Those that lie on a line already fitted are passed over."""
+    fits: list[_Fit] = []
+    tried: list[ClockLine] = []
+    for lead in find_leads(rough, exact):
+        if any(_same(ClockLine(lead.offset_s), line, lead.span, exact) for line in tried):
+            continue
+        fit = _followed(rough, exact, lead)
+        tried.append(fit.line)
+        if math.isfinite(fit.evidence):
+            fits.append(fit)
+        if len(tried) == _MOST_LEADS:
+            break
+    return fits
+
+
+def _followed(rough: BeatRhythm, exact: BeatRhythm, lead: Lead) -> _Fit:
+    """Extend a lead's line over the whole overlap, unless the evidence gives out before."""
+    line, span = first_line(rough, exact, lead), lead.span
+    while True:
+        first_s, last_s = line.inverse()(exact.beats_s[[0, -1]])
+        first_s, last_s = max(first_s, rough.beats_s[0]), min(last_s, rough.beats_s[-1])
+        if last_s - first_s < SHORTEST_OVERLAP_S:
+            return _Fit(line, span, -math.inf)
+        span = max(span[0], first_s - 0.1), min(span[1], last_s + 0.1)
+        fit = _Fit(line, span, evidence(rough, exact, line, span))
+        if fit.evidence < 0 or (span[0] <= first_s and span[1] >= last_s):
+            return fit
+        more_s = (span[1] - span[0]) * (_GROWTH - 1) / 2
+        span = span[0] - more_s, span[1] + more_s
+        line = refitted(rough, exact, line, span)
+
+
+def _same(one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm) -> bool:
+    """Whether two lines pair the same beats in the middle of a span."""
+    middle_s = np.array(sum(span) / 2)
+    return bool(abs(one(middle_s) - other(middle_s)) < exact.usual_interval_s / 2)
+
+
+def _without_doubtful_drift(
+    rough: BeatRhythm, exact: BeatRhythm, fit: _Fit, wander_s: float
+) -> ClockLine:
+    """Drop a drift that the marks' own wander could explain, as it would mislead far from them."""
+    own_s = rough.beats_s[rough.within(fit.span)]
+    lags_s = exact.beats_s[nearest(exact.beats_s, fit.line(own_s))] - fit.line(own_s)
+    close = np.abs(lags_s) < AGREEING_S
+    if close.sum() < 3:
+        return fit.line
+    # The error of a fitted line's rise from end to end is the marks' scatter times sqrt(12 / n).
+    error_s = lags_s[close].std() * math.sqrt(12 / close.sum())
+    if abs(fit.line.drift_ppm) / 1e6 * np.ptp(own_s[close]) > wander_s + 2 * error_s:
+        return fit.line
+    level = fit.line.moved(0.0, -fit.line.drift_ppm, float(own_s[close].mean()))
+    return replace(level, drift_ppm=0.0)
