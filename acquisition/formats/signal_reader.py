@@ -91,6 +91,8 @@ class SignalReader(ABC):
         self.started_at: datetime | None = None
         self.clock_s: float | None = None
         self.beats = np.empty(0, MONITOR_BEAT_DTYPE)
+        #: How long after its upstroke the table times a beat.
+        self.beat_delay_s = 0.0
         self.events: list[Event] = []
         self.readings: list[CuffReading] = []
         self.warnings: list[str] = []

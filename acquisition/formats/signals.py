@@ -88,7 +88,9 @@ class SignalFile:
         self.sample_count = reader.sample_count
         self.started_at = reader.started_at
         self.clock_s, self.beats = reader.clock_s, reader.beats
-        self.beat_sensor = PressureSensor(kind) if kind and len(self.beats) else None
+        self.beat_sensor = None
+        if kind and len(self.beats):
+            self.beat_sensor = PressureSensor(kind, delay_s=reader.beat_delay_s)
         self.events = reader.events
         self.readings = reader.readings
         self.warnings = [*reader.warnings, *notes]

@@ -32,6 +32,8 @@ from pulsebench.acquisition.stream import PressureKind, Samples
 
 #: A step of more than this many samples is a gap.
 _LONGEST_STEP = 1.6
+#: A CNAP times each row of its table about this long after the beat's steepest rise.
+_CNAP_BEAT_DELAY_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class MonitorReader(SignalReader):
         log = read_log(path, options, progress)
         self.started_at, self.clock_s = log.started_at, log.clock_s
         self.beats, self.events, self.readings = beats_of(log), markers_of(log), readings_of(log)
+        self.beat_delay_s = _CNAP_BEAT_DELAY_S if log.maker is Maker.CNAP else 0.0
         self.warnings += dict.fromkeys(log.warnings)
         rates_hz = {key: _rate_hz(log.series[key]) for key in WAVE_KEYS if key in log.series}
         rates_hz = {key: hz for key, hz in rates_hz.items() if hz > 1 / BEAT_STEPS_S[0]}
