@@ -30,6 +30,8 @@ class Option:
         The lowest and highest allowed number.
     unset
         What happens without a value, in a word or two.
+    needs
+        Another option, without which this one means nothing and is not shown.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Option:
     limits: tuple[float, float] | None = None
     unit: str = ""
     unset: str = ""
+    needs: str = ""
 
     def checked(self, value: str) -> str:
         """Return a value in its usual spelling, or raise `DeviceError`."""
@@ -85,6 +88,8 @@ class Driver(Generic[Device]):
     ----------
     serial, bluetooth
         Whether it is reached through a serial port, through Bluetooth LE, or both.
+    network
+        Whether its address is the name of a stream on the local network.
     """
 
     name: str
@@ -94,6 +99,7 @@ class Driver(Generic[Device]):
     build: Callable[[DeviceSettings], Device]
     serial: bool = True
     bluetooth: bool = False
+    network: bool = False
 
     def settings(self, spec: Spec) -> DeviceSettings:
         """Check a specification and fill in the defaults."""
@@ -101,6 +107,11 @@ class Driver(Generic[Device]):
         for name in sorted(spec.options.keys() - known.keys()):
             valid = f"Its options are {', '.join(known)}" if known else "It has no options"
             raise bad_spec(f"{self.name} has no option {name!r}. {valid}.")
+        if self.network and not spec.address.strip():
+            raise bad_spec(
+                f"{self.name} needs its stream's name, as in {self.name}:NAME. "
+                "'pulsebench devices --lsl' lists the names."
+            )
         if not spec.address.strip():
             raise bad_spec(
                 f"{self.name} needs its device's address, as in {self.name}:ADDRESS. "

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,9 @@ os.environ["QT_QPA_PLATFORM"] = os.environ.get("PULSEBENCH_TEST_PLATFORM", "offs
 
 # Recordings, in child processes too, neither keep this computer awake nor call its session bus.
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"
+
+# liblsl listens on every interface, so only a child in a network namespace of its own may load it.
+sys.modules["pylsl"] = None
 
 settings.register_profile(
     "seeded",

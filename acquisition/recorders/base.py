@@ -47,8 +47,16 @@ class EndOfStream:
     """A replayed file has no more samples."""
 
 
+@dataclass(frozen=True)
+class Marker:
+    """An event that another program sent, at ``at_s`` of `host_seconds`."""
+
+    label: str
+    at_s: float
+
+
 #: Times in readings and events count from `Recorder.open`.
-RecorderOutput = Block | LinkState | EndOfStream | CuffReading | Event
+RecorderOutput = Block | LinkState | EndOfStream | CuffReading | Event | Marker
 
 
 def joined(items: Iterable[Block | Item]) -> list[Block | Item]:

@@ -11,11 +11,14 @@ from pulsebench.acquisition.recorders.bitalino_frames import BitalinoDecoder
 from pulsebench.acquisition.recorders.connection import Board
 from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
+from pulsebench.acquisition.recorders.pressure_options import check_pressure, pressure_options
 from pulsebench.acquisition.recorders.rig_options import (
-    SIGNAL_NAMES,
+    INPUT_NAMES,
     UNUSED,
     common_options,
     make_transport,
+    other_inputs,
+    others_option,
 )
 from pulsebench.acquisition.stream import Channel, Role
 from pulsebench.acquisition.transports.base import Transport
@@ -29,26 +32,41 @@ PIPE = GattPipe(
 )
 VERSION_WAIT_S = 1.0
 _INPUTS = ("A1", "A2", "A3", "A4", "A5", "A6")
-_DEFAULT_INPUTS = {Role.ECG: "A2", Role.PPG: "A1", Role.PPG2: UNUSED}
+_DEFAULT_INPUTS = {Role.ECG: "A2", Role.PPG: "A1", Role.PPG2: UNUSED, Role.ABP: UNUSED}
+_MOST_INPUTS = 4
+_COUNTS_PER_VOLT = 1024 / 3.3
 _ECG_MV_PER_COUNT = 3.3 / 1.1 / 1024
 _STOP_ANY_TIME, _STOP_RUNNING, _VERSION, _RATE_1000_HZ = b"\xff", b"\x00", b"\x07", b"\xc3"
 #: The pause that the maker's own library leaves between commands.
 _COMMAND_PAUSE_S = 0.1
 
 
-def _assigned_inputs(settings: DeviceSettings) -> dict[Role, int]:
-    """Return each signal's input, from 0. A default gives way to an input that the user chose."""
-    chosen = [settings[role] for role in SIGNAL_NAMES if role in settings.given]
-    inputs = {
-        role: _INPUTS.index(settings[role])
-        for role in SIGNAL_NAMES
+def _assigned_inputs(settings: DeviceSettings) -> dict[Channel, int]:
+    """Return each channel's input, from 0. A default gives way to an input that the user chose."""
+    others = {name: socket.upper() for name, socket in other_inputs(settings).items()}
+    for socket in sorted(set(others.values()) - set(_INPUTS)):
+        raise bad_spec(f"A BITalino has no input {socket!r}. Use A1 to A6, as in A4:Breathing.")
+    chosen = [*others.values(), *(settings[r] for r in INPUT_NAMES if r in settings.given)]
+    sockets = {
+        _channel(name, role): settings[role]
+        for role, name in INPUT_NAMES.items()
         if settings[role] != UNUSED and (role in settings.given or settings[role] not in chosen)
-    }
-    if len(set(inputs.values())) < len(inputs):
+    } | {_channel(name, Role.OTHER): socket for name, socket in others.items()}
+    if len(set(sockets.values())) < len(sockets):
         raise bad_spec("Two signals are on the same BITalino input. Give each its own, A1 to A6.")
-    if not inputs.keys() & {Role.ECG, Role.PPG}:
+    if not sockets:
         raise bad_spec("No BITalino input is assigned. Give the ECG or the PPG one, A1 to A6.")
-    return inputs
+    if len(sockets) > _MOST_INPUTS:
+        raise bad_spec(
+            f"{len(sockets)} BITalino inputs are assigned. Use at most {_MOST_INPUTS}, "
+            "since it sends a fifth and a sixth in only 6 bits."
+        )
+    return {channel: _INPUTS.index(socket) for channel, socket in sockets.items()}
+
+
+def _channel(name: str, role: Role) -> Channel:
+    millivolts = _ECG_MV_PER_COUNT if role is Role.ECG else None
+    return Channel(name, role, low=0, high=1023, millivolts_per_unit=millivolts)
 
 
 def _listen(transport: Transport, seconds: float, until: bytes | None = None) -> bytes:
@@ -82,19 +100,10 @@ def _start(transport: Transport, mask: int) -> None:
 
 def _build(settings: DeviceSettings) -> Recorder:
     inputs = _assigned_inputs(settings)
-    channels = tuple(
-        Channel(
-            SIGNAL_NAMES[role],
-            role,
-            low=0,
-            high=1023,
-            millivolts_per_unit=_ECG_MV_PER_COUNT if role is Role.ECG else None,
-        )
-        for role in inputs
-    )
+    check_pressure(settings, has_input=settings[Role.ABP] != UNUSED)
     places = [sorted(inputs.values()).index(number) for number in inputs.values()]
     board = Board(
-        partial(BitalinoDecoder, SignalLayout("BITalino", channels, 1000.0), places),
+        partial(BitalinoDecoder, SignalLayout("BITalino", tuple(inputs), 1000.0), places),
         partial(_start, mask=sum(1 << number for number in inputs.values())),
         _STOP_RUNNING,
     )
@@ -114,9 +123,11 @@ DRIVER = Driver(
                 _DEFAULT_INPUTS[role],
                 choices={socket: socket for socket in _INPUTS} | {UNUSED: "Not used"},
             )
-            for role, name in SIGNAL_NAMES.items()
+            for role, name in INPUT_NAMES.items()
         ),
         *common_options(115200),
+        others_option("A4"),
+        *pressure_options(_COUNTS_PER_VOLT),
     ),
     _build,
     bluetooth=True,

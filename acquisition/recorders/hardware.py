@@ -1,7 +1,6 @@
 """A recorder on a port or a radio, read by a thread of its own and reconnected when lost."""
 
 import logging
-import threading
 from dataclasses import replace
 from itertools import accumulate
 
@@ -10,7 +9,6 @@ import numpy as np
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.errors import DeviceError, DeviceProblem
 from pulsebench.acquisition.options import DeviceSettings
-from pulsebench.acquisition.recorders.base import Block, LinkState, Recorder, RecorderOutput, joined
 from pulsebench.acquisition.recorders.connection import Arrival, Board, Connection
 from pulsebench.acquisition.recorders.decoding import SignalLayout
 from pulsebench.acquisition.recorders.placement import SamplePlacer
@@ -21,8 +19,9 @@ from pulsebench.acquisition.recorders.rate import (
     measure_rate_hz,
 )
 from pulsebench.acquisition.recorders.rig_options import describe_stream
+from pulsebench.acquisition.recorders.threaded import ThreadedRecorder
 from pulsebench.acquisition.stream import StreamInfo
-from pulsebench.acquisition.transports.base import READ_WAIT_S, Transport
+from pulsebench.acquisition.transports.base import Transport
 
 ALARM_AFTER_S = 1.5
 #: Later than the alarm, because reopening throws away a backlog that may yet come through.
@@ -35,15 +34,9 @@ _REPEATS_LISTENING_S = 0.5
 #: Waking for every frame of a fast stream would cost more than decoding it. A slow one is read
 #: packet by packet, so that the clock can show a single one to be missing.
 _FAST_HZ, _READ_FAST_EVERY_S, _READ_SLOW_EVERY_S = 500, 0.015, 0.007
-#: Instants kept for a caller that has stalled: 10 minutes at 1000 Hz. Later ones become a gap.
-_MOST_WAITING = 600_000
-_CLOSE_WAIT_S = 4.0
-_BACK = LinkState(True, "The recorder is back.")
-#: Met while reconnecting, these call for other advice than the loss itself did.
-_NEW_PROBLEMS = (DeviceProblem.BUSY, DeviceProblem.NO_ADAPTER, DeviceProblem.UNREADABLE)
 
 
-class HardwareRecorder(Recorder):
+class HardwareRecorder(ThreadedRecorder):
     """Joins a transport, a board's decoder and a `SamplePlacer`.
 
     Parameters
@@ -55,15 +48,10 @@ class HardwareRecorder(Recorder):
     """
 
     def __init__(self, transport: Transport, board: Board, settings: DeviceSettings) -> None:
+        super().__init__()
         self._transport = transport
         self._board = board
         self._settings = settings
-        self._stopping = threading.Event()
-        self._changed = threading.Condition()
-        self._outputs: list[RecorderOutput] = []
-        self._waiting = 0
-        self._state = LinkState(True)
-        self._thread: threading.Thread | None = None
 
     def open(self) -> StreamInfo:
         self._stopping.clear()
@@ -74,38 +62,22 @@ class HardwareRecorder(Recorder):
             assert layout is not None
             rate_hz = layout.rate_hz or self._measure_rate_hz(connection, arrivals)
             repeats = _measure_repeats(connection, arrivals) if self._board.may_repeat else 1
+            info = describe_stream(self._with_roles(layout), rate_hz, self._settings)
         except BaseException:
             connection.close()
             raise
         placer = SamplePlacer(rate_hz, connection.decoder.wrap)
         for arrival in arrivals:
             self._emit(placer.add(*arrival))
-        self._thread = threading.Thread(
-            target=self._run, args=(connection, layout, placer), name="recorder", daemon=True
-        )
-        self._thread.start()
-        info = describe_stream(layout, rate_hz, self._settings)
+        self._start(lambda: self._run(connection, layout, placer))
         if repeats > 1:
             fresh = f"each value sent {repeats} times: {rate_hz / repeats:.0f} new values a second"
             return replace(info, device=f"{info.device} ({fresh})")
         return info
 
-    def read(self) -> list[RecorderOutput]:
-        with self._changed:
-            self._changed.wait_for(lambda: self._outputs, READ_WAIT_S)
-            outputs, self._outputs, self._waiting = self._outputs, [], 0
-            self._changed.notify_all()
-        return joined(outputs)
-
-    def close(self) -> list[RecorderOutput]:
-        self._stopping.set()
-        with self._changed:
-            self._changed.notify_all()
-        if self._thread is not None:
-            # A Bluetooth search may take longer; it holds no samples, and ends by itself.
-            self._thread.join(_CLOSE_WAIT_S)
-            self._thread = None
-        return self.read()
+    def _with_roles(self, layout: SignalLayout) -> SignalLayout:
+        """Return the layout with any roles that the user gives and its decoder does not know."""
+        return layout
 
     def _measure_rate_hz(self, connection: Connection, arrivals: list[Arrival]) -> float:
         _listen(connection, arrivals, MEASURING_S)
@@ -134,7 +106,7 @@ class HardwareRecorder(Recorder):
                     arrival = connection.first_samples(self._stopping, extra_s)
                     patience_s = 0.0
                     self._check_layout(connection, layout)
-                    self._report(_BACK)
+                    self._end_alarm()
                     self._emit(placer.add(*arrival))
                 self._stream(connection, placer)
             except Exception as error:  # Whatever happens, the operator hears of it.
@@ -155,8 +127,8 @@ class HardwareRecorder(Recorder):
             while not last_read:
                 last_read = self._stopping.is_set()
                 runs, asked_s, arrived_s = connection.read()
-                if runs and not self._state.connected:
-                    self._report(_BACK)
+                if runs:
+                    self._end_alarm()
                 self._emit(placer.add(runs, asked_s, arrived_s))
                 if runs:
                     heard_s = host_seconds()
@@ -181,30 +153,6 @@ class HardwareRecorder(Recorder):
                 "Connect the recorder as it was, or start a new recording.",
                 DeviceProblem.UNREADABLE,
             )
-
-    def _alarm(self, message: str, problem: DeviceProblem | None = None) -> None:
-        state = LinkState(False, f"{message.strip()} PulseBench reconnects by itself.")
-        is_news = self._state.connected or (problem in _NEW_PROBLEMS and state != self._state)
-        if is_news and not self._stopping.is_set():
-            self._report(state)
-
-    def _report(self, state: LinkState) -> None:
-        with self._changed:
-            self._state = state
-            self._outputs.append(state)
-            self._changed.notify_all()
-
-    def _emit(self, blocks: list[Block]) -> None:
-        if not blocks:
-            return
-        with self._changed:
-            self._outputs += blocks
-            self._waiting += sum(len(block.samples) for block in blocks)
-            self._changed.notify_all()
-            if self._thread is not None:
-                self._changed.wait_for(
-                    lambda: self._waiting < _MOST_WAITING or self._stopping.is_set()
-                )
 
 
 def _listen(connection: Connection, arrivals: list[Arrival], seconds: float) -> None:

@@ -4,15 +4,17 @@ import struct
 import zlib
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pulsebench.acquisition.options import DeviceSettings, Driver
+from pulsebench.acquisition.errors import DeviceError, DeviceProblem
+from pulsebench.acquisition.options import DeviceSettings, Driver, Option
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import Board
 from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, LongCounter, SignalLayout
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
+from pulsebench.acquisition.recorders.pressure_options import check_pressure, pressure_options
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.recorders.rig_options import (
     SIGNAL_NAMES,
@@ -51,8 +53,8 @@ def parse_description(payload: bytes) -> FrameDescription:
     if fields.get("type") not in _TYPES:
         raise ValueError(f"its type is none of {', '.join(_TYPES)}")
     names = [name.strip() for name in fields.get("channels", "").lower().split(",")]
-    if not ({"ecg", "ppg"} & set(names) and all(names)) or len(set(names)) < len(names):
-        raise ValueError("its channels must have different names, with ecg or ppg among them")
+    if not ({"ecg", "ppg", "abp"} & set(names) and all(names)) or len(set(names)) < len(names):
+        raise ValueError("its channels must have different names, with ecg, ppg or abp among them")
     if len(names) > _MOST_CHANNELS:
         raise ValueError(f"it has more than {_MOST_CHANNELS} channels")
     fields.setdefault("delay_ms", "0")
@@ -167,16 +169,38 @@ class OpenFrameDecoder(Decoder):
         return runs
 
 
+class _OpenFrameRecorder(HardwareRecorder):
+    """The board names its channels, and the user says which of the others is a pressure."""
+
+    def _with_roles(self, layout: SignalLayout) -> SignalLayout:
+        if not (name := self._settings[Role.ABP].lower()):
+            return layout
+        others = [channel.name for channel in layout.channels if channel.role is Role.OTHER]
+        if name not in others:
+            raise DeviceError(
+                f"The recorder has no channel {name!r} for the pressure. "
+                f"Beside its ECG and PPG it sends: {', '.join(others) or 'nothing'}.",
+                DeviceProblem.UNREADABLE,
+            )
+        channels = (replace(c, role=Role.ABP) if c.name == name else c for c in layout.channels)
+        return replace(layout, channels=tuple(channels))
+
+
 def _build(settings: DeviceSettings) -> Recorder:
     transport = make_transport(settings, NORDIC_UART)
-    return HardwareRecorder(transport, Board(OpenFrameDecoder), settings)
+    check_pressure(settings, has_input=bool(settings[Role.ABP]))
+    return _OpenFrameRecorder(transport, Board(OpenFrameDecoder), settings)
 
 
 DRIVER = Driver(
     "pulsebench",
     "PulseBench open frame",
     "A home-built recorder that describes its own signals, on a serial port or Bluetooth LE.",
-    common_options(115200, delay_ms=None),
+    (
+        *common_options(115200, delay_ms=None),
+        Option("abp", "Pressure channel", "The name that the board gives it.", unset="Not used"),
+        *pressure_options(),
+    ),
     _build,
     bluetooth=True,
 )

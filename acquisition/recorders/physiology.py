@@ -1,9 +1,10 @@
-"""A made-up volunteer: ECG and two PPGs that follow a known pressure.
+"""A made-up volunteer: ECG, two PPGs and a finger monitor's wave that follow a known pressure.
 
 It exercises the plumbing and shows nothing about accuracy, since the link from pressure to pulse
 is one that we wrote ourselves.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ COUNTS_PER_MILLIVOLT = 1000.0
 SENSOR_DISTANCE_M = 0.15
 
 _BREATH_HZ = 0.24
+#: How far a breath moves the pressure wave either way, and how long a Physiocal holds it.
+_BREATH_MMHG, _PHYSIOCAL_S = 3.0, 2.4
+_UPSTROKE_S = 0.135
 #: The height of the pulse in each PPG.
 _PULSE_COUNTS = np.array([[550], [450]])
 _MOVEMENT_EVERY_S, _FIRST_MOVEMENT_S, _MOVEMENT_S = 110.0, 85.0, 2.5
@@ -66,6 +70,10 @@ class Volunteer:
     valsalva_every_s
         The volunteer strains for 15 s at each multiple of this, which is at least `VALSALVA_S`;
         0 for never.
+    monitored
+        Adds two columns: finger pressure in mmHg, and breathing from -1 to 1.
+    physiocal_every_s
+        The finger's wave is flat steps for the few beats before each multiple of this; 0 for never.
 
     Attributes
     ----------
@@ -80,7 +88,10 @@ class Volunteer:
         mains_hz: float = 50.0,
         moves: bool = True,
         valsalva_every_s: float = 0.0,
+        monitored: bool = False,
+        physiocal_every_s: float = 0.0,
     ) -> None:
+        self._monitored, self._physiocal_every_s = monitored, physiocal_every_s
         self._valsalva_every_s = valsalva_every_s
         self._random = np.random.default_rng(seed)
         self._mains_hz = mains_hz
@@ -88,7 +99,7 @@ class Volunteer:
         self._resting_sbp = self._random.uniform(112, 128)
         self._resting_bpm = self._random.uniform(62, 74)
         self._second = 0
-        self._ready = np.empty((0, 3))
+        self._ready = np.empty((0, 5 if monitored else 3))
         self.r_times_s = [-0.5]
 
     def pressure(self, time_s: float) -> tuple[float, float]:
@@ -97,7 +108,7 @@ class Volunteer:
         return self._resting_sbp + change, 0.63 * self._resting_sbp + 0.55 * change
 
     def generate(self, count: int) -> Samples:
-        """Return the next ``count`` instants as columns ECG, PPG and second PPG."""
+        """Return the next ``count`` instants as columns ECG, PPG, second PPG and any others."""
         missing_s = -(-(count - len(self._ready)) // RATE_HZ)
         if missing_s > 0:
             self._ready = np.vstack([self._ready, *(self._next_second() for _ in range(missing_s))])
@@ -114,7 +125,7 @@ class Volunteer:
             change = _pressure_change(r_s) + float(strain.sbp_mmhg)
             centre, height, width = _ECG_WAVES
             waves[0] += (height * _bell(time_s - r_s - centre, width)).sum(axis=0)
-            foot_delay_s, velocity_m_per_s = 0.205 - 0.0014 * change, 7.5 + 0.08 * change
+            foot_delay_s, velocity_m_per_s = _foot_delay_s(change), 7.5 + 0.08 * change
             since_foot_s = time_s - r_s - foot_delay_s
             transit_s = SENSOR_DISTANCE_M / velocity_m_per_s
             pulse = _pulse(np.stack([since_foot_s, since_foot_s - transit_s]), change)
@@ -128,7 +139,33 @@ class Volunteer:
         ppg -= _FILLING_COUNTS * self._strain(time_s).filling
         counts = np.vstack([ecg, ppg + 325 * shake]).T
         counts += self._random.normal(0, [5, 1, 1], counts.shape)
-        return np.clip(np.round(counts), 0, FULL_SCALE)
+        counts = np.clip(np.round(counts), 0, FULL_SCALE)
+        if self._monitored:
+            return np.column_stack([counts, self._finger_mmhg(time_s), breath.round(3)])
+        return counts
+
+    def _finger_mmhg(self, time_s: Samples) -> Samples:
+        """Return the pressure wave. It draws no random number, so no other signal changes."""
+        beats = []
+        for r_s in self.r_times_s:
+            change = _pressure_change(r_s) + float(self._strain(r_s).sbp_mmhg)
+            breath = _BREATH_MMHG * np.sin(2 * np.pi * _BREATH_HZ * r_s)
+            sbp, dbp = self.pressure(r_s)
+            beats.append((r_s + _foot_delay_s(change), change, sbp + breath, dbp + breath / 2))
+        wave, every_s = np.full(len(time_s), np.nan), self._physiocal_every_s
+        for (foot_s, change, sbp, dbp), (next_s, _, _, next_dbp) in pairwise(beats):
+            inside = (time_s >= foot_s) & (time_s < next_s)
+            if every_s and foot_s > 0 and (left_s := -foot_s % every_s) < _PHYSIOCAL_S:
+                wave[inside] = dbp + (sbp - dbp) * (0.7 - 0.2 * left_s)
+                continue
+            age_s, length_s = time_s[inside] - foot_s, next_s - foot_s
+            run_off = np.interp(age_s, [0, _UPSTROKE_S, length_s], [0, 1, 0])
+            pulse = (
+                _pulse(age_s, change) - _pulse(np.array(length_s), change) * (age_s / length_s) ** 4
+            )
+            floor = dbp + (next_dbp - dbp) * (age_s / length_s) ** 4
+            wave[inside] = floor + (sbp - dbp) * (0.7 * pulse + 0.3 * run_off)
+        return wave.round(2)
 
     def _plan_beats(self, from_s: float, until_s: float) -> None:
         while (last := self.r_times_s[-1]) < until_s:
@@ -153,13 +190,17 @@ def _pressure_change(time_s: float) -> float:
     return float(11 * np.sin(2 * np.pi * time_s / 230) + 4 * np.sin(2 * np.pi * time_s / 83))
 
 
+def _foot_delay_s(change_mmhg: float) -> float:
+    return 0.205 - 0.0014 * change_mmhg
+
+
 def _bell(offset: Samples, width: Samples | float) -> Samples:
     return np.exp(-0.5 * (offset / width) ** 2)
 
 
 def _pulse(since_foot_s: Samples, change_mmhg: float) -> Samples:
     """The forward wave, and reflections that come sooner and taller as pressure rises."""
-    age = np.maximum(since_foot_s, 0) / 0.135
+    age = np.maximum(since_foot_s, 0) / _UPSTROKE_S
     forward = age**2.6 * np.exp(2.6 * (1 - age))
     tidal = (0.2 + 0.004 * change_mmhg) * _bell(since_foot_s - 0.245, 0.045)
     dicrotic = 0.33 * _bell(since_foot_s - (0.43 - 0.0012 * change_mmhg), 0.065)

@@ -16,7 +16,7 @@ from pulsebench.acquisition.records import (
     ReadingSource,
 )
 from pulsebench.acquisition.runs import runs_of
-from pulsebench.acquisition.stream import Role, Samples, SignalSource
+from pulsebench.acquisition.stream import Role, Samples, SignalSource, StreamInfo
 
 #: From an arterial waveform and its rate to SBP, DBP and mean; None if the line is not sound.
 ArterialMeter = Callable[[Samples, float], tuple[float, float, float] | None]
@@ -35,7 +35,10 @@ class Replay(PacedRecorder):
         Each comes when the replay passes its end.
     meter
         With no readings, it lets an arterial line stand in for a cuff: each minute it reports the
-        pressure of that minute's second half.
+        pressure of that minute's second half. A pressure with a scale or a monitor of its own
+        never does: it is a continuous reference.
+    info
+        The source's description, if the user has added to it.
     """
 
     def __init__(
@@ -45,12 +48,15 @@ class Replay(PacedRecorder):
         *,
         readings: Sequence[CuffReading] = (),
         meter: ArterialMeter | None = None,
+        info: StreamInfo | None = None,
     ) -> None:
-        super().__init__(replace(source.info, device=f"Replay of {source.info.device}"), speed)
+        info = info or source.info
+        super().__init__(replace(info, device=f"Replay of {info.device}"), speed)
         self._source = source
         self._count = source.sample_count
         self._readings = readings
-        self._meter = None if readings or source.info.column(Role.ABP) is None else meter
+        line = info.channel(Role.ABP)
+        self._meter = meter if line and not line.sensor and not readings else None
 
     @property
     def gives_readings(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pulsebench.acquisition.options import DeviceSettings, Option, bad_spec, baud_option
 from pulsebench.acquisition.recorders.decoding import SignalLayout
+from pulsebench.acquisition.recorders.pressure_options import PRESSURE_NAME, with_sensor
 from pulsebench.acquisition.recorders.rate import RATE_LIMITS_HZ
 from pulsebench.acquisition.stream import Role, StreamInfo
 from pulsebench.acquisition.transports.base import Transport
@@ -12,6 +13,8 @@ from pulsebench.acquisition.transports.gatt_pipe import GattPipe, GattTransport
 from pulsebench.acquisition.transports.serial_port import SerialTransport
 
 SIGNAL_NAMES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "PPG2"}
+#: Every role that the user can give to an input.
+INPUT_NAMES = SIGNAL_NAMES | {Role.ABP: PRESSURE_NAME}
 #: As the value of a signal's input or column: the signal is not recorded.
 UNUSED = "none"
 _POLARITIES = {"auto": "Recognise it", "normal": "Upright", "inverted": "Upside down"}
@@ -19,14 +22,14 @@ _INVERTED = {"normal": False, "inverted": True}
 
 
 def common_options(
-    baud: int, *, delay_ms: float | None = 0, second_ppg: bool = True
+    baud: int | None, *, delay_ms: float | None = 0, second_ppg: bool = True
 ) -> tuple[Option, ...]:
     """Return the options for polarity, delay, distance and baud rate.
 
     Parameters
     ----------
     baud
-        The port's default speed.
+        The port's default speed; None if there is no port.
     delay_ms
         The PPG's default delay behind the ECG; None leaves it to the device.
     second_ppg
@@ -61,7 +64,8 @@ def common_options(
         unit="cm",
         unset="Unknown",
     )
-    return (*polarities, delay, *([distance] if second_ppg else []), baud_option(baud))
+    port = [baud_option(baud)] if baud else []
+    return (*polarities, delay, *([distance] if second_ppg else []), *port)
 
 
 def rate_option(default_hz: float | None = None) -> Option:
@@ -75,6 +79,29 @@ def rate_option(default_hz: float | None = None) -> Option:
         unit="Hz",
         unset="Measure it",
     )
+
+
+def others_option(example: str) -> Option:
+    """Return the option that stores more inputs, of which ``example`` names one."""
+    return Option(
+        "other",
+        "Other channels",
+        f"More inputs to store, each with a name, as in {example}:Breathing. Commas go between.",
+        unset=f"{example}:Breathing",
+    )
+
+
+def other_inputs(settings: DeviceSettings) -> dict[str, str]:
+    """Return the input of each further channel by its name, or raise `DeviceError`."""
+    entries = [entry.partition(":") for entry in settings["other"].split(",") if entry.strip()]
+    inputs = {name.strip() or place.strip(): place.strip() for place, _, name in entries}
+    taken = {*INPUT_NAMES, *(name.casefold() for name in INPUT_NAMES.values())}
+    if len({name.casefold() for name in inputs} - taken) < len(entries):
+        raise bad_spec(
+            f"other={settings['other']} is not valid. Give each channel a name of its own, "
+            f"and none of {', '.join(INPUT_NAMES.values())}."
+        )
+    return inputs
 
 
 def make_transport(settings: DeviceSettings, pipe: GattPipe | None = None) -> Transport:
@@ -99,13 +126,16 @@ def describe_stream(layout: SignalLayout, rate_hz: float, settings: DeviceSettin
     rate_hz
         As stated or measured.
     settings
-        The user's polarities, delay and distance.
+        The user's polarities, delay, distance and scale of pressure.
     """
     delay_ms, distance_cm = settings.number("delay_ms"), settings.number("distance_cm")
     return StreamInfo(
         rate_hz,
         tuple(
-            replace(channel, inverted=_INVERTED.get(settings[f"{channel.role}_polarity"]))
+            replace(
+                with_sensor(channel, settings),
+                inverted=_INVERTED.get(settings[f"{channel.role}_polarity"]),
+            )
             for channel in layout.channels
         ),
         layout.device,

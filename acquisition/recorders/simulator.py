@@ -5,8 +5,9 @@ from pulsebench.acquisition.options import bad_spec
 from pulsebench.acquisition.recorders import physiology
 from pulsebench.acquisition.recorders.base import Block, RecorderOutput
 from pulsebench.acquisition.recorders.paced import PacedRecorder
+from pulsebench.acquisition.recorders.pressure_options import PRESSURE_NAME
 from pulsebench.acquisition.spec import Spec
-from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.acquisition.stream import Channel, PressureKind, PressureSensor, Role, StreamInfo
 
 #: Each option's default, lowest and highest value.
 _OPTIONS = {
@@ -15,7 +16,24 @@ _OPTIONS = {
     "mains": (50, 50, 60),
     "ahead": (0, 0, 3600),
     "valsalva": (0, physiology.VALSALVA_S, 3600),
+    "abp": (0, 0, 1),
+    "physiocal": (0, 10, 3600),
+    "breathing": (0, 0, 1),
 }
+#: The options that say who the volunteer is and what they do.
+VOLUNTEER_OPTIONS = ("seed", "valsalva")
+_MONITOR_RATE_HZ = 200
+_LIMITS = (0, physiology.FULL_SCALE)
+#: In the order of the volunteer's columns.
+_CHANNELS = (
+    Channel(
+        "ECG", Role.ECG, "counts", *_LIMITS, millivolts_per_unit=1 / physiology.COUNTS_PER_MILLIVOLT
+    ),
+    Channel("PPG", Role.PPG, "counts", *_LIMITS),
+    Channel("PPG2", Role.PPG2, "counts", *_LIMITS),
+    Channel(PRESSURE_NAME, Role.ABP, "mmHg", sensor=PressureSensor(PressureKind.FINGER_MONITOR)),
+    Channel("Breathing", Role.OTHER, "a.u."),
+)
 
 
 class Simulator(PacedRecorder):
@@ -25,25 +43,30 @@ class Simulator(PacedRecorder):
     ----------
     spec
         Such as ``simulator?ppgs=2&seed=7&mains=60&ahead=30``; ``ahead`` seconds come at once.
-        With ``valsalva=60`` the volunteer does that manoeuvre every 60 s.
+        With ``valsalva=60`` the volunteer does that manoeuvre every 60 s. ``abp=1`` adds a finger
+        monitor's wave, ``physiocal=30`` interrupts it every 30 s, and ``breathing=1`` adds a belt.
     speed, with_cuff
         The seconds of signal that come in each second, and whether it takes readings too.
+    as_monitor
+        Be the finger monitor alone, at its own rate, with no ECG or PPG.
     """
 
-    def __init__(self, spec: Spec, speed: float = 1.0, *, with_cuff: bool = True) -> None:
-        self._options = _read_options(spec)
-        limits = (0, physiology.FULL_SCALE)
-        millivolts = 1 / physiology.COUNTS_PER_MILLIVOLT
-        channels = (
-            Channel("ECG", Role.ECG, "counts", *limits, millivolts_per_unit=millivolts),
-            Channel("PPG", Role.PPG, "counts", *limits),
-            Channel("PPG2", Role.PPG2, "counts", *limits),
-        )[: 1 + self._options["ppgs"]]
-        distance_m = physiology.SENSOR_DISTANCE_M if len(channels) == 3 else None
+    def __init__(
+        self, spec: Spec, speed: float = 1.0, *, with_cuff: bool = True, as_monitor: bool = False
+    ) -> None:
+        self._options = options = _read_options(spec)
+        heart, has_pressure = not as_monitor, as_monitor or options["abp"] or options["physiocal"]
+        wanted = (heart, heart, heart and options["ppgs"] == 2, has_pressure, options["breathing"])
+        self._columns = [column for column, is_wanted in enumerate(wanted) if is_wanted]
+        self._step = physiology.RATE_HZ // _MONITOR_RATE_HZ if as_monitor else 1
         info = StreamInfo(
-            float(physiology.RATE_HZ), channels, "Simulator", True, sensor_distance_m=distance_m
+            physiology.RATE_HZ / self._step,
+            tuple(_CHANNELS[column] for column in self._columns),
+            "Simulated finger monitor" if as_monitor else "Simulator",
+            True,
+            sensor_distance_m=physiology.SENSOR_DISTANCE_M if wanted[2] else None,
         )
-        super().__init__(info, speed, self._options["ahead"])
+        super().__init__(info, speed, options["ahead"])
         self.cuff = SimulatedCuff() if with_cuff else None
         self.rewind()
 
@@ -53,15 +76,17 @@ class Simulator(PacedRecorder):
             self._options["seed"],
             mains_hz=self._options["mains"],
             valsalva_every_s=self._options["valsalva"],
+            monitored=self._columns[-1] > 2,
+            physiocal_every_s=self._options["physiocal"],
         )
         if self.cuff:
             self.cuff.rewind()
 
     def produce(self, start: int, stop: int) -> list[RecorderOutput]:
-        samples = self._volunteer.generate(stop - start)[:, : len(self.info.channels)]
+        made = self._volunteer.generate((stop - start) * self._step)
         now_s = stop / self.info.rate_hz
         readings = self.cuff.advance(now_s, self._volunteer.pressure) if self.cuff else []
-        return [*readings, Block(start, samples)]
+        return [*readings, Block(start, made[:: self._step].take(self._columns, axis=1))]
 
 
 def _read_options(spec: Spec) -> dict[str, int]:

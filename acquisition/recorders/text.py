@@ -6,11 +6,14 @@ from pulsebench.acquisition.options import DeviceSettings, Driver, Option, bad_s
 from pulsebench.acquisition.recorders.base import Recorder
 from pulsebench.acquisition.recorders.connection import Board
 from pulsebench.acquisition.recorders.hardware import HardwareRecorder
+from pulsebench.acquisition.recorders.pressure_options import check_pressure, pressure_options
 from pulsebench.acquisition.recorders.rig_options import (
-    SIGNAL_NAMES,
+    INPUT_NAMES,
     UNUSED,
     common_options,
     make_transport,
+    other_inputs,
+    others_option,
     rate_option,
 )
 from pulsebench.acquisition.recorders.text_lines import TextDecoder
@@ -21,9 +24,9 @@ _COLUMN_OPTIONS = tuple(
         str(role),
         f"{name} column",
         "Its number from 1, or the name that the board prints.",
-        unset="Not used" if role == "ppg2" else "Number or name",
+        unset="Not used" if role in ("ppg2", "abp") else "Number or name",
     )
-    for role, name in SIGNAL_NAMES.items()
+    for role, name in INPUT_NAMES.items()
 )
 
 
@@ -32,7 +35,8 @@ def _build(settings: DeviceSettings) -> Recorder:
         option.name: settings[option.name]
         for option in _COLUMN_OPTIONS
         if settings[option.name].lower() not in ("", UNUSED)
-    }
+    } | other_inputs(settings)
+    check_pressure(settings, has_input="abp" in columns)
     if len({column.lower() for column in columns.values()}) < len(columns):
         raise bad_spec("Two signals are in the same column. Give each its own.")
     board = Board(partial(TextDecoder, columns, settings.number("rate")))
@@ -43,7 +47,13 @@ DRIVER = Driver(
     "text",
     "Text lines (Arduino)",
     "A board that prints a line of numbers for each sample, such as 512,600 for ECG and PPG.",
-    (*_COLUMN_OPTIONS, *common_options(115200), rate_option()),
+    (
+        *_COLUMN_OPTIONS,
+        *common_options(115200),
+        rate_option(),
+        others_option("3"),
+        *pressure_options(),
+    ),
     _build,
     bluetooth=True,
 )

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pulsebench.acquisition.recorders.decoding import DecodedRun, Decoder, SignalLayout
-from pulsebench.acquisition.recorders.rig_options import SIGNAL_NAMES
+from pulsebench.acquisition.recorders.rig_options import INPUT_NAMES
 from pulsebench.acquisition.stream import Channel, Role, Samples
 
 _LINES_TO_LEARN = 8
@@ -44,7 +44,7 @@ def _fields(line: str) -> tuple[Shape, list[str]]:
 
 
 class TextDecoder(Decoder):
-    """``columns`` gives a number from 1 or a name for each signal.
+    """``columns`` gives a number from 1 or a name for each role, and for any other channel's name.
 
     With neither ECG nor PPG given, usual names are looked for, or else the first two columns.
     """
@@ -118,24 +118,28 @@ class TextDecoder(Decoder):
         wanted = dict(self._wanted)
         if not wanted.keys() & {"ecg", "ppg"}:
             named = {s: n for s, usual in _USUAL_NAMES.items() for n in usual[::-1] if n in names}
-            free = [str(i + 1) for i in range(len(names)) if str(i + 1) not in wanted.values()]
-            if not named.keys() & {"ecg", "ppg"} and len(free) != 2:
+            taken = {column.lower() for column in wanted.values()}
+            free = [str(i) for i, name in enumerate(names, 1) if not {str(i), name} & taken]
+            if not named.keys() & {"ecg", "ppg"} and len(free) != 2 and wanted.keys() <= {"ppg2"}:
                 self.complaint = (
                     f"Its lines have {len(names)} column(s). Say which is the ECG and which the "
                     "PPG, as in ecg=1&ppg=2."
                 )
                 return False
-            wanted = (named or dict(zip(("ecg", "ppg"), free, strict=False))) | wanted
+            by_place = dict(zip(("ecg", "ppg"), free, strict=True)) if len(free) == 2 else {}
+            wanted = (named or by_place) | wanted
         numbered = {str(i + 1): i for i in range(len(names))}
         places = {name: i for i, name in enumerate(names) if name} | numbered
         for signal, column in wanted.items():
             if column.lower() not in places:
                 self.complaint = f"It has no column {column} for {signal}. Use {', '.join(places)}."
                 return False
-        roles: list[Role] = [role for role in SIGNAL_NAMES if role in wanted]
-        self._columns = [places[wanted[s].lower()] for s in roles]
-        channels = tuple(Channel(SIGNAL_NAMES[role], role) for role in roles)
-        self.layout = SignalLayout("Text lines", channels, self._rate_hz)
+        channels: dict[str, Channel] = {
+            role: Channel(name, role) for role, name in INPUT_NAMES.items() if role in wanted
+        }
+        channels |= {name: Channel(name, Role.OTHER) for name in wanted if name not in channels}
+        self._columns = [places[wanted[key].lower()] for key in channels]
+        self.layout = SignalLayout("Text lines", tuple(channels.values()), self._rate_hz)
         return True
 
     def _looks_whole(self, line: str) -> bool:

@@ -26,7 +26,7 @@ analysis = Analysis(
     [str(package / "app" / "cli" / "__main__.py")],
     pathex=[str(stage)],
     hiddenimports=[*own_modules, *pyqtgraph_qt_modules, "pyqtgraph", "wakepy"],
-    binaries=collect_dynamic_libs("xgboost"),
+    binaries=[*collect_dynamic_libs("xgboost"), *collect_dynamic_libs("pylsl")],
     datas=[*resources, *collect_data_files("xgboost"), *collect_data_files("imblearn")],
     excludes=["IPython", "dask", "distributed", "matplotlib", "mypy", "pytest", "tkinter"],
 )

@@ -32,6 +32,11 @@ def looped(rows):
     return lambda start, count: rows[np.arange(start, start + count) % len(rows)]
 
 
+def counting(start, count):
+    """A source of rows that say which instant they are, for the first 65,536 instants."""
+    return (np.arange(start, start + count)[:, None] * [1, 2, 3]) % 65_536
+
+
 def volunteer(rate_hz, bits=12, seconds=60):
     """Return a source that loops a simulated volunteer."""
     counts = Volunteer(moves=False).generate(1000 * seconds).astype(int) >> (12 - bits)
@@ -59,6 +64,8 @@ class EmulatedRecorder(Emulator):
         Instants so far, lost ones included.
     commands
         All that the host has sent.
+    channels
+        The names in an open frame's description.
     """
 
     def __init__(self, driver, source=None, *, speed=1.0, limit=math.inf, rate_hz=None, link=None):
@@ -67,7 +74,7 @@ class EmulatedRecorder(Emulator):
         self.rate_hz = rate_hz or RATES_HZ[driver]
         self.source = source or volunteer(self.rate_hz, 10 if driver == "bitalino" else 12)
         self.made = self.restarts = 0
-        self.commands = b""
+        self.commands, self.channels = b"", "ecg,ppg,ppg2"
         self._began_s = None
         self._columns = None
         self._counter_zero = 0
@@ -145,5 +152,8 @@ class EmulatedRecorder(Emulator):
             return wire.protocentral(self.driver, rows)
         description = b""
         if time.monotonic() - self._described_s >= 1:
-            description, self._described_s = wire.open_description(self.rate_hz), time.monotonic()
+            description, self._described_s = (
+                wire.open_description(self.rate_hz, self.channels),
+                time.monotonic(),
+            )
         return description + wire.open_samples(rows, counter, batch=100)

@@ -22,6 +22,8 @@ from tests.emulators.watching import RecorderWatch, wait_until
 NOISE = np.random.default_rng(0).integers(0, 1024, (30_000, 3))
 ALL_SIGNALS = {"bitalino": "?ppg2=A3", "text": "?rate=250", "max86150": "?rate=200"}
 
+ON_A_PORT = [name for name, driver in DRIVERS.items() if driver.serial]
+
 
 def numbered(start, count):
     """Rows that say where they belong."""
@@ -43,12 +45,12 @@ def send_through(driver, rows, link=None):
     np.testing.assert_array_equal(watch.samples, rows[:, : 2 if driver == "text" else 3])
 
 
-@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("driver", ON_A_PORT)
 def test_a_hurried_stream_arrives_sample_for_sample(driver):
     send_through(driver, NOISE)
 
 
-@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("driver", ON_A_PORT)
 def test_a_real_recording_arrives_sample_for_sample(driver, data):
     with open_signals(data / "capnobase" / "c0009.hea", ReadOptions()) as source:
         columns = [source.info.column(role) for role in (Role.ECG, Role.PPG, Role.PPG)]
@@ -214,7 +216,7 @@ def test_a_port_in_use_is_busy():
     [
         ("holter:COM5", "bitalino, healthypi5, healthypi4, max86150, text, pulsebench"),
         ("bitalino", "pulsebench devices"),
-        ("bitalino:COM5?gain=2", "ecg, ppg, ppg2, ecg_polarity"),
+        ("bitalino:COM5?gain=2", "ecg, ppg, ppg2, abp, ecg_polarity"),
         ("bitalino:COM5?ecg=A7", "A1, A2, A3, A4, A5, A6, none"),
         ("bitalino:COM5?ecg=A1&ppg=A1", "same BITalino input"),
         ("bitalino:COM5?ecg=none&ppg=none", "No BITalino input"),
