@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pulsebench.acquisition import references
 from pulsebench.acquisition.clock import host_seconds
 from pulsebench.acquisition.cuffs.base import (
@@ -25,12 +27,13 @@ from pulsebench.acquisition.recorders.base import (
     Block,
     EndOfStream,
     LinkState,
+    Marker,
     Recorder,
     RecorderOutput,
 )
 from pulsebench.acquisition.recorders.paced import PacedRecorder
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, ReadingSource
-from pulsebench.acquisition.session.clockmap import AnchorPicker
+from pulsebench.acquisition.sample_numbering import SampleNumbering
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.stream import StreamInfo
 
@@ -63,6 +66,13 @@ class Capture:
         failures are only logged.
     listener_is_behind
         Holds back a replay or the simulator, never a device.
+    is_alone
+        False if further recorders follow it. Their recording goes on while this one is lost.
+
+    Attributes
+    ----------
+    recording
+        None during a preview.
     """
 
     def __init__(
@@ -72,8 +82,11 @@ class Capture:
         cuff: Cuff | None,
         listener: Callable[[CaptureOutput], None],
         listener_is_behind: Callable[[], bool] = lambda: False,
+        *,
+        is_alone: bool = True,
     ) -> None:
         self._recorder, self._cuff, self._rate_hz = recorder, cuff, info.rate_hz
+        self._channel_count, self._is_alone = len(info.channels), is_alone
         self._listener, self._listener_is_behind = listener, listener_is_behind
         self._paced = isinstance(recorder, PacedRecorder)
         #: Held while a recording begins or an entry is added, neither of which waits for anything.
@@ -81,6 +94,7 @@ class Capture:
         self._starting: RecordingStarted | None = None
         self._early_entries: list[CuffReading | Event] = []
         self._stopped = False
+        self.recording: RecordingStarted | None = None
         self._writer: SessionWriter | None = None
         self._before_recording: list[Measurement | UnplacedRecord] = []
         self._lost_at_s: float | None = None
@@ -116,13 +130,17 @@ class Capture:
             else:
                 self._keep(item)
 
-    def stop(self) -> None:
-        """Deflate the cuff, close the devices and pass on the last of their output."""
+    def stop(self, then: Callable[[], None] = lambda: None) -> None:
+        """Deflate the cuff, close the devices and pass on the last of their output.
+
+        ``then`` is called once the session's time stands still, while `add` still works.
+        """
         self._stopping.set()
         if self._cuff:
             self._cuff.abort()
         self.start()
         self._thread.join()
+        then()
         with self._entry_lock:
             self._stopped = True
 
@@ -131,16 +149,33 @@ class Capture:
         """The present in signal time. It goes on while a device is unplugged."""
         if self._starting:
             return 0.0
-        end_s = self._end / self._rate_hz
+        end_s = self._numbering.end / self._rate_hz
         return end_s if self._paced or self._ended else end_s + host_seconds() - self._arrived_s
+
+    @property
+    def lead_s(self) -> float:
+        """How far signal time is ahead of `to_elapsed` just now."""
+        return 0.0 if self._paced else self._zero_s - self._numbering.began_s
+
+    def to_elapsed(self, host_s: float) -> float:
+        """Return `host_seconds` as the session's clock map counts them, from its start."""
+        return self.to_signal(host_s) if self._paced else host_s - self._zero_s
+
+    def to_signal(self, host_s: float) -> float:
+        """Return the signal time of a moment of `host_seconds`."""
+        if starting := self._starting:
+            return host_s - starting.at_s
+        if isinstance(self._recorder, PacedRecorder):
+            return self.now_s - (host_seconds() - host_s) * min(self._recorder.speed, 1.0)
+        return self._numbering.to_signal(host_s)
 
     def _reset(self, zero_s: float, limit_s: float | None) -> None:
         self._zero_s = self._arrived_s = zero_s
         self._limit = math.inf if limit_s is None else round(limit_s * self._rate_hz)
-        self._origin: int | None = 0 if self._paced else None
-        self._end = 0
+        self._numbering = SampleNumbering(
+            self._rate_hz, zero_s, 0 if self._paced else None, anchors_at_once=not self._is_alone
+        )
         self._ended = False
-        self._anchors = AnchorPicker(self._rate_hz)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -151,6 +186,7 @@ class Capture:
         if self._cuff:
             self._guarded(self._cuff.close)
         self._guarded(lambda: self._take(self._recorder.close()))
+        self._guarded(lambda: self._end_while_lost(self.now_s))
         self._guarded(self._take_cuff)
 
     def _guarded(self, step: Callable[[], None]) -> None:
@@ -173,6 +209,7 @@ class Capture:
             if isinstance(self._recorder, PacedRecorder):
                 self._recorder.rewind()
             self._tell(started)
+            self.recording = started
             for report in self._before_recording:
                 self._place(report)
             for item in self._early_entries:
@@ -183,7 +220,20 @@ class Capture:
         if self._ended or (self._paced and (disk_is_behind or self._listener_is_behind())):
             time.sleep(0.01)
         else:
+            if self.now_s * self._rate_hz >= self._limit:
+                self._end_while_lost(self._limit / self._rate_hz)
             self._take(self._recorder.read())
+
+    def _end_while_lost(self, end_s: float) -> None:
+        """End with an empty instant, so that the session is as long as its other sources."""
+        is_lost = self._lost_at_s is not None or self._failure
+        if self._is_alone or self._ended or not is_lost:
+            return
+        last = int(min(end_s * self._rate_hz, self._limit)) - 1
+        if last >= self._numbering.end:
+            empty = np.full((1, self._channel_count), np.nan)
+            self._pass_on(Block(last, empty, gap_reason="the recorder was lost until the end"))
+        self._finish()
 
     def _take(self, outputs: list[RecorderOutput]) -> None:
         for output in outputs:
@@ -195,30 +245,22 @@ class Capture:
                 self._finish()
             elif isinstance(output, LinkState):
                 self._take_link_state(output)
-            elif self._origin is not None:
-                shift_s = self._origin / self._rate_hz
+            elif self._numbering.origin is not None and not isinstance(output, Marker):
+                shift_s = self._numbering.origin / self._rate_hz
                 start_s, end_s = max(output.start_s - shift_s, 0), max(output.end_s - shift_s, 0)
                 if end_s * self._rate_hz <= self._limit:
                     self._keep(replace(output, start_s=start_s, end_s=end_s))
 
     def _take_block(self, block: Block) -> None:
-        if self._origin is None:
-            self._origin = block.start
-        start = block.start - self._origin
-        if start < self._end:
-            _log.error("A driver gave sample %d again; appending at %d", start, self._end)
-            self._origin, start = block.start - self._end, self._end
+        numbering, block = self._numbering, self._numbering.numbered(block)
+        start = block.start
         room = int(min(max(self._limit - start, 0), len(block.samples)))
         if room:
-            kept = replace(block, start=start, samples=block.samples[:room])
-            self._end, self._arrived_s = start + room, block.arrived_s or host_seconds()
-            if self._writer:
-                self._writer.add_block(kept)
             if block.arrived_s is not None:
                 self._note_arrival(start + len(block.samples), block.arrived_s)
-            self._tell(kept)
-        elif len(block.samples) and self._end < self._limit:
-            lost_s = self._end / self._rate_hz, self._limit / self._rate_hz
+            self._pass_on(replace(block, samples=block.samples[:room]))
+        elif len(block.samples) and numbering.end < self._limit:
+            lost_s = numbering.end / self._rate_hz, self._limit / self._rate_hz
             self._keep(Event(*lost_s, "Samples lost from here to the end", EventKind.DEVICE))
         if self._failure:
             self._failure = ""
@@ -226,15 +268,23 @@ class Capture:
         if start + room >= self._limit:
             self._finish()
 
+    def _pass_on(self, block: Block) -> None:
+        self._numbering.end = block.start + len(block.samples)
+        self._arrived_s = block.arrived_s or host_seconds()
+        if self._writer:
+            self._writer.add_block(block)
+        self._tell(block)
+
     def _note_arrival(self, sample: int, arrived_s: float) -> None:
-        anchor = self._anchors.observe(sample, arrived_s - self._zero_s)
+        anchor = self._numbering.observe(sample, arrived_s)
         if anchor and self._writer:
             self._writer.submit(lambda session: session.add_clock_anchor(*anchor))
 
     def _take_link_state(self, state: LinkState) -> None:
         if not state.connected and self._lost_at_s is None:
-            self._lost_at_s = at_s = self._end / self._rate_hz
-            self._keep(Event(at_s, at_s, "Recorder lost", EventKind.DEVICE))
+            self._lost_at_s = at_s = self._numbering.end / self._rate_hz
+            label = "Recorder lost" if self._is_alone else "Recorder 1 lost"
+            self._keep(Event(at_s, at_s, label, EventKind.DEVICE))
         elif state.connected:
             self._lost_at_s = None
         self._tell(state)
@@ -256,15 +306,10 @@ class Capture:
             self._place(output)
 
     def _place(self, report: Measurement | FailedMeasurement | UnplacedRecord) -> None:
-        placed = references.place(report, self._to_signal, self.now_s)
+        placed = references.place(report, self.to_signal, self.now_s)
         self._keep(placed)
         if isinstance(placed, Event) and placed.end_s > placed.start_s:
             self._mark_occlusion(placed.start_s, placed.end_s)
-
-    def _to_signal(self, host_s: float) -> float:
-        if isinstance(self._recorder, PacedRecorder):
-            return self.now_s - (host_seconds() - host_s) * min(self._recorder.speed, 1.0)
-        return self._anchors.current().to_signal(host_s - self._zero_s)
 
     def _keep(self, item: CuffReading | Event) -> None:
         if self._writer:

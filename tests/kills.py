@@ -4,6 +4,7 @@ import filecmp
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.edits.corrections import corrections_of
-from tests.emulators.recorders import EmulatedRecorder
+from tests.emulators.recorders import EmulatedRecorder, counting
 from tests.emulators.watching import wait_until
 
 PULSEBENCH = [sys.executable, "-m", "pulsebench.app.cli"]
@@ -39,25 +40,37 @@ def simulated_session(path, seconds):
     return samples
 
 
-def kill_recording(path, after_s, *, from_launch=False):
-    """Record from an emulated serial device; return the seconds sent but not stored."""
-    with EmulatedRecorder("pulsebench") as device:
-        words = ["record", "--recorder", device.spec, "--subject", "S1", "--out", str(path)]
+def kill_recording(path, after_s, *, from_launch=False, recorders=1):
+    """Record from emulated serial devices; return the most seconds sent by one but not stored."""
+    with ExitStack() as stack:
+        devices = [
+            stack.enter_context(EmulatedRecorder("pulsebench", counting, rate_hz=rate_hz))
+            for rate_hz in (1000, 200)[:recorders]
+        ]
+        words = ["record", "--subject", "S1", "--out", str(path)]
+        words += [word for device in devices for word in ("--recorder", device.spec)]
         with subprocess.Popen([*PULSEBENCH, *words], stdout=subprocess.DEVNULL, **_QUIET) as child:
             try:
                 wait_until(lambda: from_launch or path.exists())
                 time.sleep(after_s)
                 assert child.poll() is None
             finally:
-                sent = device.made
+                sent = [device.made for device in devices]
                 child.kill()
-    if not path.exists():
-        return sent / 1000
-    with Session.open(path) as session:
-        stored = session.read(0, session.sample_count)
-        assert not session.finished
-    np.testing.assert_array_equal(stored, device.source(0, len(stored))[:, : stored.shape[1]])
-    return max(sent - len(stored), 0) / 1000
+    stored = [np.empty((0, 3))] * recorders
+    if path.exists():
+        with Session.open(path) as session:
+            assert not session.finished
+            assert len(corrections_of(session).sources) == len(session.further_sources())
+            for place, source in enumerate([session, *session.further_sources()]):
+                stored[place] = source.read(0, source.sample_count)
+    lost_s = []
+    for device, count, rows in zip(devices, sent, stored, strict=True):
+        # The first recorder is kept from its very first sample, and another from Record on.
+        first = int(rows[0, 0]) if len(rows) and device is not devices[0] else 0
+        np.testing.assert_array_equal(rows, counting(first, len(rows)))
+        lost_s.append(max(count - first - len(rows), 0) / device.rate_hz)
+    return max(lost_s)
 
 
 def kill_editing(path, samples, after_s, tag):

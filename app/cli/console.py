@@ -55,7 +55,7 @@ def attend(monitor: Monitor, begin: Callable[[], None]) -> None:
         _say(
             f"Saved {monitor.writer.session.path}: "
             f"{clock_text(data.sample_count / monitor.info.rate_hz)}, "
-            f"{counted(len(data.readings), 'cuff reading')}, {counted(len(data.gaps), 'gap')}"
+            f"{counted(len(data.readings), 'cuff reading')}, {counted(data.gap_count, 'gap')}"
             + (", simulated data" if monitor.info.simulated else ""),
             sys.stdout,
         )
@@ -75,13 +75,13 @@ class _Reporter:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._readings: list[ReviewedReading] = []
-        self._events = self._gaps = 0
+        self._events = self._gaps = self._further_gaps = 0
         self._estimate_s = 0.0
         self._alarms: dict[str, str] = {}
         self._hold_told_s = 0.0
         self.hold_told = ""
         self._reading_asked = False
-        for warning in monitor.sources.warnings:
+        for warning in monitor.notes():
             _say(f"warning: {warning}")
 
     def report(self) -> None:
@@ -93,6 +93,10 @@ class _Reporter:
         for gap in data.gaps[self._gaps :]:
             self._gaps += 1
             _say(f"{clock_text(gap.start_s):>8}  gap of {gap.end_s - gap.start_s:.3f} s")
+        for place, gap in data.further_gaps[self._further_gaps :]:
+            self._further_gaps += 1
+            length = f"{gap.end_s - gap.start_s:.3f} s"
+            _say(f"{clock_text(gap.start_s):>8}  gap of {length} in recorder {place}")
         estimates = monitor.analysis.findings.estimates
         if len(estimates) and estimates[-1]["end_s"] > self._estimate_s and _has_terminal():
             self._estimate_s = estimates[-1]["end_s"]

@@ -71,7 +71,7 @@ class Header(QFrame):
             self.state.setText("Preview: not recording")
             set_role(self.state, "muted")
             return
-        gaps = len(monitor.data.gaps)
+        gaps = monitor.data.gap_count
         lost = f" · {counted(gaps, 'gap')}" if gaps else ""
         self.state.setText(f"● Recording {clock_text(monitor.now_s)}{lost}")
         set_role(self.state, "error")

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +17,17 @@ from pulsebench.acquisition.cuffs.base import (
     UnplacedRecord,
 )
 from pulsebench.acquisition.cuffs.drivers import make_cuff
-from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState, RecorderOutput
+from pulsebench.acquisition.recorders.base import (
+    Block,
+    EndOfStream,
+    LinkState,
+    Recorder,
+    RecorderOutput,
+)
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.stream import Samples, StreamInfo
 from pulsebench.app.workflows import shutdown
-from pulsebench.app.workflows.live.rig import Rig, make_sources
+from pulsebench.app.workflows.live.rig import Rig, make_further, make_sources
 from pulsebench.models.progress import Progress
 
 SHOWN_S = 6.0
@@ -31,6 +37,11 @@ _POLL_EVERY_S = 0.05
 class RecorderTrial:
     """`run` it on one thread and read its attributes from another.
 
+    Parameters
+    ----------
+    spec, first
+        The recorder and, unless it is the first itself, the first.
+
     Attributes
     ----------
     recent
@@ -39,8 +50,8 @@ class RecorderTrial:
         Why the recorder is lost, while it is.
     """
 
-    def __init__(self, spec: str) -> None:
-        self._spec = spec
+    def __init__(self, spec: str, first: str = "") -> None:
+        self._spec, self._first = spec, first
         self._end = 0
         self._ended = False
         self.info: StreamInfo | None = None
@@ -50,8 +61,7 @@ class RecorderTrial:
 
     def run(self, progress: Progress) -> None:
         """Stream until ``progress`` cancels it, or a replay ends."""
-        sources = make_sources(Rig(self._spec, "none"))
-        with sources.files, closing(sources.recorder) as recorder:
+        with ExitStack() as files, closing(self._make(files)) as recorder:
             info = recorder.open()
             self.recent = np.full((round(SHOWN_S * info.rate_hz), len(info.channels)), np.nan)
             self.info = info
@@ -71,6 +81,13 @@ class RecorderTrial:
             self.alarm
             or f"{self.info.device} · {self.info.rate_hz:g} Hz · {seconds:.0f} s · {gaps}"
         )
+
+    def _make(self, files: ExitStack) -> Recorder:
+        if self._first:
+            return make_further(Spec.parse(self._spec), Spec.parse(self._first), files)
+        sources = make_sources(Rig(self._spec, "none"))
+        files.push(sources.files)
+        return sources.recorder
 
     def _take(self, output: RecorderOutput) -> None:
         if isinstance(output, EndOfStream):

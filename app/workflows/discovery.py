@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pulsebench.acquisition.cuffs import ble
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.recorders import bitalino
+from pulsebench.acquisition.recorders.lsl.streams import find_streams
 from pulsebench.acquisition.transports import bluetooth, serial_port
 from pulsebench.acquisition.transports.gatt_pipe import NORDIC_UART
 
@@ -25,12 +26,14 @@ _DRIVERS_BY_NAME = {
 
 @dataclass(frozen=True)
 class Found:
-    """A port or a Bluetooth LE device. ``driver`` is the likely one, if it can be told."""
+    """A port, a Bluetooth LE device or a stream. ``driver`` is the likely one, if it is known."""
 
     address: str
     name: str
     driver: str = ""
     is_bluetooth: bool = False
+    is_stream: bool = False
+    is_markers: bool = False
 
 
 def find_serial() -> list[Found]:
@@ -52,6 +55,14 @@ def find_bluetooth(seconds: float = SCAN_S) -> tuple[list[Found], str]:
     found = [Found(one.address, one.name, _driver_of(one), True) for one in heard]
     worth_listing = (device for device in found if device.name or device.driver)
     return sorted(worth_listing, key=lambda device: (not device.driver, device.name)), ""
+
+
+def find_lsl() -> list[Found]:
+    """List the Lab Streaming Layer streams. This uses the network: call it only on request."""
+    streams = sorted(find_streams(), key=lambda stream: stream.name)
+    return [
+        Found(s.name, s.summary, "lsl", is_stream=True, is_markers=s.is_markers) for s in streams
+    ]
 
 
 def _driver_of(device: bluetooth.Advertiser) -> str:

@@ -23,6 +23,10 @@ class Settings:
     recorder, cuff
         The rig, as device specifications. An empty cuff means typed readings, or the cuff that a
         simulator or a replay brings.
+    further_recorders, markers
+        The recorders after the first, and a stream of event markers or nothing.
+    lanes
+        The titles of the other channels that are drawn while recording.
     model
         Name or file of the estimator for the next recording.
     unfinished
@@ -31,11 +35,14 @@ class Settings:
 
     recorder: str = "simulator"
     cuff: str = ""
+    further_recorders: list[str] = field(default_factory=list)
+    markers: str = ""
     model: str = "default"
     protocol: str = ""
     study: str = ""
     theme: str = "system"
     show_slope: bool = True
+    lanes: list[str] = field(default_factory=list)
     recent: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
 

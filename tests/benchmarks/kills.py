@@ -13,17 +13,25 @@ _FORMATS = ("csv", "edf", "wfdb", "bids", "hdf5")
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
-    count, chance = parser.parse_args().kills, random.Random(0)
+    parser.add_argument("--recorders", type=int, choices=(1, 2), default=1)
+    parser.add_argument("--only-recording", action="store_true", help="spend every kill on it")
+    arguments, chance = parser.parse_args(), random.Random(0)
+    count = arguments.kills
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         lost_s = [
             kills.kill_recording(
-                folder / f"{k}.pulse", chance.uniform(0, 3), from_launch=k % 5 == 0
+                folder / f"{k}.pulse",
+                chance.uniform(0, 3),
+                from_launch=k % 5 == 0,
+                recorders=arguments.recorders,
             )
-            for k in range(count // 2)
+            for k in range(count if arguments.only_recording else count // 2)
         ]
         print(f"recording: {len(lost_s)} kills, most lost {max(lost_s):.2f} s", flush=True)
         assert max(lost_s) <= 1
+        if arguments.only_recording:
+            return
 
         path = folder / "edited.pulse"
         samples = kills.simulated_session(path, 20)

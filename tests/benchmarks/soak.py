@@ -1,11 +1,13 @@
-"""A day of signal through an emulated serial recorder and cuff, hurried, with the window open."""
+"""A day of signal through emulated serial recorders and a cuff, hurried, with the window open."""
 
 import argparse
+import math
 import multiprocessing
 import os
 import tempfile
 import time
 from collections import defaultdict
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from PySide6.QtWidgets import QApplication
 
 from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.protocol import parse_protocol
+from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.ui.application import run_window
@@ -39,6 +42,29 @@ def source():
     return rows
 
 
+def finger_source():
+    """The same volunteer's finger pressure at 200 Hz in hundredths of a mmHg, and a count."""
+    wave = np.round(100 * Volunteer(moves=False, monitored=True).generate(600_000)[::5, 3])
+
+    def rows(start, count):
+        numbers = np.arange(start, start + count)
+        return np.column_stack([wave[numbers % len(wave)], numbers])
+
+    return rows
+
+
+class Follower(EmulatedRecorder):
+    """A finger monitor that keeps step with the first recorder, however that is hurried."""
+
+    def __init__(self, first):
+        super().__init__("pulsebench", finger_source(), rate_hz=200, speed=math.inf, limit=0)
+        self.first, self.channels = first, "abp,count"
+
+    def step(self):
+        self.limit = self.first.made // 5
+        return super().step()
+
+
 class Hurried(EmulatedRecorder):
     """Slows to real time late in the first and the last hour, where frames are measured."""
 
@@ -56,11 +82,13 @@ def real_time_part(sample, total, skip_s=0):
     return inside.index(True) if any(inside) else None
 
 
-def emulate(pipe, total, speed):
+def emulate(pipe, total, speed, recorders):
     recorder = Hurried("pulsebench", source(), speed=speed, limit=total)
     recorder.top_speed = speed
-    with recorder, MODULES["suntech"](reading_s=20 / speed) as cuff:
-        pipe.send((recorder.spec, cuff.spec))
+    with recorder, MODULES["suntech"](reading_s=20 / speed) as cuff, ExitStack() as stack:
+        further = [stack.enter_context(Follower(recorder)) for _ in range(recorders - 1)]
+        specs = tuple(f"{device.spec}?abp=abp&abp_scale=0.01" for device in further)
+        pipe.send((recorder.spec, cuff.spec, specs))
         pipe.recv()
         pipe.send(len(cuff.starts))
 
@@ -100,12 +128,24 @@ def watch(path, rig, total):
     return memory, frames
 
 
+def check_further(source, total):
+    """It is stored from Record on, which comes a moment after it has connected."""
+    sent, first = finger_source(), int(source.read(0, 1)[0, 1])
+    assert (first + source.sample_count, source.gaps(), source.finished) == (total, [], True)
+    for start in range(0, source.sample_count, _HOUR):
+        stored = source.read(start, start + _HOUR)
+        np.testing.assert_array_equal(stored, sent(first + start, len(stored)))
+    print(f"second recorder: {source.sample_count:,} instants stored exactly, no gaps")
+
+
 def check_samples(path, total):
     sent = source()
     with Session.open(path) as session:
         assert (session.sample_count, session.gaps(), session.finished) == (total, [], True)
         for start in range(0, total, _HOUR):
             np.testing.assert_array_equal(session.read(start, start + _HOUR), sent(start, _HOUR))
+        for further in session.further_sources():
+            check_further(further, total // 5)
         estimates = session.results.read(session.results.all()[0].id, "estimates")
         return len(session.readings()), len(estimates)
 
@@ -114,10 +154,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=24)
     parser.add_argument("--speed", type=float, default=200)
+    parser.add_argument("--recorders", type=int, choices=(1, 2), default=1)
     arguments = parser.parse_args()
     total, last = arguments.hours * _HOUR, arguments.hours - 1
     pipe, other_end = multiprocessing.Pipe()
-    emulators = multiprocessing.Process(target=emulate, args=(other_end, total, arguments.speed))
+    emulators = multiprocessing.Process(
+        target=emulate, args=(other_end, total, arguments.speed, arguments.recorders)
+    )
     emulators.daemon = True
     emulators.start()
     with tempfile.TemporaryDirectory() as scratch:

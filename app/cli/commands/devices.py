@@ -27,6 +27,9 @@ def register(commands: Commands) -> None:
         help="listen this long for Bluetooth devices (default 4; 0 skips them)",
     )
     parser.add_argument("--options", action="store_true", help="explain each driver's options")
+    parser.add_argument(
+        "--lsl", action="store_true", help="ask the local network for Lab Streaming Layer streams"
+    )
     parser.set_defaults(run=_run)
 
 
@@ -39,13 +42,17 @@ def _seconds(text: str) -> float:
 def _run(arguments: Namespace) -> None:
     from pulsebench.acquisition.cuffs.drivers import DRIVERS as CUFFS
     from pulsebench.acquisition.recorders.drivers import DRIVERS as RECORDERS
-    from pulsebench.app.workflows.discovery import find_bluetooth, find_serial
+    from pulsebench.app.workflows.discovery import find_bluetooth, find_lsl, find_serial
 
     if arguments.options:
         drivers: list[Driver[Any]] = [*RECORDERS.values(), *CUFFS.values()]
         for driver in drivers:
             rows = map(_option_row, driver.options)
             _section(f"{driver.name}: {driver.title}", rows, "No options.")
+        return
+    if arguments.lsl:
+        nothing = "None found. Start the sender, and let it through the firewall."
+        _section("Lab Streaming Layer", map(_found_row, find_lsl()), nothing)
         return
     _section(
         "Serial ports", map(_found_row, find_serial()), "None found. Plug in or pair a device."
@@ -60,13 +67,15 @@ def _run(arguments: Namespace) -> None:
 
 
 def _found_row(found: "Found") -> tuple[str, str]:
-    hint = f"(use {found.driver}:{found.address})" if found.driver else ""
+    flag = "--markers " * found.is_markers
+    hint = f"(use {flag}{found.driver}:{found.address})" if found.driver else ""
     return found.address, f"{found.name} {hint}".strip()
 
 
 def _driver_row(driver: "Driver[Any]") -> tuple[str, str]:
-    forms = [form for form, ok in (("PORT", driver.serial), ("ADDRESS", driver.bluetooth)) if ok]
-    return f"{driver.name}:{'|'.join(forms)}", driver.title
+    links = {"PORT": driver.serial, "ADDRESS": driver.bluetooth, "NAME": driver.network}
+    forms = "|".join(form for form, is_used in links.items() if is_used)
+    return f"{driver.name}:{forms}", driver.title + " ('devices --lsl' lists them)" * driver.network
 
 
 def _option_row(option: "Option") -> tuple[str, str]:

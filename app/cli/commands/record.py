@@ -19,8 +19,14 @@ def register(commands: Commands) -> None:
         "alarm, 'clear' ends the hold.",
     )
     parser.add_argument(
-        "--recorder", required=True, metavar="SPEC", help="simulator, replay:FILE or DRIVER:ADDRESS"
+        "--recorder",
+        required=True,
+        action="append",
+        metavar="SPEC",
+        help="simulator, replay:FILE, lsl:NAME or DRIVER:ADDRESS; repeat it for more recorders, "
+        "of which the first sets the time and feeds the live estimate",
     )
+    parser.add_argument("--markers", default="", metavar="SPEC", help="lsl:NAME, a marker stream")
     parser.add_argument("--cuff", default="", metavar="SPEC", help="DRIVER:ADDRESS, or none")
     parser.add_argument("--subject", required=True, metavar="ID", help="a code, never a name")
     parser.add_argument("--out", required=True, type=Path, metavar="SESSION")
@@ -51,6 +57,7 @@ def _run(arguments: Namespace) -> None:
     )
     protocol = resolve_protocol(arguments.protocol) if arguments.protocol else None
     limit_s = arguments.seconds or (protocol.duration_s if protocol else None)
-    rig, model = Rig(arguments.recorder, arguments.cuff), resolve_model(arguments.model)
-    monitor = Monitor(rig, model, arguments.speed, read_options(arguments))
+    first, *further = arguments.recorder
+    rig = Rig(first, arguments.cuff, tuple(further), arguments.markers)
+    monitor = Monitor(rig, resolve_model(arguments.model), arguments.speed, read_options(arguments))
     attend(monitor, lambda: monitor.record(arguments.out, subject, protocol, limit_s))

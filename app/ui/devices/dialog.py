@@ -1,6 +1,7 @@
-"""Choose, set up and test the recorder and the cuff."""
+"""Choose, set up and test the recorders and the cuff."""
 
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QKeySequence, QShortcut
@@ -13,12 +14,15 @@ from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.cuff_hold import ask_to_clear
-from pulsebench.app.ui.devices.form import CUFFS, RECORDERS, DeviceForm
+from pulsebench.app.ui.devices.form import DeviceForm
+from pulsebench.app.ui.devices.kinds import CUFFS, MARKERS
+from pulsebench.app.ui.devices.recorder_tabs import RecorderTabs
 from pulsebench.app.ui.devices.tester import CuffDisplay, Preview, Tester
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row
 from pulsebench.app.workflows import discovery
 from pulsebench.app.workflows.device_trials import CuffTrial, RecorderTrial
 from pulsebench.app.workflows.discovery import Found
+from pulsebench.app.workflows.live.rig import Rig
 
 _REFRESH_MS = 50
 
@@ -31,16 +35,20 @@ class DeviceDialog(QDialog):
         self.setWindowTitle("Devices")
         self._context = context
         self._ports: list[Found] = []
+        self._heard: list[Found] = []
+        self._streams: list[Found] = []
         self._closing_with: int | None = None
-        self.recorder = DeviceForm(RECORDERS, context.settings.recorder)
+        self.recorders = RecorderTabs(Rig.remembered(context.settings).recorders)
+        self.recorder = self.recorders.forms[0]
+        self.markers = DeviceForm(MARKERS, context.settings.markers)
         self.cuff = DeviceForm(CUFFS, context.settings.cuff)
-        self.recorder_test = Tester(
-            context.tasks, lambda: RecorderTrial(self._recorder_spec()), self
-        )
+        self.recorder_test = Tester(context.tasks, self._recorder_trial, self)
         self.cuff_test = Tester(context.tasks, lambda: CuffTrial(self._cuff_spec()), self)
         self.setLayout(self._build())
-        self.resize(1120, 640)
-        self.recorder.changed.connect(self.recorder_test.stop)
+        self.resize(1280, 680)
+        self.recorders.changed.connect(self.recorder_test.stop)
+        self.recorders.streams_wanted.connect(self._find_streams)
+        self.markers.streams_wanted.connect(self._find_streams)
         self.cuff.changed.connect(self.cuff_test.stop)
         self.recorder_test.ended.connect(self._close_if_free)
         self.cuff_test.ended.connect(self._close_if_free)
@@ -62,13 +70,13 @@ class DeviceDialog(QDialog):
         self.use_button = button("Use these devices", self.accept, "primary")
         self.use_button.setDefault(True)
         recorder_row = row(self.recorder_test.button, Grow(self.recorder_test.status), spacing=12)
-        recorder = column(
-            label("Recorder", "heading"), self.recorder, recorder_row, Grow(self.preview)
-        )
+        recorder = column(self.recorders, recorder_row, Grow(self.preview))
         cuff_row = row(self.cuff_test.button, self.inflate_button, self.abort_button, None)
         cuff = column(label("Cuff", "heading"), self.cuff, cuff_row, self.cuff_test.status)
         cuff.addWidget(self.cuff_display, 1)
-        cards = row(Grow(card(recorder), 5), Grow(card(cuff), 4), spacing=12)
+        markers = card(label("Event markers", "heading"), self.markers)
+        right = column(Grow(card(cuff)), markers, spacing=12)
+        cards = row(Grow(card(recorder), 3), Grow(right, 2), spacing=12)
         cancel = button("Cancel", self.reject)
         footer = row(self.scan_button, Grow(self.scan_status), cancel, self.use_button)
         return column(Grow(cards), footer, spacing=12, margin=14)
@@ -83,8 +91,26 @@ class DeviceDialog(QDialog):
 
     def _show_ports(self, ports: list[Found]) -> None:
         self._ports = ports
-        self.recorder.show_found(ports)
-        self.cuff.show_found(ports)
+        self._offer()
+
+    def _offer(self) -> None:
+        for form in (self.recorders, self.cuff, self.markers):
+            form.show_found(self._ports + self._heard + self._streams)
+
+    def _find_streams(self) -> None:
+        self.scan_status.setText("Asking the network for streams…")
+        task = self._context.tasks.start(lambda _: discovery.find_lsl())
+        task.succeeded.connect(self._show_streams)
+        task.failed.connect(self._show_search_failure)
+
+    def _show_search_failure(self, error: Exception) -> None:
+        self.scan_status.setText(explain(error))
+
+    def _show_streams(self, streams: list[Found]) -> None:
+        self._streams = streams
+        self._offer()
+        advice = "Choose from the list." if streams else "Start the sender, and check the firewall."
+        self.scan_status.setText(f"Found {_counted(len(streams), 'stream')}. {advice}")
 
     def _scan_bluetooth(self) -> None:
         if self._closing_with is None:
@@ -97,18 +123,30 @@ class DeviceDialog(QDialog):
 
     def _show_bluetooth(self, result: tuple[list[Found], str]) -> None:
         heard, problem = result
-        self.recorder.show_found(self._ports + heard)
-        self.cuff.show_found(self._ports + heard)
+        self._heard = heard
+        self._offer()
         ports = _counted(len(self._ports), "serial port")
         radio = f". {problem}" if problem else f" and {_counted(len(heard), 'Bluetooth device')}."
         self.scan_status.setText(f"Found {ports}{radio}")
         self.scan_button.setEnabled(True)
 
-    def _recorder_spec(self) -> str:
-        spec = Spec.parse(text := self.recorder.spec())
+    def _recorder_trial(self) -> RecorderTrial:
+        form = self.recorders.shown
+        first = "" if form is self.recorder else self.recorder.kind.name
+        return RecorderTrial(self._recorder_spec(form), first)
+
+    def _recorder_spec(self, form: DeviceForm) -> str:
+        try:
+            return self._checked_recorder(form)
+        except EXPECTED_ERRORS:
+            self.recorders.show_form(form)
+            raise
+
+    def _checked_recorder(self, form: DeviceForm) -> str:
+        spec = Spec.parse(text := form.spec())
         if spec.driver in recorders.DRIVERS:
             recorders.make_recorder(spec)
-        elif self.recorder.kind.file and not Path(spec.address).is_file():
+        elif form.kind.file and not Path(spec.address).is_file():
             raise WorkflowError(f"There is no file {spec.address}. Choose the recording to replay.")
         return text
 
@@ -116,7 +154,7 @@ class DeviceDialog(QDialog):
         spec = Spec.parse(text := self.cuff.spec())
         if spec.driver in cuffs.DRIVERS:
             cuffs.make_cuff(spec)
-            if spec.address == self.recorder.address:
+            if spec.address in (form.address for form in self.recorders.forms):
                 raise WorkflowError("The cuff and the recorder cannot share one port.")
         return text
 
@@ -156,18 +194,19 @@ class DeviceDialog(QDialog):
         )
 
     def accept(self) -> None:
-        specs = []
-        for tester, spec in (
-            (self.recorder_test, self._recorder_spec),
-            (self.cuff_test, self._cuff_spec),
-        ):
-            try:
-                specs.append(spec())
-            except EXPECTED_ERRORS as error:
-                tester.stop()
-                tester.say(explain(error), "error")
-                return
-        self._context.settings.update(recorder=specs[0], cuff=specs[1])
+        tester: Tester[Any] = self.recorder_test
+        try:
+            first, *further = map(self._recorder_spec, self.recorders.forms)
+            Rig(first, further=tuple(further)).check()
+            tester = self.cuff_test
+            cuff, markers = self._cuff_spec(), self.markers.spec()
+        except EXPECTED_ERRORS as error:
+            tester.stop()
+            tester.say(explain(error), "error")
+            return
+        self._context.settings.update(
+            recorder=first, further_recorders=further, cuff=cuff, markers=markers
+        )
         super().accept()
 
     def done(self, result: int) -> None:

@@ -1,89 +1,19 @@
-"""The form for one device: the kinds on offer, its address and its options."""
+"""The form for one device: its kind, its address and its options."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QSizePolicy, QWidget
 
-from pulsebench.acquisition.cuffs.drivers import DRIVERS as CUFF_DRIVERS
 from pulsebench.acquisition.errors import DeviceError
-from pulsebench.acquisition.options import Driver, Option
-from pulsebench.acquisition.recorders.drivers import DRIVERS as RECORDER_DRIVERS
-from pulsebench.acquisition.recorders.rig_options import SIGNAL_NAMES, rate_option
+from pulsebench.acquisition.options import Option
+from pulsebench.acquisition.recorders.rig_options import UNUSED
 from pulsebench.acquisition.spec import Spec
 from pulsebench.app.errors import WorkflowError
+from pulsebench.app.ui.devices.kinds import DeviceKind
 from pulsebench.app.ui.widgets.basic import button, column, label, panel, row
 from pulsebench.app.ui.widgets.fields import fill
 from pulsebench.app.workflows.discovery import Found
-
-_OPTIONS_IN_A_ROW = 3
-
-
-@dataclass(frozen=True)
-class DeviceKind:
-    """One entry of a list of recorders or cuffs. ``name`` is its driver in a specification."""
-
-    name: str
-    title: str
-    help: str
-    options: tuple[Option, ...] = ()
-    serial: bool = False
-    bluetooth: bool = False
-    file: bool = False
-
-    @property
-    def address_label(self) -> str:
-        """What its address is; empty if it has none."""
-        if self.serial:
-            return "Port or Bluetooth address" if self.bluetooth else "Port"
-        return "Bluetooth address" if self.bluetooth else "File" if self.file else ""
-
-    def could_be(self, found: Found) -> bool:
-        """Whether a device of this kind could be at that address."""
-        return self.bluetooth if found.is_bluetooth else self.serial
-
-
-def _of_driver(driver: Driver[Any]) -> DeviceKind:
-    return DeviceKind(
-        driver.name, driver.title, driver.help, driver.options, driver.serial, driver.bluetooth
-    )
-
-
-_SIMULATOR = DeviceKind(
-    "simulator",
-    "Simulator",
-    "A made-up volunteer with a cuff, for learning PulseBench. It says nothing about accuracy.",
-    (
-        Option("ppgs", "PPG sensors", "Two give a transit time.", "1", {"1": "One", "2": "Two"}),
-        Option("mains", "Mains hum", "Added to the ECG.", "50", {"50": "50 Hz", "60": "60 Hz"}),
-    ),
-)
-_REPLAY = DeviceKind(
-    "replay",
-    "Replay a file",
-    "Plays a session or a WFDB, EDF or CSV recording as if it were live.",
-    (
-        *(
-            Option(str(role), f"{name} channel", "Its name, or its number from 1.", unset="By name")
-            for role, name in SIGNAL_NAMES.items()
-        ),
-        Option("rate", "Sampling rate", rate_option().help, unit="Hz", unset="From the file"),
-    ),
-    file=True,
-)
-RECORDERS = (*map(_of_driver, RECORDER_DRIVERS.values()), _SIMULATOR, _REPLAY)
-CUFFS = (
-    DeviceKind(
-        "",
-        "No connected cuff",
-        "Type each reading as you take it, or import them afterwards, as for a CardioSens. "
-        "The simulator, and a replay that has readings, bring their own cuff.",
-    ),
-    DeviceKind("none", "Typed readings only", "Even with the simulator or a replay."),
-    *map(_of_driver, CUFF_DRIVERS.values()),
-)
 
 
 def _entry(found: Found) -> str:
@@ -100,6 +30,11 @@ def _captioned(caption: str, field: QWidget) -> QWidget:
 class DeviceForm(QWidget):
     """Edits a specification. Each kind keeps its own entries while another is shown.
 
+    Parameters
+    ----------
+    kinds, spec, columns
+        Those on offer, what it starts with, and how many options stand in a row.
+
     Attributes
     ----------
     fields
@@ -107,10 +42,12 @@ class DeviceForm(QWidget):
     """
 
     changed = Signal()
+    #: The user has asked for the network to be searched.
+    streams_wanted = Signal()
 
-    def __init__(self, kinds: Sequence[DeviceKind], spec: str) -> None:
+    def __init__(self, kinds: Sequence[DeviceKind], spec: str, columns: int = 3) -> None:
         super().__init__()
-        self._kinds = kinds
+        self._kinds, self._columns = kinds, columns
         self._found: list[Found] = []
         self.fields: dict[str, QComboBox | QLineEdit] = {}
         try:
@@ -123,6 +60,7 @@ class DeviceForm(QWidget):
         self._show_kind()
         self.kind_box.currentIndexChanged.connect(self._change_kind)
         self.address_box.editTextChanged.connect(self.changed)
+        self.changed.connect(self._show_needed)
 
     def _build(self) -> QGridLayout:
         self.kind_box = QComboBox()
@@ -135,8 +73,15 @@ class DeviceForm(QWidget):
         )
         self._address_caption = label("", "caption")
         self._browse = button("Choose…", self._choose_file)
+        self.find_button = button(
+            "Find streams", self.streams_wanted.emit, tip="Ask the local network"
+        )
         self._address = panel(
-            column(self._address_caption, row(self.address_box, self._browse), spacing=3)
+            column(
+                self._address_caption,
+                row(self.address_box, self._browse, self.find_button),
+                spacing=3,
+            )
         )
         policy = self._address.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
@@ -145,7 +90,7 @@ class DeviceForm(QWidget):
         self._help.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._options = QGridLayout()
         self._options.setSpacing(8)
-        for place in range(_OPTIONS_IN_A_ROW):
+        for place in range(self._columns):
             self._options.setColumnStretch(place, 1)
         layout = QGridLayout()
         layout.setContentsMargins(0, 0, 0, 0)
@@ -189,8 +134,7 @@ class DeviceForm(QWidget):
         # Options that only a specification can give are kept as they were.
         options = dict(self._drafts.get(self.kind.name, Spec("")).options)
         for option in self.kind.options:
-            field = self.fields[option.name]
-            value = field.currentData() if isinstance(field, QComboBox) else field.text().strip()
+            value = self._value(option.name) if self._is_needed(option) else ""
             options[option.name] = "" if value == option.default else value
         return Spec(self.kind.name, self.address, {k: v for k, v in options.items() if v})
 
@@ -207,18 +151,32 @@ class DeviceForm(QWidget):
         self.address_box.setAccessibleName(kind.address_label)
         self._address.setVisible(bool(kind.address_label))
         self._browse.setVisible(kind.file)
+        self.find_button.setVisible(kind.network)
         while (item := self._options.takeAt(0)) and (old := item.widget()):
             old.hide()
             old.deleteLater()
         self.fields = {}
-        previous: QWidget = self._browse
+        previous: QWidget = self.find_button
         for place, option in enumerate(kind.options):
             field = self._field(option, draft.options.get(option.name, option.default))
             caption = f"{option.label} ({option.unit})" if option.unit else option.label
-            self._options.addWidget(_captioned(caption, field), *divmod(place, _OPTIONS_IN_A_ROW))
+            self._options.addWidget(_captioned(caption, field), *divmod(place, self._columns))
             QWidget.setTabOrder(previous, field)
             self.fields[option.name] = previous = field
         self._list_addresses(draft.address)
+        self._show_needed()
+
+    def _value(self, name: str) -> str:
+        field = self.fields[name]
+        return field.currentData() if isinstance(field, QComboBox) else field.text().strip()
+
+    def _is_needed(self, option: Option) -> bool:
+        return not option.needs or self._value(option.needs).lower() not in ("", UNUSED)
+
+    def _show_needed(self) -> None:
+        for option in self.kind.options:
+            if cell := self.fields[option.name].parentWidget():
+                cell.setVisible(self._is_needed(option))
 
     def _field(self, option: Option, value: str) -> QComboBox | QLineEdit:
         field: QComboBox | QLineEdit
@@ -230,12 +188,14 @@ class DeviceForm(QWidget):
             fill(field, option.choices, value)
             field.currentIndexChanged.connect(self.changed)
         field.setToolTip(option.help)
+        field.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         return field
 
     def _list_addresses(self, address: str) -> None:
         fitting = [found for found in self._found if self.kind.could_be(found)]
         fitting.sort(key=lambda found: found.driver != self.kind.name)
-        if not address and fitting and fitting[0].driver == self.kind.name:
+        # A stream may be another volunteer's, so it is never chosen for the user.
+        if not (address or self.kind.network) and fitting and fitting[0].driver == self.kind.name:
             address = fitting[0].address
         texts = {f.address: _entry(f) for f in fitting}
         self.address_box.blockSignals(True)

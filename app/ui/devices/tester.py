@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QFrame
 
+from pulsebench.acquisition.recorders.rig_options import INPUT_NAMES
 from pulsebench.acquisition.stream import Channel, Role, Samples, StreamInfo
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
@@ -18,6 +19,7 @@ from pulsebench.app.workflows.device_trials import SHOWN_S, CuffTrial, RecorderT
 
 Trial = TypeVar("Trial", RecorderTrial, CuffTrial)
 _MARGIN_PX, _LABEL_PX = 12, 160
+_MOST_LANES = 4
 _EMPTY = "Press Test to see the signals. Nothing is recorded."
 
 
@@ -102,7 +104,9 @@ class Preview(Plot):
         if info is not None and samples is not None:
             self._times_s = np.arange(len(samples)) / info.rate_hz
             pairs = zip(info.channels, samples.T, strict=True)
-            self._signals = [(channel, x) for channel, x in pairs if channel.role is not Role.OTHER]
+            by_role = sorted(pairs, key=lambda pair: pair[0].role is Role.OTHER)
+            with_role = sum(channel.role is not Role.OTHER for channel in info.channels)
+            self._signals = by_role[: max(with_role, _MOST_LANES)]
         self.redraw()
 
     def draw(self) -> None:
@@ -116,10 +120,15 @@ class Preview(Plot):
         rows = self.rows([1] * len(self._signals), top=_MARGIN_PX // 2, between=8)
         for (channel, values), (top, bottom) in zip(self._signals, rows, strict=True):
             colour, middle = colours.of_signal(channel.role), (top + bottom) / 2
-            self.front.text(_MARGIN_PX, middle - 7, channel.role.upper(), colour, (13, True))
+            name = INPUT_NAMES.get(channel.role, channel.name)
+            self.front.text(_MARGIN_PX, middle - 7, name, colour, (13, True), room=_LABEL_PX - 20)
+            if channel.role is Role.ABP:
+                values = channel.pressure.to_mmhg(values)
             if len(known := values[np.isfinite(values)]):
                 span = np.ptp(known)
                 text = f"Range {span:.6g} {channel.unit}" if span else "Flat: check the sensor"
+                if span and channel.role is Role.ABP:  # To compare with the monitor's own numbers.
+                    text = f"{known.min():.0f} to {known.max():.0f} mmHg"
                 self.front.text(_MARGIN_PX, middle + 8, text, "" if span else colours.warning)
             upright = -values if channel.inverted else values
             lane = self.add_lane((top, bottom), padded_range(upright, 0))

@@ -54,7 +54,7 @@ class Controller(QObject):
         self._task: Task | None = None
         self.state = State.IDLE
         self.monitor: Monitor | None = None
-        self.rig = Rig(context.settings.recorder, context.settings.cuff)
+        self.rig = Rig.remembered(context.settings)
         self.model_name = context.settings.model
         self.speed = 1.0
         self.keeps_awake = True

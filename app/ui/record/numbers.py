@@ -5,14 +5,20 @@ import math
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
+from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.edits.wording import pressure_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.estimate_words import INFERRED_TIP, SLOPES_TIP, inferred_text, slopes_text
 from pulsebench.app.ui.widgets.basic import Grow, card, column, label, panel, row, set_role
 from pulsebench.app.workflows.live.readout import Readout, absent
+from pulsebench.app.workflows.live.reference import ReferenceFindings
 
 _GOOD, _BARS = 0.7, 5
 _PRESSURE_WIDTH_PX = 302
+_NO_BEAT = {
+    PressureKind.FINGER_MONITOR: "Physiocal, or no pulse",
+    PressureKind.ARTERIAL_LINE: "Flushed or damped",
+}
 
 
 def figure(value: float, digits: int = 0) -> str:
@@ -100,7 +106,16 @@ class Numbers(QWidget):
             Grow(column(_caption("ARRIVAL TO FOOT", "ms"), self.arrival, spacing=2)),
             spacing=22,
         )
-        self.setLayout(column(estimate, card(rates, self._more, 2, quality, spacing=4)))
+        self.measured = big_label(32, "Measured pressure")
+        self._monitor_kind, self.measured_status = label(role="caption"), label(role="muted")
+        self.measured_status.setFont(theme.font(12))
+        words = column(self._monitor_kind, self.measured_status, spacing=0)
+        self._reference = card(row(words, None, self.measured), margin=0)
+        self._reference.setContentsMargins(12, 5, 12, 5)
+        self._reference.hide()
+        self.setLayout(
+            column(estimate, self._reference, card(rates, self._more, 2, quality, spacing=4))
+        )
         self.show_readout(absent("No signal"))
 
     def show_readout(self, readout: Readout) -> None:
@@ -129,6 +144,21 @@ class Numbers(QWidget):
         self._bars.set_quality(readout.quality)
         self._advice.setText(readout.advice)
         set_role(self._advice, "warning" if readout.quality <= _GOOD else "muted")
+
+    def show_reference(self, reference: ReferenceFindings | None, now_s: float) -> None:
+        """Show the newest beat of the continuous pressure, if there is such a channel."""
+        self._reference.setVisible(reference is not None)
+        if reference is None:
+            return
+        self._monitor_kind.setText(reference.kind.words.upper())
+        if pressures := reference.now(now_s):
+            self.measured.setText("{:.0f}/{:.0f}".format(*pressures))
+            self.measured_status.setText("Measured, mmHg")
+        else:
+            self.measured.setText(f"{theme.DASH} / {theme.DASH}")
+            is_silent = reference.is_silent(now_s)
+            self.measured_status.setText("No signal" if is_silent else _NO_BEAT[reference.kind])
+        paint_text(self.measured, theme.colours().abp)
 
     def _show_basis(self, readout: Readout) -> None:
         """Say whose slopes the estimate rests on, or how many inferred points."""

@@ -132,8 +132,7 @@ class SetupBar(QWidget):
         task.succeeded.connect(self._show_models)
 
     def _take_rig(self) -> None:
-        settings = self._context.settings
-        self._controller.rig = Rig(settings.recorder, settings.cuff)
+        self._controller.rig = Rig.remembered(self._context.settings)
         self._controller.preview()
 
     def _take_model(self, name: str) -> None:

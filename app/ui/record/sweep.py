@@ -4,6 +4,7 @@ A frame repaints only the few pixel columns under the pen, and the overlays that
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -13,6 +14,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.lane import KeyEntry, Lane, mark_entry
 from pulsebench.app.ui.plots.layer import Layer
@@ -32,6 +34,7 @@ from pulsebench.models.signal.inputs import Span
 
 #: For each lane: its name, its traces and its share of the height.
 _LANES = (("ECG", ("ecg",), 1.0), ("PPG", ("ppg", "ppg2"), 1.25), ("PPG slope", (SLOPE,), 0.7))
+_PLAIN_WEIGHTS = {Role.ABP: 1.0, Role.OTHER: 0.7}
 _ERASED_AHEAD_S = 0.25
 _TRACE_PX, _PEN_REACH_PX = 2.0, 3
 _SLOPE_TRAILS_S = 0.012
@@ -101,6 +104,7 @@ class Sweep(Plot):
         self.pen_s = self._fitted_s = 0.0
         self._lanes: list[tuple[str, tuple[str, ...], float]] = []
         self._ranges: list[Span] = []
+        self._plain_ends_s: dict[str, float] = {}
         self._method: Method | None = None
         self._caption = ""
         self._drawn: dict[Overlay, Layer] = {}
@@ -108,14 +112,21 @@ class Sweep(Plot):
         self._curves = _Curves(self)
         self.overlay.addItem(self._curves)
 
-    def show_traces(self, traces: LiveTraces, *, with_slope: bool) -> None:
-        """Begin with these traces, or lay the same ones out again."""
+    def show_traces(
+        self, traces: LiveTraces, *, with_slope: bool, plain: Sequence[str] = ()
+    ) -> None:
+        """Begin with these traces, or lay the same ones out again, with those ``plain`` ones."""
         wanted = [name for name in traces.units if with_slope or name != SLOPE]
         self._lanes = [
             (title, present, weight)
             for title, names, weight in _LANES
             if (present := tuple(name for name in names if name in wanted))
         ]
+        self._lanes += [
+            (traces.plain[name].title, (name,), _PLAIN_WEIGHTS.get(traces.plain[name].role, 0.85))
+            for name in plain
+        ]
+        self._plain_ends_s = dict.fromkeys(plain, 0.0)
         self._ranges = [(-1.0, 1.0)] * len(self._lanes)
         self.traces, self.overlays, self.lane_of = traces, set(), {}
         self.pen_s, self._fitted_s = 0.0, -math.inf
@@ -140,6 +151,11 @@ class Sweep(Plot):
         if self.pen_s > before_s:
             self._touch(before_s - _SLOPE_TRAILS_S, self.pen_s, _PEN_REACH_PX)
             self._touch(before_s + _ERASED_AHEAD_S, self.pen_s + _ERASED_AHEAD_S, 0)
+        # Another recorder's samples, or a delayed pressure, come after the pen has passed.
+        for name, drawn_s in self._plain_ends_s.items():
+            self._plain_ends_s[name] = end_s = min(self.traces.plain[name].end_s, self.pen_s)
+            if end_s > drawn_s and (lane := self.lane_of.get(name)):
+                self._touch(drawn_s, end_s, _PEN_REACH_PX, lane)
         if self.pen_s >= self._fitted_s + min(_FIT_EVERY_S, self.pen_s / 4):
             self._fit(self.traces)
 
@@ -170,7 +186,7 @@ class Sweep(Plot):
         time = self.across(0, SWEEP_S)
         self.time = replace(time, spell=seconds_text, tick_px=time.px_per_s)
         present = [name for _, names, _ in self._lanes for name in names]
-        self._curves.pens = {n: QPen(QColor(colours.of_signal(n)), _TRACE_PX) for n in present}
+        self._curves.pens = {n: QPen(QColor(self._colour(n)), _TRACE_PX) for n in present}
         key = self._key(present)
         rows = self.rows([weight for _, _, weight in self._lanes])
         for (title, names, _), (top, bottom), limits in zip(
@@ -182,7 +198,8 @@ class Sweep(Plot):
             lane.axes()
             self.lane_of |= dict.fromkeys(names, lane)
             second = ("PPG 2", colours.ppg2) if len(names) > 1 else None
-            unit, colour = self.traces.units[names[0]], colours.of_signal(names[0])
+            plain, colour = self.traces.plain.get(names[0]), self._colour(names[0])
+            unit = plain.unit if plain else self.traces.units[names[0]]
             if self._method and len(self.lanes) == 1:
                 unit += f" · the marks are those of {self._method.name}"
             lane.title(title, colour, unit, key, lift=room, second=second)
@@ -190,6 +207,10 @@ class Sweep(Plot):
         self.front.text(10, estimates_row(self.lane_of), self._caption)
         self.time_axis("")
         self.set_overlays(self.overlays)
+
+    def _colour(self, name: str) -> str:
+        plain = self.traces.plain.get(name) if self.traces else None
+        return theme.colours().of_signal(plain.role if plain else name)
 
     def _key(self, traces: list[str]) -> list[KeyEntry]:
         colours, method, key = theme.colours(), self._method, []
@@ -217,14 +238,15 @@ class Sweep(Plot):
         layer.hide_rest()
         self._spare_layers.append(layer)
 
-    def _touch(self, start_s: float, end_s: float, reach_px: int) -> None:
+    def _touch(self, start_s: float, end_s: float, reach_px: int, lane: Lane | None = None) -> None:
         """Ask for a repaint of the columns of a span, which may wrap around the edge."""
+        top, bottom = (lane.values.top - 3, lane.values.bottom + 3) if lane else (0, self.height())
         if end_s - start_s >= SWEEP_S:
             self.viewport().update()
             return
         for lap in range(int(start_s // SWEEP_S), int(end_s // SWEEP_S) + 1):
             left, right = (self.time.x(t - lap * SWEEP_S) for t in (start_s, end_s))
-            area = QRectF(left - reach_px, 0, right - left + 2 * reach_px, self.height())
+            area = QRectF(left - reach_px, top, right - left + 2 * reach_px, bottom - top)
             self.viewport().update(area.toAlignedRect())
 
     def _fit(self, traces: LiveTraces) -> None:

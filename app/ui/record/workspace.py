@@ -43,7 +43,7 @@ class RecordWorkspace(QWidget):
         self.controller = Controller(context)
         self.setup = SetupBar(context, self.controller)
         self.banner, self.protocol = AlarmBanner(self.controller), ProtocolStrip()
-        self.view = LiveView(with_slope=context.settings.show_slope)
+        self.view = LiveView(context.settings)
         self.numbers, self.entries = Numbers(), Entries(self.controller)
         self._keys = KeyRouter(self.controller, self.entries)
         self.review_button = button("Review it", self._review, "primary")
@@ -74,6 +74,8 @@ class RecordWorkspace(QWidget):
         self.entries.refresh()
         readout = monitor.readout() if monitor else absent("No signal")
         self.numbers.show_readout(readout)
+        reference = monitor.analysis.reference.findings if monitor else None
+        self.numbers.show_reference(reference, monitor.now_s if monitor else 0.0)
         if monitor:
             self.view.draw_findings(monitor, readout)
 
@@ -128,9 +130,9 @@ class RecordWorkspace(QWidget):
     def _show_trouble(self, monitor: Monitor | None) -> None:
         alarms = self.controller.alarms()
         warnings = list(monitor.warnings().values()) if monitor else []
-        notes = monitor.sources.warnings if monitor else ()
+        notes = monitor.notes() if monitor else []
         if monitor and monitor.wants_reading and monitor.data.recorded:
-            notes = (READING_WANTED, *notes)
+            notes = [READING_WANTED, *notes]
         self.banner.show_alarms(alarms)
         if not alarms:
             self.banner.say("  ".join([*warnings, *notes]), "warning" if warnings else "info")

@@ -20,6 +20,7 @@ from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.live.beat_pressures import LiveBeatPressures
 from pulsebench.app.workflows.live.live_pipeline import LivePipeline
+from pulsebench.app.workflows.live.reference import LiveReference
 from pulsebench.models.estimators.beat_estimates import NO_BEAT_ESTIMATES, BeatEstimates
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.tables import (
@@ -85,6 +86,7 @@ class LiveAnalysis:
         self._info, self._person = info, NO_DETAILS
         self._inbox: deque[AnalysisInput] = deque()
         self._finishing = threading.Event()
+        self.reference = LiveReference(ESTIMATES_KEPT_S)
         self._begin(None)
         self._thread = threading.Thread(target=self._run, name="live analysis", daemon=True)
         self._thread.start()
@@ -120,8 +122,12 @@ class LiveAnalysis:
         self._guarded(self._finish_pipeline)
 
     def _work(self) -> None:
+        self._guarded(self._follow_reference)
         for item in joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
             self._guarded(self._take, item)
+
+    def _follow_reference(self) -> None:
+        self.reference.update(recorded=self._writer is not None)
 
     def _guarded(self, step: Callable[..., None], *arguments: AnalysisInput) -> None:
         try:

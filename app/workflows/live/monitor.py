@@ -11,14 +11,17 @@ from pathlib import Path
 from pulsebench.acquisition import references
 from pulsebench.acquisition.capture import Capture, CaptureOutput, RecordingStarted
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState
-from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.errors import DeviceError, ImpossibleValueError
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.further_capture import PlacedBlock
 from pulsebench.acquisition.protocol import Protocol
-from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState
+from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState, Recorder
+from pulsebench.acquisition.recorders.replay import Replay
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
+from pulsebench.acquisition.stream import Role, StreamInfo
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.signals import lacking_signals, to_details
 from pulsebench.app.edits.corrections import ReviewedReading
@@ -31,10 +34,11 @@ from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.analysis import LiveAnalysis, Withdrawal
 from pulsebench.app.workflows.live.awake import KeepAwake
+from pulsebench.app.workflows.live.further import FurtherRecorders
 from pulsebench.app.workflows.live.protocols import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out, wants_reading
-from pulsebench.app.workflows.live.rig import Rig, make_sources
+from pulsebench.app.workflows.live.rig import Rig, make_sources, public
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.published.own_marks import inferred_share
 from pulsebench.models.estimators.tables import SubjectDetails
@@ -53,17 +57,30 @@ class LiveData:
     ----------
     blocks
         The newest samples, for a display to take out.
+    placed_blocks
+        The same for the further recorders.
+    further_gaps
+        Their gaps on the session's time, each after its recorder's place in the rig.
     entered
         Every cuff reading in the order in which it came, withdrawn ones too. A reading's number
         is its place here, counted from 1.
     """
 
     blocks: deque[Block] = field(default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY))
+    placed_blocks: deque[PlacedBlock] = field(
+        default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY)
+    )
+    further_gaps: list[tuple[int, Gap]] = field(default_factory=list)
     entered: list[ReviewedReading] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     sample_count: int = 0
     recorded: bool = False
+
+    @property
+    def gap_count(self) -> int:
+        """Of all the recorders together."""
+        return len(self.gaps) + len(self.further_gaps)
 
     @property
     def readings(self) -> list[CuffReading]:
@@ -108,11 +125,14 @@ class Monitor:
             if sources.cuff:
                 sources.cuff.open()
                 undo.callback(sources.cuff.close)
-            self.info = sources.recorder.open()
+            stated = {n for n, spec in enumerate(rig.recorders, 1) if _states_rate(spec)}
+            self.further = FurtherRecorders(sources.further, stated)
+            undo.callback(self.further.stop)
+            self.info = _open_first(rig, sources.recorder)
             undo.pop_all()
         self.data = LiveData()
-        stated = "rate" in Spec.parse(rig.recorder).options
-        self._rate_check = RateCheck(self.info.rate_hz) if stated else None
+        self._rate_check = RateCheck(self.info.rate_hz) if 1 in stated else None
+        self._further_ends: dict[tuple[int, bool], int] = {}
         self.link = LinkState(True)
         self.cuff_state: CuffState | None = None
         self.ended = threading.Event()
@@ -125,8 +145,14 @@ class Monitor:
         self._run: ProtocolRun | None = None
         self._inflation: Event | None = None
         self._capture = Capture(
-            sources.recorder, self.info, sources.cuff, self._hear, self.analysis.is_behind
+            sources.recorder,
+            self.info,
+            sources.cuff,
+            self._hear,
+            self.analysis.is_behind,
+            is_alone=not rig.further,
         )
+        self.further.follow(self._capture, self._hear_further)
         self._awake = KeepAwake()
         self._stop_lock = threading.Lock()
         self._stopped = False
@@ -161,7 +187,9 @@ class Monitor:
     def readout(self) -> Readout:
         """Return the numbers that may be shown now."""
         if not self.link.connected:
-            return absent("The recorder is lost")
+            return absent(
+                "The first recorder is lost" if self.rig.further else "The recorder is lost"
+            )
         method, findings = self.analysis.model.method, self.analysis.findings
         readout = read_out(findings, self.now_s, method.needs)
         if lacking := lacking_signals(self.info, method.needs):
@@ -178,9 +206,12 @@ class Monitor:
 
     def alarms(self) -> dict[str, str]:
         """Return, by topic, what puts the volunteer or the samples at risk right now."""
-        cuff = self.cuff_state
+        cuff, lost = self.cuff_state, f"{self.rig.name_of(1)}: {self.link.message or 'lost.'}"
         found = {
-            "recorder": "" if self.link.connected else f"Recorder: {self.link.message or 'lost.'}",
+            "link to recorder 1" if self.rig.further else "recorder": ""
+            if self.link.connected
+            else lost,
+            **self.further.alarms(),
             "cuff": f"Cuff: {cuff.alarm}" if cuff and cuff.alarm else "",
             "disk": self.writer.trouble if self.writer else "",
         }
@@ -191,11 +222,16 @@ class Monitor:
         found = {
             "disk space": self.writer.space_warning if self.writer else "",
             "sampling rate": self._rate_check.warning if self._rate_check else "",
+            **self.further.warnings(),
             "analysis": self.analysis.findings.problem,
             "cuff's transfer": self.cuff_state.warning if self.cuff_state else "",
             "sleep setting": self._awake.warning,
         }
         return {topic: text for topic, text in found.items() if text}
+
+    def notes(self) -> list[str]:
+        """Return what is worth knowing about the rig, and calls for nothing."""
+        return [*self.sources.warnings, *self.further.used_only_in_review(self.info)]
 
     def describe(self, subject: Subject) -> None:
         """Estimate from now on for this age, sex and size. A recording keeps them as an edit."""
@@ -235,15 +271,21 @@ class Monitor:
         """
         details = {
             "version": VERSION,
-            "recorder": _public(self.rig.recorder),
+            "recorder": public(self.rig.recorder),
             "cuff": self.rig.cuff,
         }
+        if self.rig.markers:
+            details["markers"] = self.rig.markers
         if protocol:
             details |= {"protocol": protocol.name, "protocol_text": protocol.text}
         with self._stop_lock:
             if self._stopped:
                 raise WorkflowError("The devices were closed before the recording could begin.")
             session = Session.create(path, self.info, subject, datetime.now().astimezone(), details)
+            with ExitStack() as undo:
+                undo.callback(session.close)
+                self.further.add_to(session)
+                undo.pop_all()
             self.writer, self.protocol = SessionWriter(session, rescue_folders()), protocol
             if protocol and self.sources.cuff:
                 self.sources.cuff.follow_protocol()
@@ -280,7 +322,7 @@ class Monitor:
                 afterwards.callback(self.writer.close)
             afterwards.callback(self.analysis.finish)
             afterwards.push(self.sources.files)
-            afterwards.callback(self._capture.stop)
+            afterwards.callback(self._capture.stop, then=self.further.stop)
             with self._amend_lock:  # An amendment that is under way gets to the writer first.
                 self.kept_drafts = [self.keep_draft(draft) for draft in self.drafts]
 
@@ -412,11 +454,30 @@ class Monitor:
         data.blocks.append(block)
         if self._rate_check:
             self._rate_check.observe(block)
+        if self.info.channel(Role.ABP):
+            self.analysis.reference.put(PlacedBlock(1, self.info, block, 0.0, data.recorded))
         self.analysis.put(block)
         if self._run:
             self._run.advance(data.sample_count / rate_hz)
         if self.writer and self.writer.session.subject.shares_arm:
             self._exclude_inflation(data.sample_count / rate_hz)
+
+    def _hear_further(self, placed: PlacedBlock) -> None:
+        """Take a further recorder's samples, on that recorder's own thread."""
+        data, block, rate_hz = self.data, placed.block, placed.info.rate_hz
+        if placed.recorded != data.recorded:
+            return
+        stream = placed.recorder, placed.recorded
+        if block.start > (end := self._further_ends.get(stream, 0)):
+            start_s, end_s = (placed.offset_s + index / rate_hz for index in (end, block.start))
+            data.further_gaps.append((placed.recorder, Gap(start_s, end_s, block.gap_reason)))
+        self._further_ends[stream] = block.start + len(block.samples)
+        data.placed_blocks.append(placed)
+        pressure = None if self.info.channel(Role.ABP) else self.further.having(Role.ABP)
+        if pressure and pressure.place == placed.recorder:
+            self.analysis.reference.put(placed)
+        if self._run and not self.link.connected:
+            self._run.advance(self.now_s)
 
     def _exclude_inflation(self, now_s: float) -> None:
         """Keep estimates off a squeezed arm, before the reading's own span is known."""
@@ -429,13 +490,28 @@ class Monitor:
             self.analysis.put(span)
 
 
+def _open_first(rig: Rig, recorder: Recorder) -> StreamInfo:
+    """Connect the recorder that the session's time depends on, and so cannot begin without."""
+    try:
+        info = recorder.open()
+    except DeviceError as error:
+        if rig.further:
+            raise DeviceError(f"{rig.name_of(1)}: {error}", error.problem) from error
+        raise
+    if not (info.channel(Role.ECG) or info.channel(Role.PPG) or isinstance(recorder, Replay)):
+        recorder.close()
+        names = ", ".join(channel.name for channel in info.channels[:12])
+        raise WorkflowError(
+            f"The first recorder must have an ECG or a PPG, and {info.device} has only: {names}. "
+            "Say which channel is which, or put another recorder first."
+        )
+    return info
+
+
+def _states_rate(recorder: str) -> bool:
+    spec = Spec.parse(recorder)
+    return "rate" in spec.options or spec.driver == "lsl"
+
+
 def _describe(editor: Editor, details: SubjectDetails) -> None:
     editor.describe_subject(replace(editor.corrections.subject, **vars(details)))
-
-
-def _public(recorder: str) -> str:
-    """Drop a replayed file's folders, which can hold a person's name."""
-    spec = Spec.parse(recorder)
-    if spec.driver != "replay":
-        return recorder
-    return str(Spec(spec.driver, Path(spec.address).name, spec.options))

@@ -1,5 +1,6 @@
 """The protocols that a user can choose from, and the running of one."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -78,9 +79,17 @@ class ProtocolRun:
         self._note, self._measure = note, measure
         self._steps_begun = 0
         self._readings_due = 0
+        self._lock = threading.Lock()
 
     def advance(self, now_s: float) -> None:
-        """Move on to a signal time. Readings missed in a gap are not made up."""
+        """Move on to a signal time. Readings missed in a gap are not made up.
+
+        Each recorder's thread may call it, and their times need not be in order.
+        """
+        with self._lock:
+            self._advance(now_s)
+
+    def _advance(self, now_s: float) -> None:
         for step in self.protocol.steps[self._steps_begun :]:
             if step.start_s > now_s:
                 break
@@ -90,4 +99,4 @@ class ProtocolRun:
         timely = due > self._readings_due and now_s - self.protocol.readings_s[due - 1] <= _LATEST_S
         if timely and now_s < self.protocol.duration_s:
             self._measure()
-        self._readings_due = due
+        self._readings_due = max(due, self._readings_due)

@@ -1,6 +1,7 @@
 from pulsebench.acquisition.transports import bluetooth, serial_port
 from pulsebench.acquisition.transports.serial_port import Port
 from pulsebench.app.cli.main import main
+from tests.emulators.lsl import FakeLsl, Outlet
 from tests.emulators.peripherals import EmulatedBleCuff
 from tests.emulators.radio import Radio
 
@@ -32,3 +33,15 @@ def test_a_computer_without_bluetooth_still_gets_its_list(capsys, monkeypatch):
 def test_it_explains_the_options(capsys):
     assert main(["devices", "--options"]) == 0
     assert "Default: -640" in capsys.readouterr().out
+
+
+def test_the_network_is_asked_for_streams_only_on_request(capsys, monkeypatch):
+    network = FakeLsl(monkeypatch)
+    Outlet(network, "Shimmer", [("ECG", "", "")] * 3, 256, kind="ExG")
+    Outlet(network, "Cues", [("", "", "")], 0, text=True)
+    assert main(["devices", "--seconds", "0"]) == 0
+    assert ("lsl:NAME" in capsys.readouterr().out, network.searches) == (True, 0)
+    assert main(["devices", "--lsl"]) == 0
+    printed = capsys.readouterr().out
+    assert "ExG, 3 channels at 256 Hz (use lsl:Shimmer)" in printed
+    assert "(use --markers lsl:Cues)" in printed

@@ -3,9 +3,9 @@ import pytest
 from tests import kills
 
 
-@pytest.mark.parametrize("after_s", [0.0, 1.7, 2.9])
-def test_a_killed_recording_opens_with_at_most_a_second_lost(tmp_path, after_s):
-    lost_s = kills.kill_recording(tmp_path / "a.pulse", after_s)
+@pytest.mark.parametrize(("after_s", "recorders"), [(0.0, 2), (1.7, 1), (2.9, 2)])
+def test_a_killed_recording_opens_with_at_most_a_second_lost(tmp_path, after_s, recorders):
+    lost_s = kills.kill_recording(tmp_path / "a.pulse", after_s, recorders=recorders)
     # At 0 s the figure would time the start-up; that case shows only that the file is sound.
     assert lost_s <= 1 or after_s == 0
 

@@ -9,6 +9,7 @@ from pulsebench.app.ui.devices.dialog import DeviceDialog
 from pulsebench.app.workflows import discovery
 from pulsebench.app.workflows.settings import Settings
 from tests.emulators.cuffs import EmulatedSuntech
+from tests.emulators.lsl import FakeLsl, Outlet
 from tests.emulators.peripherals import EmulatedBleCuff
 from tests.emulators.radio import Radio
 from tests.emulators.recorders import EmulatedRecorder
@@ -128,3 +129,42 @@ def test_entries_survive_a_look_at_another_kind_and_cancel_stores_nothing(open_d
     dialog.reject()
     assert dialog.result() == QDialog.DialogCode.Rejected
     assert Settings.load().recorder == "simulator?seed=7&ppgs=2"
+
+
+def test_a_second_recorder_and_markers_are_found_on_request_and_remembered(
+    qtbot, open_dialog, monkeypatch
+):
+    network = FakeLsl(monkeypatch)
+    Outlet(network, "Aux", [("AUX", "", "volts")], 200)
+    Outlet(network, "Cues", [("", "", "")], 0, text=True)
+    dialog = open_dialog()
+    dialog.recorders.add_button.click()
+    form = dialog.recorders.shown
+    for each in (form, dialog.markers):
+        each.kind_box.setCurrentText("Lab Streaming Layer")
+    assert network.searches == 0
+    form.find_button.click()
+    qtbot.waitUntil(lambda: form.address_box.count() == 1, **PATIENCE)
+    for each in (form, dialog.markers):
+        each.address_box.setEditText(each.address_box.itemText(0))
+    assert not form.fields["abp_monitor"].isVisible()
+    form.fields["abp"].setText("AUX")
+    form.fields["abp_monitor"].setCurrentText("Finometer, reBAP")
+    assert form.fields["abp_monitor"].isVisible()
+    assert dialog.minimumSizeHint().height() <= 700
+    dialog.accept()
+    stored = Settings.load()
+    assert stored.further_recorders == ["lsl:Aux?abp=AUX&abp_monitor=finometer-rebap"]
+    assert (stored.recorder, stored.markers) == ("simulator", "lsl:Cues")
+    dialog = open_dialog()
+    dialog.recorders.tabs.setCurrentIndex(1)
+    dialog.recorders.remove_button.click()
+    dialog.accept()
+    assert (Settings.load().further_recorders, network.searches) == ([], 1)
+
+
+def test_a_fault_in_another_recorders_form_brings_that_form_forward(open_dialog):
+    dialog = open_dialog(further_recorders=["bitalino:COM3?abp=A3"])
+    dialog.accept()
+    assert dialog.recorders.tabs.currentIndex() == 1
+    assert "no scale" in dialog.recorder_test.status.text()
