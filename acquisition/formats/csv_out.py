@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -15,7 +16,9 @@ from pulsebench.acquisition.formats.atomic import replacing
 #: A column's cells as UTF-8, of shape (bytes, rows). Zero bytes, anywhere in a cell, are padding.
 SpelledColumn = NDArray[np.uint8]
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+#: Where a spreadsheet may begin a cell that it would run. One that splits on semicolons or tabs
+#: does not see our quotation marks as such, so for it a cell also begins inside a text.
+_BEFORE_FORMULA = re.compile(r'^(?=\s*[=+@-])|(?<=[;\t\n])(?=(?:[^\S\t\n]|")*[=+@-])')
 #: A decimal of up to 15 digits is the shortest spelling of the float that is nearest to it.
 _EXACT_BELOW = 1e15
 #: Python spells smaller numbers with an exponent.
@@ -27,7 +30,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
     """Write a table that appears whole or not at all.
 
     None and NaN become empty cells, and numbers read back exactly. Text that a spreadsheet would
-    run as a formula gets an apostrophe in front.
+    run as a formula gets an apostrophe in front, also after a semicolon, tab or line break.
 
     Parameters
     ----------
@@ -60,14 +63,19 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
 
 
 def cell(value: object) -> str:
-    """Return a value as it is written to a cell."""
+    """Return a value as it is written to a cell that a spreadsheet may open."""
+    text = plain_cell(value)
+    return _BEFORE_FORMULA.sub("'", text) if isinstance(value, str | bytes) else text
+
+
+def plain_cell(value: object) -> str:
+    """Return a value as text for programs alone. NUL, at which many stop reading, is left out."""
     if isinstance(value, np.generic):
         value = float(str(value)) if isinstance(value, np.float32) else value.item()
     if isinstance(value, bytes):
         value = value.decode()
     if isinstance(value, str):
-        text = value.replace("\r\n", "\n").replace("\r", "\n")
-        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+        return value.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
     if isinstance(value, float):
         return repr(value).removesuffix(".0") if math.isfinite(value) else ""
     return "" if value is None else str(int(value) if isinstance(value, bool) else value)

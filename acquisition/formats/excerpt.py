@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from pulsebench.acquisition.alignment import Alignment
+from pulsebench.acquisition.formats.csv_out import cell
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.runs import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
@@ -117,7 +118,10 @@ class Excerpt:
         for number, channel in enumerate(self.channels, 1):
             label = channel.role.upper()
             if channel.role is Role.OTHER:
-                name = plain_ascii(channel.name) if ascii_only else " ".join(channel.name.split())
+                name = " ".join(channel.name.replace("\0", "").split())
+                name = plain_ascii(name) if ascii_only else name
+                # An apostrophe inside a CSV header would part the column from its sidecar's name.
+                name = name if cell(name) == name else name.replace(";", ",")
                 label = name[:most].strip() or f"signal {number}"
                 while label.casefold() in taken:
                     label, number = f"{name[: most - 6].strip()} ({number})", number + 1

@@ -33,6 +33,7 @@ SIMULATED = "SIMULATED"
 # MNE-Python leaves out spans whose annotation starts with BAD.
 GAP = "BAD_gap"
 PADDING = "BAD_padding"
+EXCLUDED = "BAD_Excluded"
 
 
 def missing(label: str) -> str:

@@ -1,16 +1,17 @@
 import csv
+import io
 import os
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pulsebench.acquisition.errors import AcquisitionError
 from pulsebench.acquisition.formats.atomic import new_file, new_folder, replacing
-from pulsebench.acquisition.formats.csv_out import write_csv, write_csv_columns
+from pulsebench.acquisition.formats.csv_out import csv_bytes, write_csv, write_csv_columns
 
 
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
@@ -22,6 +23,22 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
             [*(f"'{text}" for text in texts[:4]), texts[4]],
             ["-1.5", "0.30000000000000004", "", "", "0.1"],
         ]
+
+
+@given(st.lists(st.text('x=+-@;,"\t\r\n\0 ', max_size=8), min_size=1, max_size=3))
+@example(["a", "x;=4+4"])
+@example(["a", 'x;"=4+4', "x\n=4+4", "\0=4+4"])
+def test_no_separator_makes_a_formula_of_text(texts):
+    written = csv_bytes([texts, texts]).decode()
+    assert "\0" not in written
+    for delimiter in ",;\t":
+        for row in csv.reader(io.StringIO(written), delimiter=delimiter):
+            assert not any(text.lstrip().startswith(tuple("=+-@")) for text in row)
+
+
+def test_only_what_could_be_a_formula_is_marked():
+    row = ["x;=4+4", "sit; stand", "a-b=c", "a\0b", np.str_("=1"), np.bytes_(b"=1"), -4]
+    assert csv_bytes([row]) == b"x;'=4+4,sit; stand,a-b=c,ab,'=1,'=1,-4\n"
 
 
 def test_a_table_never_replaces_a_session(tmp_path):

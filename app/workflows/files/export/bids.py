@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pulsebench.acquisition.formats.csv_out import cell
+from pulsebench.acquisition.formats.csv_out import plain_cell
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_physio
 from pulsebench.acquisition.records import Subject, subject_key
 from pulsebench.app.version import VERSION
@@ -113,4 +113,5 @@ def _write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(header)
-        writer.writerows([" ".join(cell(value).split()) or "n/a" for value in row] for row in rows)
+        for row in rows:
+            writer.writerow(" ".join(plain_cell(value).split()) or "n/a" for value in row)

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats.annotations import MARK_LABELS
 from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.formats.csv_out import write_csv
+from pulsebench.acquisition.formats.edf.spec import EXCLUDED
 from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
@@ -176,13 +178,15 @@ def write_labelled_edf(path: Path, labelled: LabelledSession, progress: Progress
         for column, label in MARK_LABELS.items()
         for time_s in _marks(labelled, beats, column)
     ]
-    events = [*labelled.remark_events(gaps=False), *labelled.pressure_events(), *marks]
+    remarks = [r for r in labelled.remarks if r.kind not in ("gap", "excluded")]
+    events = [*(Event(r.start_s, r.end_s, r.label) for r in remarks), *labelled.pressure_events()]
     bdf, warnings = path.suffix.lower() == ".bdf", []
     with ExitStack() as drafts:
         for source, excerpt, report in each_excerpt(labelled, progress):
             file = path.with_stem(f"{path.stem}.{source}") if source else path
             draft = drafts.enter_context(new_file(file))
-            warnings += write_edf(draft, excerpt, [] if source else events, report, bdf=bdf)
+            notes = [*_exclusions(labelled, excerpt), *([] if source else events + marks)]
+            warnings += write_edf(draft, excerpt, notes, report, bdf=bdf)
         for table in (source for source in labelled.further_sources if source.has_beats):
             file = path.with_name(f"{path.stem}.{table.name}_beats.csv")
             table.write_beats(drafts.enter_context(new_file(file)))
@@ -219,6 +223,16 @@ def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) 
         base, joiner = re.sub(r"(?i)_(source\d+)$", r"-\1", base), "_"
     used = {name.casefold() for name in taken}
     return next(name for name in numbered(base, joiner) if name.casefold() not in used)
+
+
+def _exclusions(labelled: LabelledSession, excerpt: Excerpt) -> Iterator[Event]:
+    """Yield the excluded spans that fall within one source's EDF file, on that file's clock."""
+    alignment, length_s = excerpt.alignment or Alignment(), len(excerpt) / excerpt.rate_hz
+    for span in (remark for remark in labelled.remarks if remark.kind == "excluded"):
+        start_s = max(alignment.to_own(span.start_s), 0.0)
+        end_s = min(alignment.to_own(span.end_s), length_s)
+        if start_s < end_s:
+            yield Event(start_s, end_s, f"{EXCLUDED}: {span.label}")
 
 
 def _included(beats: Beats) -> Beats:

@@ -117,8 +117,9 @@ def test_edf_reads_back_with_its_labels(exports):
         marks = list(zip(*file.readAnnotations(), strict=True))
     held = np.isfinite(recorded())
     np.testing.assert_array_equal(samples[held], recorded()[held])
-    for mark in ((60, 20, "Cuff 125/82 mmHg"), (50, 2, "BAD_gap"), (91, 8, "Excluded: talking")):
-        assert mark in marks
+    assert (60, 20, "Cuff 125/82 mmHg") in marks
+    assert (50, 2, "BAD_gap") in marks
+    assert [mark for mark in marks if "talking" in mark[2]] == [(91, 8, "BAD_Excluded: talking")]
     assert NOTE in [text for *_, text in marks]
     assert sum(text.startswith("Estimate ") for *_, text in marks) > 10
 
@@ -161,6 +162,7 @@ def test_bids_has_what_the_standard_requires(exports):
     events = table(stem.with_name(f"{stem.name}_events.tsv"))
     assert list(events)[:2] == ["onset", "duration"]
     assert list(events[events["trial_type"] == "cuff"]["sbp"]) == [120, 125, 130]
+    assert NOTE in list(events["label"])
     assert "BIDSVersion" in json.loads((exports["bids"] / "dataset_description.json").read_text())
 
 

@@ -112,6 +112,21 @@ def test_a_study_says_which_rows_are_relative(tmp_path):
         assert np.isnan(file["ecg"][1]).all() and np.isfinite(file["ecg"][7]).all()
 
 
+def test_an_exclusion_is_marked_bad_on_each_sources_clock(tmp_path):
+    with Session.open(path := three_sources(tmp_path / "S01.pulse"), writable=True) as opened:
+        Editor(opened).exclude(2, 12, "cough")
+    assert run("export", path, "--format", "edf", "--out", tmp_path / "a.edf") == 0
+    spans = {
+        "a": (2, 12),
+        "a.source2": (HOLTER.to_own(2), HOLTER.to_own(12)),
+        "a.source3": (0, 6.5),
+    }
+    for name, span in spans.items():
+        notes = edfio.read_edf(tmp_path / f"{name}.edf").annotations
+        (bad,) = (note for note in notes if note.text == "BAD_Excluded: cough")
+        assert (bad.onset, bad.onset + bad.duration) == pytest.approx(span, abs=1e-6)
+
+
 def test_a_taken_name_of_a_sources_file_leaves_nothing(session, tmp_path):
     (tmp_path / "out.source3.edf").write_text("mine")
     assert run("export", session, "--format", "edf", "--out", tmp_path / "out.edf") != 0
