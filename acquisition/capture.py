@@ -169,6 +169,10 @@ class Capture:
             return self.now_s - (host_seconds() - host_s) * min(self._recorder.speed, 1.0)
         return self._numbering.to_signal(host_s)
 
+    def stamp_to_signal(self, host_s: float) -> float:
+        """Return `to_signal` of an exact time stamp, by the promptest samples and not the last."""
+        return self.to_signal(host_s) if self._starting else self.to_elapsed(host_s) + self.lead_s
+
     def _reset(self, zero_s: float, limit_s: float | None) -> None:
         self._zero_s = self._arrived_s = zero_s
         self._limit = math.inf if limit_s is None else round(limit_s * self._rate_hz)

@@ -193,7 +193,7 @@ class FurtherCapture:
             elif isinstance(output, Block):
                 self._take_block(output, *self._following)
             elif isinstance(output, Marker):
-                if (at_s := self._following[0].to_signal(output.at_s)) >= 0:
+                if (at_s := self._following[0].stamp_to_signal(output.at_s)) >= 0:
                     self._following[0].add(Event(at_s, at_s, output.label))
             elif isinstance(output, EndOfStream):
                 self._ended = True

@@ -224,7 +224,9 @@ def test_what_a_full_disk_would_not_take_of_either_recorder_is_saved_elsewhere(p
 def test_markers_become_events_at_their_own_time(path, network):
     cues = Outlet(network, "Cues", [("", "", "")], 0, text=True)
     with clock_sender(network, "Heart", HEART, 250):
-        monitor = started(path, Rig("lsl:Heart", markers="lsl:Cues"), speed=1)
+        monitor = Monitor(Rig("lsl:Heart", markers="lsl:Cues"), resolve_model("default"))
+        time.sleep(0.3)  # The session's time 0 then lies before Record.
+        monitor.record(path, Subject("S1"))
         wait_until(lambda: monitor.now_s > 1)
         cues.push(np.array([[b"Stand"]], object), [marked_s := host_seconds() - 0.5])
         wait_until(lambda: monitor.data.events)
@@ -234,7 +236,7 @@ def test_markers_become_events_at_their_own_time(path, network):
     with Session.open(path) as session:
         mark, zero_s = session.events()[0], session.read(0, 1)[0, 0]
         assert not session.further_sources()
-    assert (mark.label, mark.start_s) == ("Stand", pytest.approx(marked_s - zero_s, abs=0.05))
+    assert (mark.label, mark.start_s) == ("Stand", pytest.approx(marked_s - zero_s, abs=0.01))
 
 
 def test_a_signal_that_only_a_further_recorder_has_is_said_to_be_used_in_review(network):
