@@ -102,6 +102,7 @@ class MainWindow(QMainWindow):
     def open_file(self, path: Path) -> None:
         """Review a session, make a folder the study, or offer to import any other file."""
         from pulsebench.app.recordings.inputs import looks_like_cuff_file
+        from pulsebench.app.workflows.files.adding_sources import is_only_a_source
 
         if path.is_dir():
             self.context.choose_study(path)
@@ -112,6 +113,9 @@ class MainWindow(QMainWindow):
         elif self._review and self._review.session and looks_like_cuff_file(path):
             self.show_workspace("review")
             self._review.import_cuff(path)
+        elif self._review and self._review.page and is_only_a_source(path):
+            self.show_workspace("review")
+            self._review.page.sources.add_file(path)
         else:
             from pulsebench.app.ui.files.import_dialog import import_recording
 

@@ -14,7 +14,7 @@ from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Indices, Span
 
 #: An interval so many times the usual one holds a missed beat.
-_MISSED_BEAT_RATIO = 1.6
+MISSED_BEAT_RATIO = 1.6
 _USUAL_BEATS = 15
 #: A rhythm forecasts itself from so many intervals, by weights fitted to blocks of this length.
 _FORECAST_ORDER, _FORECAST_BLOCK = 6, 96
@@ -48,7 +48,7 @@ class BeatRhythm:
         self.beats_s = beats_s
         self.intervals_s = np.diff(beats_s)
         usual_s = scipy.ndimage.median_filter(self.intervals_s, _USUAL_BEATS, mode="mirror")
-        self.whole = self.intervals_s < np.minimum(_MISSED_BEAT_RATIO * usual_s, LONGEST_INTERVAL_S)
+        self.whole = self.intervals_s < np.minimum(MISSED_BEAT_RATIO * usual_s, LONGEST_INTERVAL_S)
         self.usual_interval_s = float(np.median(self.intervals_s))
         self.surprises_s = np.zeros(len(self.intervals_s))
         if self.whole.any():

@@ -123,17 +123,17 @@ def pairings(
     )
 
 
-def agreement(session_s: Floats, placed_s: Floats) -> tuple[int, int]:
-    """Return how many of a source's beats fall on a session's, and how many fall among them.
+def lags_among(session_s: Floats, placed_s: Floats) -> tuple[Floats, Floats]:
+    """Return those of a source's beats that fall among a session's, and how late each one is.
 
     Parameters
     ----------
     session_s, placed_s
         The heartbeats of each, in order and in session time; two or more of the session.
     """
-    lags_s = np.abs(session_s[nearest(session_s, placed_s)] - placed_s)
-    among = lags_s < 0.6 * np.median(np.diff(session_s))
-    return int((lags_s[among] < AGREEING_S).sum()), int(among.sum())
+    lags_s = placed_s - session_s[nearest(session_s, placed_s)]
+    among = np.abs(lags_s) < 0.6 * np.median(np.diff(session_s))
+    return placed_s[among], lags_s[among]
 
 
 def _roughness(series: BeatSeries) -> int:

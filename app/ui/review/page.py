@@ -11,6 +11,7 @@ from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.files.sources_menu import SourcesMenu
 from pulsebench.app.ui.review.bars import StatusLine, TitleBar, action_button, menu_button, tool_row
 from pulsebench.app.ui.review.chart import Chart
 from pulsebench.app.ui.review.commands import Commands
@@ -68,6 +69,7 @@ class Page(QWidget):
         self.readout = StatusLine(review, view, self.chart)
         self._refresh = button("Refresh", reopen, "link")
         self.banner, self.progress = Banner(self._refresh), ProgressStrip()
+        self.sources = SourcesMenu(self, context, review.session, review.edit)
         self.title = TitleBar(review, *self._file_buttons(close))
         tools = tool_row(self.commands, view, self.progress)
         middle = row(column(self.chart, self.overview, spacing=6), self.side, spacing=6)
@@ -149,6 +151,7 @@ class Page(QWidget):
             action_button(commands.undo),
             action_button(commands.redo),
             action_button(cuff, cuff.text()),
+            menu_button("Sources", self.sources),
             menu_button("Export", exports),
             action_button(commands.add(None, "Close", "Ctrl+W", close)),
         ]

@@ -1,10 +1,14 @@
 """Adds a file to a session as a further source, placed by its heartbeats or by hand."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from pulsebench.acquisition.alignment import Alignment
+from pulsebench.acquisition.formats.monitors.files import maker_of
+from pulsebench.acquisition.formats.monitors.log import Maker
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.formats.signals import SignalFile
 from pulsebench.acquisition.formats.tabular.dates import DAY_S
@@ -12,6 +16,7 @@ from pulsebench.acquisition.session.further_source import FurtherSource, SourceD
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.aligned import arrival_is_relative
+from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
 from pulsebench.app.analysis.heartbeats import RecordedHeart, match_hearts
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
@@ -20,7 +25,7 @@ from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import clock_text, counted
-from pulsebench.models.alignment.matching import BeatMatch, MatchVerdict, agreement
+from pulsebench.models.alignment.matching import AGREEING_S, BeatMatch, MatchVerdict, lags_among
 from pulsebench.models.progress import Progress, no_progress
 
 _REFUSALS = {
@@ -33,10 +38,6 @@ _REFUSALS = {
     MatchVerdict.CLOCK_JUMP: "The heartbeats match at one offset in one part and at another "
     "elsewhere. One of the recordings has lost time without a gap, or was paused.",
 }
-_RELATIVE = (
-    "The ECG and the PPG are on two clocks, so the arrival time is relative: only its changes "
-    "count."
-)
 
 
 @dataclass(frozen=True)
@@ -59,17 +60,26 @@ class SourceMatch:
     def alignment(self) -> Alignment | None:
         """Where the source lies; None unless that is clear."""
         line = self.beats.line if self.beats.verdict is MatchVerdict.ALIGNED else None
-        return Alignment(round(line.offset_s, 4), round(line.drift_ppm, 3)) if line else None
+        return Alignment(round(line.offset_s, 3), round(line.drift_ppm, 2)) if line else None
 
     def text(self) -> str:
         """Say what was matched, or why nothing was."""
-        own, other, alignment = self.beats.session, self.beats.source, self.alignment
-        if not (own and other and alignment):
-            return _REFUSALS[self.beats.verdict]
-        met, among = agreement(own.heartbeats_s(), alignment.to_session(other.heartbeats_s()))
+        return self.outcome_at(self.alignment) if self.alignment else _REFUSALS[self.beats.verdict]
+
+    def outcome_at(self, alignment: Alignment | None) -> str:
+        """Say whether the heartbeats vouch for a place, and how many fall in step there."""
+        own, other = self.beats.session, self.beats.source
+        if alignment is None:
+            return "Not aligned"
+        how = "Aligned by heartbeats" if alignment == self.alignment else "Placed by hand"
+        if not (own and other):
+            return f"{how}."
+        _, lags_s = lags_among(own.heartbeats_s(), alignment.to_session(other.heartbeats_s()))
+        if not len(lags_s):
+            return f"{how}: the beats do not overlap."
         return (
-            f"Aligned by heartbeats: {met:,} of {among:,} {other.kind.label} fall in step with "
-            f"the session's {own.kind.label}."
+            f"{how}: {np.sum(np.abs(lags_s) < AGREEING_S):,} of {len(lags_s):,} "
+            f"{other.kind.label} fall in step with the session's {own.kind.label}."
         )
 
 
@@ -79,6 +89,13 @@ class AddedSource:
 
     summary: str
     warnings: tuple[str, ...]
+
+
+def is_only_a_source(path: Path) -> bool:
+    """Whether a file is from a monitor that records neither ECG nor PPG, so makes no session."""
+    with suppress(OSError):
+        return maker_of(path) in (Maker.CNAP, Maker.BEATSCOPE, Maker.PLAIN)
+    return False
 
 
 def match_source(
@@ -132,7 +149,7 @@ def add_file(
     ):
         warnings.append(f"Not used, as outside the session: {counted(outside, 'cuff reading')}.")
     if file.info.channel(Role.ECG) or file.info.channel(Role.PPG):
-        warnings += [_RELATIVE] * arrival_is_relative(session, editor.corrections)
+        warnings += [RELATIVE_ARRIVAL] * arrival_is_relative(session, editor.corrections)
     return AddedSource(summary, tuple(warnings))
 
 

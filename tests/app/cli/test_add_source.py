@@ -53,7 +53,7 @@ def test_an_ecg_beside_a_pulse_is_said_to_give_a_relative_arrival_time(tmp_path,
     session = devices.rig_session(tmp_path / "S01.pulse", [Role.PPG])
     ecg = devices.ecg(np.arange(200 * devices.DEVICE_S) / 200)
     assert add(session, devices.table_file(tmp_path / "holter.csv", "ECG", 200, ecg)) == 0
-    assert "arrival time is relative" in capsys.readouterr().err
+    assert "Arrival times are relative" in capsys.readouterr().err
     assert info(session, capsys)["sources"][1]["offset_s"] == pytest.approx(OFFSET_S, abs=0.02)
 
 

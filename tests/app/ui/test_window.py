@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QApplication
 from pulsebench.acquisition.cuffs.base import CuffPhase
 from pulsebench.app.ui.devices.dialog import DeviceDialog
 from pulsebench.app.ui.widgets.messages import show_error
+from tests.acquisition.formats.monitor_files import cnap_beats
 from tests.app.ui.acting import click, main_window, until, when_asked
 from tests.emulators.cuffs import EmulatedSuntech
 from tests.kills import simulated_session
@@ -41,8 +42,9 @@ def test_a_dropped_session_opens_and_becomes_recent(window, tmp_path):
     [
         ("start_s,end_s,sbp,dbp\n1,9,131,82\n", "CuffDialog"),
         ("time_s,ecg\n" + "".join(f"{k / 100},{k % 9}\n" for k in range(300)), "ImportDialog"),
+        (cnap_beats(), "AddSourceDialog"),
     ],
-    ids=["cuff readings", "signals"],
+    ids=["cuff readings", "signals", "a monitor's beats"],
 )
 def test_a_dropped_table_gets_the_dialog_for_what_it_holds(window, tmp_path, text, dialog):
     simulated_session(tmp_path / "a.pulse", 20)
