@@ -88,6 +88,11 @@ class FramedReader(SignalReader):
                     out[:] = _spread(signal, counts, self.frame_length)[skip : skip + len(out)]
 
 
+def unreadable_start(written: str) -> str:
+    """Return the warning for a header whose start is no whole date and time."""
+    return f"The header's start, '{written[:40]}', is no full date and time. Give it with --start."
+
+
 def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
     """Return ``count`` bytes from ``offset`` on, which the file held when it was opened.
 

@@ -36,7 +36,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.models.estimators.modelfile import load_model
-from tests.acquisition.formats import monitor_files
+from tests.acquisition.formats import binary_files, monitor_files
 from tests.app.workflows.files.making import plain_session
 
 CPU_CAP_S = 5
@@ -139,6 +139,11 @@ def targets():
         "sidecar": sample("signals.json", lambda path: _signals(path.with_suffix(".csv"))),
         "edf": sample("S01.edf"),
         "wfdb": sample("S01.hea"),
+        "wfdb-notes": (
+            "S01.atr",
+            binary_files.ANNOTATIONS,
+            lambda p: _signals(p.with_suffix(".hea")),
+        ),
         "cuff": ("c.csv", _lines("Date,Time,BP", "03/04/2024,11:5{i} PM,12{i}/80", 9), _cuff),
         "cuff-seconds": ("c.csv", _lines("start_s,end_s,sbp,dbp", "{i},3{i},120,80", 9), _cuff),
         "awp": ("c.awp", awp, read_cuff_log),

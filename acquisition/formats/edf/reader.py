@@ -6,22 +6,20 @@ discontinuous. A recorder's memory card holds all three kinds.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.acquisition.errors import FormatError
+from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.annotations import is_derived, reading_in
 from pulsebench.acquisition.formats.edf import spec
+from pulsebench.acquisition.formats.edf.header import EdfHeader
 from pulsebench.acquisition.formats.frames import (
-    Counts,
     FrameCounts,
     FramedReader,
-    FramedSignal,
     decode_integers,
     read_bytes,
 )
@@ -30,23 +28,8 @@ from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Samples
 
-_MAX_RECORD_BYTES = 64 * 2**20
 _MAX_EVENTS = 2_000_000
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
-
-
-@dataclass(frozen=True)
-class _EdfSignal(FramedSignal):
-    #: Its bytes within a data record.
-    part: slice
-    gain: float
-    digital_low: float
-    physical_low: float
-
-    def to_physical(self, counts: Counts, out: Samples) -> None:
-        np.subtract(counts, self.digital_low, out=out)
-        out *= self.gain
-        out += self.physical_low
 
 
 class EdfReader(FramedReader):
@@ -63,20 +46,25 @@ class EdfReader(FramedReader):
     def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
         super().__init__(path, options, progress)
         try:
-            signals, notes, head = self._read_header()
-            self._signals = signals
-            limits.check_channels(path, len(signals))
-            self.frame_length = max(signal.per_frame for signal in signals)
-            own_hz = _tidy(self.frame_length / _number(head["duration"]))
-            promised = int(_number(head["records"]))
-        except (ArithmeticError, ValueError) as error:
+            header = self._header = EdfHeader(path)
+        except ValueError as error:
             raise FormatError(
                 f"{path} has a damaged or unfinished EDF header ({error}). Copy it again."
             ) from error
+        head, signals, promised = header.fields, header.signals, header.records
+        if header.annotation_parts and not signals:
+            raise FormatError(f"{path} holds only annotations. Open the file with their signals.")
+        limits.check_channels(path, len(signals))
+        self.frame_length = max(signal.per_frame for signal in signals)
+        own_hz = _tidy(self.frame_length / header.record_s) if header.record_s > 1e-12 else 0.0
+        if not (own_hz := own_hz or options.rate_hz or 0.0):
+            raise AmbiguousInputError(
+                f"{path}: its header gives no sampling rate. Give it with --rate.", "rate_hz"
+            )
         self.take_rate(options.rate_hz, own_hz)
-        held, left = divmod(path.stat().st_size - self._header_bytes, self._record_bytes)
+        held, left = divmod(path.stat().st_size - header.size, header.record_size)
         self._records = held
-        if held < promised or (left and promised <= 0):
+        if held < promised or (left and not promised):
             self.warnings.append(
                 f"{path.name} is cut short: it holds {held:,} whole data records"
                 + (f" of {promised:,}." if promised > 0 else ".")
@@ -88,9 +76,10 @@ class EdfReader(FramedReader):
         limits.check_length(path, self._records * self.frame_length, len(signals), self.rate_hz)
         self.list_columns(signals)
         self._own = spec.EQUIPMENT in head["recording"]
-        onsets_s = self._read_annotations(notes, progress)
+        onsets_s = self._read_annotations(header.annotation_parts, progress)
         self._place_records(onsets_s if head["reserved"][3:5] == "+D" else None, own_hz)
-        self.started_at = _start(head, onsets_s[0] if len(onsets_s) else 0.0)
+        self.started_at = header.start(onsets_s[0] if len(onsets_s) else 0.0)
+        self.warnings += header.warnings
         self._blanks: list[tuple[int, int, slice]] = []
         if self._own:
             self.simulated = spec.SIMULATED in head["recording"]
@@ -98,8 +87,8 @@ class EdfReader(FramedReader):
 
     def read_frames(self, stretch: int, first: int, stop: int) -> Iterator[FrameCounts]:
         data = self._read_records(int(self._first_records[stretch]) + first, stop - first)
-        for column, signal in enumerate(self._signals):
-            yield column, signal, decode_integers(data[:, signal.part], self._width).ravel()
+        for column, signal in enumerate(self._header.signals):
+            yield column, signal, decode_integers(data[:, signal.part], self._header.width).ravel()
 
     def fill(self, start: int, samples: Samples) -> None:
         super().fill(start, samples)
@@ -107,43 +96,14 @@ class EdfReader(FramedReader):
             if low < start + len(samples) and high > start:
                 samples[max(low - start, 0) : high - start, columns] = np.nan
 
-    def _read_header(self) -> tuple[list[_EdfSignal], list[slice], dict[str, str]]:
-        with self.path.open("rb") as file:
-            fixed = file.read(256)
-            if not fixed.startswith((spec.EDF_START, spec.BDF_START)):
-                raise FormatError(f"{self.path} is no EDF or BDF file, or its start is damaged.")
-            head = {k: v[0] for k, v in spec.unpack(fixed, spec.FILE_FIELDS, 1).items()}
-            count = int(head["signals"])
-            limits.check_channels(self.path, count)
-            fields = spec.unpack(file.read(256 * count), spec.SIGNAL_FIELDS, count)
-        self._width = 3 if fixed.startswith(spec.BDF_START) else 2
-        self._header_bytes, self._record_bytes = 256 * (count + 1), 0
-        signals, notes = [], []
-        for i, label in enumerate(fields["label"]):
-            per_record = int(fields["per_record"][i])
-            part = slice(self._record_bytes, self._record_bytes + per_record * self._width)
-            self._record_bytes = part.stop
-            if per_record < 0 or self._record_bytes > _MAX_RECORD_BYTES:
-                raise ValueError(f"'{label}' has {per_record} samples in a record")
-            if label.endswith("DF Annotations"):
-                notes.append(part)
-            elif per_record:
-                low, high, digital_low, digital_high = (
-                    _number(fields[name][i]) for name in spec.RANGE_FIELDS
-                )
-                gain = (high - low) / (digital_high - digital_low)
-                unit = fields["unit"][i]
-                signals.append(_EdfSignal(label, unit, per_record, part, gain, digital_low, low))
-        return signals, notes, head
-
     def _read_records(self, first: int, count: int) -> NDArray[np.uint8]:
-        offset = self._header_bytes + first * self._record_bytes
-        return read_bytes(self.path, offset, count * self._record_bytes).reshape(count, -1)
+        offset = self._header.size + first * self._header.record_size
+        return read_bytes(self.path, offset, count * self._header.record_size).reshape(count, -1)
 
     def _read_annotations(self, parts: list[slice], progress: Progress) -> Samples:
         """Collect the events, and return each record's onset in seconds."""
         onsets_s = np.full(self._records if parts else 0, np.nan)
-        step = max(8 * PIECE_VALUES // self._record_bytes, 1)
+        step = max(8 * PIECE_VALUES // self._header.record_size, 1)
         for first in range(0, len(onsets_s), step):
             progress(first / self._records, f"Reading {self.path.name}")
             data = self._read_records(first, min(step, self._records - first))
@@ -175,7 +135,7 @@ class EdfReader(FramedReader):
             firsts = np.flatnonzero(np.diff(late, prepend=-1))
             lost = late[firsts]
         total = self._records * self.frame_length + lost[-1]
-        limits.check_length(self.path, total, len(self._signals), self.rate_hz)
+        limits.check_length(self.path, total, len(self._header.signals), self.rate_hz)
         self.sample_count = int(total)
         self._first_records = firsts
         self.starts = firsts * self.frame_length + lost.astype(np.int64)
@@ -184,7 +144,7 @@ class EdfReader(FramedReader):
     def _restore_gaps(self, own_hz: float) -> None:
         """Turn the filler in one of our own exports back into gaps."""
         columns = {spec.GAP: slice(None)} | {
-            spec.missing(s.name): slice(i, i + 1) for i, s in enumerate(self._signals)
+            spec.missing(s.name): slice(i, i + 1) for i, s in enumerate(self._header.signals)
         }
         for event in self.events:
             low, high = round(event.start_s * own_hz), round(event.end_s * own_hz)
@@ -197,27 +157,6 @@ class EdfReader(FramedReader):
         self.events = [e for e in self.events if not (e.label in filler or reading_in(e))]
 
 
-def _number(text: str) -> float:
-    value = float(text.replace(",", "."))
-    if not abs(value) < 1e30:
-        raise ValueError(f"'{text}' is no usable number")
-    return value
-
-
 def _tidy(rate_hz: float) -> float:
     """Undo the rounding of a record's duration to eight characters."""
     return round(rate_hz, 4) if abs(round(rate_hz, 4) / rate_hz - 1) < 1e-9 else rate_hz
-
-
-def _start(head: dict[str, str], offset_s: float) -> datetime | None:
-    if head["recording"].startswith("Startdate X"):
-        return None
-    try:
-        day, month, year, hour, minute, second = map(
-            int, re.findall(r"\d+", f"{head['date']} {head['time']}")
-        )
-        stated = re.match(r"Startdate \d\d-\w{3}-(\d{4})", head["recording"])
-        year = int(stated[1]) if stated else year + (1900 if year >= 85 else 2000)
-        return datetime(year, month, day, hour, minute, second) + timedelta(seconds=offset_s)
-    except (OverflowError, ValueError):
-        return None

@@ -2,13 +2,16 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from pulsebench.acquisition.formats import limits
-from pulsebench.acquisition.formats.frames import Counts, FramedSignal
+from pulsebench.acquisition.formats.annotations import CREDIT
+from pulsebench.acquisition.formats.edf.spec import text
+from pulsebench.acquisition.formats.frames import Counts, FramedSignal, unreadable_start
+from pulsebench.acquisition.formats.tabular.dates import fitting_orders, parse_stamp
 from pulsebench.acquisition.stream import Samples
 
 #: The comment that marks simulated data.
@@ -30,9 +33,11 @@ _MAX_SAMPLES_PER_FRAME = 10_000
 # What the format prescribes for a field that is left out.
 _USUAL_RATE_HZ, _USUAL_GAIN, _USUAL_UNIT = 250.0, 200.0, "mV"
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
-_GAIN = re.compile(r"(-?[\d.]+(?:[eE][-+]?\d+)?)?(?:\((-?\d+)\))?(?:/(\S*))?\s*")
+_NUMBER = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"
+_GAIN = re.compile(rf"({_NUMBER})?(?:\(({_NUMBER})\))?(?:/(\S*))?\s*")
 #: Resolution, zero, first value, checksum and block size, and then the name.
-_REST = re.compile(r"((?:-?\d+(?:\s+|$)){0,5})([^\t]*)")
+_REST = re.compile(r"((?:-?\d+(?:\.\d+)?(?:\s+|$)){0,5})([^\t]*)")
+_MINUTES_AND_SECONDS = re.compile(r"(?:(\d\d?):)?(\d\d?(?:\.\d+)?)(?= \d+/)")
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,15 @@ class WfdbSignal(FramedSignal):
 
 @dataclass(frozen=True)
 class WfdbHeader:
-    """A header, which lists either signals, or segments by name and length in frames."""
+    """A header, which lists either signals, or segments by name and length in frames.
+
+    Attributes
+    ----------
+    frames
+        None if it does not say.
+    is_own
+        Whether PulseBench wrote it.
+    """
 
     path: Path
     frames_per_s: float
@@ -65,47 +78,89 @@ class WfdbHeader:
     signals: list[WfdbSignal]
     segments: list[tuple[str, int]]
     simulated: bool
+    is_own: bool
+    warnings: list[str]
 
 
 def read_header(path: Path) -> WfdbHeader:
     """Read a ``.hea`` file; raise `ValueError` or `LookupError` if it is malformed."""
     limits.check_file(path, limits.MAX_SMALL_FILE_BYTES)
-    # Without its zero bytes, a header that an editor saved as UTF-16 is ASCII too.
-    text = path.read_text("ascii", "ignore").replace("\0", "")
-    lines = [line.strip() for line in text.splitlines()]
+    # Without its mark and its zero bytes, a header that an editor saved as UTF-16 is ASCII too.
+    data = path.read_bytes().lstrip(b"\xef\xbb\xbf\xff\xfe").replace(b"\0", b"")
+    lines = [text(line.strip(b" \t\x1a")) for line in data.splitlines()]
     record, *listed = (line for line in lines if line and not line.startswith("#"))
-    name, count, rate, frames, clock, day = [*record.split(), "", "", "", ""][:6]
+    name, count, rate, frames, *start = [*_fields(record.partition(" #")[0], path), "", ""]
     limits.check_channels(path, int(count))
-    segmented = int(name.partition("/")[2] or 0) > 0
-    if not segmented and len(listed) != int(count):
+    # After a slash stands the number of segments, unless what stands before it is a folder.
+    segmented = bool(re.search(r"/0*[1-9]\d*$", name)) and not (
+        listed and len(listed[0].split()) > 2 and "." in listed[0].split()[0]
+    )
+    if not segmented and len(listed) < int(count):
         raise ValueError(f"it counts {count} signals and lists {len(listed)}")
+    started_at, warnings = _start(" ".join(start).strip())
+    if not segmented and len(listed) > int(count):
+        warnings.append(f"{path.name} counts {count} signals; its further lines were left out.")
+        listed = listed[: int(count)]
+    if frames and not (segmented or _whole(frames)):
+        warnings.append(f"{path.name} gives no length, so its signals were read to their end.")
     return WfdbHeader(
         path,
-        float(re.split(r"[/(]", rate)[0] or _USUAL_RATE_HZ),
-        _whole(frames) if frames else None,
-        _start(clock, day),
-        [] if segmented else [_signal(line, n) for n, line in enumerate(listed, 1)],
-        [(line.split()[0], _whole(line.split()[1])) for line in listed] if segmented else [],
+        _number(re.split(r"[/(]", rate)[0]) or _USUAL_RATE_HZ,
+        _whole(frames or "0") or None,
+        started_at,
+        []
+        if segmented
+        else [_signal(_fields(line, path, 2), n) for n, line in enumerate(listed, 1)],
+        [(part[0], _whole(part[1])) for part in (_fields(line, path) for line in listed)]
+        if segmented
+        else [],
         any(line.strip("# \t") == SIMULATED for line in lines),
+        any(line.startswith(f"# {CREDIT}") for line in lines),
+        warnings,
     )
 
 
-def _whole(text: str) -> int:
-    if not (digits := re.match(r"\d+", text)):
-        raise ValueError(f"'{text}' is no length")
-    return int(digits[0])
+def _fields(line: str, path: Path, most_splits: int = -1) -> list[str]:
+    """Split a line at spaces, but not at those in the record's own name."""
+    stem = path.stem if line.startswith(path.stem) else ""
+    first, *others = f"_{line.removeprefix(stem)}".split(maxsplit=most_splits)
+    return [stem + first[1:], *others]
 
 
-def _start(clock: str, day: str) -> datetime | None:
-    if not (clock[:1].isdigit() and day[:1].isdigit()):
-        return None
+def _number(written: str | None) -> float:
+    value = float((written or "0").replace(",", "."))
+    if not abs(value) < 1e300:
+        raise ValueError(f"'{written}' is no usable number")
+    return value
+
+
+def _whole(written: str) -> int:
+    """Return a length, which may be written as ``1.5e+06``; 0 if it is unknown."""
+    if not (digits := re.match(_NUMBER, written)):
+        raise ValueError(f"'{written}' is no length")
+    return max(round(_number(digits[0])), 0)
+
+
+def _start(written: str) -> tuple[datetime | None, list[str]]:
+    """Return the start, and a warning if it is not written as the format asks."""
     # Hours and minutes may be left out.
-    spelling = ":".join(["%H", "%M", "%S"][-1 - clock.count(":") :]) + ".%f" * ("." in clock)
-    return datetime.strptime(f"{day} {clock}", f"%d/%m/%Y {spelling}")
+    short = _MINUTES_AND_SECONDS.match(written)
+    whole = f"0:{short[1] or 0}:{short[2]}{written[short.end() :]}" if short else written
+    stamp = parse_stamp(whole)
+    if not written or whole.endswith(" 0/0/0") or (stamp and not stamp.day):
+        return None, []
+    if stamp and stamp.day and stamp.clock_s is not None:
+        order = fitting_orders([stamp.day])[0]
+        if day := stamp.day.resolve(order):
+            start = datetime.combine(day, time()) + timedelta(seconds=stamp.clock_s)
+            if order != "mdy" and re.fullmatch(r"[\d:.]+ \d\d?/\d\d?/\d{4}", written):
+                return start, []
+            return start, [f"The header's start, '{written}', is unusual; took it as {start}."]
+    return None, [unreadable_start(written)]
 
 
-def _signal(line: str, number: int) -> WfdbSignal:
-    file_name, storage, rest = [*line.split(maxsplit=2), ""][:3]
+def _signal(fields: list[str], number: int) -> WfdbSignal:
+    file_name, storage, rest = [*fields, ""][:3]
     stored, scaled = _FORMAT.fullmatch(storage), _GAIN.match(rest)
     described = scaled and _REST.match(rest, scaled.end())
     if not (stored and scaled and described):
@@ -114,6 +169,6 @@ def _signal(line: str, number: int) -> WfdbSignal:
     if per_frame > _MAX_SAMPLES_PER_FRAME:
         raise ValueError("too many samples in a frame")
     zero = [*described[1].split(), "0", "0"][1]
-    gain, baseline = float(scaled[1] or 0) or _USUAL_GAIN, float(scaled[2] or zero)
+    gain, baseline = _number(scaled[1]) or _USUAL_GAIN, _number(scaled[2] or zero)
     unit, name = scaled[3] or _USUAL_UNIT, described[2].strip() or f"signal {number}"
     return WfdbSignal(name, unit, per_frame or 1, file_name, format_, skew, offset, gain, baseline)

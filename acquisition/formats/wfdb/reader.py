@@ -4,8 +4,7 @@ The common signal formats are decoded here, and the rare ones by the wfdb packag
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -19,7 +18,12 @@ from pulsebench.acquisition.formats.frames import (
     read_bytes,
 )
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.parser_errors import refusing_damage
 from pulsebench.acquisition.formats.signal_reader import Progress
+from pulsebench.acquisition.formats.wfdb.annotation_files import (
+    is_annotation_file,
+    read_annotations,
+)
 from pulsebench.acquisition.formats.wfdb.header import (
     ABSENT,
     BITS,
@@ -28,8 +32,11 @@ from pulsebench.acquisition.formats.wfdb.header import (
     read_header,
 )
 
-_PACKED, _FLAC = 212, 516
-_COMMON_FORMATS = (16, 24, 32, _PACKED, _FLAC)
+_KIND = "WFDB record"
+_PACKED, _BIG_ENDIAN, _FLAC = 212, 61, 516
+#: The formats that hold a count plus half their range.
+_UNSIGNED = {80: "u1", 160: "<u2"}
+_COMMON_FORMATS = (16, 24, 32, _PACKED, _BIG_ENDIAN, *_UNSIGNED, _FLAC)
 
 
 class WfdbReader(FramedReader):
@@ -40,16 +47,19 @@ class WfdbReader(FramedReader):
 
     @staticmethod
     def main_file(path: Path) -> Path:
-        # A record may be named by its signal file, or without a suffix as WFDB's own tools do.
-        if path.suffix.lower() in (".dat", ".mat") and path.exists():
-            header = path.with_suffix(".hea")
+        # A record may be named by any of its files, or without a suffix as WFDB's own tools do.
+        if not path.is_file():
+            header = Path(f"{path}.hea")
         else:
-            header = path if path.is_file() else Path(f"{path}.hea")
+            header = path.with_suffix(".HEA" if path.suffix in (".DAT", ".MAT") else ".hea")
+            is_signal_file = path.suffix.lower() in (".dat", ".mat")
+            if not (is_signal_file or (header.is_file() and is_annotation_file(path))):
+                return path
         return header if header.is_file() else path
 
     def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
         super().__init__(path, options, progress)
-        with _worded(path):
+        with refusing_damage(path, _KIND):
             header = read_header(path)
             signals, self._segments = _segments(header)
             self.frame_length = max(signal.per_frame for signal in signals)
@@ -61,6 +71,10 @@ class WfdbReader(FramedReader):
         self.sample_count = int(self.stops.max())
         self.list_columns(signals)
         self.started_at, self.simulated = header.started_at, header.simulated
+        notes = (note for segment in self._segments for note in segment.warnings)
+        self.warnings += dict.fromkeys([*header.warnings, *notes])
+        annotations = read_annotations(header, self.rate_hz / self.frame_length)
+        self.events, self.readings = annotations.events, annotations.readings
         self.warnings += [
             f"{segment.header.path.name} is cut short: it holds {segment.frames:,} of its "
             f"{segment.header.frames:,} frames."
@@ -83,8 +97,10 @@ class _Segment:
         self.header = header
         self.first_frame = first_frame
         self._files: dict[Path, list[WfdbSignal]] = {}
+        self.warnings: list[str] = []
+        paths = {name: self._find(name) for name in {s.file_name for s in header.signals}}
         for signal in header.signals:
-            self._files.setdefault(header.path.with_name(signal.file_name), []).append(signal)
+            self._files.setdefault(paths[signal.file_name], []).append(signal)
         in_order = [s for signals in self._files.values() for s in signals] == header.signals
         self._common = in_order and all(
             s.format in _COMMON_FORMATS and not s.skew for s in header.signals
@@ -93,7 +109,7 @@ class _Segment:
 
     def read(self, first: int, stop: int) -> Iterator[Counts]:
         """Yield each signal's counts from frame ``first`` up to ``stop``."""
-        with _worded(self.header.path):
+        with refusing_damage(self.header.path, _KIND):
             if self._common:
                 for path, signals in self._files.items():
                     yield from _counts(path, signals, first, stop)
@@ -107,14 +123,26 @@ class _Segment:
             for counts, signal in zip(record.e_d_signal, self.header.signals, strict=True):
                 yield counts[: (stop - first) * signal.per_frame]
 
+    def _find(self, written: str) -> Path:
+        """Return a signal file, which may have been moved or renamed together with its header."""
+        header, name = self.header.path, PureWindowsPath(written)
+        names = [name.name, name.name.lower(), name.name.upper()]
+        if len({signal.file_name for signal in self.header.signals}) == 1:
+            names.append(header.stem + name.suffix)
+        paths = [header.parent / each for each in names]
+        if not (name.anchor or ".." in name.parts):
+            paths.insert(0, header.parent.joinpath(*name.parts))
+        path = next((path for path in paths if path.is_file() and path != header), None)
+        if path is None:
+            raise FormatError(f"{header} needs {name.name}, which is missing. Put it beside it.")
+        if path != header.parent / name.as_posix():
+            self.warnings.append(f"{header.name} names {written}; {path.name} beside it was read.")
+        return path
+
     def _frames_held(self) -> int:
         frames = [self.header.frames] if self.header.frames else []
         compressed = False
         for path, signals in self._files.items():
-            if not path.is_file():
-                raise FormatError(
-                    f"{self.header.path} needs {path.name}, which is missing. Put it beside it."
-                )
             if size := sum(_sample_bytes(s.format) * s.per_frame for s in signals):
                 frames.append(max(int((path.stat().st_size - signals[0].offset) / size + 1e-6), 0))
             compressed |= not size
@@ -142,12 +170,12 @@ def _segments(header: WfdbHeader) -> tuple[list[WfdbSignal], list[_Segment]]:
     segments, frame = [], 0
     for name, length in header.segments:
         if name != ABSENT:
-            path = header.path.with_name(f"{name}.hea")
-            with _worded(path):
+            path = header.path.with_name(f"{PureWindowsPath(name).name}.hea")
+            with refusing_damage(path, _KIND):
                 part = read_header(path)
-            signals = signals or part.signals
-            if not {s.name for s in part.signals} <= {s.name for s in signals}:
-                raise FormatError(f"{path} has signals that {header.path.name} does not list.")
+            known = {signal.name for signal in signals}
+            signals += [signal for signal in part.signals if signal.name not in known]
+            limits.check_channels(header.path, len(signals))
             if length:
                 segments.append(_Segment(part, frame))
         frame += length
@@ -174,7 +202,11 @@ def _counts(path: Path, signals: list[WfdbSignal], first: int, stop: int) -> lis
         counts = _unpack_212(path, offset, start, count)
     else:
         width = BITS[format_] // 8
-        counts = decode_integers(read_bytes(path, offset + start * width, count * width), width)
+        data = read_bytes(path, offset + start * width, count * width)
+        if format_ in _UNSIGNED:
+            counts = data.view(_UNSIGNED[format_]).astype(np.int32) - 2 ** (BITS[format_] - 1)
+        else:
+            counts = data.view(">i2") if format_ == _BIG_ENDIAN else decode_integers(data, width)
     return [part.reshape(-1) for part in np.hsplit(counts.reshape(stop - first, -1), edges[:-1])]
 
 
@@ -193,15 +225,3 @@ def _sample_bytes(format_: int) -> float:
         return 0
     # Three samples of 10 bits share four bytes.
     return 4 / 3 if BITS[format_] == 10 else BITS[format_] / 8
-
-
-@contextmanager
-def _worded(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (FormatError, PermissionError):
-        raise
-    except Exception as error:  # wfdb raises anything, bare Exception included
-        raise FormatError(
-            f"{path} is damaged or no WFDB record ({str(error)[:120]}). Copy it again."
-        ) from error

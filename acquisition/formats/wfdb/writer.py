@@ -20,18 +20,22 @@ from pulsebench.acquisition.formats.quantization import (
     find_levels,
 )
 from pulsebench.acquisition.formats.signal_reader import Progress
+from pulsebench.acquisition.formats.wfdb.annotation_files import (
+    COMMENT,
+    END_OF_SPAN,
+    SIGNAL,
+    SKIP,
+    TEXT,
+)
 from pulsebench.acquisition.formats.wfdb.header import ABSENT, SIMULATED
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.runs import SampleSpan
 
 #: A time in seconds, a code, a signal's number from 0, and a text.
 Annotation = tuple[float, int, int, str]
-#: The codes that viewers show as N, " and (.
-BEAT, COMMENT, WAVE_ONSET = 1, 22, 39
 
 _LARGEST = 2**31 - 1
 _NOTE_BYTES = 250
-_SKIP, _SIGNAL, _TEXT = 59, 62, 63
 _LONGEST_STEP = 1023
 
 
@@ -86,15 +90,15 @@ def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annota
         step, before = sample - before, sample
         while step > _LONGEST_STEP:
             skipped = min(step, _LARGEST)
-            data += struct.pack("<HHH", _SKIP << 10, *divmod(skipped, 2**16))
+            data += struct.pack("<HHH", SKIP << 10, *divmod(skipped, 2**16))
             step -= skipped
         data += struct.pack("<H", code << 10 | step)
         if signal != last_signal:
-            data += struct.pack("<H", _SIGNAL << 10 | signal)
+            data += struct.pack("<H", SIGNAL << 10 | signal)
             last_signal = signal
         if text:
             note = text.encode(errors="replace")[:_NOTE_BYTES].decode(errors="ignore").encode()
-            data += struct.pack("<H", _TEXT << 10 | len(note)) + note + bytes(len(note) % 2)
+            data += struct.pack("<H", TEXT << 10 | len(note)) + note + bytes(len(note) % 2)
     if data:
         path.write_bytes(data + bytes(2))
 
@@ -102,7 +106,7 @@ def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annota
 def comments_for(events: Sequence[Event]) -> list[Annotation]:
     """Return a comment at the start of each event, and one more at the end of a span."""
     starts = [(e.start_s, COMMENT, 0, e.label) for e in events]
-    ends = [(e.end_s, COMMENT, 0, f"End: {e.label}") for e in events if e.end_s > e.start_s]
+    ends = [(e.end_s, COMMENT, 0, END_OF_SPAN + e.label) for e in events if e.end_s > e.start_s]
     return sorted(starts + ends)
 
 

@@ -78,7 +78,8 @@ def test_a_truncated_edf_gives_what_it_holds(tmp_path):
     ("place", "text", "cause"),
     [
         (0, b"Dear Sir", "no EDF"),
-        (244, b"0       ", "header"),
+        (244, b"0       ", "no sampling rate"),
+        (252, b"x   ", "damaged"),
         (244, b"1e-9    ", "limits"),
         (252, b"9999", "channels"),
     ],

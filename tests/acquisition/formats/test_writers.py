@@ -18,10 +18,8 @@ from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.signal_reader import no_progress
 from pulsebench.acquisition.formats.signal_tables.writer import write_physio, write_signals_csv
 from pulsebench.acquisition.formats.signals import open_signals
+from pulsebench.acquisition.formats.wfdb.annotation_files import BEAT, COMMENT, WAVE_ONSET
 from pulsebench.acquisition.formats.wfdb.writer import (
-    BEAT,
-    COMMENT,
-    WAVE_ONSET,
     write_annotations,
     write_record,
 )

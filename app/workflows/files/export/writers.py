@@ -19,6 +19,7 @@ from pulsebench.acquisition.formats.edf.writer import write_edf
 from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
 from pulsebench.acquisition.formats.wfdb import writer as wfdb_writer
+from pulsebench.acquisition.formats.wfdb.annotation_files import BEAT, COMMENT, WAVE_ONSET
 from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.file_names import numbered, unreserved
@@ -32,11 +33,11 @@ from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import Beats, Fault
 
 _PULSE_CODES = {
-    "onset": wfdb_writer.WAVE_ONSET,
-    "max_slope": wfdb_writer.COMMENT,
-    "peak": wfdb_writer.BEAT,
-    "notch": wfdb_writer.COMMENT,
-    "diastolic_peak": wfdb_writer.COMMENT,
+    "onset": WAVE_ONSET,
+    "max_slope": COMMENT,
+    "peak": BEAT,
+    "notch": COMMENT,
+    "diastolic_peak": COMMENT,
 }
 
 
@@ -143,7 +144,7 @@ class WfdbWriter(_Listing):
             for point, code in _PULSE_CODES.items()
         )
         annotators: dict[str, Iterable[wfdb_writer.Annotation]] = {
-            "qrs": ((t, wfdb_writer.BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
+            "qrs": ((t, BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
             "ppg": heapq.merge(*pulse_marks),
             "bp": wfdb_writer.comments_for(labelled.pressure_events()),
             "evt": wfdb_writer.comments_for(labelled.remark_events(gaps=True)),
