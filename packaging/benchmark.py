@@ -14,6 +14,9 @@ def main(words: list[str]) -> int:
     if not words or words[0] not in names:
         sys.exit(f"benchmark: name one of {', '.join(names)}")
     variables = dict(os.environ)
+    # The recipe of the shipped default lies beside this file.
+    paths = str(ROOT / "packaging"), variables.get("PYTHONPATH", "")
+    variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     if data := variables.get("PULSEBENCH_DATA"):
         variables["PULSEBENCH_DATA"] = str(Path(data).resolve())
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & variables.keys():

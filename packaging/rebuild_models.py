@@ -1,7 +1,7 @@
 """Rebuild the shipped weights and their cards: ``python packaging/rebuild_models.py [NAME...]``.
 
-The data folder holds ``uci/manifest.csv``, which is trained on, and ``mimic1/manifest.csv``,
-which is only scored. The seed is fixed, so the same code and data give the same weights.
+The default is trained on the sets of `public_data`. The others are trained on ``uci`` and scored on
+``mimic1``. The seed is fixed, so the same code and data give the same weights.
 """
 
 import argparse
@@ -9,6 +9,9 @@ import os
 import sys
 from dataclasses import replace
 from pathlib import Path
+
+from default_recipe import TRAINED_SETS, default_model
+from public_data import CREDITS, load_sets
 
 from pulsebench.app.cli.numbers import whole_number
 from pulsebench.app.cli.study_flags import terminal_progress
@@ -21,17 +24,13 @@ from pulsebench.app.workflows.study.report.files import plain, write_report
 from pulsebench.app.workflows.study.training import train
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
-from pulsebench.models.estimators.registry import method_named
+from pulsebench.models.estimators.registry import DEFAULT, method_named
 from pulsebench.models.progress import Progress
 from pulsebench.models.validation.scores import summarise
 
-SHIPPED = ("default", "viunytskyi", "heravi", "rundo", "ptt-inverse", "ptt-log")
+SHIPPED = ("default", "default-1", "viunytskyi", "heravi", "rundo", "ptt-inverse", "ptt-log")
 SEED = 0
-TRAINING_DATA = (
-    "Cuff-Less Blood Pressure Estimation data set, parts 1 to 3 (Kachuee et al. 2015, UCI Machine "
-    "Learning Repository, doi:10.24432/C5B602, CC BY 4.0), drawn from MIMIC-II"
-)
-TEST_DATA = "MIMIC Database (Moody and Mark 1996, PhysioNet, ODC-By)"
+TRAINING_DATA, TEST_DATA = CREDITS["uci"], CREDITS["mimic1"]
 _HEADINGS = {
     "uci": "Cross-validated on the training data, by its three parts",
     "mimic1": f"On other monitors, never trained on: {TEST_DATA}",
@@ -40,6 +39,8 @@ _HEADINGS = {
 
 def rebuild(name: str, arguments: argparse.Namespace, progress: Progress) -> str:
     """Train one method, score it, write its weights and card, and return the card."""
+    if name == DEFAULT:
+        return _rebuild_default(arguments)
     method = method_named(name)
     uci = load_study([arguments.data / "uci"], method, progress=progress, jobs=arguments.jobs)
     model = train(uci, seed=SEED, progress=progress)
@@ -52,12 +53,45 @@ def rebuild(name: str, arguments: argparse.Namespace, progress: Progress) -> str
         scored["mimic1"] = evaluate_model(other, model)
     validation = {data: _brief(evaluation) for data, evaluation in scored.items()}
     model = replace(model, card={**model.card, "data": TRAINING_DATA, "validation": validation})
-    save_model(model, arguments.out / f"{name}{SUFFIX}")
-    card = _card(model, scored)
-    (arguments.out / f"{name}.md").write_text(card, "utf-8", newline="\n")
     for data, evaluation in scored.items() if arguments.reports else ():
         write_report(evaluation, arguments.reports / f"{name}-{data}")
+    return _ship(model, _card(model, scored), arguments.out)
+
+
+def _rebuild_default(arguments: argparse.Namespace) -> str:
+    sets = load_sets(arguments.data, method_named(DEFAULT), arguments.jobs, TRAINED_SETS)
+    development = {name: one.development for name, one in sets.items()}
+    model = default_model(development)
+    model = replace(model, card={**model.card, "data": "; ".join(CREDITS.values())})
+    people = {name: len({case.subject for case in own}) for name, own in development.items()}
+    lines = [
+        *_card_head(model),
+        "It is trained on two thirds of the subjects of each of these sets. The other third is",
+        "only ever scored: see `docs/accuracy.md`.",
+        "",
+        *(f"- {people[name]} subjects of: {credit}." for name, credit in CREDITS.items()),
+        "",
+        "The first two are intensive-care patients with an arterial line. No set has the ECG and",
+        "PPG waves of volunteers beside a pressure, and it has not been tested against a cuff over",
+        "time.",
+        "",
+        _digest_line(model),
+    ]
+    return _ship(model, "\n".join(lines) + "\n", arguments.out)
+
+
+def _ship(model: Model, card: str, folder: Path) -> str:
+    save_model(model, folder / f"{model.name}{SUFFIX}")
+    (folder / f"{model.name}.md").write_text(card, "utf-8", newline="\n")
     return card
+
+
+def _card_head(model: Model) -> list[str]:
+    return [f"# {model.name}{SUFFIX}", "", f"{model.method.title}. {RESEARCH_ONLY}.", ""]
+
+
+def _digest_line(model: Model) -> str:
+    return f"Digest `{model.digest}`, from `python packaging/rebuild_models.py {model.name}`."
 
 
 def _brief(evaluation: Evaluation) -> object:
@@ -68,17 +102,14 @@ def _brief(evaluation: Evaluation) -> object:
 def _card(model: Model, scored: dict[str, Evaluation]) -> str:
     card = model.card
     lines = [
-        f"# {model.name}{SUFFIX}",
-        "",
-        f"{model.method.title}. {RESEARCH_ONLY}.",
-        "",
+        *_card_head(model),
         f"- Data: {TRAINING_DATA}.",
         f"- Trained on {card['windows']:,} windows from {card['recordings']} recordings "
         f"({card['hours']:.0f} h) of about {len(card['training_subjects'])} intensive-care "
         "patients, lying down, with an arterial line as the reference.",
         "- The data has no patient numbers, so splits are only approximately subject-disjoint.",
         "- It has not been tested on seated volunteers or against a cuff.",
-        f"- Digest `{model.digest}`, from `python packaging/rebuild_models.py {model.name}`.",
+        f"- {_digest_line(model)}",
         "",
         "Errors are mean absolute, SBP / DBP in mmHg, with subjects weighed equally.",
     ]

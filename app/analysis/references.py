@@ -14,10 +14,12 @@ from pulsebench.acquisition.records import MMHG_PER_KPA, CuffReading
 from pulsebench.acquisition.stream import Role, SignalSource
 from pulsebench.app.analysis.signals import to_reading
 from pulsebench.app.edits.corrections import Corrections, Exclusion
+from pulsebench.models.estimators.beat_estimates import is_left_out
 from pulsebench.models.estimators.calibration import windows_of_readings
-from pulsebench.models.estimators.tables import Reading, Windows
+from pulsebench.models.estimators.tables import Reading, ReferencedBeats, Windows
+from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
-from pulsebench.models.validation.arterial import ArterialBeats, arterial_beats
+from pulsebench.models.validation.arterial import ArterialBeats, arterial_beats, beat_pressures
 from pulsebench.models.validation.cases import ReferenceKind, StudyCase
 
 _PIECE_S = 600.0
@@ -25,7 +27,9 @@ _MARGIN_S = 10.0
 _MINUTE_S = 60.0
 
 
-def with_references(case: StudyCase, source: SignalSource, corrections: Corrections) -> StudyCase:
+def with_references(
+    case: StudyCase, source: SignalSource, corrections: Corrections, beats: Beats | None = None
+) -> StudyCase:
     """Return a case with its references.
 
     Parameters
@@ -34,17 +38,18 @@ def with_references(case: StudyCase, source: SignalSource, corrections: Correcti
         With its windows. Its references and readings are replaced.
     source, corrections
         The recording, and the readings and exclusions in force.
+    beats
+        The recording's beats, if they too are to get the line's pressures.
     """
     cuff = distinct_readings(corrections.readings, corrections.calibrating)
-    reference, minutes = line_reference(source, case.windows, corrections.exclusions)
-    if minutes or not cuff:
-        return replace(
-            case,
-            reference_kind=ReferenceKind.ARTERIAL,
-            reference=reference,
-            readings=minutes,
-            unused_readings=len(cuff),
-        )
+    line = line_beats(source, corrections.exclusions)
+    by_line = with_line(case, line)
+    if by_line.readings and beats is not None:
+        pressures = beat_pressures(beats, line)
+        pressures[is_left_out(beats, corrections.excluded)] = np.nan
+        by_line = replace(by_line, beats=ReferencedBeats(beats, pressures))
+    if by_line.readings or not cuff:
+        return replace(by_line, unused_readings=len(cuff))
     return replace(
         case,
         reference_kind=ReferenceKind.CUFF,
@@ -78,15 +83,23 @@ def spans_with_samples(source: SignalSource, first_s: float, length_s: float) ->
     return sorted({n for a, b in edges for n in range(max(math.floor(a), 0), math.ceil(b))})
 
 
+def with_line(case: StudyCase, line: ArterialBeats) -> StudyCase:
+    """Return a case whose references are a continuous pressure's."""
+    reference, minutes = line_reference(line, case.windows, case.duration_s)
+    return replace(
+        case, reference_kind=ReferenceKind.ARTERIAL, reference=reference, readings=minutes
+    )
+
+
 def line_reference(
-    source: SignalSource, windows: Windows, exclusions: Sequence[Exclusion] = ()
+    line: ArterialBeats, windows: Windows, duration_s: float
 ) -> tuple[Floats, tuple[Reading, ...]]:
-    """Measure the arterial line, if there is one.
+    """Measure a continuous pressure.
 
     Parameters
     ----------
-    source, windows, exclusions
-        The recording, the spans to measure, and the spans whose beats are left out.
+    line, windows, duration_s
+        Its good beats, the spans to measure, and the length of the recording.
 
     Returns
     -------
@@ -96,19 +109,15 @@ def line_reference(
         A reading for each whole minute in which it is good.
     """
     reference = np.full((len(windows), 3), np.nan)
-    if source.info.column(Role.ABP) is None or not source.stretches():
-        return reference, ()
-    beats = _line_beats(source, exclusions)
-    duration_s = source.sample_count / source.info.rate_hz
     minutes = tuple(
         Reading(start_s, start_s + _MINUTE_S, *found[:2])
-        for start_s in (_MINUTE_S * n for n in spans_with_samples(source, 0.0, _MINUTE_S))
-        if start_s + _MINUTE_S <= duration_s and (found := beats.over(start_s, start_s + _MINUTE_S))
+        for start_s in (_MINUTE_S * np.unique(line.start_s // _MINUTE_S)).tolist()
+        if start_s + _MINUTE_S <= duration_s and (found := line.over(start_s, start_s + _MINUTE_S))
     )
     # In a line that is never good for a minute, the few beats that pass are not to be trusted.
     if minutes or duration_s < _MINUTE_S:
         for index, span in enumerate(zip(windows.start_s, windows.end_s, strict=True)):
-            reference[index] = beats.over(*span) or np.nan
+            reference[index] = line.over(*span) or np.nan
     return reference, minutes
 
 
@@ -122,13 +131,17 @@ def _cuff_reference(windows: Windows, readings: Sequence[CuffReading]) -> Floats
     return reference
 
 
-def _line_beats(source: SignalSource, exclusions: Sequence[Exclusion]) -> ArterialBeats:
-    """Find the beats piece by piece, so that memory does not grow with the recording."""
+def line_beats(source: SignalSource, exclusions: Sequence[Exclusion] = ()) -> ArterialBeats:
+    """Return the good beats of the arterial line, if there is one, outside the excluded spans.
+
+    They are found piece by piece, so that memory does not grow with the recording.
+    """
     rate_hz, column = source.info.rate_hz, source.info.column(Role.ABP) or 0
     scale = MMHG_PER_KPA if source.info.channels[column].unit.lower() == "kpa" else 1.0
     size, margin = round(_PIECE_S * rate_hz), round(_MARGIN_S * rate_hz)
-    parts = []
-    for start in (size * n for n in spans_with_samples(source, 0.0, size / rate_hz)):
+    parts = [(np.empty(0), np.empty(0), np.empty((0, 3)))]
+    has_line = source.info.column(Role.ABP) is not None
+    for start in (size * n for n in spans_with_samples(source, 0.0, size / rate_hz) if has_line):
         first = max(start - margin, 0)
         line = source.read(first, start + size + margin)[:, column] * scale
         beats = arterial_beats(line, rate_hz, first / rate_hz)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pulsebench.app.workflows.study.datasets import Study
     from pulsebench.models.estimators.method import Method
 
-METHOD_HELP = "default, viunytskyi, savostin, heravi, rundo, yen, ptt-inverse or ptt-log"
+METHOD_HELP = "default, default-1, viunytskyi, savostin, heravi, rundo, yen, ptt-inverse or ptt-log"
 _LINE_WIDTH = 72
 
 

@@ -19,8 +19,8 @@ from pulsebench.models.signal.inputs import Floats, Indices, Span, merged
 #: A good beat amid poor signal still gets a number from a window that ended so long before it.
 _STALE_S = 30.0
 #: A beat's estimate needs the beats and the windows' estimates of so long before it, and after it.
-#: The first allows for a stale window that is a minute long.
-BEAT_CONTEXT_S, BEAT_LOOKAHEAD_S = _STALE_S + 65.0, 3 * STEP_S
+#: The first allows for a stale window whose method remembers two minutes.
+BEAT_CONTEXT_S, BEAT_LOOKAHEAD_S = _STALE_S + 125.0, 3 * STEP_S
 #: A window whose number is withheld in spite of a good signal withholds its beats' too.
 _WITHHELD = (TOO_UNCERTAIN.encode(), OUT_OF_RANGE.encode())
 

@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from pulsebench.models.estimators.anchors import best_windows, find_anchors
 from pulsebench.models.estimators.tables import (
+    BORROWED,
     CALIBRATED,
+    ESTIMATE_DTYPE,
     NEEDS_CUFF,
     NO_DETAILS,
     OUT_OF_RANGE,
+    PERSONAL,
     SCREENING_CLASSES,
     UNCALIBRATED,
     Estimates,
@@ -185,6 +188,10 @@ class Calibrator:
         estimates[found] = self._estimate(batch, before_s)
         return index, estimates
 
+    def personal_weights(self) -> dict[str, Floats] | None:
+        """Return what the readings so far have taught of the person's slopes; see `Tracker`."""
+        return self._tracker.personal_weights()
+
     def _restart(self) -> None:
         self._tracker = self._model.method.tracker(self._model.weights, self._person)
         self._learnt = 0
@@ -207,15 +214,22 @@ class Calibrator:
         count = ends_s.searchsorted(before_s)
         pressure, age_s = np.empty((len(count), 3)), np.full(len(count), np.nan)
         spread = np.tile(POPULATION_SPREAD, (len(count), 1))
+        slopes, far = np.zeros(len(count), ESTIMATE_DTYPE["slopes"]), np.zeros(len(count), bool)
         if len(early := np.flatnonzero(count == 0)):
             pressure[early] = self._tracker.uncalibrated(batch.inputs[early])
         calibrated = np.flatnonzero(count)
         for first in range(0, len(calibrated), _FOLLOWED_TOGETHER):
             rows = calibrated[first : first + _FOLLOWED_TOGETHER]
             given = batch.inputs[rows], batch.end_s[rows], count[rows]
-            pressure[rows], spread[rows] = self._tracker.calibrated(*given)
+            tracked = self._tracker.calibrated(*given)
+            pressure[rows], spread[rows] = tracked.pressure, tracked.spread
+            if tracked.personal is not None:
+                slopes[rows] = np.where(tracked.personal, PERSONAL.encode(), BORROWED.encode())
+                far[rows] = tracked.far
         age_s[calibrated] = batch.end_s[calibrated] - ends_s[count[calibrated] - 1]
-        return batch.estimates(pressure, spread, age_s)
+        table = batch.estimates(pressure, spread, age_s)
+        table["slopes"][batch.rows], table["wants_reading"][batch.rows] = slopes, far
+        return table
 
 
 def windows_of_readings(windows: Windows, readings: Sequence[Reading]) -> NDArray[np.intp]:

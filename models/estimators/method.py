@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.estimators.tables import Case, SubjectDetails
+from pulsebench.models.estimators.tables import UNCALIBRATED, Case, SubjectDetails, status_text
 from pulsebench.models.estimators.tracker import OffsetTracker, Tracker
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats
@@ -60,6 +60,14 @@ class Method(ABC):
     #: Within each fold of a large study: how many groups of the training subjects are held out in
     #: turn to set the intervals. Each costs one more `fit`. A small study always uses them all.
     held_out_rounds: ClassVar[int] = 1
+    #: In setting the intervals, a reference far from the last reading counts so many times.
+    large_change_weight: ClassVar[float] = 1.0
+
+    @property
+    def stored_name(self) -> str:
+        """What model files call it. This never changes, though `name` may pass to a successor."""
+        return self.name
+
     #: The marks that the trace shows while it is chosen, of ``r`` and `PULSE_POINTS`, as
     #: `place_marks` gives them. With none, the trace shows those of the beat analysis.
     marked_points: ClassVar[tuple[str, ...]] = ()
@@ -143,6 +151,14 @@ class Method(ABC):
         That feature is the share of a window's pulses that have such a point.
         """
         return None
+
+    def refining(self, weights: Weights) -> "Method | None":
+        """Return this method with a `fit` that starts from these weights, if it can do that."""
+        return None
+
+    def population_text(self, weights: Weights) -> str:
+        """Say in a few words what an estimate with no reading rests on."""
+        return status_text(UNCALIBRATED)
 
     def check(self, weights: Weights) -> None:
         """Raise `ValueError` at weights from a file that would give nonsense or run for ever."""

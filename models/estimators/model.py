@@ -37,7 +37,7 @@ class Model:
     @cached_property
     def digest(self) -> str:
         """A short fingerprint of all that decides the estimates."""
-        digest = hashlib.sha256(self.method.name.encode() + self.interval_scale.tobytes())
+        digest = hashlib.sha256(self.method.stored_name.encode() + self.interval_scale.tobytes())
         for name in sorted(self.weights):
             array = np.asarray(self.weights[name])
             digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())

@@ -14,7 +14,7 @@ import numpy as np
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Weights
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.registry import method_named
+from pulsebench.models.estimators.registry import stored_method
 from pulsebench.models.estimators.tables import NO_DETAILS
 
 SUFFIX = ".pbmodel"
@@ -48,7 +48,7 @@ def save_model(model: Model, path: Path) -> None:
     header = {
         "format": _FORMAT,
         "version": FORMAT_VERSION,
-        "method": model.method.name,
+        "method": model.method.stored_name,
         "features": list(model.method.feature_names),
         "arrays": [[name, array.dtype.str, array.shape] for name, array in arrays.items()],
         "digest": model.digest,
@@ -102,7 +102,7 @@ def _read_model(archive: zipfile.ZipFile, path: Path) -> Model:
     if header["version"] > FORMAT_VERSION:
         raise ModelError(f"{path} was made by a newer PulseBench. Update PulseBench to use it.")
     try:
-        method = method_named(header["method"])
+        method = stored_method(header["method"])
     except ModelError as error:
         raise ModelError(f"{path} needs a method that this PulseBench lacks. Update it.") from error
     if header["features"] != list(method.feature_names):

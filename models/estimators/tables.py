@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsebench.models.signal.beats import Fault
+from pulsebench.models.signal.beats import Beats, Fault
 from pulsebench.models.signal.inputs import Floats
 
 #: Windows end at whole multiples of this, and at the end of the recording.
@@ -169,6 +169,14 @@ class Windows:
 
 
 @dataclass(frozen=True)
+class ReferencedBeats:
+    """A recording's beats, and the true SBP and DBP of each: shape (beats, 2), NaN if unknown."""
+
+    table: Beats
+    reference: Floats
+
+
+@dataclass(frozen=True)
 class Case:
     """One recording, ready for training or scoring.
 
@@ -180,6 +188,8 @@ class Case:
         The recording's cuff readings; empty if the reference is an arterial line alone.
     offset_s
         Its start after the subject's first recording, where known.
+    beats
+        Kept only with a continuous reference, for a method that estimates each beat.
     """
 
     name: str
@@ -191,6 +201,7 @@ class Case:
     offset_s: float | None = None
     simulated: bool = False
     person: SubjectDetails = NO_DETAILS
+    beats: ReferencedBeats | None = None
 
 
 def fill_mean(reference: Floats) -> Floats:

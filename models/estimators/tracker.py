@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pulsebench.models.estimators.tables import Reading
-from pulsebench.models.signal.inputs import Floats, Indices
+from pulsebench.models.signal.inputs import Floats, Indices, Mask
 
 #: Half-widths of a 90% interval for SBP and DBP, before a model's held-out error scales them.
 POPULATION_SPREAD = np.array([35.0, 18.0])
@@ -41,6 +42,26 @@ class Anchor:
     distance_s: float
 
 
+class Tracked(NamedTuple):
+    """What a tracker makes of some windows that follow a reading.
+
+    Attributes
+    ----------
+    pressure
+        SBP, DBP and mean in mmHg, shape (windows, 3); NaN while it needs more readings.
+    spread
+        Half-width of the 90% interval of SBP and DBP in mmHg, shape (windows, 2).
+    personal, far
+        For each window: whether the slopes are the person's own, and whether the signal has moved
+        far from the newest reading's. None if the tracker cannot tell.
+    """
+
+    pressure: Floats
+    spread: Floats
+    personal: Mask | None = None
+    far: Mask | None = None
+
+
 class Tracker(ABC):
     """Turns a method's view of each window into one person's pressure.
 
@@ -52,9 +73,7 @@ class Tracker(ABC):
         """Take in one or more further readings. They come in order of their ends."""
 
     @abstractmethod
-    def calibrated(
-        self, inputs: Floats, end_s: Floats, reading_count: Indices
-    ) -> tuple[Floats, Floats]:
+    def calibrated(self, inputs: Floats, end_s: Floats, reading_count: Indices) -> Tracked:
         """Estimate windows that follow a reading, changing nothing in the tracker.
 
         Parameters
@@ -65,18 +84,15 @@ class Tracker(ABC):
             When each window ends.
         reading_count
             How many of the readings, counted from the first, each window may use; at least 1.
-
-        Returns
-        -------
-        pressure
-            SBP, DBP and mean in mmHg, shape (windows, 3); NaN while it needs more readings.
-        spread
-            Half-width of the 90% interval of SBP and DBP in mmHg, shape (windows, 2).
         """
 
     def uncalibrated(self, inputs: Floats) -> Floats:
         """Return SBP, DBP and mean before any reading, shape (windows, 3); NaN if there is none."""
         return inputs
+
+    def personal_weights(self) -> dict[str, Floats] | None:
+        """Return the weights that start a later recording from this person's own slopes, if any."""
+        return None
 
 
 def with_mean(pressure: Floats, share: Floats | float = 1 / 3) -> Floats:
@@ -122,10 +138,8 @@ class OffsetTracker(Tracker):
             self._ends_s.append(reading.end_s)
             self._variance = gain * noise
 
-    def calibrated(
-        self, inputs: Floats, end_s: Floats, reading_count: Indices
-    ) -> tuple[Floats, Floats]:
+    def calibrated(self, inputs: Floats, end_s: Floats, reading_count: Indices) -> Tracked:
         """Return the shifted estimates and their spread."""
         newest = reading_count - 1
         age_s = end_s - np.array(self._ends_s)[newest]
-        return inputs + np.array(self._offsets)[newest], aged_spread(age_s)
+        return Tracked(inputs + np.array(self._offsets)[newest], aged_spread(age_s))

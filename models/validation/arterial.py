@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
+from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, Beats
 from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.pairing import lag_odds
 
 Pressures = tuple[float, float, float]
 
@@ -25,6 +26,10 @@ _MIN_BUMP_MMHG = 5.0
 #: Good beats must fill this share of a span.
 _MIN_COVER = 0.7
 _MIN_BEATS = 3
+#: A line's beat may start this long before an R peak's mark, or before a pulse's steepest rise.
+_R_LEAD_S, _PULSE_LEAD_S = 0.15, 0.75
+#: The lag is voted on by stretches of about so many beats, and a beat must keep it this closely.
+_MATCHED_BEATS, _FEWEST_MATCHED, _MATCH_S = 300, 10, 0.12
 
 
 @dataclass(frozen=True)
@@ -133,3 +138,27 @@ def _within(values: Floats, limits: tuple[float, float]) -> NDArray[np.bool_]:
 
 def _like_neighbours(values: Floats) -> NDArray[np.bool_]:
     return np.abs(values - scipy.ndimage.median_filter(values, 9, mode="mirror")) <= _MAX_JUMP_MMHG
+
+
+def beat_pressures(beats: Beats, line: ArterialBeats) -> Floats:
+    """Return the line's SBP and DBP for each beat in mmHg, shape (beats, 2); NaN if it has none.
+
+    A monitor may delay its wave, and a PPG may come after it. So beats are matched by the lag
+    that stays most nearly the same, from the R peaks if most have one and else from the pulses.
+    """
+    pressures = np.full((len(beats), 2), np.nan)
+    by_r = 2 * np.isfinite(beats["r_s"]).sum() > len(beats)
+    marks_s = beats["r_s"] - _R_LEAD_S if by_r else beats["max_slope_s"] - _PULSE_LEAD_S
+    known_s = np.sort(marks_s[np.isfinite(marks_s)])
+    votes = []
+    for part_s in np.array_split(line.start_s, len(line.start_s) // _MATCHED_BEATS + 1):
+        if len(part_s) and np.ptp(known_s.searchsorted(part_s[[0, -1]])) >= _FEWEST_MATCHED:
+            lags_s, _, odds = lag_odds(known_s, part_s)
+            votes += lags_s[odds == odds.max(initial=-np.inf)][:1].tolist()
+    if not votes:
+        return pressures
+    due_s = marks_s + sorted(votes)[(len(votes) - 1) // 2]
+    rows = np.minimum(line.start_s.searchsorted(due_s - _MATCH_S), len(line.start_s) - 1)
+    matched = np.abs(line.start_s[rows] - due_s) <= _MATCH_S
+    pressures[matched] = line.pressures[rows[matched], :2]
+    return pressures

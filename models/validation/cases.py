@@ -100,5 +100,6 @@ def _joined(parts: list[tuple[float, StudyCase]]) -> StudyCase:
         reference=np.concatenate([case.reference for _, case in parts]),
         readings=delayed("readings"),
         withheld=delayed("withheld"),
+        beats=None,
         duration_s=last_delay_s + last.duration_s,
     )

@@ -18,6 +18,7 @@ from pulsebench.models.progress import Progress, no_progress, part_of, step
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cards import to_card
 from pulsebench.models.validation.cases import StudyCase
+from pulsebench.models.validation.changes import LARGE_CHANGE_MMHG
 from pulsebench.models.validation.folds import Fold, inner_folds, subject_folds
 from pulsebench.models.validation.pairs import Pairs, answered, join_pairs, pair_study
 from pulsebench.models.validation.scores import score_setting, summarise
@@ -47,9 +48,7 @@ def fit_model(
     folds = subject_folds(study, seed=seed) if len({case.subject for case in study}) > 1 else []
     model, pairs = _fit_with_intervals(method, study, folds, settings_for(study), seed, progress)
     card = {
-        "training_subjects": sorted({case.subject for case in usable}),
-        "recordings": len(usable),
-        "windows": sum(int(usable_rows(case).sum()) for case in usable),
+        **training_counts(usable),
         "simulated": any(case.simulated for case in study),
         "seed": seed,
         "training_mean": training_mean(usable).round(2).tolist(),
@@ -62,6 +61,16 @@ def fit_model(
     return replace(model, card=card)
 
 
+def training_counts(cases: Sequence[StudyCase]) -> dict[str, Any]:
+    """Return the entries of a card that say whom and how much a model was trained on."""
+    usable = [case for case in cases if usable_rows(case).any()]
+    return {
+        "training_subjects": sorted({case.subject for case in usable}),
+        "recordings": len(usable),
+        "windows": sum(int(usable_rows(case).sum()) for case in usable),
+    }
+
+
 def cross_validate(
     method: Method,
     folds: Sequence[Fold],
@@ -72,7 +81,7 @@ def cross_validate(
 ) -> PairsBySetting:
     """Return the pairs of all folds.
 
-    A fold's model is fitted from nothing on its training side, so scaling, resampling, early
+    A fold's model is fitted anew on its training side, so scaling, resampling, early
     stopping and the width of its intervals never see the subjects that it is scored on.
 
     Parameters
@@ -179,20 +188,30 @@ def _fit_with_intervals(
         found.append(_pair_fold(trial, fold, settings))
     pairs = {setting: join_pairs(each[setting] for each in found) for setting in settings}
     intervals = {
-        key: _interval_scale(scored).round(3).tolist()
+        key: interval_scale(scored, method.large_change_weight).round(3).tolist()
         for setting, key in CARD_KEYS.items()
         if len(scored := answered(pairs[setting]))
     }
     return replace(model, card={"intervals": intervals}), pairs
 
 
-def _interval_scale(pairs: Pairs) -> Floats:
-    """Return the factors on SBP's and DBP's spread that make it cover 90% of the references."""
+def interval_scale(pairs: Pairs, large_change_weight: float) -> Floats:
+    """Return the factors on SBP's and DBP's spread that make it cover 90% of the references.
+
+    Parameters
+    ----------
+    pairs
+        Answered ones, from a model whose factors are 1.
+    large_change_weight
+        As in `Method`.
+    """
     estimate, weights = pairs["estimate"][:, :2], equal_weights(pairs["subject"].astype(str))
     error = np.abs(estimate - pairs["reference"][:, :2])
     spread = np.maximum(pairs["high"] - estimate, 1e-6)
-    needed = np.quantile(error / spread, _COVERAGE, axis=0, weights=weights, method="inverted_cdf")
     subjects = weights.sum()
+    moved = np.abs(pairs["reference"] - pairs["baseline"])[:, 0] >= LARGE_CHANGE_MMHG
+    weights[moved & np.isfinite(pairs["age_s"])] *= large_change_weight
+    needed = np.quantile(error / spread, _COVERAGE, axis=0, weights=weights, method="inverted_cdf")
     shrunk = (subjects * needed + _PRIOR_SUBJECTS) / (subjects + _PRIOR_SUBJECTS)
     return np.maximum(needed, shrunk)
 

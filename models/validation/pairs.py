@@ -6,8 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.models.estimators import calibration
+from pulsebench.models.estimators.beat_estimates import beat_estimate_table
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import UNCALIBRATED, Estimates, Reading, fill_mean
+from pulsebench.models.estimators.tables import (
+    CALIBRATED,
+    UNCALIBRATED,
+    Estimates,
+    Reading,
+    blank_estimates,
+    fill_mean,
+)
+from pulsebench.models.signal.beats import Fault
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.cases import StudyCase, joined_by_subject
 from pulsebench.models.validation.settings import READING_EVERY_MIN, Question, Setting, question_of
@@ -15,6 +24,9 @@ from pulsebench.models.validation.statistics import Labels, mean_of_subjects, no
 
 #: Windows are scored from this long after a calibrating minute of a continuous reference.
 PAUSE_S = 60.0
+#: More beats than this from one recording add time and memory, and change no score.
+_MOST_BEATS = 3000
+_POOR_BEAT = Fault.TOO_FEW_BEATS.name.lower()
 
 #: A row for each good reference, whether or not the model answered.
 Pairs = NDArray[np.void]
@@ -129,7 +141,9 @@ def _pair_recording(model: Model, case: StudyCase, question: Question) -> Pairs:
     given = question.calibrating(case)
     if not given and question.most_readings != 0:
         return join_pairs([])
-    if case.continuous and question.by_window:
+    if question.by_beat:
+        pairs = _at_beats(model, case, given)
+    elif case.continuous and question.by_window:
         pairs = _at_windows(model, case, given)
     else:
         unscored = () if question.every_min is None else given
@@ -137,9 +151,9 @@ def _pair_recording(model: Model, case: StudyCase, question: Question) -> Pairs:
     pairs["reference"] = fill_mean(pairs["reference"])
     pairs["subject"], pairs["recording"] = case.subject, case.name
     pairs["reference_kind"] = case.reference_kind.value
-    pairs["non_overlapping"] = non_overlapping(
-        pairs["start_s"], pairs["time_s"], is_answered(pairs)
-    )
+    # A beat's estimate rests on the window before it, and is no more independent than that.
+    from_s = pairs["start_s"] - question.by_beat * model.method.window_s
+    pairs["non_overlapping"] = non_overlapping(from_s, pairs["time_s"], is_answered(pairs))
     pairs["clock_h"] = np.nan if case.clock_h is None else case.clock_h + pairs["time_s"] / 3600
     person = case.person
     pairs["person"] = np.array(
@@ -159,6 +173,25 @@ def _at_windows(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pair
     estimates = calibration.estimate(model, windows, given, case.person)
     pairs = _pairs(estimates, windows.start_s, windows.end_s, case.reference)[scored]
     return _after_calibration(pairs, given, pairs["start_s"])
+
+
+def _at_beats(model: Model, case: StudyCase, given: Sequence[Reading]) -> Pairs:
+    """Pair a spread of the beats that have a reference, from a while after the one reading."""
+    if case.beats is None:
+        return join_pairs([])
+    beats, reference = case.beats.table, case.beats.reference
+    windows = calibration.estimate(model, case.windows, given, case.person)
+    found = beat_estimate_table(model, beats, windows)
+    rows = np.flatnonzero(
+        np.isfinite(reference[:, 0]) & (beats["time_s"] >= given[0].end_s + PAUSE_S)
+    )
+    rows = rows[:: len(rows) // _MOST_BEATS + 1]
+    estimates, time_s = blank_estimates(len(rows)), beats["time_s"][rows]
+    for name in ("sbp", "dbp"):
+        estimates[name] = np.where(found["calibrated"], found[name], np.nan)[rows]
+    estimates["status"] = np.where(found["calibrated"][rows], CALIBRATED, _POOR_BEAT)
+    reference = np.pad(reference[rows], ((0, 0), (0, 1)), constant_values=np.nan)
+    return _after_calibration(_pairs(estimates, time_s, time_s, reference), given, time_s)
 
 
 def _at_readings(

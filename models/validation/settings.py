@@ -19,6 +19,7 @@ class Setting(StrEnum):
     PERIODIC_READINGS = "periodic_readings"
     EARLIER_READINGS = "earlier_readings"
     ACROSS_RECORDINGS = "across_recordings"
+    EACH_BEAT = "each_beat"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Question:
     every_min
         If given, a reading calibrates only if it starts so many minutes or more after the start
         of the last that did, and only the others are scored.
+    by_beat
+        Whether single beats are scored, in the recordings that have a reference for each.
     """
 
     title: str
@@ -44,6 +47,7 @@ class Question:
     by_window: bool = True
     joined: bool = False
     every_min: float | None = None
+    by_beat: bool = False
 
     def calibrating(self, case: StudyCase) -> list[Reading]:
         """Return the readings that the model is given."""
@@ -91,6 +95,14 @@ QUESTIONS = {
         "A subject's very first reading calibrates all of their recordings, placed by the clock.",
         most_readings=1,
         joined=True,
+    ),
+    Setting.EACH_BEAT: Question(
+        "One reading, beat by beat",
+        "As with one reading, but each beat's own estimate is scored against the same beat of the "
+        "arterial line. A beat has no interval, and only one beat in each window counts towards "
+        "a standard.",
+        most_readings=1,
+        by_beat=True,
     ),
 }
 

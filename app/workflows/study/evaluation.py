@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
-from pulsebench.acquisition.records import subject_key
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.study.datasets import Study
+from pulsebench.app.workflows.study.refining import fit_start, known_subjects
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.progress import Progress, no_progress
-from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
 from pulsebench.models.validation.fitting import (
     PairsBySetting,
@@ -55,6 +54,8 @@ class Evaluation:
         The scored subjects that ``model`` was trained on.
     reading_every_min
         The minutes between the readings of `Setting.PERIODIC_READINGS`.
+    start_remark
+        What each fold's fit started from; see `FitStart`.
     """
 
     study: Study
@@ -66,6 +67,7 @@ class Evaluation:
     folds: dict[str, list[str]] = field(default_factory=dict)
     trained_on: Sequence[str] = ()
     reading_every_min: float = READING_EVERY_MIN
+    start_remark: str = ""
 
     def __post_init__(self) -> None:
         if not self.settings:
@@ -112,7 +114,7 @@ def evaluate_method(
     reading_every_min
         As in `Evaluation`. `train` uses the default.
     """
-    cases, method = study.cases, study.method
+    cases, start = study.cases, fit_start(study)
     divided = subject_folds(cases, folds, seed)
     warnings = study.warnings
     if folds is None and (straddling := straddling_subjects(cases)):
@@ -121,7 +123,7 @@ def evaluate_method(
             "Each subject was kept whole, in the first."
         )
     pairs = cross_validate(
-        method, divided, seed=seed, reading_every_min=reading_every_min, progress=progress
+        start.method, divided, seed=seed, reading_every_min=reading_every_min, progress=progress
     )
     scored = {fold.name: sorted({case.subject for case in fold.testing}) for fold in divided}
     return Evaluation(
@@ -132,6 +134,7 @@ def evaluate_method(
         seed=seed,
         folds=scored,
         reading_every_min=reading_every_min,
+        start_remark=start.remark,
     )
 
 
@@ -145,7 +148,7 @@ def evaluate_model(
     reading_every_min
         As in `Evaluation`.
     """
-    seen = _training_subjects(model, study.cases)
+    seen = known_subjects(model, study.cases)
     warnings = study.warnings
     if seen:
         warnings.append(
@@ -180,16 +183,6 @@ def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progr
     method = Savostin(leaky=True) if isinstance(study.method, Savostin) else study.method
     pairs = leaky_trial(method, leaky_fold(study.cases, seed), seed=seed, progress=progress)
     return Evaluation(study, Split.LEAKY, pairs, [*study.warnings, LEAKY_WARNING], seed=seed)
-
-
-def _training_subjects(model: Model, cases: Sequence[StudyCase]) -> list[str]:
-    """Return the subjects that a model knows by code, or by their samples under another code."""
-    codes = {subject_key(code) for code in model.card.get("training_subjects", [])}
-    listed = model.card.get("training_digests")
-    digests = set(map(str, listed)) if isinstance(listed, list) else set()
-    return sorted(
-        {c.subject for c in cases if subject_key(c.subject) in codes or c.digest in digests}
-    )
 
 
 def _listed(subjects: Sequence[str]) -> str:

@@ -19,6 +19,7 @@ from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.recordings.study_entries import Entry
+from pulsebench.models.estimators.beat_estimates import estimates_each_beat
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.progress import Cancelled, Progress, no_progress
 from pulsebench.models.validation.cases import StudyCase
@@ -94,10 +95,11 @@ def _case(
     info, subject, start = source.info, review.subject, source.started_at
     digest = samples_digest(source)
     stored = sum(stop - first for first, stop in source.stretches())
+    stages = StagedAnalysis(source, digest)
     case = StudyCase(
         name=entry.path.stem,
         subject=entry.subject or subject.code,
-        windows=StagedAnalysis(source, digest).windows(method, review, progress),
+        windows=stages.windows(method, review, progress),
         reference=np.empty((0, 3)),
         fold=entry.fold,
         simulated=info.simulated or ReadingSource.SIMULATED in {r.source for r in review.readings},
@@ -107,4 +109,6 @@ def _case(
         missing_s=(source.sample_count - stored) / info.rate_hz,
         digest=digest,
     )
-    return with_references(case, source, review)
+    by_beat = estimates_each_beat(method) and info.column(Role.ABP) is not None
+    beats = stages.beat_store(review).between(review.marks) if by_beat else None
+    return with_references(case, source, review, beats)

@@ -3,10 +3,12 @@
 import zipfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.study.datasets import Study
+from pulsebench.app.workflows.study.refining import fit_start
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.modelfile import SUFFIX
 from pulsebench.models.progress import Progress, no_progress
@@ -21,14 +23,24 @@ def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> M
     seed
         For the folds and the fits. `evaluate_method` finds the same errors with the same seed.
     """
-    model = fit_model(study.method, study.cases, seed=seed, progress=progress)
-    provenance = {
+    start = fit_start(study)
+    model = fit_model(start.method, study.cases, seed=seed, progress=progress)
+    provenance: dict[str, Any] = {
         "data": study.name,
         "hours": round(study.hours, 2),
         "pulsebench": VERSION,
         "training_digests": sorted(case.digest for case in study.cases),
         "references": study.references,
+        "start": start.remark,
     }
+    if shipped := start.refined:
+        provenance |= {
+            "refines": shipped.digest,
+            "inherited_subjects": shipped.card["training_subjects"],
+            "inherited_digests": shipped.card["training_digests"],
+            # With nobody to hold out, the study says nothing of how wide they should be.
+            "intervals": shipped.card["intervals"] | model.card["intervals"],
+        }
     return replace(model, card={**model.card, **provenance})
 
 

@@ -82,7 +82,8 @@ def describe(evaluation: Evaluation) -> str:
     }[evaluation.split]
     subjects = counted(len(study.subjects), "subject")
     recordings = counted(len(study.cases), "recording")
-    return f"{subjects}, {recordings} and {length}, {how}. {_reference_text(study)}"
+    scored = f"{subjects}, {recordings} and {length}, {how}."
+    return _sentences(scored, evaluation.start_remark, _reference_text(study))
 
 
 def describe_training(model: Model, study: Study) -> str:
@@ -93,10 +94,11 @@ def describe_training(model: Model, study: Study) -> str:
         if card["error"]
         else "Nobody could be held out, so its error is unknown."
     )
-    return (
+    trained = (
         f"Trained {model.method.name} on {counted(card['windows'], 'window')} from "
-        f"{counted(len(card['training_subjects']), 'subject')}. {scoring} {_reference_text(study)}"
+        f"{counted(len(card['training_subjects']), 'subject')}."
     )
+    return _sentences(trained, card.get("start", ""), scoring, _reference_text(study))
 
 
 def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
@@ -207,6 +209,10 @@ def headline_cells(rows: Iterable[Headline]) -> list[tuple[str, ...]]:
     table = [_HEADLINE_COLUMNS, *(astuple(row)[: len(_HEADLINE_COLUMNS)] for row in rows)]
     columns = [c for c in zip(*table, strict=True) if c[0] == "Follows" or set(c[1:]) - {DASH, ""}]
     return list(zip(*columns, strict=True))
+
+
+def _sentences(*texts: str) -> str:
+    return " ".join(filter(None, texts))
 
 
 def _card_summaries(model: Model) -> dict[str, Summary]:

@@ -1,117 +1,120 @@
-"""The default method: a population estimate at first, then change from a person's own readings."""
+"""The default method: what is typical at first, then change from a person's own readings."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from pulsebench.models.errors import ModelError
-from pulsebench.models.estimators.default import features, pulses
-from pulsebench.models.estimators.default.change import TIMING_TERMS, LabelledWindows, fit_change
-from pulsebench.models.estimators.default.person import PersonalFilter
-from pulsebench.models.estimators.default.population import fit_population, population_pressure
-from pulsebench.models.estimators.default.shape import SHAPE_NAMES
-from pulsebench.models.estimators.method import Method, Step, Weights
-from pulsebench.models.estimators.tables import Case, SubjectDetails
-from pulsebench.models.estimators.tracker import Tracker, with_mean
-from pulsebench.models.estimators.training_rows import equal_weights, filled_reference, usable_rows
+from pulsebench.models.estimators.default.beat_level import (
+    BEAT_TERM_COUNT,
+    beat_terms,
+    fit_beat_level,
+)
+from pulsebench.models.estimators.default.change import TERM_COUNT, fit_change, plain_change
+from pulsebench.models.estimators.default.examples import (
+    labelled_recordings,
+    stacked,
+    usual_weights,
+)
+from pulsebench.models.estimators.default.features import FEATURE_NAMES, window_features
+from pulsebench.models.estimators.default.own_slopes import OwnSlopesFilter, borrowed_slopes
+from pulsebench.models.estimators.default.pairing import PairingTest, pairing_shift
+from pulsebench.models.estimators.default.population import fit_if_it_helps
+from pulsebench.models.estimators.default.pulse_method import PulseMethod, check_shapes
+from pulsebench.models.estimators.default.timing import TIMING_NAMES, timing_features
+from pulsebench.models.estimators.default.typical import fit_typical, typical_pressure
+from pulsebench.models.estimators.method import Weights
+from pulsebench.models.estimators.tables import NO_DETAILS, Case, SubjectDetails
+from pulsebench.models.estimators.tracker import Tracker
+from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 
-#: Windows overlap, so more than this from one recording add time and memory but little else.
-_MOST_WINDOWS = 300
+_PAIRING_TEST = PairingTest(beats_apart=14, clear_lead=8.0, power=1)
+#: The usual pressure that a fit starts from counts as so many subjects.
+_START_SUBJECTS = 5.0
 
 
-class Default(Method):
-    """Works from a PPG alone, and adds arrival time when there is an ECG."""
+class Default(PulseMethod):
+    """Follows slow changes window by window, and quick ones beat by beat.
+
+    Parameters
+    ----------
+    start
+        The weights that `fit` refines. With none it starts from the least slopes.
+    """
 
     name = "default"
     title = "PulseBench default"
-    needs = ("ppg",)
-    feature_names = features.FEATURE_NAMES
-    window_s = features.WINDOW_S
-    context_s = pulses.CONTEXT_S
-    memory_s = features.MEMORY_S
-    stepwise = False
-    held_out_rounds = 4
+    feature_names = (*FEATURE_NAMES, *TIMING_NAMES)
+    large_change_weight = 2.5
 
-    def measure(self, step: Step) -> Floats:
-        """Return each beat's timing and sampled pulse."""
-        return pulses.measure_pulses(step)
+    def __init__(self, start: Weights | None = None) -> None:
+        self._start = start or plain_change()
 
-    def summarise(self, rows: Floats) -> Floats:
-        """Return the features of the window that ends with these beats."""
-        return features.window_features(rows, np.nextafter(rows[-1:, 0], np.inf))[0]
+    @property
+    def stored_name(self) -> str:
+        """In a file, plain ``default`` means the first default."""
+        return "default-2"
+
+    def refining(self, weights: Weights) -> "Default":
+        """Return the method that moves these weights as far as a study gives cause."""
+        return Default(weights)
 
     def summarise_windows(self, rows: Floats, start_s: Floats, end_s: Floats) -> Floats:
         """Return the features of many windows at once."""
-        return features.window_features(rows, end_s)
+        shared = window_features(rows, end_s, pairing_shift(rows, end_s, _PAIRING_TEST))
+        features = np.hstack([shared, timing_features(rows, end_s)])
+        features[np.isnan(shared).all(axis=1)] = np.nan
+        return features
 
     def fit(self, cases: Sequence[Case], *, seed: int, progress: Progress) -> Weights:
-        """Fit the population estimate on windows, and the change on pairs of them."""
-        recordings = [one for one in map(_labelled, cases) if len(one.end_s)]
-        if not recordings:
-            raise ModelError("No window has both a good pulse and a reference pressure.")
-        progress(0.0, "Fitting the population estimate")
-        pressure = np.vstack([one.pressure for one in recordings])
-        counts = [len(one.end_s) for one in recordings]
-        weights = equal_weights(np.repeat([one.subject for one in recordings], counts))
-        sbp, dbp, mean = np.average(pressure, axis=0, weights=weights)
-        usual = np.array([sbp, dbp])
-        inputs = np.vstack([one.features for one in recordings])
-        population = fit_population(inputs, pressure, weights)
-        progress(0.5, "Fitting the change of pressure")
-        change = fit_change(recordings, usual, seed)
-        mean_share = np.clip((mean - dbp) / max(sbp - dbp, 1.0), 0.25, 0.5)
-        return {**population, **change, "usual": usual, "mean_share": np.array(mean_share)}
+        """Fit what is typical on subjects, change on pairs of windows, and the rest on beats."""
+        recordings, start = labelled_recordings(cases), self._start
+        progress(0.0, "Fitting the estimate with no reading")
+        inputs, pressure, subjects = stacked(recordings)
+        names, number = np.unique(subjects, return_inverse=True)
+        details = {case.subject: case.person for case in cases}
+        people = [details[name] for name in names.tolist()]
+        own = np.array([pressure[number == row, :2].mean(axis=0) for row in range(len(names))])
+        typical = fit_typical(people, own, start)
+        excess = pressure[:, :2] - typical_pressure(typical, people)[number]
+        usual = usual_weights(pressure, equal_weights(subjects))
+        share = _START_SUBJECTS / (_START_SUBJECTS + len(names))
+        usual = {k: np.asarray(new + share * (start.get(k, new) - new)) for k, new in usual.items()}
+        population = fit_if_it_helps(inputs, excess, subjects)
+        progress(0.3, "Fitting the change of pressure")
+        change = fit_change(recordings, {**start, **usual}, seed)
+        progress(0.7, "Fitting the beats")
+        beat_level = fit_beat_level(cases, start)
+        return {**typical, **population, **usual, **change, **beat_level, **borrowed_slopes()}
 
     def predict(self, weights: Weights, features: Floats) -> Floats:
-        """Return the population estimate."""
-        return with_mean(population_pressure(weights, features), weights["mean_share"])
+        """Return the estimate for an adult of whom nothing else is known."""
+        return self.tracker(weights, NO_DETAILS).uncalibrated(
+            self.tracker_inputs(weights, features)
+        )
+
+    def population_text(self, weights: Weights) -> str:
+        """Say so if the pulse has no part in it."""
+        if weights["population"].any():
+            return super().population_text(weights)
+        return "Not calibrated: typical of such a person. The pulse adds nothing"
 
     def beat_deviation(
         self, weights: Weights, beats: Beats, start_s: Floats, end_s: Floats
     ) -> Floats:
-        """Return each good beat's deviation, by its arrival time."""
-        arrival_ms = np.where(beats["quality"] >= 0.5, beats["pat_slope_ms"], np.nan)
-        first, stop = np.searchsorted(beats["time_s"], (start_s, end_s))
-        sums, counts = (
-            np.r_[0, np.nancumsum(each)] for each in (arrival_ms, ~np.isnan(arrival_ms))
-        )
-        mean_ms = (sums[stop] - sums[first]) / np.maximum(counts[stop] - counts[first], 1)
-        return np.outer(np.clip(arrival_ms - mean_ms, -60, 60), [-0.3, -0.15])
+        """Return the deviation of each beat with a good pulse."""
+        return beat_terms(beats, start_s, end_s) @ weights["beat"]
 
     def check(self, weights: Weights) -> None:
         """Refuse weights that would fail only once a reading has come."""
-        shape = len(SHAPE_NAMES)
-        expected = {
-            "centre": (shape + 1,),
-            "scale": (shape + 1,),
-            "population": (shape + 2, 2),
-            "shape_scale": (shape + 1,),
-            "change": (TIMING_TERMS + shape + 1, 2),
-            "reversion": (2,),
-            "usual": (2,),
-            "mean_share": (),
-        }
-        for name, size in expected.items():
-            if weights[name].shape != size or not (np.abs(weights[name]) < 1e9).all():
-                raise ValueError(f"the weights {name} do not fit")
-        if min(weights["scale"].min(), weights["shape_scale"].min()) <= 0:
-            raise ValueError("a scale is not positive")
-
-    def tracker_inputs(self, weights: Weights, features: Floats) -> Floats:
-        """Return the population's SBP and DBP, then the features."""
-        return np.hstack([population_pressure(weights, features), features])
+        shapes = {name: array.shape for name, array in borrowed_slopes().items()}
+        shapes |= {"change": (TERM_COUNT, 2), "beat": (BEAT_TERM_COUNT, 2)}
+        check_shapes(weights, shapes | {"typical": (4, 2), "typical_centre": (3,)})
+        if np.linalg.eigvalsh(weights["own_covariance"]).min() < 0:
+            raise ValueError("a variance is negative")
 
     def tracker(self, weights: Weights, person: SubjectDetails) -> Tracker:
         """Return a filter that has seen no reading."""
-        return PersonalFilter(weights)
-
-
-def _labelled(case: Case) -> LabelledWindows:
-    windows = case.windows[usable_rows(case)]
-    rows = np.flatnonzero(np.isfinite(windows.features[:, features.SHAPE]).all(axis=1))
-    rows = rows[:: len(rows) // _MOST_WINDOWS + 1]
-    pressure = filled_reference(case)[rows]
-    return LabelledWindows(case.subject, windows.end_s[rows], windows.features[rows], pressure)
+        return OwnSlopesFilter(weights, person)

@@ -1,32 +1,23 @@
 """A Kalman filter over one person's readings: their pressure now, and their own slopes."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pulsebench.models.estimators.default.change import (
-    ARRIVAL_TERM,
-    INTERVAL_TERM,
-    USUAL_SBP,
-    change_terms,
-    reversion_share,
-)
+from pulsebench.models.estimators.default.differences import USUAL_SBP, reversion_share
 from pulsebench.models.estimators.default.features import SLOW
 from pulsebench.models.estimators.method import Weights
-from pulsebench.models.estimators.tracker import Z_90, Anchor, Tracker, ageing, with_mean
+from pulsebench.models.estimators.tracker import Anchor, Tracker, ageing, with_mean
 from pulsebench.models.signal.inputs import Floats, Indices
 
-_IDENTITY = np.array([np.eye(4)] * 2)
 #: Pairs are for SBP and DBP, in mmHg.
 _READING_SD = np.array([2.5, 1.8])
-_DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
+DRIFT_SD = np.array([7.5, 4.5])  # times the root of `ageing`
 #: A window lags the reading before it by about this much even when it has only just ended.
-_LEAST_AGE_S = 15.0
-#: How far a person may differ from the population: in the size of the whole predicted change,
-#: in mmHg for each ms of arrival time, and in mmHg for each unit of log interval.
-_SLOPE_SD = np.array([[0.6, 0.4, 45.0], [0.6, 0.22, 33.0]])
+LEAST_AGE_S = 15.0
 _SLOPE_MEMORY_S = 4 * 3600.0
 _LEAST_GAIN = 0.2
 #: A bad reading is this rare, and lies anywhere within about this far.
@@ -43,26 +34,18 @@ _CORRELATION = 0.6
 _PRIOR_READINGS = 3.0
 #: The weight of a person's earlier errors falls by this factor at each reading.
 _FADING = 0.9
-#: Predicted changes beyond this widen the interval by a share of the rest.
-_SMALL_CHANGE = np.array([5.0, 3.0])
-_CHANGE_DOUBT = 0.5
 
 
-def _drift_variance(level: Floats, age_s: Floats) -> Floats:
-    """Return how far SBP and DBP wander unseen in some time, more so from a high SBP."""
-    return (_DRIFT_SD * level[..., :1] / USUAL_SBP) ** 2 * ageing(age_s)
-
-
-class _AtReading(NamedTuple):
+class AtReading(NamedTuple):
     """What the filter knows just after a reading; stacked, the same for each of many windows.
 
     Attributes
     ----------
     state
-        Shape (2, 4). For each of SBP and DBP: the pressure in mmHg, and three corrections to the
-        population's slopes, in the order of `_SLOPE_SD`.
-    variance
-        Of the two pressures.
+        Shape (2, 1 + slopes). For each of SBP and DBP: the pressure in mmHg, and the corrections
+        to the population's slopes.
+    covariance
+        Of each of those two rows.
     usual
         The person's usual SBP and DBP, to which an unusual pressure drifts back.
     error_scale
@@ -72,89 +55,115 @@ class _AtReading(NamedTuple):
     end_s: Floats
     features: Floats
     state: Floats
-    variance: Floats
+    covariance: Floats
     usual: Floats
     error_scale: Floats
 
 
-class PersonalFilter(Tracker):
-    """Follows the change since the newest reading. Inputs are SBP, DBP, then the features."""
+class Forecast(NamedTuple):
+    """SBP and DBP some time after a reading, and what each of the person's slopes acted on.
 
-    def __init__(self, weights: Weights) -> None:
-        self._weights = weights
-        self._state = np.zeros((2, 4))
-        self._prior = np.zeros((2, 4, 4))
-        self._prior[:, [1, 2, 3], [1, 2, 3]] = _SLOPE_SD**2
+    Attributes
+    ----------
+    pressure, effects
+        Shapes (windows, 2) and (windows, 2, slopes).
+    """
+
+    pressure: Floats
+    effects: Floats
+
+
+class PersonalFilter(Tracker):
+    """Follows the change since the newest reading. Inputs are SBP, DBP, then the features.
+
+    Parameters
+    ----------
+    weights
+        With ``usual``, ``reversion`` and ``mean_share``.
+    slope_sd
+        Shape (2, slopes): how far one person's slopes may differ from the population's. The first
+        is a gain on the whole predicted change, and the second is for arrival time.
+    arrival_slope
+        The population's, for SBP and DBP in mmHg per ms.
+    """
+
+    #: The columns of the features that reach back further than one window.
+    slow_columns: ClassVar[list[int]] = SLOW
+
+    def __init__(self, weights: Weights, slope_sd: Floats, arrival_slope: Floats) -> None:
+        self._weights, self._arrival_slope = weights, arrival_slope
+        self._state = np.zeros((2, 1 + slope_sd.shape[1]))
+        self._identity = np.array([np.eye(self._state.shape[1])] * 2)
+        self._prior = self._identity * np.pad(slope_sd**2, ((0, 0), (1, 0)))[:, None]
         self._covariance = self._prior.copy()
         self._usual = np.array(weights["usual"], float)
-        self._readings: list[_AtReading] = []
+        self._readings: list[AtReading] = []
         #: Fading sums of squared standard errors at the readings, and of their number.
         self._error_sum, self._error_count = np.zeros(2), 0.0
 
+    @abstractmethod
+    def changes(self, now: Floats, then: Floats, age_s: Floats) -> Floats:
+        """Return what each slope acts on, shape (windows, 2, slopes).
+
+        Parameters
+        ----------
+        now, then
+            Shape (windows, features), at times ``age_s`` apart: shape (windows, 1).
+        """
+
+    @abstractmethod
+    def drift_variance(self, now: Floats, then: AtReading, age_s: Floats) -> Floats:
+        """Return how far SBP and DBP may have gone unseen since a reading, in mmHg squared."""
+
     def learn(self, anchors: Sequence[Anchor]) -> None:
         """Move to each reading's time and signal, then weigh the reading against the forecast."""
-        features = np.array([anchor.inputs[2:] for anchor in anchors])
+        features, slow = np.array([anchor.inputs[2:] for anchor in anchors]), self.slow_columns
         # The newest window's slow means already reach back over the whole reading.
-        features[:, SLOW] = np.array([anchor.newest[2:] for anchor in anchors])[:, SLOW]
-        before = self._readings[-1].features if self._readings else features[0]
-        changes = self._changes(features, np.vstack([before, features[:-1]]))
+        features[:, slow] = np.array([anchor.newest[2:] for anchor in anchors])[:, slow]
+        ends_s = np.array([[anchor.reading.end_s] for anchor in anchors])
+        last = self._readings[-1] if self._readings else None
+        before = np.vstack([last.features if last else features[0], features[:-1]])
+        ages_s = np.diff(ends_s, axis=0, prepend=[last.end_s if last else ends_s[0]])
+        changes = self.changes(features, before, ages_s)
         distance_s = np.array([[anchor.distance_s] for anchor in anchors])
-        noises = _READING_SD**2 + _DRIFT_SD**2 * ageing(distance_s)
-        for anchor, own, change, noise in zip(anchors, features, changes, noises, strict=True):
+        noises = _READING_SD**2 + DRIFT_SD**2 * ageing(distance_s)
+        for number, anchor in enumerate(anchors):
             reading = np.array([anchor.reading.sbp, anchor.reading.dbp])
-            end_s = anchor.reading.end_s
             if self._readings:
-                self._advance(change, end_s - self._readings[-1].end_s)
-                self._correct(reading, noise)
+                self._advance(features[number], changes[number], ages_s[number])
+                self._correct(reading, noises[number])
                 count = len(self._readings) + 1
                 self._usual = self._usual + (self._state[:, 0] - self._usual) / count
             else:
-                self._state[:, 0], self._covariance[:, 0, 0] = reading, noise
+                self._state[:, 0], self._covariance[:, 0, 0] = reading, noises[number]
             error_scale = (_PRIOR_READINGS + self._error_sum) / (
                 _PRIOR_READINGS + self._error_count
             )
-            known = self._state.copy(), self._covariance[:, 0, 0].copy(), self._usual, error_scale
-            self._readings.append(_AtReading(np.array([end_s]), own, *known))
+            known = self._state.copy(), self._covariance.copy(), self._usual, error_scale
+            self._readings.append(AtReading(ends_s[number], features[number], *known))
 
     def uncalibrated(self, inputs: Floats) -> Floats:
         """Return the population's estimate."""
         return with_mean(inputs[:, :2], self._weights["mean_share"])
 
-    def calibrated(
-        self, inputs: Floats, end_s: Floats, reading_count: Indices
-    ) -> tuple[Floats, Floats]:
-        """Return the pressure at each window's newest reading, plus the change since."""
+    def _at_readings(self, reading_count: Indices) -> AtReading:
+        """Return for each window what was known just after its newest reading."""
         counts, which = np.unique(reading_count, return_inverse=True)
         used = [self._readings[count - 1] for count in counts.tolist()]
-        then = _AtReading(*(np.array(values)[which] for values in zip(*used, strict=True)))
-        age_s, level = end_s[:, None] - then.end_s, then.state[..., 0]
-        pressure, _ = self._forecast(then, self._changes(inputs[:, 2:], then.features), age_s)
-        moved = np.maximum(np.abs(pressure - level) - _SMALL_CHANGE, 0.0)
-        variance = (then.variance + _drift_variance(level, age_s + _LEAST_AGE_S)) * then.error_scale
-        spread = Z_90 * np.sqrt(variance + (_CHANGE_DOUBT * moved) ** 2)
-        return with_mean(pressure, self._weights["mean_share"]), spread
+        return AtReading(*(np.array(values)[which] for values in zip(*used, strict=True)))
 
-    def _changes(self, now: Floats, then: Floats) -> Floats:
-        """Return what each of the state's three slopes acts on, shape (windows, 2, 3)."""
-        terms = change_terms(now, then, self._weights["shape_scale"])
-        changes = np.empty((len(terms), 2, 3))
-        changes[..., 0] = terms @ self._weights["change"]
-        changes[..., 1:] = terms[:, None, [ARRIVAL_TERM, INTERVAL_TERM]]
-        return changes
-
-    def _forecast(self, then: _AtReading, changes: Floats, age_s: Floats) -> tuple[Floats, Floats]:
-        """Return SBP and DBP some time after a reading, and the changes scaled to that person."""
+    def _forecast(self, then: AtReading, changes: Floats, age_s: Floats) -> Forecast:
         level = then.state[..., 0]
-        changes = changes * (level[..., :1, None] / USUAL_SBP)
-        personal = (changes * then.state[..., 1:]).sum(axis=-1)
+        effects = changes * (level[..., :1, None] / USUAL_SBP)
+        personal = (effects * then.state[..., 1:]).sum(axis=-1)
         reversion = self._weights["reversion"] * (level - then.usual) * reversion_share(age_s)
-        return level + changes[..., 0] + personal - reversion, changes
+        return Forecast(level + effects[..., 0] + personal - reversion, effects)
 
-    def _advance(self, changes: Floats, age_s: Floats) -> None:
-        then, transition = self._readings[-1], _IDENTITY.copy()
+    def _advance(self, features: Floats, changes: Floats, age_s: Floats) -> None:
+        then, transition = self._readings[-1], self._identity.copy()
         self._state[:, 0], transition[:, 0, 1:] = self._forecast(then, changes, age_s)
         covariance = transition @ self._covariance @ transition.transpose(0, 2, 1)
-        covariance[:, 0, 0] += _drift_variance(then.state[:, 0], age_s)
+        covariance[:, 0, 0] += self.drift_variance(features, then, age_s)
         forgotten = -math.expm1(-age_s.item() / _SLOPE_MEMORY_S)
         covariance[:, 1:] *= math.sqrt(1 - forgotten)
         covariance[:, :, 1:] *= math.sqrt(1 - forgotten)
@@ -173,7 +182,7 @@ class PersonalFilter(Tracker):
         self._error_count = _FADING * self._error_count + 1
         # However the readings fall, a later pulse must still mean a lower pressure.
         self._state[:, 1] = np.maximum(self._state[:, 1], _LEAST_GAIN - 1)
-        usual_slope = (1 + self._state[:, 1]) * self._weights["change"][ARRIVAL_TERM]
+        usual_slope = (1 + self._state[:, 1]) * self._arrival_slope
         self._state[:, 2] = np.minimum(self._state[:, 2], -usual_slope / 2)
 
     def _belief(self, error: Floats, variance: Floats) -> float:

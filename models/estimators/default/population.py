@@ -4,10 +4,13 @@ Arrival time and pulse height are left out: they depend on the device as much as
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsebench.models.estimators.default.features import INTERVAL, SHAPE
 from pulsebench.models.estimators.default.regression import robust_ridge
+from pulsebench.models.estimators.default.shape import SHAPE_NAMES
 from pulsebench.models.estimators.method import Weights
+from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.signal.inputs import Floats
 
 #: Divided by the number of subjects: a small study's estimates stay near its mean.
@@ -15,6 +18,8 @@ _PENALTY = 22.0
 _TOLERANCE_MMHG = (15.0, 7.0)
 #: No feature counts for more than this many standard deviations, however strange the pulse.
 _LIMIT = 1.2
+#: With fewer subjects, or a smaller gain on those left out, the pulse may only seem to help.
+_FEWEST_SUBJECTS, _FOLDS, _WORTHWHILE_RATIO = 20, 4, 0.97
 
 
 def _inputs(features: Floats) -> Floats:
@@ -46,6 +51,37 @@ def fit_population(features: Floats, pressure: Floats, weights: Floats) -> Weigh
         for column, tolerance in enumerate(_TOLERANCE_MMHG)
     ]
     return {"centre": centre, "scale": scale, "population": np.column_stack(slopes)}
+
+
+def silent_population() -> dict[str, Floats]:
+    """Return the weights by which every pulse gives 0."""
+    count = 1 + len(SHAPE_NAMES)
+    return {
+        "centre": np.zeros(count),
+        "scale": np.ones(count),
+        "population": np.zeros((1 + count, 2)),
+    }
+
+
+def fit_if_it_helps(features: Floats, excess: Floats, subjects: NDArray[np.str_]) -> Weights:
+    """Fit what the pulse adds to another estimate, if that also holds for people left out.
+
+    Parameters
+    ----------
+    features, excess, subjects
+        A row for each window; SBP and DBP less the other estimate, in mmHg.
+    """
+    names, number = np.unique(subjects, return_inverse=True)
+    if len(names) < _FEWEST_SUBJECTS:
+        return silent_population()
+    weights, left = equal_weights(subjects), excess.copy()
+    for fold in range(_FOLDS):
+        held = number % _FOLDS == fold
+        trial = fit_population(features[~held], excess[~held], weights[~held])
+        left[held] -= population_pressure(trial, features[held])
+    if (weights @ np.abs(left) / (weights @ np.abs(excess) + 1e-9)).mean() > _WORTHWHILE_RATIO:
+        return silent_population()
+    return fit_population(features, excess, weights)
 
 
 def population_pressure(weights: Weights, features: Floats) -> Floats:

@@ -19,6 +19,7 @@ CONTEXT_S = 0.5
 TIME, R_PEAK, ARRIVAL, INTERVAL, HEIGHT = range(5)
 WAVE = slice(5, 5 + len(OFFSETS_S))
 CYCLE = slice(WAVE.stop, WAVE.stop + CYCLE_POINTS)
+RISE_TIME = CYCLE.stop
 
 _PHASES = np.arange(CYCLE_POINTS + 1) / CYCLE_POINTS - 0.15
 #: Each sample is a mean over this long, which also takes out most mains hum.
@@ -29,11 +30,11 @@ _LEAST_QUALITY = 0.3
 def measure_pulses(step: Step) -> Floats:
     """Return a row for each beat, with NaN for what it lacks or shows poorly.
 
-    Arrival and interval are in ms, the height is a logarithm, and wave and cycle are scaled to
-    a pulse of height 1.
+    Arrival, interval and rise time are in ms, the height is a logarithm, and wave and cycle are
+    scaled to a pulse of height 1.
     """
     beats = step.beats
-    rows = np.full((len(beats), CYCLE.stop), np.nan)
+    rows = np.full((len(beats), RISE_TIME + 1), np.nan)
     if step.signals.ppg is None or not len(step.signals) or not len(beats):
         return rows[:0]
     good_pulse = beats["ppg_quality"] >= _LEAST_QUALITY
@@ -42,6 +43,7 @@ def measure_pulses(step: Step) -> Floats:
     rows[:, R_PEAK] = beats["r_s"]
     rows[:, ARRIVAL] = np.where(good_pulse & good_r, beats["pat_slope_ms"], np.nan)
     rows[:, INTERVAL] = np.where(good_pulse | good_r, 1000.0 * beats["interval_s"], np.nan)
+    rows[:, RISE_TIME] = np.where(good_pulse, 1000 * (beats["peak_s"] - beats["onset_s"]), np.nan)
 
     rise_s = np.where(good_pulse, beats["max_slope_s"], np.nan)[:, None]
     # The pulse's own length, since the R peak that it is paired with may depend on the device.

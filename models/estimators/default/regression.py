@@ -1,10 +1,14 @@
-"""The robust ridge regression behind both halves of the default method."""
+"""The robust ridge regression behind every part of the default methods."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pulsebench.models.signal.inputs import Floats
+from pulsebench.models.signal.inputs import Floats, Mask
 
 _ROUNDS = 6
+_FOLDS, _SHARES = 4, np.linspace(0, 1, 5)
 
 
 def robust_ridge(
@@ -44,3 +48,33 @@ def robust_ridge(
             fixed |= coefficients > ceiling
         trust = weights / np.hypot(1, (target - terms @ coefficients) / tolerance)
     return coefficients
+
+
+def checked_ridge(
+    terms: Floats,
+    target: Floats,
+    weights: Floats,
+    penalty: Floats,
+    tolerance: float,
+    ceiling: Floats | None = None,
+    groups: NDArray[Any] | None = None,
+) -> Floats:
+    """Return `robust_ridge`'s coefficients, shrunk to the share that holds for groups left out.
+
+    Parameters
+    ----------
+    groups
+        Shape (rows,), such as whose each row is. With none, or only one, nothing is shrunk.
+    """
+
+    def fit(rows: Mask | slice) -> Floats:
+        return robust_ridge(terms[rows], target[rows], weights[rows], penalty, tolerance, ceiling)
+
+    names, number = np.unique([] if groups is None else groups, return_inverse=True)
+    if len(names) < 2:
+        return fit(slice(None))
+    fold, predicted = number % _FOLDS, np.empty(len(target))
+    for held in (fold == each for each in np.unique(fold)):
+        predicted[held] = terms[held] @ fit(~held)
+    errors = weights @ np.abs(target[:, None] - predicted[:, None] * _SHARES)
+    return _SHARES[errors.argmin()] * fit(slice(None))

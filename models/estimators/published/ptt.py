@@ -12,6 +12,7 @@ from pulsebench.models.estimators.tables import Case, SubjectDetails
 from pulsebench.models.estimators.tracker import (
     Z_90,
     Anchor,
+    Tracked,
     Tracker,
     aged_spread,
     ageing,
@@ -144,9 +145,7 @@ class _PersonalFit(Tracker):
         """Return no pressure: the law's constants are a person's own."""
         return np.full((len(inputs), 3), np.nan)
 
-    def calibrated(
-        self, inputs: Floats, end_s: Floats, reading_count: Indices
-    ) -> tuple[Floats, Floats]:
+    def calibrated(self, inputs: Floats, end_s: Floats, reading_count: Indices) -> Tracked:
         """Return the fitted law's pressures, and a spread that grows as it extrapolates."""
         known = np.array([anchor.inputs for anchor in self._anchors])
         readings = np.array([(anchor.reading.sbp, anchor.reading.dbp) for anchor in self._anchors])
@@ -162,7 +161,7 @@ class _PersonalFit(Tracker):
         spread = aged_spread(end_s - ends_s[reading_count - 1])
         # The doubt in the slopes is stated for SBP; DBP's is smaller in step with its spread.
         doubt = Z_90 * np.sqrt(variance) * spread / spread[:, :1]
-        return with_mean(pressure), np.hypot(spread, doubt)
+        return Tracked(with_mean(pressure), np.hypot(spread, doubt))
 
     def _solve(
         self, known: Floats, readings: Floats, precision: Floats, start: Floats, inputs: Floats

@@ -51,5 +51,5 @@ def test_training_with_no_reference_says_what_is_missing():
 
 def test_every_name_gives_its_method_and_another_lists_them():
     assert tuple(method_named(name).name for name in METHOD_NAMES) == METHOD_NAMES
-    with pytest.raises(ModelError, match="default, viunytskyi"):
+    with pytest.raises(ModelError, match="default, default-1, viunytskyi"):
         method_named("os.system")

@@ -25,7 +25,7 @@ def rewritten(path, weights=None, **changes):
 def test_a_file_of_version_1_still_gives_its_estimate():
     model = load_model(SAMPLE)
     features = np.ones((1, len(model.method.feature_names)))
-    assert (model.name, model.method.name) == ("model-1", "default")
+    assert (model.name, model.method.name) == ("model-1", "default-1")
     assert model.method.predict(model.weights, features)[0] == pytest.approx(
         [113.4, 57.18, 76.83], abs=0.01
     )

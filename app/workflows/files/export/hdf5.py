@@ -15,7 +15,7 @@ from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.arrival_points import describe_arrivals
-from pulsebench.app.analysis.references import line_reference, spans_with_samples
+from pulsebench.app.analysis.references import line_beats, line_reference, spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.app.workflows.files.export.tables import PRESSURES
@@ -210,7 +210,9 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
             pressures[rows] = reading.sbp, reading.dbp, reading.map or np.nan
             sources[rows] = label_source(reading)
     spans = Windows(starts_s + offset_s, ends_s + offset_s, features, estimates["quality"], faults)
-    line, _ = line_reference(labelled.session, spans, labelled.corrections.exclusions)
+    session = labelled.session
+    beats = line_beats(session, labelled.corrections.exclusions)
+    line, _ = line_reference(beats, spans, session.sample_count / session.info.rate_hz)
     measured = np.isfinite(line[:, 0])
     pressures[measured], sources[measured] = line[measured], "arterial"
     return {

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pulsebench.models.estimators.default import features, pulses
+from pulsebench.models.estimators.default import pulses
+from pulsebench.models.estimators.default.pairing import PairingTest, pairing_shift
 from pulsebench.models.estimators.default.regression import robust_ridge
 from pulsebench.models.signal.inputs import Signals
 from tests.models.estimators.made import default_windows, recording, shipped
@@ -11,7 +12,8 @@ from tests.models.signal import synthetic
 
 
 def named(signals):
-    return dict(zip(features.FEATURE_NAMES, default_windows(signals).features[-3], strict=True))
+    names = shipped().method.feature_names
+    return dict(zip(names, default_windows(signals).features[-3], strict=True))
 
 
 def test_a_bell_has_the_features_of_its_formula():
@@ -40,11 +42,12 @@ def test_pulses_paired_with_a_neighbouring_r_peak_are_found_out(shift):
     rows = np.full((len(r_s), pulses.CYCLE.stop), np.nan)
     rows[:, pulses.TIME] = rows[:, pulses.R_PEAK] = r_s
     rows[:, pulses.ARRIVAL] = 1000 * (np.roll(r_s, shift) + 0.3 - r_s)
-    assert features._pairing(rows, np.array([100.0]))[0] == pytest.approx([shift, 0], abs=0.01)
+    test = PairingTest(beats_apart=14, clear_lead=8.0, power=1)
+    assert pairing_shift(rows, np.array([100.0]), test)[0] == pytest.approx([shift, 0], abs=0.01)
 
 
 def test_one_window_alone_has_the_features_that_it_has_in_a_batch():
-    rows = np.random.default_rng(0).uniform(0.1, 1, (25, pulses.CYCLE.stop))
+    rows = np.random.default_rng(0).uniform(0.1, 1, (25, pulses.RISE_TIME + 1))
     rows[:, pulses.TIME] = np.arange(25)
     method = shipped().method
     batch = method.summarise_windows(rows, np.zeros(2), np.array([10.0, 25.0]))
