@@ -16,6 +16,7 @@ from pulsebench.models.signal.points import mark_points, pulse_slope
 from pulsebench.models.signal.recognition import Polarity
 from pulsebench.models.signal.rhythm import LOOKAHEAD, WARM_UP, Manner, Rhythm, usual_height
 from pulsebench.models.signal.search import BEFORE
+from pulsebench.models.signal.second_waves import on_second_wave
 from pulsebench.models.signal.trace import BEAT_TICKS, TICK, TRACE_HZ, SlopeTrace, tick_maxima
 
 _MANNER = Manner(refractory=55, echo=(125, 275), echo_share=0.6, early_cost=2.5, late_cost=3.0)
@@ -35,6 +36,8 @@ _SMALLEST = 0.03
 #: A wave that has just shrunk below `_SHARE` is a pulse only from this quality on, and if
 #: its interval is within this factor of the one before. Else it is what a lost pulse left behind.
 _CREDIBLE, _IN_STEP = 0.2, 1.25
+#: A cycle's slope is read at this many places to judge its symmetry.
+_PHASES = 48
 #: For white noise, the scatter of the pulse's slope over the mean size of the fast part.
 _WHITE = 0.42
 
@@ -68,8 +71,12 @@ class PulseFinder:
         known_drift = np.concatenate([np.zeros(late), drift[:-late]])
         first = len(self._upstrokes) - self._open
         for at, sign in self._stretches(trace, drifting, noise, until):
-            tops = tick_maxima(_upright(drifting, sign)) - sign * known_drift
-            found = self._find(trace, _upright(slope, sign), tops, noise, at)
+            upright = _upright(drifting, sign)
+            tops = tick_maxima(upright) - sign * known_drift
+            rise = _upright(slope, sign)
+            index = _steep_places(rise, at.start - trace.start, at.stop + LOOKAHEAD - trace.start)
+            index = index[~on_second_wave(upright, index, trace.recorded[0] - trace.start)]
+            found = self._find(trace, rise, index, tops, noise, at)
             self._upstrokes += [(position, sign, shrunk) for position, shrunk in found]
         self.done = until
         waiting = len(self._upstrokes) > first and until - self._upstrokes[-1][0] <= _LONGEST
@@ -102,12 +109,15 @@ class PulseFinder:
         return [*stretches, (range(start, until), self.polarity.sign)]
 
     def _find(
-        self, trace: SlopeTrace, rise: Floats, tops: Floats, noise: Floats, at: range
+        self,
+        trace: SlopeTrace,
+        rise: Floats,
+        index: Indices,
+        tops: Floats,
+        noise: Floats,
+        at: range,
     ) -> list[tuple[int, bool]]:
         """Return the position of each upstroke in a range, and whether it has just shrunk."""
-        first, stop = at.start - trace.start, at.stop + LOOKAHEAD - trace.start
-        index = local_maxima(rise[first - 1 : stop + 1]) + first - 1
-        index = index[rise[index] > 0]
         usual = usual_height(trace, tops, index)
         tick = index // TICK
         # Strain can shrink the pulse tenfold before its usual height has begun to follow.
@@ -135,7 +145,12 @@ class PulseFinder:
         alike = ramp(_likeness(slope, index, numbers), 0.7, 0.95)
         height = np.abs(slope[index[numbers]])
         clear = ramp(ratio(height, noise[index[numbers] // TICK + 2] + 1e-3 * height), 3.0, 8.0)
-        shapely = _shapely(beats, height, np.minimum(since, until) / TRACE_HZ)
+        interval_s = np.minimum(since, until) / TRACE_HZ
+        brisk = _brisk(beats, height, interval_s)
+        if (slow := brisk < 1).any():
+            lopsided = _lopsided(slope, index, numbers[slow], signs[numbers[slow]])
+            brisk[slow] = np.maximum(brisk[slow], lopsided)
+        shapely = np.fmin(brisk, _sustained(beats, interval_s))
         beats["quality"] = beats["ppg_quality"] = np.minimum(alike * shapely, clear)
         beats["fault"] = np.where(clear < 1, Fault.NOISE, Fault.MOVEMENT)
         in_step = np.abs(np.log(since / spacing[np.maximum(numbers - 1, 0)])) < np.log(_IN_STEP)
@@ -165,6 +180,12 @@ def upright_votes(slope: Floats, noise: Floats, ends: Indices) -> tuple[Floats, 
     return _skew(rise) + _skew(level), ramp(ratio(spread, noise[ends // TICK - 1]), 2.0, 4.0)
 
 
+def _steep_places(rise: Floats, first: int, stop: int) -> Indices:
+    """Return the indices, within a range, at which a rise is steepest."""
+    index = local_maxima(rise[first - 1 : stop + 1]) + first - 1
+    return index[rise[index] > 0]
+
+
 def _upright(slope: Floats, sign: int) -> Floats:
     return slope if sign > 0 else -slope
 
@@ -180,14 +201,34 @@ def noise_level(trace: SlopeTrace) -> Floats:
     return _WHITE * trailing(fast.reshape(-1, TICK).mean(axis=1), 5, np.add) / 5
 
 
-def _shapely(beats: Beats, steepest: Floats, interval_s: Floats) -> Floats:
-    """Return how far each upstroke lasts as a heart's does: sway is slower, and a knock quicker."""
+def _brisk(beats: Beats, steepest: Floats, interval_s: Floats) -> Floats:
+    """Return how far each upstroke is too quick to be sway."""
     slowness = np.clip(interval_s / 1.1, 1.0, 1.8)
-    brisk = ramp(
-        ratio(np.nan_to_num(beats["peak_level"]), steepest) / TRACE_HZ / slowness, 0.26, 0.17
-    )
+    rise_s = ratio(np.nan_to_num(beats["peak_level"]), steepest) / TRACE_HZ
+    return ramp(rise_s / slowness, 0.26, 0.17)
+
+
+def _sustained(beats: Beats, interval_s: Floats) -> Floats:
+    """Return how far each upstroke lasts too long to be a knock."""
     rise_s = (beats["peak_s"] - beats["onset_s"]) / np.minimum(interval_s / 0.7, 1.0)
-    return np.fmin(brisk, ramp(rise_s, 0.085, 0.115))
+    return ramp(rise_s, 0.085, 0.115)
+
+
+def _lopsided(slope: Floats, index: Indices, numbers: Indices, signs: Indices) -> Floats:
+    """Return how surely the cycles around some upstrokes each rise faster than they fall.
+
+    A pulse does, however slowly it rises, as on the upper arm. Sway does so only now and then.
+    """
+    cycles = numbers[:, None] + np.arange(-_COMPARED, 1)
+    starts, stops = (index.take(cycles + shift, mode="clip") for shift in (0, 1))
+    known = (stops > starts) & (stops - starts <= _LONGEST)
+    known &= index[numbers, None] - starts <= 2 * _LONGEST
+    places = starts[known, None] + (stops - starts)[known, None] * np.arange(_PHASES) // _PHASES
+    rise = slope.take(places, mode="clip")
+    skews = np.full(cycles.shape, np.nan)
+    skews[known] = _skew(rise - rise.mean(axis=1, keepdims=True))
+    least = np.fmin.reduce(skews * signs[:, None], axis=1)
+    return ramp(np.nan_to_num(least), 0.05, 0.25)
 
 
 def _likeness(slope: Floats, index: Indices, numbers: Indices) -> Floats:
