@@ -1,6 +1,5 @@
 """What every writer of signals is given: a span of a source, with what is to be said about it."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,6 +8,7 @@ from typing import Any
 
 from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats.csv_out import cell
+from pulsebench.acquisition.formats.latin_spelling import plain_ascii
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
 from pulsebench.acquisition.runs import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
@@ -63,7 +63,7 @@ class Excerpt:
         return [self.source.info.channels[column] for column in self._order]
 
     def explanations(self) -> list[str]:
-        """Return its alignment and the scale of its pressure, for a format that has no sidecar."""
+        """Return what a format with no sidecar must say of its alignment, scales and rates."""
         lines = []
         if self.alignment:
             lines.append(
@@ -76,6 +76,12 @@ class Excerpt:
                 f"ABP: {sensor.kind.words}. mmHg = value * {sensor.mmhg_per_unit:.10g} + "
                 f"{sensor.offset_mmhg:.10g}. It comes {sensor.delay_s:g} s late."
             )
+        for number, channel in enumerate(self.channels, 1):
+            if channel.native_rate_hz:
+                lines.append(
+                    f"Signal {number} was recorded at {channel.native_rate_hz:.10g} Hz. "
+                    "Values between its samples are interpolated."
+                )
         return lines
 
     def read(self, start: int, stop: int) -> Samples:
@@ -119,9 +125,11 @@ class Excerpt:
             label = channel.role.upper()
             if channel.role is Role.OTHER:
                 name = " ".join(channel.name.replace("\0", "").split())
-                name = plain_ascii(name) if ascii_only else name
-                # An apostrophe inside a CSV header would part the column from its sidecar's name.
-                name = name if cell(name) == name else name.replace(";", ",")
+                if ascii_only:
+                    name = plain_ascii(name)
+                elif cell(name) != name:
+                    # An apostrophe inside a CSV header would no longer match the sidecar's name.
+                    name = name.replace(";", ",")
                 label = name[:most].strip() or f"signal {number}"
                 while label.casefold() in taken:
                     label, number = f"{name[: most - 6].strip()} ({number})", number + 1
@@ -133,9 +141,3 @@ class Excerpt:
     def _order(self) -> Sequence[int]:
         roles = [list(Role).index(channel.role) for channel in self.source.info.channels]
         return sorted(range(len(roles)), key=roles.__getitem__)
-
-
-def plain_ascii(text: str) -> str:
-    """Return what a header that is limited to ASCII can hold of a text."""
-    spelled = unicodedata.normalize("NFKD", text).replace("μ", "u").replace("°", "deg")
-    return " ".join("".join(c for c in spelled if " " <= c <= "~" or c.isspace()).split())

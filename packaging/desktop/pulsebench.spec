@@ -22,6 +22,8 @@ resources = [
     for path in (package / "resources").glob("*/*")
     if path.suffix != ".pyc"
 ]
+# Its tables of spellings are loaded by name.
+resources += collect_data_files("anyascii", include_py_files=True)
 analysis = Analysis(
     [str(package / "app" / "cli" / "__main__.py")],
     pathex=[str(stage)],

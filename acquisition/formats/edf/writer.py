@@ -16,7 +16,8 @@ import numpy as np
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats.annotations import CREDIT
 from pulsebench.acquisition.formats.edf import spec
-from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.latin_spelling import latin_code, plain_ascii
 from pulsebench.acquisition.formats.quantization import ChannelLevels, Rounding, find_levels
 from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.records import Event
@@ -68,7 +69,7 @@ def write_edf(
     scales = [_choose_scale(channel, 8 * width) for channel in levels]
     per_record, duration = _choose_record(rate_hz, width * len(scales))
     records = math.ceil(len(excerpt) / per_record)
-    labels = excerpt.labels(16, ascii_only=True)
+    labels = signal_labels(excerpt)
     filler = {spec.GAP: gaps, spec.PADDING: [(len(excerpt), records * per_record)]}
     filler |= {spec.missing(label): s.missing for label, s in zip(labels, levels, strict=True)}
     marks = [
@@ -108,6 +109,16 @@ def write_edf(
     return warnings
 
 
+def signal_labels(excerpt: Excerpt) -> list[str]:
+    """Return the channels' labels as the header gives them."""
+    return excerpt.labels(spec.SIGNAL_FIELDS["label"], ascii_only=True)
+
+
+def patient_code(subject: str) -> str:
+    """Return a subject's code as the header gives it."""
+    return quote(latin_code(subject).replace(" ", "_"))[:70] or "X"
+
+
 def _counts(samples: np.ndarray, scales: Sequence[EdfScale], rounding: Rounding) -> np.ndarray:
     low, step, first, last = np.array(
         [(float(s.physical_low), s.step, s.digital_low, s.digital_high) for s in scales]
@@ -128,7 +139,7 @@ def _file_header(excerpt: Excerpt, bdf: bool, records: int, duration: str) -> by
     simulated = f" {spec.SIMULATED}" if excerpt.simulated else ""
     fields = {
         "version": (spec.BDF_START if bdf else spec.EDF_START).decode("latin-1"),
-        "patient": f"{quote(excerpt.subject.replace(' ', '_'))[:70] or 'X'} X X X",
+        "patient": f"{patient_code(excerpt.subject)} X X X",
         "recording": f"Startdate {stated} X X {equipment}{simulated}",
         "date": f"{day:%d.%m.%y}" if day else "01.01.85",
         "time": f"{start:%H.%M.%S}" if start else "00.00.00",
@@ -153,7 +164,7 @@ def _signal_headers(
             **vars(scale),
         }
         for label, channel, scale in zip(
-            excerpt.labels(16, ascii_only=True), excerpt.channels, scales, strict=True
+            signal_labels(excerpt), excerpt.channels, scales, strict=True
         )
     ]
     half = 2**23 if bdf else 2**15

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
-from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.latin_spelling import latin_code, plain_ascii
 from pulsebench.acquisition.formats.quantization import (
     ON_STEP,
     ChannelLevels,
@@ -60,7 +61,7 @@ def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) 
         *[SIMULATED] * excerpt.simulated,
         excerpt.credit,
         *excerpt.explanations(),
-        f"Subject: {excerpt.subject}",
+        f"Subject: {latin_code(excerpt.subject)}",
         f"Recorded as: {', '.join(channel.name for channel in excerpt.channels)}",
     ]
     lines += [f"# {plain_ascii(comment)[:240]}" for comment in comments]

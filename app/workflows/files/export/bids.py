@@ -1,22 +1,24 @@
 """Writes sessions as a BIDS data set of physiological recordings."""
 
-import csv
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-from pulsebench.acquisition.formats.csv_out import plain_cell
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_physio
 from pulsebench.acquisition.records import Subject, subject_key
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
+from pulsebench.app.workflows.files.export.bids_tables import copy_as_events, write_tsv
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
-from pulsebench.app.workflows.files.export.tables import write_tables
+from pulsebench.app.workflows.files.export.tables import label_descriptions, write_tables
 from pulsebench.app.workflows.files.export.writers import Writer, each_excerpt, unused_name
 from pulsebench.models.progress import Progress
 
 _BIDS_VERSION = "1.10.0"
 _TASK = "bp"
+#: BIDS has no place for CSV, so those tables are what it calls a non-standard derivative: a folder
+#: with no dataset_description.json. The standard derivative has the same results as events.
+_CSV_TABLES, _DERIVATIVE = "derivatives/pulsebench", "derivatives/pulsebench-bids"
 _EVENT_COLUMNS = {
     "trial_type": {
         "Description": "cuff or arterial for a reference pressure; else the kind of event"
@@ -45,6 +47,7 @@ class BidsWriter(Writer):
 
     def add(self, name: str, labelled: LabelledSession, progress: Progress) -> list[str]:
         code, excerpt = labelled.subject.code, labelled.excerpt
+        is_new = subject_key(code) not in self._labels
         label = self._labels.setdefault(
             subject_key(code), unused_name(code, self._labels.values(), bids_label=True)
         )
@@ -60,16 +63,18 @@ class BidsWriter(Writer):
             write_physio(folder / physio, part, report)
             started = part.started_at and part.started_at.replace(tzinfo=None).isoformat()
             scans.append((f"beh/{physio}.tsv.gz", started))
-        _write_tsv(
+        write_tsv(
             folder / f"{stem}_events.tsv", ["onset", "duration", *_EVENT_COLUMNS], _events(labelled)
         )
-        write_json(folder / f"{stem}_events.json", {"TaskName": _TASK, **_EVENT_COLUMNS})
-        _write_tsv(folder.parent / f"{'_'.join(parts)}_scans.tsv", ("filename", "acq_time"), scans)
-        write_tables(self._derived.joinpath(*parts, "beh"), f"{stem}_", labelled)
+        write_json(folder / f"{stem}_events.json", _EVENT_COLUMNS)
+        write_tsv(folder.parent / f"{'_'.join(parts)}_scans.tsv", ("filename", "acq_time"), scans)
+        self._write_results(folder.relative_to(self.folder), stem, labelled)
+        if is_new and not code.isascii():
+            return [f"Subject {code} is sub-{label}. participants.tsv has the original codes."]
         return []
 
     def finish(self) -> None:
-        for folder, kind in ((self.folder, "raw"), (self._derived, "derivative")):
+        for folder, kind in ((self.folder, "raw"), (self.folder / _DERIVATIVE, "derivative")):
             description = {
                 "Name": "Cuffless blood-pressure recordings",
                 "BIDSVersion": _BIDS_VERSION,
@@ -80,7 +85,7 @@ class BidsWriter(Writer):
                 ],
             }
             write_json(folder / "dataset_description.json", description)
-        _write_tsv(
+        write_tsv(
             self.folder / "participants.tsv",
             ["participant_id", *_PARTICIPANT_COLUMNS],
             (
@@ -91,14 +96,26 @@ class BidsWriter(Writer):
         write_json(self.folder / "participants.json", _PARTICIPANT_COLUMNS)
         lines = [
             f"ECG, PPG and reference blood pressure. {RESEARCH_ONLY}.",
-            "Beats, estimates and labels are in derivatives/pulsebench.",
+            f"Beats, estimates and labels are in {_DERIVATIVE}, and as CSV in {_CSV_TABLES}.",
             *self._credits,
         ]
-        (self.folder / "README").write_text("\n".join(lines) + "\n", "utf-8", newline="\n")
+        _write_lines(self.folder / "README", lines)
+        about = f"Beats, estimates and labels that PulseBench made. {RESEARCH_ONLY}."
+        for name in (_CSV_TABLES, _DERIVATIVE):
+            _write_lines(self.folder / name / "README", [about, *self._credits])
 
-    @property
-    def _derived(self) -> Path:
-        return self.folder / "derivatives" / "pulsebench"
+    def _write_results(self, place: Path, stem: str, labelled: LabelledSession) -> None:
+        tables, events = (self.folder / name / place for name in (_CSV_TABLES, _DERIVATIVE))
+        write_tables(tables, f"{stem}_", labelled)
+        events.mkdir(parents=True)
+        monitors = (f"{s.name}_beats" for s in labelled.further_sources if s.has_beats)
+        for name in ("beats", "estimates", "labels", *monitors):
+            copy_as_events(
+                tables / f"{stem}_{name}.csv",
+                events / f"{stem}_desc-{name.replace('_', '')}_events.tsv",
+                labelled.excerpt.credit,
+                label_descriptions(labelled) if name == "labels" else {},
+            )
 
 
 def _events(labelled: LabelledSession) -> list[tuple[object, ...]]:
@@ -109,9 +126,5 @@ def _events(labelled: LabelledSession) -> list[tuple[object, ...]]:
     return [(round(start_s, 6), round(end_s - start_s, 6), *rest) for start_s, end_s, *rest in rows]
 
 
-def _write_tsv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(header)
-        for row in rows:
-            writer.writerow(" ".join(plain_cell(value).split()) or "n/a" for value in row)
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    path.write_text("".join(f"{line}\n" for line in lines), "utf-8", newline="\n")

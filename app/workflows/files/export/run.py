@@ -1,7 +1,7 @@
 """Exports a session, a span of it or a study."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,12 @@ from pulsebench.app.workflows.damaged_sessions import check_session
 from pulsebench.app.workflows.files.export.bids import BidsWriter
 from pulsebench.app.workflows.files.export.gap_filling import check_gaps
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
+from pulsebench.app.workflows.files.export.original_names import (
+    NAMES_TABLE,
+    OriginalName,
+    original_names,
+    write_original_names,
+)
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 from pulsebench.app.workflows.files.export.writers import (
     CsvWriter,
@@ -88,9 +94,9 @@ def export(
     check_gaps(_sessions(source), out, request)
     left_out: dict[Path, str] = {}
     while True:
-        queue = _SessionQueue(_sessions(source), request, progress, left_out)
+        queue = _SessionQueue(_sessions(source), request, progress, left_out, study=source.is_dir())
         try:
-            _write(queue, out, source.is_dir(), draw_summary)
+            _write(queue, out, draw_summary)
         except SessionError as error:
             if not (queue.writing and len(queue.paths) > 1):
                 raise
@@ -100,10 +106,8 @@ def export(
             return Exported(len(queue.names), queue.simulated, tuple(queue.warnings), left_out)
 
 
-def _write(
-    queue: "_SessionQueue", out: Path, study: bool, draw_summary: DrawSummary | None
-) -> None:
-    request = queue.request
+def _write(queue: "_SessionQueue", out: Path, draw_summary: DrawSummary | None) -> None:
+    request, study = queue.request, queue.study
     if request.format == "pdf":
         if draw_summary is None:
             raise WorkflowError("A PDF summary is made by the window or the export command.")
@@ -111,8 +115,11 @@ def _write(
             draw_summary(draft, (labelled for _, labelled, _ in sessions))
     elif request.format == "edf" and not study:
         refuse_taken(out)
-        with closing(queue.each()) as sessions:
+        with closing(queue.each()) as sessions, ExitStack() as drafts:
             name, labelled, report = next(sessions)
+            if queue.originals:
+                table = out.with_name(f"{out.name}.{NAMES_TABLE}")
+                queue.list_originals(drafts.enter_context(new_file(table)), table.name)
             queue.warn(name, write_labelled_edf(out, labelled, report))
     else:
         refuse_taken(out / _TELLTALES[request.format])
@@ -124,6 +131,8 @@ def _write(
             for name, labelled, report in sessions:
                 queue.warn(name, writer.add(name, labelled, report))
             writer.finish()
+            if queue.originals:
+                queue.list_originals(draft / NAMES_TABLE, NAMES_TABLE)
 
 
 class _SessionQueue:
@@ -133,6 +142,8 @@ class _SessionQueue:
     ----------
     writing
         The session that has been handed to a writer, until the next is asked for.
+    originals
+        The names so far that the export spells otherwise.
     """
 
     def __init__(
@@ -141,12 +152,16 @@ class _SessionQueue:
         request: ExportRequest,
         progress: Progress,
         left_out: dict[Path, str],
+        *,
+        study: bool,
     ) -> None:
+        self.study = study
         self.paths, self.request, self._progress = paths, request, progress
         self._model = resolve_model(request.model)
         self._left_out = left_out
         self.writing: Path | None = None
         self.names: list[str] = []
+        self.originals: list[OriginalName] = []
         self.warnings: list[str] = []
         self.simulated = False
 
@@ -180,6 +195,9 @@ class _SessionQueue:
             # A session's own name usually holds its date.
             wish = labelled.subject.code if self.request.shift_days else corrected_stem(session)
             self.names.append(unused_name(wish, self.names))
+            self.originals += original_names(
+                self.names[-1], wish, labelled, self.request.format, study=self.study
+            )
             self.simulated |= labelled.analysis.simulated
             self.warn(
                 path.name, [labelled.warning, RELATIVE_ARRIVAL * labelled.analysis.pat_relative]
@@ -200,6 +218,13 @@ class _SessionQueue:
                 if rates_hz[path] == max(rates_hz.values()) or not check_session(session).spans:
                     return rates_hz[path]
         return max(rates_hz.values(), default=1.0)
+
+    def list_originals(self, draft: Path, table_name: str) -> None:
+        """Write the table of `originals`, and tell the user its name."""
+        write_original_names(draft, self.originals)
+        self.warnings.append(
+            f"Some names had to be spelled in plain Latin letters. {table_name} has the originals."
+        )
 
     def warn(self, name: str, warnings: Sequence[str]) -> None:
         """Keep warnings, with the session's name if there are several."""

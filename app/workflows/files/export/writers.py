@@ -16,7 +16,8 @@ from pulsebench.acquisition.formats.atomic import new_file
 from pulsebench.acquisition.formats.csv_out import write_csv
 from pulsebench.acquisition.formats.edf.spec import EXCLUDED
 from pulsebench.acquisition.formats.edf.writer import write_edf
-from pulsebench.acquisition.formats.excerpt import Excerpt, plain_ascii
+from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.latin_spelling import latin_code, plain_ascii
 from pulsebench.acquisition.formats.signal_tables.writer import write_json, write_signals_csv
 from pulsebench.acquisition.formats.wfdb import writer as wfdb_writer
 from pulsebench.acquisition.formats.wfdb.annotation_files import BEAT, COMMENT, WAVE_ONSET
@@ -217,7 +218,8 @@ def unused_name(text: str, taken: Collection[str], *, bids_label: bool = False) 
         Whether it is to follow ``sub-``, and so holds only letters and digits.
     """
     if bids_label:
-        base, joiner = re.sub(r"[^A-Za-z0-9]+", "", plain_ascii(text))[:50] or "unnamed", "x"
+        letters = re.sub(r"[^A-Za-z0-9]+", "", plain_ascii(latin_code(text)))
+        base, joiner = letters[:50] or "unnamed", "x"
     else:
         base = unreserved(re.sub(r"[^A-Za-z0-9_-]+", "_", plain_ascii(text)).strip("_-")[:50])
         # That ending is kept for the record of another session's further source.

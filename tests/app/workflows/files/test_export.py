@@ -166,6 +166,25 @@ def test_bids_has_what_the_standard_requires(exports):
     assert "BIDSVersion" in json.loads((exports["bids"] / "dataset_description.json").read_text())
 
 
+@pytest.mark.parametrize("name", ["beats", "estimates", "labels"])
+def test_the_bids_derivative_has_each_table_as_described_events(exports, name):
+    (path,) = exports["bids"].glob(f"derivatives/pulsebench-bids/*/beh/*_desc-{name}_events.tsv")
+    events, expected = table(path), table(exports["csv"] / f"{name}.csv")
+    assert list(events)[:2] == ["onset", "duration"] and events["onset"].is_monotonic_increasing
+    assert set(events.columns[2:]) < set(json.loads(path.with_suffix(".json").read_text()))
+    expected = expected.drop(columns=["subject", "model"], errors="ignore")
+    pd.testing.assert_frame_equal(events.iloc[:, 2:], expected)
+    if name != "beats":
+        np.testing.assert_allclose(events["onset"] + events["duration"], expected["end_s"])
+
+
+def test_a_folder_that_claims_to_be_bids_holds_no_csv(exports):
+    claiming = [path.parent for path in exports["bids"].rglob("dataset_description.json")]
+    assert sorted(folder.name for folder in claiming) == ["out.bids", "pulsebench-bids"]
+    for folder in claiming:
+        assert {path.suffix for path in folder.glob("sub-*/beh/*")} <= {".tsv", ".json", ".gz"}
+
+
 def test_hdf5_has_a_labelled_row_for_each_window_that_is_not_excluded(exports):
     with h5py.File(exports["hdf5"] / "windows.h5") as file:
         starts_s = list(file["start_s"])
