@@ -1,26 +1,34 @@
-"""Reference pressures from an arterial line, and the check that the line can be believed."""
+"""Reference pressures from the wave of an arterial line or of a finger monitor."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, Beats
+from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.signal.pairing import lag_odds
+from pulsebench.models.validation.beat_flaws import JUDGED_DTYPE, Flaw, JudgedBeats, Mask, judged
 
 Pressures = tuple[float, float, float]
 
-_SBP_LIMITS_MMHG = (50.0, 260.0)
-_DBP_LIMITS_MMHG = (20.0, 160.0)
-_BEAT_LIMITS_S = (0.25, LONGEST_INTERVAL_S)
-#: A damped line loses its pulse pressure and the sharp rise of its pulses.
-_MIN_PULSE_PRESSURE_MMHG = 15.0
+#: A pulse that rises more slowly is damped or strained.
 _MIN_RISE_MMHG_S = 150.0
+#: Damping rounds a pulse: its steepest rise over its height, per second, falls under this.
+_MIN_SHARPNESS = 5.0
+#: Or its sharpness and its height both fall under these shares of what is usual for the line.
+_DAMPED_SHARPNESS, _DAMPED_HEIGHT = 0.65, 0.8
 #: A flush or a saturated transducer holds the top of a beat for longer than any heart does.
 _MAX_PLATEAU_S = 0.16
-_MAX_JUMP_MMHG = 25.0
+#: A square wave, however noisy, spends more than this share of its time in its top tenth.
+_MAX_TOP_SHARE = 0.35
+#: A pressure that stays within so many mmHg for so long is held, unless it is a beat's lowest.
+_FLAT_MMHG, _FLAT_S, _ABOVE_LOWEST_MMHG = 1.0, 0.45, 6.0
+#: Flat steps that are lower than this are a Physiocal's.
+_LEAST_SQUARE_MMHG = 35.0
 #: Anything smaller is noise on a beat, not a beat of its own.
 _MIN_BUMP_MMHG = 5.0
 #: Good beats must fill this share of a span.
@@ -46,19 +54,34 @@ class ArterialBeats:
     end_s: Floats
     pressures: Floats
 
+    @classmethod
+    def among(cls, beats: JudgedBeats) -> Self:
+        """Return the beats that have no flaw."""
+        good = beats["flaw"] == Flaw.NONE
+        return cls(beats["start_s"][good], beats["end_s"][good], beats["mmhg"][good])
+
     def over(self, start_s: float, end_s: float) -> Pressures | None:
         """Return the mean SBP, DBP and mean pressure of a span; None if too little is good."""
-        inside = slice(
-            np.searchsorted(self.start_s, start_s), np.searchsorted(self.end_s, end_s, "right")
-        )
-        lengths_s = self.end_s[inside] - self.start_s[inside]
-        if len(lengths_s) < _MIN_BEATS:
-            return None
+        sbp, dbp, mean = self.over_each(np.array([start_s]), np.array([end_s]))[0].tolist()
+        return None if np.isnan(sbp) else (sbp, dbp, mean)
+
+    def over_each(self, starts_s: Floats, ends_s: Floats) -> Floats:
+        """Return the same for many spans, shape (spans, 3), with NaN where too little is good."""
+        first = self.start_s.searchsorted(starts_s)
+        stop = np.maximum(self.end_s.searchsorted(ends_s, "right"), first)
+        count, sums = stop - first, self._running_sums[stop] - self._running_sums[first]
+        means = sums / count.clip(1)[:, None]
         # The span's two edges cut a beat each, which no line could supply.
-        if lengths_s.sum() < _MIN_COVER * (end_s - start_s - lengths_s.mean()):
-            return None
-        sbp, dbp, mean = self.pressures[inside].mean(axis=0)
-        return float(sbp), float(dbp), float(mean)
+        covered = sums[:, 0] >= _MIN_COVER * (ends_s - starts_s - means[:, 0])
+        known = (covered & (count >= _MIN_BEATS))[:, None] & (sums[:, 4:] == 0)
+        return np.where(known, means[:, 1:4], np.nan)
+
+    @cached_property
+    def _running_sums(self) -> Floats:
+        """Of the beats' lengths, their three pressures, and how many of each are unknown."""
+        unknown = np.isnan(self.pressures)
+        values = np.c_[self.end_s - self.start_s, np.where(unknown, 0, self.pressures), unknown]
+        return np.vstack([np.zeros(7), values.cumsum(axis=0)])
 
 
 def arterial_pressure(abp: Floats, rate_hz: float) -> Pressures | None:
@@ -70,7 +93,12 @@ def arterial_pressure(abp: Floats, rate_hz: float) -> Pressures | None:
 
 
 def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> ArterialBeats:
-    """Find the beats of a line, and keep the believable ones.
+    """Return the believable beats of a line, given as for `judge_wave`."""
+    return ArterialBeats.among(judge_wave(abp, rate_hz, start_s))
+
+
+def judge_wave(abp: Floats, rate_hz: float, start_s: float = 0.0) -> JudgedBeats:
+    """Find the beats of a pressure wave, each from one diastolic trough to the next.
 
     Parameters
     ----------
@@ -84,28 +112,50 @@ def arterial_beats(abp: Floats, rate_hz: float, start_s: float = 0.0) -> Arteria
     slope = _slope(line, rate_hz)
     troughs = _troughs(line, slope, rate_hz)
     if len(troughs) < 2:
-        return ArterialBeats(np.empty(0), np.empty(0), np.empty((0, 3)))
+        return np.empty(0, JUDGED_DTYPE)
     starts, lengths = troughs[:-1], np.diff(troughs)
     line, slope, missing = (x[: troughs[-1]] for x in (line, slope, missing))
     sbp, dbp = np.maximum.reduceat(line, starts), line[starts]
     mean = np.add.reduceat(line, starts) / lengths
-    top_mmhg = sbp - 0.01 * (sbp - dbp)
-    at_top = line[starts[0] :] > np.repeat(top_mmhg, lengths)
-    good = (
-        _within(sbp, _SBP_LIMITS_MMHG)
-        & _within(dbp, _DBP_LIMITS_MMHG)
-        & _within(lengths / rate_hz, _BEAT_LIMITS_S)
-        & (sbp - dbp >= _MIN_PULSE_PRESSURE_MMHG)
-        & (np.maximum.reduceat(slope, starts) >= _MIN_RISE_MMHG_S)
-        & (np.add.reduceat(at_top, starts - starts[0]) <= _MAX_PLATEAU_S * rate_hz)
-        & ~np.logical_or.reduceat(missing, starts)
-        & _like_neighbours(sbp)
-        & _like_neighbours(dbp)
-    )
+    height, rise = sbp - dbp, np.maximum.reduceat(slope, starts)
+    depth = np.repeat(sbp, lengths) - line[starts[0] :]
+
+    def samples_in_top(share: float) -> NDArray[np.intp]:
+        return np.add.reduceat(depth < np.repeat(share * height, lengths), starts - starts[0])
+
+    square = samples_in_top(0.01) > _MAX_PLATEAU_S * rate_hz
+    square |= samples_in_top(0.1) > _MAX_TOP_SHARE * lengths
+    held = _held(line, rate_hz, starts, lengths)
+    flaws = {
+        Flaw.MISSING: np.logical_or.reduceat(missing, starts) | (np.abs(dbp) < _MIN_BUMP_MMHG),
+        Flaw.SQUARE: square & ~(held & (height < _LEAST_SQUARE_MMHG)),
+        # The beat after a held pressure starts from that, and not from its own diastole.
+        Flaw.HELD: held | np.r_[False, held[:-1]],
+        Flaw.DAMPED: _rounded(rise / height.clip(1), height),
+    }
     times_s = start_s + troughs / rate_hz
-    return ArterialBeats(
-        times_s[:-1][good], times_s[1:][good], np.column_stack([sbp, dbp, mean])[good]
-    )
+    mmhg = np.column_stack([sbp, dbp, mean])
+    return judged((times_s[:-1], times_s[1:]), mmhg, flaws, rise < _MIN_RISE_MMHG_S)
+
+
+def _held(line: Floats, rate_hz: float, starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> Mask:
+    """Return the beats in which the pressure stands still, as it does in a Physiocal's steps."""
+    smooth = scipy.ndimage.uniform_filter1d(line, max(round(0.08 * rate_hz), 1))
+    size = max(round(_FLAT_S * rate_hz), 2)
+    low = scipy.ndimage.minimum_filter1d(smooth, size)
+    flat = scipy.ndimage.maximum_filter1d(smooth, size) - low < _FLAT_MMHG
+    level = np.maximum.reduceat(np.where(flat, low, -np.inf), starts)
+    # A slow heart's diastole can be flat too, but at its lowest, and without a beat being missed.
+    raised = level > np.minimum.reduceat(smooth, starts) + _ABOVE_LOWEST_MMHG
+    overdue = lengths > 1.8 * scipy.ndimage.median_filter(lengths, 9, mode="mirror")
+    return raised | (overdue & np.isfinite(level))
+
+
+def _rounded(sharpness: Floats, height: Floats) -> Mask:
+    """Return the beats that are damped. Strain makes a pulse smaller too, but no rounder."""
+    sharpness, height = (scipy.ndimage.median_filter(x, 5, mode="mirror") for x in (sharpness, height))
+    duller = sharpness < _DAMPED_SHARPNESS * np.median(sharpness)
+    return (sharpness < _MIN_SHARPNESS) | (duller & (height < _DAMPED_HEIGHT * np.median(height)))
 
 
 def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:
@@ -130,14 +180,6 @@ def _slope(line: Floats, rate_hz: float) -> Floats:
     """Return mmHg/s over about 24 ms, so that the noise of a fast converter does not count."""
     lag = max(1, round(0.024 * rate_hz))
     return np.r_[line[lag:] - line[:-lag], np.zeros(lag)] * rate_hz / lag
-
-
-def _within(values: Floats, limits: tuple[float, float]) -> NDArray[np.bool_]:
-    return (values >= limits[0]) & (values <= limits[1])
-
-
-def _like_neighbours(values: Floats) -> NDArray[np.bool_]:
-    return np.abs(values - scipy.ndimage.median_filter(values, 9, mode="mirror")) <= _MAX_JUMP_MMHG
 
 
 def beat_pressures(beats: Beats, line: ArterialBeats) -> Floats:
