@@ -4,6 +4,7 @@ import re
 
 from pulsebench.acquisition.errors import ImpossibleValueError
 from pulsebench.acquisition.records import CuffReading, Event, ReadingSource
+from pulsebench.acquisition.stream import PressureKind
 
 MARK_LABELS = {"r_s": "R peak", "onset_s": "Pulse onset", "peak_s": "Pulse peak"}
 CREDIT = "Exported by PulseBench"
@@ -11,13 +12,19 @@ CREDIT = "Exported by PulseBench"
 _SOURCES = {ReadingSource.ARTERIAL: "Arterial line", ReadingSource.SIMULATED: "Simulated cuff"}
 _PRESSURES = r"(\d+(?:\.\d+)?)/(\d+(?:\.\d+)?) mmHg"
 _READING = re.compile(rf"(Cuff|{'|'.join(_SOURCES.values())}) {_PRESSURES}")
-_ESTIMATE = re.compile(rf"Estimate {_PRESSURES} \(\w+\)")
+_RESULT = re.compile(rf"(Estimate|Reference) {_PRESSURES} \([\w ]+\)")
 
 
 def reading_event(reading: CuffReading) -> Event:
     """Return an annotation that says where a reference pressure came from."""
     label = f"{_SOURCES.get(reading.source, 'Cuff')} {reading.sbp:g}/{reading.dbp:g} mmHg"
     return Event(reading.start_s, reading.end_s, label)
+
+
+def reference_event(mean: CuffReading, kind: PressureKind) -> Event:
+    """Return the annotation of a continuous reference's mean. It is never imported as a reading."""
+    label = f"Reference {mean.sbp:.0f}/{mean.dbp:.0f} mmHg ({kind.words})"
+    return Event(mean.start_s, mean.end_s, label)
 
 
 def reading_in(event: Event) -> CuffReading | None:
@@ -50,7 +57,5 @@ def estimate_event(end_s: float, sbp: float, dbp: float, status: str) -> Event:
 def is_derived(label: str) -> bool:
     """Whether an annotation of ours is a result, which an analysis would make again."""
     return (
-        label in MARK_LABELS.values()
-        or label.startswith(CREDIT)
-        or bool(_ESTIMATE.fullmatch(label))
+        label in MARK_LABELS.values() or label.startswith(CREDIT) or bool(_RESULT.fullmatch(label))
     )

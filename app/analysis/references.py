@@ -1,34 +1,33 @@
-"""Decides a recording's references, and which of them may calibrate.
+"""Gives a recording's case its references, and says which of them may calibrate.
 
-A recording has one kind of reference: its arterial line if that is good for a whole minute, and
-otherwise its cuff readings. The two are never mixed.
+A case has one kind of reference: the continuous one if that is good for a whole minute, and
+otherwise its cuff readings.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pulsebench.acquisition.records import MMHG_PER_KPA, CuffReading
-from pulsebench.acquisition.stream import Role, SignalSource
+from pulsebench.acquisition.records import CuffReading
+from pulsebench.acquisition.stream import PressureKind
+from pulsebench.app.analysis.calibrating import Calibration, calibration_of, first_good
+from pulsebench.app.analysis.continuous import ContinuousReference
 from pulsebench.app.analysis.signals import to_reading
-from pulsebench.app.edits.corrections import Corrections, Exclusion
-from pulsebench.models.estimators.beat_estimates import is_left_out
+from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.tables import Reading, ReferencedBeats, Windows
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
-from pulsebench.models.validation.arterial import ArterialBeats, arterial_beats, beat_pressures
+from pulsebench.models.validation.arterial import ArterialBeats
 from pulsebench.models.validation.cases import ReferenceKind, StudyCase
-
-_PIECE_S = 600.0
-_MARGIN_S = 10.0
-_MINUTE_S = 60.0
 
 
 def with_references(
-    case: StudyCase, source: SignalSource, corrections: Corrections, beats: Beats | None = None
+    case: StudyCase,
+    reference: ContinuousReference | None,
+    corrections: Corrections,
+    beats: Beats | None = None,
 ) -> StudyCase:
     """Return a case with its references.
 
@@ -36,20 +35,17 @@ def with_references(
     ----------
     case
         With its windows. Its references and readings are replaced.
-    source, corrections
-        The recording, and the readings and exclusions in force.
+    reference, corrections
+        The recording's continuous reference if it has one, and the edits in force.
     beats
-        The recording's beats, if they too are to get the line's pressures.
+        The recording's beats, if they too are to get the reference's pressures.
     """
     cuff = distinct_readings(corrections.readings, corrections.calibrating)
-    line = line_beats(source, corrections.exclusions)
-    by_line = with_line(case, line)
-    if by_line.readings and beats is not None:
-        pressures = beat_pressures(beats, line)
-        pressures[is_left_out(beats, corrections.excluded)] = np.nan
-        by_line = replace(by_line, beats=ReferencedBeats(beats, pressures))
-    if by_line.readings or not cuff:
-        return replace(by_line, unused_readings=len(cuff))
+    if reference:
+        found = with_continuous(case, reference, corrections, beats)
+        # One that is never good for a minute gives way to the cuff, unless it calibrates.
+        if not cuff or reference.good.minutes(case.duration_s, 1) or set(found.chosen) - set(cuff):
+            return replace(found, unused_readings=len(cuff))
     return replace(
         case,
         reference_kind=ReferenceKind.CUFF,
@@ -57,6 +53,61 @@ def with_references(
         readings=tuple(cuff),
         withheld=tuple(reading for reading, calibrates in cuff.items() if not calibrates),
     )
+
+
+def with_continuous(
+    case: StudyCase, reference: ContinuousReference, corrections: Corrections, beats: Beats | None
+) -> StudyCase:
+    """Return a case that is scored against the continuous reference.
+
+    Parameters
+    ----------
+    case, reference, corrections, beats
+        As for `with_references`.
+    """
+    case = replace(with_line(case, reference.good), reference_kind=kind_of(reference))
+    given = given_readings(calibration_of(reference, corrections, case.duration_s), corrections)
+    case = replace(case, chosen=tuple(given))
+    if corrections.calibration_spans is not None:
+        case = _calibrated_by(case, given)
+    elif not case.readings and (first := first_good(reference, case.duration_s)):
+        case = replace(case, readings=(first,))
+    if beats is None:
+        return case
+    pressures = reference.of_beats(beats, corrections.excluded)
+    return replace(case, beats=ReferencedBeats(beats, pressures))
+
+
+def with_line(case: StudyCase, line: ArterialBeats) -> StudyCase:
+    """Return a case with a line's mean over each window, and each good minute as a reading."""
+    return replace(
+        case,
+        reference_kind=ReferenceKind.ARTERIAL,
+        reference=line.over_each(case.windows.start_s, case.windows.end_s),
+        readings=line.minutes(case.duration_s),
+    )
+
+
+def _calibrated_by(case: StudyCase, given: Sequence[Reading]) -> StudyCase:
+    """Return a continuous case in which only these readings may calibrate."""
+    starts_s, ends_s = np.reshape([(r.start_s, r.end_s) for r in given], (-1, 2)).T
+    scored = tuple(
+        r for r in case.readings if not np.any((starts_s < r.end_s) & (ends_s > r.start_s))
+    )
+    readings = sorted((*scored, *given), key=lambda reading: reading.end_s)
+    return replace(case, readings=tuple(readings), withheld=scored)
+
+
+def given_readings(calibration: Calibration, corrections: Corrections) -> Sequence[Reading]:
+    """Return the readings that calibrate: the reference's, or else the cuff's."""
+    cuff = distinct_readings(corrections.readings, corrections.calibrating)
+    return calibration.readings or [reading for reading, calibrates in cuff.items() if calibrates]
+
+
+def kind_of(reference: ContinuousReference) -> ReferenceKind:
+    """Return a reference's kind as reports and labels name it."""
+    is_line = reference.kind is PressureKind.ARTERIAL_LINE
+    return ReferenceKind.ARTERIAL if is_line else ReferenceKind.FINGER_MONITOR
 
 
 def distinct_readings(
@@ -69,58 +120,6 @@ def distinct_readings(
     return distinct
 
 
-def spans_with_samples(source: SignalSource, first_s: float, length_s: float) -> list[int]:
-    """Return the numbers of the spans that hold samples, at a cost that no gap adds to.
-
-    Parameters
-    ----------
-    source
-        The recording, over which spans are laid end to end.
-    first_s, length_s
-        Where span 0 starts, and the length of each.
-    """
-    edges = (np.array(source.stretches(), float) / source.info.rate_hz - first_s) / length_s
-    return sorted({n for a, b in edges for n in range(max(math.floor(a), 0), math.ceil(b))})
-
-
-def with_line(case: StudyCase, line: ArterialBeats) -> StudyCase:
-    """Return a case whose references are a continuous pressure's."""
-    reference, minutes = line_reference(line, case.windows, case.duration_s)
-    return replace(
-        case, reference_kind=ReferenceKind.ARTERIAL, reference=reference, readings=minutes
-    )
-
-
-def line_reference(
-    line: ArterialBeats, windows: Windows, duration_s: float
-) -> tuple[Floats, tuple[Reading, ...]]:
-    """Measure a continuous pressure.
-
-    Parameters
-    ----------
-    line, windows, duration_s
-        Its good beats, the spans to measure, and the length of the recording.
-
-    Returns
-    -------
-    reference
-        Shape (windows, 3): SBP, DBP and mean in mmHg; NaN where the line is not good.
-    minutes
-        A reading for each whole minute in which it is good.
-    """
-    reference = np.full((len(windows), 3), np.nan)
-    minutes = tuple(
-        Reading(start_s, start_s + _MINUTE_S, *found[:2])
-        for start_s in (_MINUTE_S * np.unique(line.start_s // _MINUTE_S)).tolist()
-        if start_s + _MINUTE_S <= duration_s and (found := line.over(start_s, start_s + _MINUTE_S))
-    )
-    # In a line that is never good for a minute, the few beats that pass are not to be trusted.
-    if minutes or duration_s < _MINUTE_S:
-        for index, span in enumerate(zip(windows.start_s, windows.end_s, strict=True)):
-            reference[index] = line.over(*span) or np.nan
-    return reference, minutes
-
-
 def _cuff_reference(windows: Windows, readings: Sequence[CuffReading]) -> Floats:
     """Return SBP, DBP and mean for each window. A reading labels one window; the rest are NaN."""
     reference = np.full((len(windows), 3), np.nan)
@@ -129,26 +128,3 @@ def _cuff_reference(windows: Windows, readings: Sequence[CuffReading]) -> Floats
         if index >= 0:
             reference[index] = reading.sbp, reading.dbp, reading.map or np.nan
     return reference
-
-
-def line_beats(source: SignalSource, exclusions: Sequence[Exclusion] = ()) -> ArterialBeats:
-    """Return the good beats of the arterial line, if there is one, outside the excluded spans.
-
-    They are found piece by piece, so that memory does not grow with the recording.
-    """
-    rate_hz, column = source.info.rate_hz, source.info.column(Role.ABP) or 0
-    scale = MMHG_PER_KPA if source.info.channels[column].unit.lower() == "kpa" else 1.0
-    size, margin = round(_PIECE_S * rate_hz), round(_MARGIN_S * rate_hz)
-    parts = [(np.empty(0), np.empty(0), np.empty((0, 3)))]
-    has_line = source.info.column(Role.ABP) is not None
-    for start in (size * n for n in spans_with_samples(source, 0.0, size / rate_hz) if has_line):
-        first = max(start - margin, 0)
-        line = source.read(first, start + size + margin)[:, column] * scale
-        beats = arterial_beats(line, rate_hz, first / rate_hz)
-        index = np.round(beats.start_s * rate_hz)
-        keep = (index >= start) & (index < start + size)
-        # An occlusion, which has no id, stops the flow to the PPG and says nothing of the line.
-        for span in (e for e in exclusions if e.id is not None):
-            keep &= (beats.end_s <= span.start_s) | (beats.start_s >= span.end_s)
-        parts.append((beats.start_s[keep], beats.end_s[keep], beats.pressures[keep]))
-    return ArterialBeats(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

@@ -26,6 +26,7 @@ def write_beats(
     path: Path,
     beats: Beats,
     pressures: Floats,
+    reference: Floats,
     *,
     simulated: bool = False,
     pat_relative: bool = False,
@@ -34,15 +35,22 @@ def write_beats(
 
     Parameters
     ----------
-    pressures
-        Each beat's estimated SBP and DBP in mmHg, shape (beats, 2).
+    pressures, reference
+        Each beat's SBP and DBP in mmHg, as estimated and by the continuous reference. Both have
+        shape (beats, 2).
     pat_relative
         Adds a last column of this name, which says that arrival times span two clocks.
     """
     columns = {name: _rounded(name, beats[name]) for name in _BEAT_COLUMNS}
     faults, which = np.unique(beats["fault"], return_inverse=True)
     columns["fault"] = np.array([fault_name(fault) for fault in faults.tolist()], str)[which]
-    added = dict(zip(("sbp", "dbp"), pressures.round(3).T, strict=True))
+    added = dict(
+        zip(
+            ("sbp", "dbp", "ref_sbp", "ref_dbp"),
+            np.c_[pressures, reference].round(3).T,
+            strict=True,
+        )
+    )
     if pat_relative:
         added["pat_relative"] = np.ones(len(beats))
     write_columns(path, columns, simulated=simulated, added=added)

@@ -13,6 +13,9 @@ from pulsebench.models.validation.statistics import Figure
 DASH = "—"
 #: Names the row of the baseline, under that of the model.
 BASELINE_ROW = "    no sensor"
+FINGER_CAUTION = (
+    "A finger monitor is a reference for change, not for level, and supports no ISO verdict."
+)
 FOLLOWS_NOTE = (
     "Follows is how much of the change since the last reading is shown: 1 is all of it, and the "
     "baseline's is 0 by construction. A dash means no reading, or that pressure hardly moved."

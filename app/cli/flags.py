@@ -4,6 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from dataclasses import fields
+from typing import TYPE_CHECKING
 
 from pulsebench.acquisition.formats.options import (
     DATE_ORDERS,
@@ -13,6 +14,9 @@ from pulsebench.acquisition.formats.options import (
     ReadOptions,
 )
 from pulsebench.app.cli.numbers import whole_number
+
+if TYPE_CHECKING:
+    from pulsebench.app.analysis.calibrating import CalibrationChoice
 
 _CHANNELS = {
     "ecg": "the ECG",
@@ -57,6 +61,23 @@ def add_model_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model", default="default", metavar="NAME_OR_FILE", help="the estimator to use"
     )
+
+
+def add_calibrate_flag(parser: ArgumentParser) -> None:
+    """Add ``--calibrate``."""
+    parser.add_argument(
+        "--calibrate",
+        metavar="WHAT",
+        help="spans of the continuous reference such as 0-60,5:00-8:00, 'first' for its first good "
+        "minute, 'cuff' or 'none' (default: as set in Review; else the cuff readings, or 'first')",
+    )
+
+
+def calibration_choice(arguments: Namespace) -> "CalibrationChoice | None":
+    """Return what ``--calibrate`` says, if it was given."""
+    from pulsebench.app.analysis.calibrating import CalibrationChoice
+
+    return None if arguments.calibrate is None else CalibrationChoice.parse(arguments.calibrate)
 
 
 def add_jobs_flag(parser: ArgumentParser) -> None:

@@ -7,7 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pulsebench.app.cli.flags import add_channel_flags, add_jobs_flag, read_options
+from pulsebench.app.cli.flags import (
+    add_calibrate_flag,
+    add_channel_flags,
+    add_jobs_flag,
+    calibration_choice,
+    read_options,
+)
 from pulsebench.app.cli.numbers import whole_number
 from pulsebench.models.progress import Progress, no_progress
 
@@ -31,6 +37,7 @@ def add_study_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, metavar="N", help="for all that is random"
     )
+    add_calibrate_flag(parser)
     add_jobs_flag(parser)
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="measure the recordings on this Dask cluster"
@@ -50,6 +57,7 @@ def load(arguments: Namespace, method: "Method") -> "Study":
             scheduler=arguments.scheduler,
             jobs=arguments.jobs,
             options=read_options(arguments),
+            choice=calibration_choice(arguments),
         )
     warn(*study.notes)
     return study

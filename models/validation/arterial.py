@@ -8,18 +8,21 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.signal.pairing import lag_odds
 from pulsebench.models.validation.beat_flaws import JUDGED_DTYPE, Flaw, JudgedBeats, Mask, judged
 
 Pressures = tuple[float, float, float]
+#: The length of the span that stands in for a cuff reading.
+MINUTE_S = 60.0
 
 #: A pulse that rises more slowly is damped or strained.
 _MIN_RISE_MMHG_S = 150.0
-#: Damping rounds a pulse: its steepest rise over its height, per second, falls under this.
+#: It is damped if it is round too: its steepest rise over its height is under this, per second.
 _MIN_SHARPNESS = 5.0
-#: Or its sharpness and its height both fall under these shares of what is usual for the line.
+#: So is any pulse whose sharpness and height both fall under these shares of the usual.
 _DAMPED_SHARPNESS, _DAMPED_HEIGHT = 0.65, 0.8
 #: A flush or a saturated transducer holds the top of a beat for longer than any heart does.
 _MAX_PLATEAU_S = 0.16
@@ -31,8 +34,6 @@ _FLAT_MMHG, _FLAT_S, _ABOVE_LOWEST_MMHG = 1.0, 0.45, 6.0
 _LEAST_SQUARE_MMHG = 35.0
 #: Anything smaller is noise on a beat, not a beat of its own.
 _MIN_BUMP_MMHG = 5.0
-#: Good beats must fill this share of a span.
-_MIN_COVER = 0.7
 _MIN_BEATS = 3
 #: A line's beat may start this long before an R peak's mark, or before a pulse's steepest rise.
 _R_LEAD_S, _PULSE_LEAD_S = 0.15, 0.75
@@ -48,11 +49,14 @@ class ArterialBeats:
     ----------
     pressures
         Shape (beats, 3): SBP, DBP and mean in mmHg.
+    least_cover
+        The share of a span that they must fill for it to have a pressure.
     """
 
     start_s: Floats
     end_s: Floats
     pressures: Floats
+    least_cover: float = 0.7
 
     @classmethod
     def among(cls, beats: JudgedBeats) -> Self:
@@ -72,9 +76,22 @@ class ArterialBeats:
         count, sums = stop - first, self._running_sums[stop] - self._running_sums[first]
         means = sums / count.clip(1)[:, None]
         # The span's two edges cut a beat each, which no line could supply.
-        covered = sums[:, 0] >= _MIN_COVER * (ends_s - starts_s - means[:, 0])
+        covered = sums[:, 0] >= self.least_cover * (ends_s - starts_s - means[:, 0])
         known = (covered & (count >= _MIN_BEATS))[:, None] & (sums[:, 4:] == 0)
         return np.where(known, means[:, 1:4], np.nan)
+
+    def readings(
+        self, starts_s: Floats, ends_s: Floats, most: int | None = None
+    ) -> tuple[Reading, ...]:
+        """Return a reading for each of these spans that is good, or for the first so many."""
+        rows = np.column_stack([starts_s, ends_s, self.over_each(starts_s, ends_s)[:, :2]])
+        return tuple(Reading(*row) for row in rows[np.isfinite(rows[:, 2])][:most].tolist())
+
+    def minutes(self, until_s: float, most: int | None = None) -> tuple[Reading, ...]:
+        """Return `readings` for the whole minutes of a recording that end by a time."""
+        starts_s = MINUTE_S * np.unique(self.start_s.clip(0) // MINUTE_S)
+        starts_s = starts_s[starts_s + MINUTE_S <= until_s]
+        return self.readings(starts_s, starts_s + MINUTE_S, most)
 
     @cached_property
     def _running_sums(self) -> Floats:
@@ -131,14 +148,16 @@ def judge_wave(abp: Floats, rate_hz: float, start_s: float = 0.0) -> JudgedBeats
         Flaw.SQUARE: square & ~(held & (height < _LEAST_SQUARE_MMHG)),
         # The beat after a held pressure starts from that, and not from its own diastole.
         Flaw.HELD: held | np.r_[False, held[:-1]],
-        Flaw.DAMPED: _rounded(rise / height.clip(1), height),
+        Flaw.DAMPED: _rounded(rise, height),
     }
     times_s = start_s + troughs / rate_hz
     mmhg = np.column_stack([sbp, dbp, mean])
     return judged((times_s[:-1], times_s[1:]), mmhg, flaws, rise < _MIN_RISE_MMHG_S)
 
 
-def _held(line: Floats, rate_hz: float, starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> Mask:
+def _held(
+    line: Floats, rate_hz: float, starts: NDArray[np.intp], lengths: NDArray[np.intp]
+) -> Mask:
     """Return the beats in which the pressure stands still, as it does in a Physiocal's steps."""
     smooth = scipy.ndimage.uniform_filter1d(line, max(round(0.08 * rate_hz), 1))
     size = max(round(_FLAT_S * rate_hz), 2)
@@ -151,11 +170,15 @@ def _held(line: Floats, rate_hz: float, starts: NDArray[np.intp], lengths: NDArr
     return raised | (overdue & np.isfinite(level))
 
 
-def _rounded(sharpness: Floats, height: Floats) -> Mask:
+def _rounded(rise: Floats, height: Floats) -> Mask:
     """Return the beats that are damped. Strain makes a pulse smaller too, but no rounder."""
-    sharpness, height = (scipy.ndimage.median_filter(x, 5, mode="mirror") for x in (sharpness, height))
+    sharpness = rise / height.clip(1)
+    faint = (rise < _MIN_RISE_MMHG_S) & (sharpness < _MIN_SHARPNESS)
+    sharpness, height = (
+        scipy.ndimage.median_filter(x, 5, mode="mirror") for x in (sharpness, height)
+    )
     duller = sharpness < _DAMPED_SHARPNESS * np.median(sharpness)
-    return (sharpness < _MIN_SHARPNESS) | (duller & (height < _DAMPED_HEIGHT * np.median(height)))
+    return faint | (duller & (height < _DAMPED_HEIGHT * np.median(height)))
 
 
 def _troughs(line: Floats, slope: Floats, rate_hz: float) -> NDArray[np.intp]:

@@ -47,7 +47,10 @@ class Flaw(IntEnum):
 
 
 def judged(
-    times_s: tuple[Floats, Floats], mmhg: Floats, flaws: dict[Flaw, Mask], faint: Mask | bool = False
+    times_s: tuple[Floats, Floats],
+    mmhg: Floats,
+    flaws: dict[Flaw, Mask],
+    faint: Mask | bool = False,
 ) -> JudgedBeats:
     """Return beats with the first flaw of each, given those that their source shows.
 
@@ -98,7 +101,7 @@ def judge_table(time_s: Floats, mmhg: Floats, flagged: Mask) -> JudgedBeats:
     soon = steps_s <= LONGEST_INTERVAL_S
     usual_s = np.median(steps_s[soon]) if soon.any() else LONGEST_INTERVAL_S - 0.1
     mmhg = np.where(mmhg > 0, mmhg, np.nan)
-    missing = np.isnan(mmhg[:, :2]).any(axis=1)
+    missing = np.isnan(mmhg[:, 0] + mmhg[:, 1])
     flaws = {Flaw.MISSING: missing, Flaw.FLAGGED: flagged, Flaw.HELD: _held_rows(mmhg)}
     return judged((time_s, time_s + np.where(soon, steps_s, usual_s)), mmhg, flaws)
 

@@ -14,6 +14,7 @@ class ReferenceKind(StrEnum):
 
     CUFF = "cuff"
     ARTERIAL = "arterial"
+    FINGER_MONITOR = "finger_monitor"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class StudyCase(Case):
         In order of their ends: the cuff's, or a continuous reference's mean over each good minute.
     withheld
         Those of the readings that a reviewer kept from calibrating. They are still scored.
+    chosen
+        With a continuous reference, the readings that calibrate in Review: its own, or the cuff's.
     unused_readings
         How many cuff readings were passed over for a continuous reference.
     clock_h
@@ -38,6 +41,7 @@ class StudyCase(Case):
 
     reference_kind: ReferenceKind = ReferenceKind.CUFF
     withheld: tuple[Reading, ...] = ()
+    chosen: tuple[Reading, ...] = ()
     unused_readings: int = 0
     clock_h: float | None = None
     duration_s: float = 0.0

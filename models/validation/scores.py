@@ -9,6 +9,7 @@ import numpy as np
 
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.baselines import baselines
+from pulsebench.models.validation.cases import ReferenceKind
 from pulsebench.models.validation.changes import LargeChanges, follows, large_changes
 from pulsebench.models.validation.iso_81060_3 import (
     ContinuousStandard,
@@ -245,10 +246,15 @@ def _score_pressure(
 ) -> PressureScores:
     reference, estimate = pairs["reference"][:, column], pairs["estimate"][:, column]
     has_limits, apart = column < 2, int(pairs["non_overlapping"].sum())
+    admissible = set(pairs["reference_kind"]) <= {ReferenceKind.CUFF, ReferenceKind.ARTERIAL}
     after_reading = bool(np.isfinite(pairs["age_s"]).all())
 
     def score(values: Floats) -> Score:
-        standards = judge(values - reference, subjects, apart) if has_limits else None
+        standards = (
+            judge(values - reference, subjects, apart, admissible=admissible)
+            if has_limits
+            else None
+        )
         return Score(
             agreement(values, reference, subjects),
             standards,

@@ -20,6 +20,7 @@ class Setting(StrEnum):
     EARLIER_READINGS = "earlier_readings"
     ACROSS_RECORDINGS = "across_recordings"
     EACH_BEAT = "each_beat"
+    AS_CHOSEN = "as_chosen"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Question:
         of the last that did, and only the others are scored.
     by_beat
         Whether single beats are scored, in the recordings that have a reference for each.
+    as_chosen
+        Whether the readings are `StudyCase.chosen`.
     """
 
     title: str
@@ -48,9 +51,12 @@ class Question:
     joined: bool = False
     every_min: float | None = None
     by_beat: bool = False
+    as_chosen: bool = False
 
     def calibrating(self, case: StudyCase) -> list[Reading]:
         """Return the readings that the model is given."""
+        if self.as_chosen:
+            return list(case.chosen)
         allowed = [reading for reading in case.readings if reading not in case.withheld]
         if self.every_min is None:
             return allowed[: self.most_readings]
@@ -66,8 +72,8 @@ def _periodic(every_min: float) -> Question:
         f"A reading every {every_min:g} min",
         "Each recording's first reading calibrates, and then the first that starts "
         f"{every_min:g} min or more after the last one used. The other readings are scored. With "
-        "an arterial line a reading is a good minute, and windows are scored from one minute "
-        "after it until the next.",
+        "a continuous reference a reading is a good minute, and windows are scored from one "
+        "minute after it until the next.",
         most_readings=None,
         every_min=every_min,
     )
@@ -77,16 +83,16 @@ QUESTIONS = {
     Setting.NO_READING: Question("No cuff reading", "The model sees the signals alone.", 0),
     Setting.ONE_READING: Question(
         "One reading",
-        "Each recording's first reading calibrates, and the later ones are scored. With an "
-        "arterial line the reading is its first good minute, and windows are scored from one "
-        "minute after that.",
+        "Each recording's first reading calibrates, and the later ones are scored. With a "
+        "continuous reference the reading is its first good minute, and windows are scored from "
+        "one minute after that.",
         most_readings=1,
     ),
     Setting.PERIODIC_READINGS: _periodic(READING_EVERY_MIN),
     Setting.EARLIER_READINGS: Question(
         "Every earlier reading",
-        "Each reading is scored against an estimate made from the readings before it. With an "
-        "arterial line, each good minute is a reading.",
+        "Each reading is scored against an estimate made from the readings before it. With a "
+        "continuous reference, each good minute is a reading.",
         most_readings=None,
         by_window=False,
     ),
@@ -99,10 +105,17 @@ QUESTIONS = {
     Setting.EACH_BEAT: Question(
         "One reading, beat by beat",
         "As with one reading, but each beat's own estimate is scored against the same beat of the "
-        "arterial line. A beat has no interval, and only one beat in each window counts towards "
-        "a standard.",
+        "continuous reference. A beat has no interval, and only one beat in each window counts "
+        "towards a standard.",
         most_readings=1,
         by_beat=True,
+    ),
+    Setting.AS_CHOSEN: Question(
+        "Calibrated as in Review",
+        "All that calibrates in Review does so here: spans of the continuous reference, or cuff "
+        "readings. Its windows are scored from one minute after each until the next.",
+        most_readings=None,
+        as_chosen=True,
     ),
 }
 
@@ -118,9 +131,12 @@ def settings_for(
 ) -> list[Setting]:
     """Return the settings to put to a whole study.
 
-    Periodic readings are left out unless some recording gets a second, since they would only
-    repeat `Setting.ONE_READING`.
+    Periodic readings are left out unless some recording gets a second, and Review's choice unless
+    it is another than the first reading, since they would only repeat `Setting.ONE_READING`.
     """
-    periodic = _periodic(reading_every_min)
-    differs = any(len(periodic.calibrating(case)) > 1 for case in cases)
-    return [setting for setting in Setting if differs or setting is not Setting.PERIODIC_READINGS]
+    periodic, one = _periodic(reading_every_min), QUESTIONS[Setting.ONE_READING]
+    differs = {
+        Setting.PERIODIC_READINGS: any(len(periodic.calibrating(case)) > 1 for case in cases),
+        Setting.AS_CHOSEN: any(c.chosen and list(c.chosen) != one.calibrating(c) for c in cases),
+    }
+    return [setting for setting in Setting if differs.get(setting, True)]

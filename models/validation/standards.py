@@ -17,6 +17,7 @@ MIN_SUBJECTS = 85
 MIN_PAIRS = 255
 TOO_FEW_SUBJECTS = "too few subjects"
 TOO_FEW_PAIRS = "too few pairs"
+NO_ADMISSIBLE_REFERENCE = "needs a cuff or an arterial line"
 MEETS = "meets the numerical limit"
 MISSES = "misses the numerical limit"
 
@@ -87,7 +88,9 @@ class Requirement:
     met: bool
 
 
-def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
+def judge(
+    error: Floats, subjects: Labels, pair_count: int, *, admissible: bool = True
+) -> Standards:
     """Hold one pressure's errors against every standard.
 
     Parameters
@@ -96,6 +99,8 @@ def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
         Shape (pairs,): estimate minus reference in mmHg, and whose it is.
     pair_count
         How many of the pairs do not overlap in time. Only those count towards `MIN_PAIRS`.
+    admissible
+        Whether the reference is a cuff or an arterial line. Any other supports no verdict.
     """
     per_subject = subject_means(error, subjects)[:, 0]
     mean, mae = float(error.mean()), float(np.abs(error).mean())
@@ -106,6 +111,7 @@ def judge(error: Floats, subjects: Labels, pair_count: int) -> Standards:
     within = tuple(100 * float(np.mean(np.abs(error) <= mmhg + SLACK)) for mmhg in (5, 10, 15))
     bhs, ieee = bhs_grade(within), ieee_grade(mae, mean)
     few = TOO_FEW_SUBJECTS if len(per_subject) < MIN_SUBJECTS else ""
+    few = few if admissible else NO_ADMISSIBLE_REFERENCE
     short = few or (TOO_FEW_PAIRS if pair_count < MIN_PAIRS else "")
     return Standards(
         iso_criterion_1=short or (MEETS if first else MISSES),

@@ -5,9 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from pulsebench.app.cli.flags import (
+    add_calibrate_flag,
     add_channel_flags,
     add_jobs_flag,
     add_model_flag,
+    calibration_choice,
     read_options,
 )
 from pulsebench.app.cli.main import Commands
@@ -27,6 +29,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="where to write")
     add_model_flag(parser)
+    add_calibrate_flag(parser)
     add_jobs_flag(parser)
     add_channel_flags(parser)
     parser.set_defaults(run=_run)
@@ -40,7 +43,8 @@ def _run(arguments: Namespace) -> int:
 
     jobs = batch_analysis.plan(arguments.inputs, arguments.out)
     model, options = resolve_model(arguments.model), read_options(arguments)
-    calls = [(job, model, options) for job in jobs]
+    choice = calibration_choice(arguments)
+    calls = [(job, model, options, choice) for job in jobs]
     status = 0
     with Workers(arguments.jobs).mapping(batch_analysis.run, calls) as results:
         for job, result in zip(jobs, results, strict=True):

@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from pathlib import Path
 
-from pulsebench.app.cli.flags import add_model_flag, print_warnings
+from pulsebench.app.cli.flags import add_calibrate_flag, add_model_flag, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
 
@@ -21,6 +21,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--format", required=True, type=str.lower, choices=FORMATS)
     parser.add_argument("--out", required=True, type=Path, metavar="PATH", help="where to write")
     add_model_flag(parser)
+    add_calibrate_flag(parser)
     for flag, name, edge in (("--from", "start_s", "start"), ("--to", "end_s", "end")):
         parser.add_argument(flag, dest=name, type=float, metavar="SECONDS", help=f"a span's {edge}")
     parser.add_argument(

@@ -14,6 +14,7 @@ from PySide6.QtGui import QColor, QGuiApplication
 from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.ui.files.pdf_document import LEFT, RIGHT, PaperLane, PdfDocument
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
+from pulsebench.app.ui.plots.reference import ReferenceTrend
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, padded_range, seconds_text
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text
@@ -79,11 +80,15 @@ def _trend(pdf: PdfDocument, labelled: LabelledSession) -> None:
     for reading in (item.reading for item in labelled.readings):
         at_s = min(max(reading.end_s, 0), labelled.duration_s)
         readings.append(replace(reading, start_s=at_s, end_s=at_s))
-    trend = PressureTrend([EstimateSeries(labelled.estimates)], readings)
+    analysis = labelled.analysis
+    line = analysis.reference
+    reference = ReferenceTrend(line, analysis.calibration, labelled.offset_s) if line else None
+    trend = PressureTrend([EstimateSeries(labelled.estimates)], readings, reference=reference)
     pdf.heading(
         "Pressure (mmHg)",
         200,
-        "Bars: readings.  Amber: calibrated estimate with its 90% band.  Grey: not calibrated.",
+        (f"Red: {line.kind.words}." if line else "Bars: readings.")
+        + "  Amber: calibrated estimate with its 90% band.  Grey: not calibrated.",
     )
     rect = pdf.take(200).adjusted(_AXIS, 4, 0, -18)
     lane = _lane(pdf, rect, labelled, trend.limits((70, 130), whole_bands=True))
@@ -98,7 +103,14 @@ def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Spa
 
 
 def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
+    if reference := labelled.analysis.reference:
+        tables, about = summary_content.reference_tables(labelled)
+        pdf.heading(f"Error against the {reference.kind.words}", 64, "As Evaluate scores it.")
+        pdf.paragraph(about)
+        _score_tables(pdf, tables)
     tables, about = summary_content.error_tables(labelled)
+    if reference and not tables:
+        return
     pdf.heading("Error against the readings", 64, "Each estimate is made without its reading.")
     pdf.paragraph(about)
     _score_tables(pdf, tables)

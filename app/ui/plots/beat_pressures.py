@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -11,12 +12,15 @@ from PySide6.QtGui import QColor
 
 from pulsebench.app.edits.wording import pressure_text
 from pulsebench.app.ui import theme
-from pulsebench.app.ui.plots.lane import KeyEntry, Lane
 from pulsebench.app.ui.plots.layer import NORMAL, STRONG, Layer, text_width
+from pulsebench.app.ui.plots.pressure import TrendLane
 from pulsebench.app.ui.plots.scales import TimeScale
 from pulsebench.models.estimators.beat_estimates import BeatEstimates
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Span
+
+if TYPE_CHECKING:
+    from pulsebench.app.ui.plots.lane import KeyEntry
 
 #: From these pixels to a second on: a line through the beats; a dot on each as well.
 _LINE_FROM, _DOTS_FROM = 1.2, 5.0
@@ -45,7 +49,7 @@ def beats_in(beats: BeatEstimates, start_s: float, end_s: float) -> BeatEstimate
     return beats[first:stop]
 
 
-def draw_beats(lane: Lane, beats: BeatEstimates, colour: str) -> None:
+def draw_beats(lane: TrendLane, beats: BeatEstimates, colour: str) -> None:
     """Draw SBP and DBP of the beats in view: grey if not calibrated, and broken where one has none.
 
     Where beats are too close to tell apart, each column shows their lowest and highest.
@@ -60,7 +64,7 @@ def draw_beats(lane: Lane, beats: BeatEstimates, colour: str) -> None:
             draw(lane, beats["time_s"], pressure, ink)
 
 
-def beats_entry(colour: str) -> KeyEntry:
+def beats_entry(colour: str) -> "KeyEntry":
     """Return the key's entry for what `draw_beats` draws."""
     return "Each beat", partial(_sample, colour)
 
@@ -96,7 +100,7 @@ def figures_caption(*, calibrated: bool) -> str:
     return "Beat BP" if calibrated else "Not cal."
 
 
-def _draw_line(lane: Lane, times_s: Floats, pressure: Floats, colour: str) -> None:
+def _draw_line(lane: TrendLane, times_s: Floats, pressure: Floats, colour: str) -> None:
     # A break after the last beat too, so that one curve draws SBP and then DBP.
     breaks = np.flatnonzero(np.diff(times_s, append=np.inf) > LONGEST_INTERVAL_S) + 1
     at_s = np.tile(np.insert(times_s, breaks, times_s[breaks - 1]), 2)
@@ -109,7 +113,7 @@ def _draw_line(lane: Lane, times_s: Floats, pressure: Floats, colour: str) -> No
     lane.bars(at_s - half_s, at_s + half_s, values - half_mmhg, values + half_mmhg, QColor(colour))
 
 
-def _draw_extremes(lane: Lane, times_s: Floats, pressure: Floats, colour: str) -> None:
+def _draw_extremes(lane: TrendLane, times_s: Floats, pressure: Floats, colour: str) -> None:
     time = lane.time
     edges_s = np.arange(time.start_s, time.end_s, _BIN_PX / time.px_per_s)
     first = times_s.searchsorted(edges_s)

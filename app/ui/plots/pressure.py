@@ -19,6 +19,7 @@ from pulsebench.models.signal.inputs import Floats, Span
 
 if TYPE_CHECKING:
     from pulsebench.app.ui.plots.lane import KeyEntry, Lane
+    from pulsebench.app.ui.plots.reference import ReferenceTrend
 
 _BIN_PX, _SLANT_PX, _CAP_PX, _LABEL_PX = 3, 4, 4, 125
 _BAND_OPACITY, _UNCALIBRATED_STRENGTH = 0.17, 0.6
@@ -62,6 +63,8 @@ class PressureTrend:
         The readings, and for each whether it is greyed as not counting; by default none is.
     strength
         Of the estimates' colours, from 0 to 1.
+    reference
+        The continuous one, which is drawn under the estimates.
     """
 
     def __init__(
@@ -70,8 +73,9 @@ class PressureTrend:
         readings: Sequence[CuffReading],
         left_out: Sequence[bool] = (),
         strength: float = 1.0,
+        reference: "ReferenceTrend | None" = None,
     ) -> None:
-        self._series, self._strength = series, strength
+        self._series, self._strength, self._reference = series, strength, reference
         rows = [(r.start_s, r.end_s, r.sbp, r.dbp, False) for r in readings]
         self._readings = np.array(rows, _READING)
         self._readings["left_out"][: len(left_out)] = left_out
@@ -80,6 +84,7 @@ class PressureTrend:
         """Return a range in mmHg for all that counts, with the usual band or every band."""
         kept = self._readings[~self._readings["left_out"]]
         values = [np.array(including), kept["sbp"], kept["dbp"]]
+        values.append(np.array(self._reference.extremes() if self._reference else []))
         for rows in (series.estimates for series in self._series):
             if (known := np.isfinite(rows["sbp"])).any():
                 edges = rows["dbp_low"][known], rows["sbp_high"][known]
@@ -93,6 +98,8 @@ class PressureTrend:
 
         With ``durations``, a reading's caps reach back to when it began.
         """
+        if self._reference:
+            self._reference.draw(lane)
         for series in reversed(self._series):
             own = lane.colours.of_estimator(series.slot)
             # Grey as on the monitor, unless colour must tell two estimators apart.
@@ -103,6 +110,8 @@ class PressureTrend:
 
     def label_readings(self, lane: "Lane") -> None:
         """Write each reading's figures beside it, if there is room for all."""
+        if self._reference:
+            self._reference.label(lane)
         time, seen, free_from = lane.time, self._seen(lane.time), -math.inf
         if len(seen) * _LABEL_PX > time.width:
             return
@@ -121,7 +130,18 @@ class PressureTrend:
         if len(lines) == 1:
             lines.append(("Not calibrated", colours.muted))
         entries: list[KeyEntry] = [(text, partial(_band_sample, colour)) for text, colour in lines]
-        return [*entries, ("Cuff", _cuff_sample)]
+        if not self._reference:
+            return [*entries, ("Cuff", _cuff_sample)]
+        cuff: list[KeyEntry] = [("Cuff", _cuff_sample)] * bool(len(self._readings))
+        *left_out, beats = self._reference.key()
+        # Where room is short the first entries go, and the estimate's own must not be among them.
+        return [
+            *entries[len(self._series) :],
+            *left_out,
+            *cuff,
+            *entries[: len(self._series)],
+            beats,
+        ]
 
     def _seen(self, time: TimeScale) -> np.ndarray:
         readings = self._readings

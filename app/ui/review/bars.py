@@ -164,6 +164,8 @@ class StatusLine(Plot):
         for trace in self._chart.traces if self._chart.time.px_per_s >= MARKS_FROM else ():
             text = f"{trace.name} {number_text(trace.at(time_s), 3)} {trace.unit}"
             parts.append((text, colours.of_signal(trace.role)))
+        if review.reference and (text := review.reference.text_at(time_s)):
+            parts.append((text, colours.abp))
         for shown in [] if review.outdated else review.shown:
             if (estimate := shown.at(time_s)) is not None:
                 text = estimate_text(estimate, brief=len(review.shown) > 1)

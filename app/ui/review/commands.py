@@ -253,6 +253,12 @@ class Commands:
         self.exclude = add("Exclude a span…", "Shift+X", corrector.exclude)
         self.note = add("Add a note…", "N", corrector.note)
         self.add_reading = add("Add a cuff reading…", "Shift+N", corrector.add_reading)
+        self.calibrate = add(
+            "Calibrate with a span of the reference…",
+            "K",
+            partial(corrector.calibrate_on_span, further=False),
+            when=lambda: self.writable() and self._review.reference is not None,
+        )
         self.correct.addSeparator()
         add("Polarity and mains hum…", "", corrector.override_signals)
         add("Subject details…", "", corrector.describe_subject)

@@ -1,6 +1,7 @@
 """Turns what the user asks for into edits, through a form where one is needed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
@@ -8,6 +9,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 from pulsebench.acquisition.records import USUAL_READING_S
 from pulsebench.acquisition.references import far_from_last, typed_reading
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.calibrating import calibration_of, check_spans, first_span
 from pulsebench.app.analysis.edited_marks import misplacement
 from pulsebench.app.edits.audit import title_of
 from pulsebench.app.edits.corrections import ReviewedReading
@@ -24,6 +26,7 @@ from pulsebench.app.ui.widgets.subject import SubjectDialog
 from pulsebench.app.workflows.review.channels import channel_name
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 from pulsebench.app.workflows.review.traces import nearest_crest
+from pulsebench.models.signal.inputs import merged
 
 _REASONS = (
     "Movement",
@@ -189,11 +192,52 @@ class Corrector:
         """Let these readings calibrate, and no others."""
         wanted = set(_ids(chosen))
         flags = {id_: id_ in wanted for id_ in _ids(self._review.corrections.reviewed)}
-        self._edit(lambda editor: editor.choose_calibrating(flags))
+        self._choose_readings(flags)
 
     def toggle_calibrating(self, item: ReviewedReading) -> None:
         """Let one reading calibrate, or stop it."""
-        self._edit(lambda e: e.choose_calibrating({_ids([item])[0]: not item.calibrates}))
+        if self._review.calibration.readings:
+            self.calibrate_with([item])
+        else:
+            self._choose_readings({_ids([item])[0]: not item.calibrates})
+
+    def calibrate_with_cuff(self) -> None:
+        """Calibrate with the readings that were last set to, or else with all."""
+        kept = [item for item in self._review.corrections.reviewed if not item.rejected]
+        self.calibrate_with([item for item in kept if item.calibrates] or kept)
+
+    def calibrate_on_first(self) -> None:
+        """Calibrate with the continuous reference's first good minute."""
+        review = self._review
+
+        def apply(editor: Editor) -> None:
+            unset = replace(editor.corrections, calibration_spans=None)
+            first = first_span(review.reference, review.duration_s)
+            # Where it is the default, it stays so, and follows a new alignment.
+            is_default = calibration_of(review.reference, unset, review.duration_s).readings
+            editor.calibrate_on(None if is_default else [first])
+
+        self._edit(apply)
+
+    def calibrate_on_span(self, *, further: bool) -> None:
+        """Ask where the reference is to calibrate: by default between the calipers, or in view."""
+        review, view = self._review, self._view
+        start, end = map(TimeField, sorted(view.calipers or (view.start_s, view.end_s)))
+
+        def apply(editor: Editor) -> None:
+            span = start.seconds(), end.seconds()
+            check_spans(review.reference, [span])
+            editor.calibrate_on(merged([*review.calibration.spans * further, span]))
+            view.measure(None)
+
+        self._ask(
+            "Calibrate with a further span" if further else "Calibrate with a span",
+            "Each minute of it counts as a reading, for the estimates after it. A span in which "
+            "the pressure changes teaches this person's slopes. The rest is scored.",
+            {"From": start, "To": end},
+            apply,
+            "Calibrate",
+        )
 
     def override_signals(self) -> None:
         """Ask for polarity and mains frequency."""
@@ -234,6 +278,14 @@ class Corrector:
 
         dialog.accepted.connect(lambda: self._edit(apply))
         dialog.open()
+
+    def _choose_readings(self, flags: dict[int, bool]) -> None:
+        def apply(editor: Editor) -> None:
+            editor.choose_calibrating(flags)
+            if self._review.calibration.readings:
+                editor.calibrate_on(())
+
+        self._edit(apply)
 
     def _change_event(self, old: Landmark) -> None:
         if (id_ := old.id) is None:

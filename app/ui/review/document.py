@@ -16,9 +16,11 @@ from pulsebench.app.analysis.aligned import (
     is_simulated,
     placing_of,
 )
-from pulsebench.app.analysis.analysis import missing_signals
+from pulsebench.app.analysis.analysis import calibrated_estimation, missing_signals
 from pulsebench.app.analysis.beat_store import BeatStore
+from pulsebench.app.analysis.calibrating import Calibration, calibration_of
 from pulsebench.app.analysis.catalog import available_models, resolve_model
+from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import Estimation, live_estimation
 from pulsebench.app.analysis.signals import signal_settings
 from pulsebench.app.analysis.stages import StagedAnalysis
@@ -65,6 +67,8 @@ class Shown:
         None if it gives beats no pressure of their own.
     marks
         None if it has no marks of its own.
+    model
+        None for what was seen live.
     """
 
     slot: int
@@ -72,6 +76,7 @@ class Shown:
     estimation: Estimation
     beats: BeatsBySpan | None = None
     marks: MethodMarks | None = None
+    model: Model | None = None
 
     def beat_estimates(self, start_s: float, end_s: float) -> BeatEstimates:
         """Return the estimates of the beats from one time to another."""
@@ -115,6 +120,8 @@ class Review(QObject):
         Whether `shown` has been behind the edits for long enough to be misread.
     edited
         Set by every edit, for whoever wants to know and clears it.
+    reference, calibration
+        The continuous reference, None until it has been found, and what calibrates with it.
     problem
         Why something could not be analysed.
     """
@@ -125,6 +132,7 @@ class Review(QObject):
     #: Sent with the `Subject` before and after an edit, undo or redo that changed it.
     subject_changed = Signal(object, object)
     _beats_found = Signal(object, object)
+    _reference_found = Signal(object, object)
 
     def __init__(
         self, session: Session, tasks: Tasks, choices: tuple[str, str], study: Path
@@ -142,7 +150,11 @@ class Review(QObject):
         self.problem = ""
         self._tasks = tasks
         self._task: Task | None = None
-        self._again = self._closed = False
+        self._beside: Task | None = None
+        self._again = self.closed = False
+        self.reference: ContinuousReference | None = None
+        self.calibration = Calibration()
+        self._finder = ReferenceFinder(session)
         self._stages = StagedAnalysis(session)
         self._models: dict[str, Model] = {}
         self._live_beats = cache(self._find_live_beats)
@@ -151,6 +163,7 @@ class Review(QObject):
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
         self._patience.timeout.connect(self._announce)
         self._beats_found.connect(self._take_beats)
+        self._reference_found.connect(self._take_reference)
 
     @property
     def corrections(self) -> Corrections:
@@ -215,20 +228,28 @@ class Review(QObject):
             self._patience.start()
         self.changed.emit()
 
+    def start_beside(self, work: Callable[[Progress], object]) -> Task:
+        """Start work that reads the session beside the analysis. Only one may run at a time."""
+        self._beside = self._tasks.start(work)
+        return self._beside
+
     def close(self) -> None:
         """Stop the analysis and close the session."""
-        self._closed = True
+        self.closed = True
         self._patience.stop()
         self.blockSignals(True)
-        if self._task:
-            self._task.cancel()
-            self._task.wait(_CLOSING_S)
+        for task in filter(None, (self._task, self._beside)):
+            task.cancel()
+            task.wait(_CLOSING_S)
         self.session.close()
 
     def _work(
         self, corrections: Corrections, choices: tuple[str, str], progress: Progress
     ) -> tuple[list[Shown], list[str]]:
-        beat_store = self._stages.beat_store(corrections, part_of(progress, 0.0, 0.6))
+        reference = self._finder.find(corrections, part_of(progress, 0.0, 0.1))
+        calibration = calibration_of(reference, corrections, self.duration_s)
+        self._reference_found.emit(reference, calibration)
+        beat_store = self._stages.beat_store(corrections, part_of(progress, 0.1, 0.6))
         self._beats_found.emit(beat_store, corrections)
         signals = analysed_signals(self.session, corrections)
         shown, problems = [], []
@@ -238,17 +259,19 @@ class Review(QObject):
             try:
                 if choice == LIVE_CHOICE:
                     estimation = live_estimation(self.session, corrections)
-                    beats, marks = self._live_beats(), None
+                    beats, marks, model = self._live_beats(), None, None
                 else:
                     model = self._models[choice] = self._models.get(choice) or resolve_model(choice)
                     if missing := missing_signals(model, signals.info):
                         problems.append(missing)
                         continue
-                    estimation = self._stages.estimation(model, corrections, part)
+                    estimation = calibrated_estimation(
+                        self._stages, model, corrections, calibration, part
+                    )
                     beats = beats_on_demand(model, beat_store, corrections, estimation.estimates)
                     own = MethodMarks(model.method, signals, beat_store, corrections.marks)
                     marks = own if model.method.marked_points else None
-                shown.append(Shown(slot, choice_title(choice), estimation, beats, marks))
+                shown.append(Shown(slot, choice_title(choice), estimation, beats, marks, model))
             except EXPECTED_ERRORS as error:
                 problems.append(explain(error))
         return shown, problems
@@ -283,6 +306,12 @@ class Review(QObject):
             self.beat_store = beat_store
             self.changed.emit()
 
+    def _take_reference(
+        self, reference: ContinuousReference | None, calibration: Calibration
+    ) -> None:
+        # It is drawn with the beats or the estimates that follow, which spares a drawing.
+        self.reference, self.calibration = reference, calibration
+
     def _take_results(self, results: tuple[list[Shown], list[str]]) -> None:
         if not self._again:
             self.shown, self.problem = results[0], " ".join(dict.fromkeys(results[1]))
@@ -299,7 +328,7 @@ class Review(QObject):
     def _carry_on(self) -> None:
         self._task = None
         self._patience.stop()
-        if self._again and not self._closed:
+        if self._again and not self.closed:
             self.analyse()
         else:
             self.outdated = False

@@ -9,6 +9,7 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.layer import LARGE, STRONG, text_width
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend, step_starts
+from pulsebench.app.ui.plots.reference import ReferenceTrend
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.models.estimators.tables import STEP_S
 
@@ -28,6 +29,7 @@ def trend_of(review: Review) -> PressureTrend:
         [item.reading for item in reviewed],
         [item.rejected for item in reviewed],
         _OUTDATED_STRENGTH if review.outdated else 1.0,
+        ReferenceTrend(review.reference, review.calibration) if review.reference else None,
     )
 
 

@@ -105,6 +105,8 @@ class Page(QWidget):
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addActions([action for action in self.commands.of_marks if action.isEnabled()])
         menu.addActions([self.commands.add_reading, self.commands.note, self.commands.exclude])
+        if self.review.reference:
+            menu.addAction(self.commands.calibrate)
         reach_s = 6 / self.chart.time.px_per_s
         for landmark in self.review.landmarks if self.review.session.writable else ():
             here = landmark.start_s - reach_s <= view.cursor_s <= landmark.end_s + reach_s
@@ -126,7 +128,7 @@ class Page(QWidget):
         self.review.changed.connect(self._show_state)
         self.review.busy.connect(lambda task: self.progress.follow(task, "Analysing…"))
         self._context.theme_changed.connect(self.review.changed)
-        for index, key in enumerate(("Alt+1", "Alt+2", "Alt+3", "Alt+4")):
+        for index, key in enumerate(("Alt+1", "Alt+2", "Alt+3", "Alt+4", "Alt+5")):
             tabs = self.side.tabs
             self.commands.add(None, tabs.tabText(index), key, partial(self._show_tab, index))
             tabs.setTabToolTip(index, key)
@@ -192,6 +194,8 @@ class Page(QWidget):
         self.chart.setFocus()
 
     def _show_tab(self, index: int) -> None:
+        if not self.side.tabs.isTabVisible(index):
+            return
         self.side.show()
         self.side.tabs.setCurrentIndex(index)
         if table := self.side.tabs.currentWidget().findChild(ItemTable):

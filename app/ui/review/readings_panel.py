@@ -93,6 +93,8 @@ class ReadingsPanel(QWidget):
         if self._errors:
             names = [each.title for each in shown]
             self.summary.setText(_summary(self._errors, names, review.session.info.simulated))
+        elif review.calibration.readings:
+            self.summary.setText(f"The estimate is {review.calibration.sentence}.")
         else:
             self.summary.setText(_NOT_SCORED * bool(shown) if reviewed else _NONE_YET)
         self.all_figures.setVisible(self._errors is not None)
@@ -151,8 +153,9 @@ class ReadingsPanel(QWidget):
         moment = self._review.session.wall_time(item.reading.end_s)
         tip = f"Ended at {moment:%H:%M:%S} by the clock" if moment else ""
         compared = bool(self._review.choices[1])
+        calibrates = item.calibrates and not self._review.calibration.readings
         return [
-            Cell("", checked=None if item.rejected else item.calibrates),
+            Cell("", checked=None if item.rejected else calibrates),
             Cell(clock_text(item.reading.end_s), "muted", tip, struck=item.rejected),
             self._cuff(item),
             self._error(0, item) if compared else self._estimate(item),

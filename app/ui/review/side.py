@@ -1,4 +1,4 @@
-"""The panel beside the traces: the choice of estimators, and four tabs."""
+"""The panel beside the traces: the choice of estimators, and the tabs."""
 
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from pulsebench.app.ui.review.document import LIVE_CHOICE, Review, choice_title
 from pulsebench.app.ui.review.inspector import Inspector
 from pulsebench.app.ui.review.readings_panel import ReadingsPanel
 from pulsebench.app.ui.review.record_panels import AuditPanel, EventsPanel
+from pulsebench.app.ui.review.reference_panel import ReferencePanel
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import column, label
 from pulsebench.models.estimators.modelfile import SUFFIX
@@ -101,14 +102,17 @@ class SidePanel(QFrame):
         self.inspector = Inspector(review, view)
         self.events = EventsPanel(review, view, corrector)
         self.audit = AuditPanel(review, view)
-        self._pages = self.readings, self.inspector, self.events, self.audit
+        self.reference = ReferencePanel(review, corrector)
+        self._review = review
+        self._pages = self.readings, self.inspector, self.events, self.audit, self.reference
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
         self.tabs.setStyleSheet("QTabWidget::pane { margin-top: 6px; }")
         for page, title in zip(
-            self._pages, ("Readings", "Beat", "Events", "Audit trail"), strict=True
+            self._pages, ("Readings", "Beat", "Events", "Audit trail", "Reference"), strict=True
         ):
             self.tabs.addTab(page, title)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.reference), False)
         self.tabs.currentChanged.connect(self.refresh)
         self.setLayout(column(grid, self.tabs, spacing=6, margin=10))
         review.changed.connect(self.refresh)
@@ -117,4 +121,9 @@ class SidePanel(QFrame):
         """Show the review as it stands."""
         for each in self.estimators:
             each.refresh()
+        index, review = self.tabs.indexOf(self.reference), self._review
+        if self.tabs.isTabVisible(index) != bool(review.reference):
+            self.tabs.setTabVisible(index, bool(review.reference))
+            if review.reference and self.tabs.currentWidget() is self.readings:
+                self.tabs.setCurrentIndex(index)
         self._pages[self.tabs.currentIndex()].refresh()

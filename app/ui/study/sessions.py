@@ -16,7 +16,7 @@ _COLUMNS = (
     TableColumn(
         "Usable readings",
         align=RIGHT,
-        tip="Readings with a good signal beside them. Each good minute of arterial line is one.",
+        tip="Readings with a good signal beside them. Each good minute of a reference is one.",
     ),
     TableColumn("Good signal", align=RIGHT, tip="The share of windows that the method can use"),
     TableColumn("Remarks", STRETCH),

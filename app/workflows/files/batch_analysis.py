@@ -12,6 +12,7 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
+from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.file_names import numbered, unreserved
@@ -77,16 +78,20 @@ def plan(paths: Sequence[Path], folder: Path) -> list[Job]:
     return jobs
 
 
-def run(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
+def run(
+    job: Job, model: Model, options: ReadOptions, choice: CalibrationChoice | None = None
+) -> AnalysisSummary:
     """Analyse one input, which is only read, and write its tables. It may run in a worker.
 
     Parameters
     ----------
     options
         How to read an input that is no session.
+    choice
+        What calibrates, in place of the input's own setting.
     """
     try:
-        return _analysed(job, model, options)
+        return _analysed(job, model, options, choice)
     except Exception as error:
         # One bad file must not cost the rest of a night's batch.
         if not isinstance(error, EXPECTED_ERRORS):
@@ -95,14 +100,17 @@ def run(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
         return AnalysisSummary(explain(error), failed=True)
 
 
-def _analysed(job: Job, model: Model, options: ReadOptions) -> AnalysisSummary:
+def _analysed(
+    job: Job, model: Model, options: ReadOptions, choice: CalibrationChoice | None
+) -> AnalysisSummary:
     with open_input(job.path, options) as opened:
-        analysis = analyse(opened.source, model, opened.readings)
+        analysis = analyse(opened.source, model, opened.readings, choice=choice)
     info, simulated = analysis.info, analysis.simulated
     write_beats(
         job.beats_path,
         analysis.beats,
         analysis.beat_pressures,
+        analysis.reference_pressures,
         simulated=simulated,
         pat_relative=analysis.pat_relative,
     )
@@ -128,4 +136,8 @@ def _summary(analysis: Analysis) -> str:
     )
     if len(shares := analysis.inferred_shares[np.isfinite(analysis.inferred_shares)]):
         text += f", inferred points in {shares.mean():.0%} of their pulses"
+    if analysis.reference:
+        labelled = counted(int(np.isfinite(analysis.reference_pressures[:, 0]).sum()), "beat")
+        text += f", {analysis.reference.kind.words} as the reference of {labelled}"
+        text += f", {analysis.calibration.sentence}"
     return text

@@ -9,7 +9,11 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.database import refuse_existing
+from pulsebench.acquisition.session.further_source import SourceDescription
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.app.edits.editor import Editor
+from pulsebench.app.edits.sources import NewSource
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
@@ -80,6 +84,10 @@ def store_file(
                     session.add_event(replace(event, start_s=max(event.start_s, 0.0)))
             for reading in file.readings:
                 session.add_reading(reading)
+        if file.beat_sensor:
+            info = StreamInfo.without_samples(file.info.device)
+            table = SourceDescription(info, beat_sensor=file.beat_sensor)
+            Editor(session).add_source(NewSource(table, beats=file.beats))
         if cuff_file := cuff_file_beside(file.path):
             placement = place_cuff_file(cuff_file, session)
             import_cuff(session, placement)

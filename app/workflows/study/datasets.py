@@ -5,6 +5,7 @@ from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.analysis.cache import trim_cache
+from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.recordings.study_entries import Entry, find_entries
 from pulsebench.app.workflows.study.cancelling import relayed
@@ -90,6 +92,7 @@ def load_study(
     scheduler: str | None = None,
     jobs: int | None = None,
     options: ReadOptions | None = None,
+    choice: CalibrationChoice | None = None,
 ) -> Study:
     """Measure a method's windows in every recording that has a reference.
 
@@ -101,6 +104,8 @@ def load_study(
         See `Workers`.
     options
         How to read the files that a manifest lists.
+    choice
+        What calibrates, in place of each recording's own setting.
 
     Raises
     ------
@@ -112,7 +117,7 @@ def load_study(
     kept: dict[str, tuple[StudyCase, datetime | None]] = {}
     left_out = []
     workers = Workers(jobs, scheduler)
-    with closing(_extracted(entries, method, options, workers, progress)) as results:
+    with closing(_extracted(entries, method, options, choice, workers, progress)) as results:
         for entry, found in zip(entries, results, strict=True):
             if found.unreadable and entry.named:
                 raise WorkflowError(found.problem)
@@ -151,17 +156,18 @@ def _extracted(
     entries: list[Entry],
     method: Method,
     options: ReadOptions | None,
+    choice: CalibrationChoice | None,
     workers: Workers,
     progress: Progress,
 ) -> Generator[Extracted, None, None]:
-    count = len(entries)
+    count, measure = len(entries), partial(extract, choice=choice)
     if not workers.scheduler and workers.local_count(count) == 1:
         for done, entry in enumerate(entries):
-            yield extract(entry, method, options, step(progress, done, count, _MEASURING))
+            yield measure(entry, method, options, step(progress, done, count, _MEASURING))
         return
     with (
         relayed(progress, "Starting the workers") as (report, stop),
-        workers.mapping(extract, [(entry, method, options, stop) for entry in entries]) as results,
+        workers.mapping(measure, [(entry, method, options, stop) for entry in entries]) as results,
     ):
         for done, found in enumerate(results, 1):
             report(done / count, f"{_MEASURING} {done} of {count}")

@@ -73,7 +73,7 @@ class Evaluation:
         if not self.settings:
             raise WorkflowError(
                 "There is nothing to score: no window has a good reference pressure. "
-                "Check the cuff readings or the arterial line in Review."
+                "Check the cuff readings or the continuous reference in Review."
             )
 
     def question(self, setting: Setting) -> Question:

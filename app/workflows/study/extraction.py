@@ -8,15 +8,17 @@ import numpy as np
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import ReadingSource
-from pulsebench.acquisition.stream import Role, SignalSource
-from pulsebench.app.analysis.aligned import analysed_signals
+from pulsebench.acquisition.stream import SignalSource
+from pulsebench.app.analysis.aligned import analysed_signals, is_simulated
 from pulsebench.app.analysis.analysis import corrections_with
+from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import needs_text
+from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.references import with_references
 from pulsebench.app.analysis.signals import lacking_signals, samples_digest, to_details
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
-from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.recordings.study_entries import Entry
 from pulsebench.models.estimators.beat_estimates import estimates_each_beat
@@ -51,29 +53,39 @@ def extract(
     progress: Progress = no_progress,
     *,
     needs_reference: bool = True,
+    choice: CalibrationChoice | None = None,
 ) -> Extracted:
     """Measure a recording's windows, with any edits applied, and give each its reference.
 
     Parameters
     ----------
-    entry, method, options, progress
+    entry, method, options, progress, choice
         The recording, and the rest as for `load_study`.
     needs_reference
         Whether to give no case for a recording that has none.
     """
     try:
         with open_input(entry.path, options) as opened:
-            info = opened.source.info
             review = corrections_with(opened.source, opened.readings)
             if lacking := lacking_signals(
                 analysed_signals(opened.source, review).info, method.needs
             ):
                 return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
-            if needs_reference and not review.readings and info.column(Role.ABP) is None:
-                return Extracted(None, "it has no cuff readings and no arterial line")
-            case = _case(entry, opened.source, review, method, progress)
+            reference = ReferenceFinder(opened.source).find(review)
+            if needs_reference and not (review.readings or reference):
+                return Extracted(
+                    None, "it has no cuff readings and no arterial line or finger monitor"
+                )
+            try:
+                duration_s = opened.source.sample_count / opened.source.info.rate_hz
+                review = choice.applied_to(review, reference, duration_s) if choice else review
+            except WorkflowError as error:
+                return Extracted(None, str(error)[:1].lower() + str(error)[1:])
+            case = _case(entry, opened.source, review, reference, method, progress)
             if needs_reference and not case.has_reference:
-                return Extracted(None, "it has no good arterial line and no reading within it")
+                return Extracted(
+                    None, "it has no good arterial line or finger monitor, and no reading within it"
+                )
             return Extracted(case, started_at=opened.source.started_at, warnings=opened.warnings)
     except Cancelled:
         raise
@@ -90,7 +102,12 @@ def explain_failure(entry: Entry, error: Exception) -> str:
 
 
 def _case(
-    entry: Entry, source: SignalSource, review: Corrections, method: Method, progress: Progress
+    entry: Entry,
+    source: SignalSource,
+    review: Corrections,
+    reference: ContinuousReference | None,
+    method: Method,
+    progress: Progress,
 ) -> StudyCase:
     info, subject, start = source.info, review.subject, source.started_at
     digest = samples_digest(source)
@@ -102,13 +119,14 @@ def _case(
         windows=stages.windows(method, review, progress),
         reference=np.empty((0, 3)),
         fold=entry.fold,
-        simulated=info.simulated or ReadingSource.SIMULATED in {r.source for r in review.readings},
+        simulated=is_simulated(source, review)
+        or ReadingSource.SIMULATED in {r.source for r in review.readings},
         person=to_details(subject),
         clock_h=start.hour + start.minute / 60 + start.second / 3600 if start else None,
         duration_s=source.sample_count / info.rate_hz,
         missing_s=(source.sample_count - stored) / info.rate_hz,
         digest=digest,
     )
-    by_beat = estimates_each_beat(method) and info.column(Role.ABP) is not None
+    by_beat = reference and estimates_each_beat(method)
     beats = stages.beat_store(review).between(review.marks) if by_beat else None
-    return with_references(case, source, review, beats)
+    return with_references(case, reference, review, beats)

@@ -14,6 +14,7 @@ from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.recordings.study_entries import Entry, folder_entries
 from pulsebench.app.workflows.study.datasets import identity
 from pulsebench.app.workflows.study.extraction import explain_failure, extract
+from pulsebench.app.workflows.study.wording import REFERENCE_TITLES
 from pulsebench.models.estimators.calibration import windows_of_readings
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.progress import Progress, no_progress, step
@@ -21,7 +22,7 @@ from pulsebench.models.signal.beats import Fault
 from pulsebench.models.validation.cases import StudyCase
 from pulsebench.models.validation.correlation import Correlation, correlate
 
-_NO_REFERENCE = "No cuff readings or good arterial line"
+_NO_REFERENCE = "No cuff readings or good continuous pressure"
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class SurveyRow:
     Attributes
     ----------
     readings, usable_readings
-        Cuff readings in force, or else good minutes of arterial line; usable ones have a good
-        window beside them.
+        Cuff readings in force, or else good minutes of continuous pressure; usable ones have a
+        good window beside them.
     good_share
         Of the windows that were not excluded.
     problem
@@ -89,7 +90,9 @@ class StudySurvey:
         judged = fault[fault != Fault.EXCLUDED]
         remarks = []
         if case.continuous and case.readings:
-            remarks.append("Arterial line" + ", not its cuff readings" * bool(case.unused_readings))
+            title = REFERENCE_TITLES[case.reference_kind].removeprefix("the ").capitalize()
+            remarks.append(title + ", not its cuff readings" * bool(case.unused_readings))
+            remarks += ["Calibrates as chosen in Review"] * bool(case.withheld)
         return replace(
             row,
             started_at=found.started_at,

@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass, replace
 from pulsebench.app.analysis.score_tables import (
     BASELINE_ROW,
     DASH,
+    FINGER_CAUTION,
     ScoreTable,
     both,
     change_tables,
@@ -40,7 +41,11 @@ _HEADLINE_COLUMNS = (
 )
 #: Below about 44 independent pairs, an r of 0.3 is within the 95% range of chance.
 _TRUSTED_REFERENCES = 44
-_REFERENCE_TITLES = {"arterial": "the arterial line", "cuff": "cuff readings"}
+REFERENCE_TITLES = {
+    "arterial": "the arterial line",
+    "finger_monitor": "the finger monitor",
+    "cuff": "cuff readings",
+}
 
 
 @dataclass(frozen=True)
@@ -246,9 +251,14 @@ def _reference_text(study: Study) -> str:
     """Say which reference was used, and whether another was passed over."""
     counts = study.references
     text = " and ".join(
-        _REFERENCE_TITLES[kind] + f" in {counted(count, 'recording')}" * (len(counts) > 1)
+        REFERENCE_TITLES[kind] + f" in {counted(count, 'recording')}" * (len(counts) > 1)
         for kind, count in counts.items()
     )
     if unused := sum(case.unused_readings for case in study.cases):
-        text += f", not the {counted(unused, 'cuff reading')} taken beside a line"
-    return f"Reference: {text}."
+        text += f", not the {counted(unused, 'cuff reading')} taken beside it"
+    chosen = sum(case.continuous and bool(case.withheld) for case in study.cases)
+    return (
+        f"Reference: {text}."
+        + f" In {counted(chosen, 'recording')}, only what was chosen calibrates." * bool(chosen)
+        + f" {FINGER_CAUTION}" * ("finger_monitor" in counts)
+    )

@@ -15,12 +15,12 @@ from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.arrival_points import describe_arrivals
-from pulsebench.app.analysis.references import line_beats, line_reference, spans_with_samples
+from pulsebench.app.analysis.continuous import spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.app.workflows.files.export.tables import PRESSURES
 from pulsebench.app.workflows.files.export.writers import Writer
-from pulsebench.models.estimators.tables import STEP_S, Windows, blank_estimates
+from pulsebench.models.estimators.tables import STEP_S, blank_estimates
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.beats import SHORTEST_INTERVAL_S, Fault
 from pulsebench.models.signal.inputs import Floats
@@ -185,7 +185,7 @@ class Hdf5Writer(Writer):
 
 
 def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Table:
-    """Label each window by the arterial line, or else by a reading, or else by the estimate."""
+    """Label each window by the continuous reference, or else a reading, or else the estimate."""
     analysis, offset_s = labelled.analysis, labelled.offset_s
     ends_s = np.minimum(ends_s, labelled.duration_s)
     # Features and quality are those of the estimator's window that ends where this one does.
@@ -209,12 +209,13 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
             rows = overlap_s >= np.minimum((ends_s - starts_s) / 2, overlap_s.max())
             pressures[rows] = reading.sbp, reading.dbp, reading.map or np.nan
             sources[rows] = label_source(reading)
-    spans = Windows(starts_s + offset_s, ends_s + offset_s, features, estimates["quality"], faults)
-    session = labelled.session
-    beats = line_beats(session, labelled.corrections.exclusions)
-    line, _ = line_reference(beats, spans, session.sample_count / session.info.rate_hz)
-    measured = np.isfinite(line[:, 0])
-    pressures[measured], sources[measured] = line[measured], "arterial"
+    if analysis.reference:
+        line = analysis.reference.good.over_each(starts_s + offset_s, ends_s + offset_s)
+        measured = np.isfinite(line[:, 0])
+        pressures[measured], sources[measured] = line[measured], labelled.reference_source
+    calibrates = np.zeros(len(starts_s), bool)
+    for start_s, end_s in analysis.calibration.spans:
+        calibrates |= (starts_s + offset_s < end_s) & (ends_s + offset_s > start_s)
     return {
         "start_s": starts_s,
         "end_s": ends_s,
@@ -228,15 +229,22 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
         "estimate_slopes": estimates["slopes"].astype(str).astype(object),
         "estimate_wants_reading": estimates["wants_reading"],
         "inferred_share": shares,
+        "reference_calibrates": calibrates,
     }
 
 
 def _beats(labelled: LabelledSession, starts_s: Floats, window_s: float) -> Table:
-    """Return the time, SBP and DBP of each window's beats that have an estimate, then NaN."""
-    known = np.isfinite(labelled.beat_pressures[:, 0])
-    beats = np.column_stack([labelled.beats["time_s"], labelled.beat_pressures])[known]
+    """Return the time and pressures of each window's beats that have any, then NaN."""
+    pressures = np.c_[labelled.beat_pressures, labelled.reference_pressures]
+    beats = np.c_[labelled.beats["time_s"], pressures][np.isfinite(pressures).any(axis=1)]
     first, stop = beats[:, 0].searchsorted((starts_s, starts_s + window_s))
     rows = first[:, None] + np.arange(math.ceil(window_s / SHORTEST_INTERVAL_S))
-    padded = np.vstack([beats, np.full(3, np.nan)])[np.where(rows < stop[:, None], rows, -1)]
-    names = ("beat_time_s", "beat_estimate_sbp", "beat_estimate_dbp")
+    padded = np.vstack([beats, np.full(5, np.nan)])[np.where(rows < stop[:, None], rows, -1)]
+    names = (
+        "beat_time_s",
+        "beat_estimate_sbp",
+        "beat_estimate_dbp",
+        "beat_ref_sbp",
+        "beat_ref_dbp",
+    )
     return {name: padded[..., column] for column, name in enumerate(names)}

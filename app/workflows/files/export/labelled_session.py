@@ -18,8 +18,12 @@ from pulsebench.acquisition.session.damage import Damage
 from pulsebench.acquisition.session.schema import FORMAT_VERSION as SESSION_FORMAT
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.aligned import analysed_signals, is_simulated
-from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
+from pulsebench.app.analysis.analysis import Analysis, analysis_of, missing_signals
+from pulsebench.app.analysis.calibrating import Calibration, CalibrationChoice
+from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import ScoredReading
+from pulsebench.app.analysis.references import given_readings, kind_of
+from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
@@ -34,6 +38,7 @@ from pulsebench.models.estimators.tables import Estimates, Windows, blank_estima
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
 from pulsebench.models.signal.inputs import Floats, SettingsHistory, SignalSettings
+from pulsebench.models.validation.statistics import non_overlapping
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
 EXPORT_FORMAT = 1
@@ -73,12 +78,17 @@ class LabelledSession:
         self.subject = self.corrections.subject
         span = self._start, self._stop
         self.further_sources = exported_sources(session, self.corrections, request, span)
+        reference = ReferenceFinder(session).find(self.corrections, part_of(progress, 0.1, 0.2))
+        if request.calibrate is not None:
+            choice = CalibrationChoice.parse(request.calibrate)
+            self.corrections = choice.applied_to(self.corrections, reference, session.duration_s)
         try:
-            self.analysis = analyse(session, model, progress=part_of(progress, 0.1, 1))
+            stages, rest = StagedAnalysis(session), part_of(progress, 0.2, 1)
+            self.analysis = analysis_of(session, stages, model, self.corrections, reference, rest)
             self.warning = missing_signals(model, self.analysis.info)
         except (ModelError, WorkflowError) as error:
             # Signals that cannot be analysed must still get out.
-            self.analysis = _no_analysis(model, session, self.corrections)
+            self.analysis = _no_analysis(model, session, self.corrections, reference)
             self.warning = f"There are no beats or estimates. {error}"
         self.warning = f"{damage_warning} {self.warning}".strip()
 
@@ -123,6 +133,48 @@ class LabelledSession:
     def beat_pressures(self) -> Floats:
         """The estimated SBP and DBP of each of `beats`, shape (beats, 2)."""
         return self.analysis.beat_pressures[self._beat_rows]
+
+    @property
+    def reference_pressures(self) -> Floats:
+        """The same by the continuous reference."""
+        return self.analysis.reference_pressures[self._beat_rows]
+
+    @cached_property
+    def reference_labels(self) -> list[ScoredReading]:
+        """The continuous reference's mean over good windows that do not overlap, as `readings`.
+
+        One ``calibrates`` if it overlaps a span that does. No estimate has used its own label.
+        """
+        analysis, windows = self.analysis, self.analysis.windows
+        if analysis.reference is None:
+            return []
+        mmhg = analysis.reference.good.over_each(windows.start_s, windows.end_s).round(3)
+        known = np.zeros(len(windows), bool)
+        known[self._window_rows] = True
+        known &= np.isfinite(mmhg[:, 0]) & (windows.fault != Fault.EXCLUDED)
+        good = known & (windows.fault == Fault.NONE)
+        rows = non_overlapping(windows.start_s, windows.end_s, good if good.any() else known)
+        given = analysis.calibration.readings
+        starts_s, ends_s = np.reshape([(r.start_s, r.end_s) for r in given], (-1, 2)).T
+        labels = []
+        for row in np.flatnonzero(rows).tolist():
+            start_s, end_s = float(windows.start_s[row]), float(windows.end_s[row])
+            sbp, dbp, mean = mmhg[row].tolist()
+            reading = CuffReading(start_s, end_s, sbp, dbp, mean if mean > 0 else None)
+            shared = (starts_s < end_s) & (ends_s > start_s)
+            estimate = analysis.estimates[row]
+            if (ends_s[shared] < end_s).any():
+                estimate = blank_estimates(1)[0]
+                estimate["start_s"], estimate["end_s"] = start_s, end_s
+                estimate["quality"] = windows.quality[row]
+            moved = replace(reading, **self._times(reading))
+            labels.append(ScoredReading(moved, bool(shared.any()), row, estimate))
+        return labels
+
+    @property
+    def reference_source(self) -> str:
+        """The ``label_source`` of the continuous reference; empty if there is none."""
+        return kind_of(self.analysis.reference).value if self.analysis.reference else ""
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -183,6 +235,11 @@ class LabelledSession:
     def pressure_events(self) -> list[Event]:
         """Return the readings and the estimates as annotations that say which they are."""
         readings = [annotations.reading_event(item.reading) for item in self.readings]
+        if reference := self.analysis.reference:
+            readings += [
+                annotations.reference_event(item.reading, reference.kind)
+                for item in self.reference_labels
+            ]
         return [replace(event, start_s=max(event.start_s, 0.0)) for event in readings] + [
             annotations.estimate_event(float(e["end_s"]), e["sbp"], e["dbp"], e["status"].decode())
             for e in self.estimates[np.isfinite(self.estimates["sbp"])]
@@ -225,8 +282,23 @@ class LabelledSession:
             "channels": [channel.fields() for channel in info.channels],
             "units": {"time": "s", "pressure": "mmHg", "interval": "90%"},
             "edits": len(self.session.journal()),
+            **self._reference_facts(),
             **(several if self.further_sources else {}),
         }
+
+    def _reference_facts(self) -> dict[str, Any]:
+        reference, calibration = self.analysis.reference, self.analysis.calibration
+        if reference is None:
+            return {}
+        given = given_readings(calibration, self.corrections)
+        facts = {
+            "kind": reference.kind.value,
+            "calibrated_by": "reference" if calibration.readings else "cuff" if given else None,
+            "calibration_spans_s": [
+                [t - self.offset_s for t in span] for span in calibration.spans
+            ],
+        }
+        return {"reference": facts}
 
     def _includes(self, start_s: float, end_s: float) -> bool:
         """Whether an entry belongs here. One made after the last sample goes with the end."""
@@ -298,7 +370,9 @@ def _inside_further_sources(session: Session, request: ExportRequest, damage: Da
     return Damage(sources=tuple(parts))
 
 
-def _no_analysis(model: Model, session: Session, corrections: Corrections) -> Analysis:
+def _no_analysis(
+    model: Model, session: Session, corrections: Corrections, reference: ContinuousReference | None
+) -> Analysis:
     readings = zip(corrections.readings, corrections.calibrating, strict=True)
     return Analysis(
         beats=blank_beats(),
@@ -313,6 +387,10 @@ def _no_analysis(model: Model, session: Session, corrections: Corrections) -> An
         info=session.info,
         pat_relative=False,
         simulated=is_simulated(session, corrections),
+        reference=reference,
+        calibration=Calibration(),
+        corrections=corrections,
+        duration_s=session.duration_s,
     )
 
 

@@ -31,6 +31,8 @@ class ExportRequest:
         The length of HDF5's windows.
     stop_at_long_gaps
         Raise `LongGapsError` before anything is written, if the format must fill long gaps.
+    calibrate
+        What calibrates in place of each session's own setting, as `CalibrationChoice.parse` reads.
     """
 
     format: str
@@ -40,3 +42,4 @@ class ExportRequest:
     shift_days: int = 0
     window_s: float = 10.0
     stop_at_long_gaps: bool = False
+    calibrate: str | None = None

@@ -6,9 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulsebench.acquisition.records import subject_key
-from pulsebench.acquisition.stream import Role
+from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
-from pulsebench.app.analysis.score_tables import ScoreTable
+from pulsebench.app.analysis.reference_scores import NOTHING_SCORED, score_against_reference
+from pulsebench.app.analysis.score_tables import (
+    FINGER_CAUTION,
+    ScoreTable,
+    change_tables,
+    error_table,
+)
 from pulsebench.app.analysis.signals import read_signals
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.export.further_sources import ExportedSource
@@ -70,6 +76,20 @@ def error_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
         f"reading. {score.caution} {_caution(labelled)}"
     )
     return score.tables(["Estimator"])[0], about
+
+
+def reference_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
+    """Return the same against the continuous reference, for a session that has one."""
+    analysis, span = labelled.analysis, (labelled.offset_s, labelled.offset_s + labelled.duration_s)
+    scores = score_against_reference(analysis, span)
+    is_finger = analysis.reference and analysis.reference.kind is PressureKind.FINGER_MONITOR
+    about = f"The estimate is {analysis.calibration.sentence}."
+    if not scores:
+        return [], f"{about} {NOTHING_SCORED}"
+    counts = " and ".join(counted(score.count, score.unit) for score in scores)
+    named = {score.title: score.summary for score in scores}
+    about += f" Scored on {counts}. {_caution(labelled)}" + f" {FINGER_CAUTION}" * bool(is_finger)
+    return [error_table(named), *change_tables(named)], about
 
 
 def standard_tables(labelled: LabelledSession) -> list[ScoreTable]:
@@ -145,8 +165,6 @@ def _caution(labelled: LabelledSession) -> str:
         caution = "Simulated data tests the program. It says nothing about accuracy."
     elif subject_key(labelled.subject.code) in map(subject_key, trained_on):
         caution = "The estimator was trained on this subject, so its error here flatters it."
-    if labelled.session.info.channel(Role.ABP):
-        caution += " Evaluate prefers the arterial line."
     return caution
 
 

@@ -1,5 +1,6 @@
 """The CSV tables that go with a session's signals."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pulsebench.acquisition.formats.signal_tables.writer import write_json
 from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL, describe_arrivals
+from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.analysis.result_files import (
     ADDED_FIELDS,
     Columns,
@@ -36,6 +38,7 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
         folder / f"{prefix}beats.csv",
         labelled.beats,
         labelled.beat_pressures,
+        labelled.reference_pressures,
         simulated=simulated,
         pat_relative=labelled.analysis.pat_relative,
     )
@@ -46,7 +49,7 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
         model=model.name,
         simulated=simulated,
     )
-    for name, columns in {"cuff": _cuff(labelled), "events": _events(labelled)}.items():
+    for name, columns in {"cuff": _cuff(labelled.readings), "events": _events(labelled)}.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
     labels, added = label_columns(labelled)
     if labelled.analysis.pat_relative:
@@ -66,11 +69,13 @@ def label_descriptions(labelled: LabelledSession) -> dict[str, dict[str, str]]:
 
 
 def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
-    """Return a row for each reading: its window's features, and the estimate made without it.
+    """Return a row for each label: its window's features, and the estimate made without it.
 
-    The second set of columns is the ``added`` of `write_columns`.
+    The cuff readings come first, and then the continuous reference's windows. The second set of
+    columns is the ``added`` of `write_columns`.
     """
-    analysis, items = labelled.analysis, labelled.readings
+    analysis, items = labelled.analysis, [*labelled.readings, *labelled.reference_labels]
+    sources: list[object] = [label_source(item.reading) for item in labelled.readings]
     windows, names = analysis.windows, analysis.model.method.feature_names
     estimates = blank_estimates(len(items))
     features = np.full((len(items), len(names)), np.nan)
@@ -80,11 +85,11 @@ def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
             estimates[row], faults[row] = item.estimate, fault_name(windows.fault[item.window])
             if not windows.fault[item.window]:
                 features[row] = windows.features[item.window]
-    cuff = _cuff(labelled)
+    cuff = _cuff(items)
     columns: dict[str, list[object]] = {
         "subject": [labelled.subject.code] * len(items),
         **{name: cuff[name] for name in ("start_s", "end_s", *PRESSURES)},
-        "label_source": [label_source(item.reading) for item in items],
+        "label_source": sources + [labelled.reference_source] * len(labelled.reference_labels),
         "calibrates": cuff["calibrates"],
         **{
             f"window_{n}": (estimates[n] - labelled.offset_s).round(6).tolist()
@@ -101,8 +106,8 @@ def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
     return columns, {f"estimate_{name}": estimates[name].tolist() for name in ADDED_FIELDS}
 
 
-def _cuff(labelled: LabelledSession) -> dict[str, list[object]]:
-    rows = [asdict(item.reading) | {"calibrates": item.calibrates} for item in labelled.readings]
+def _cuff(items: Sequence[ScoredReading]) -> dict[str, list[object]]:
+    rows = [asdict(item.reading) | {"calibrates": item.calibrates} for item in items]
     names = ("start_s", "end_s", *PRESSURES, "pulse_bpm", "source", "calibrates", "note")
     return {name: [_tidy(row[name]) for row in rows] for name in names}
 

@@ -2,19 +2,18 @@
 
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 from pulsebench.acquisition.records import CuffReading, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Channel, Role, StreamInfo
-from pulsebench.app.analysis.references import line_beats, line_reference, spans_with_samples
+from pulsebench.app.analysis.continuous import ReferenceFinder, spans_with_samples
+from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.workflows.files.export.summary_content import answered_spans
 from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.models.estimators.registry import method_named
 from pulsebench.models.estimators.tables import blank_estimates
 from tests.app.workflows.study.studies import RATE, START, samples
-from tests.models.estimators.published.made_up import windows_of
 from tests.models.validation.test_arterial import line
 
 MONTH_S = 30 * 86_400
@@ -32,13 +31,8 @@ def session(tmp_path):
 def test_a_line_is_read_only_where_it_has_samples(session, monkeypatch):
     read, spans = session.read, []
     monkeypatch.setattr(session, "read", lambda *span: spans.append(span) or read(*span))
-    reference, minutes = line_reference(
-        line_beats(session),
-        windows_of(np.zeros((2, 1))),
-        session.sample_count / session.info.rate_hz,
-    )
+    minutes = ReferenceFinder(session).find(corrections_of(session)).good.minutes(MONTH_S + 60)
     assert [(m.start_s, round(m.sbp)) for m in minutes] == [(0, 120), (MONTH_S, 150)]
-    assert np.isfinite(reference[:, 0]).tolist() == [True, False]
     assert len(spans) == 2
 
 
