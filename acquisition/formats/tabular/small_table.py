@@ -105,10 +105,17 @@ def _filled_rows(raw: RawTable) -> list[tuple[int, list[str]]]:
                 f"{raw.path} is beyond the limits of such a table ({_MAX_ROWS:,} rows, "
                 f"{limits.MAX_CHANNELS} columns). Check that it is the right file."
             )
-    if rows.pop()[1] != [_END]:
+    line, (*closed, last) = rows.pop()
+    unclosed = last.removesuffix(_END).strip()
+    if "\n" in unclosed or (unclosed and not closed):
         raise FormatError(
             f"{raw.path} has a quotation mark that is never closed. Close it, or take it out."
         )
+    # Some portals never close the file's last cell. It may as well have been cut short.
+    if closed:
+        rows.append((line - 1, closed))
+    if unclosed:
+        raw.file.warnings.append("The last cell has no closing quotation mark, and was left out.")
     if not rows:
         raise FormatError(f"{raw.path} holds no rows. Check that it is the right file.")
     return rows

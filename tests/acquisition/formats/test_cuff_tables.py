@@ -137,6 +137,17 @@ def test_an_open_quotation_swallows_no_rows(tmp_path):
         read_cuff_log(tmp_path / "a.csv")
 
 
+@pytest.mark.parametrize(
+    ("end", "count", "warned"),
+    [('"101";"  ', 2, False), ('"101";"slept\n', 2, True), ('"10', 1, True)],
+)
+def test_a_last_cell_that_is_never_closed_costs_only_itself(tmp_path, end, count, warned):
+    (tmp_path / "a.csv").write_text(f'time_s;sbp;dbp;note\n"10";"120";"80";""\n"20";"151";{end}')
+    log = read_cuff_log(tmp_path / "a.csv")
+    assert [(r.sbp, r.dbp) for r in log.readings] == [(120, 80), (151, 101)][:count]
+    assert any("quotation" in warning for warning in log.warnings) == warned
+
+
 def test_a_foreign_awp_is_refused(tmp_path):
     (tmp_path / "a.awp").write_text("[Settings]\n1=2\n")
     with pytest.raises(FormatError, match="no Contec"):

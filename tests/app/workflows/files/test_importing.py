@@ -8,11 +8,13 @@ import pytest
 
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import Subject
+from pulsebench.acquisition.session import stored_source
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.recordings.inputs import looks_like_cuff_file, open_input
 from pulsebench.app.workflows.files import importing
 from pulsebench.models.progress import Cancelled
+from tests.acquisition.formats.monitor_files import cnap_beats
 from tests.app.workflows.files.making import plain_session, run
 
 CUFF = "Name,Time,SYS,DIA\n" + "".join(
@@ -40,7 +42,7 @@ def in_force(path):
 
 
 def test_import_stores_every_sample_the_gap_and_the_start(table, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(importing, "PIECE_VALUES", 1400)
+    monkeypatch.setattr(stored_source, "PIECE_VALUES", 1400)
     out = tmp_path / "study" / "s.pulse"
     assert run("import", table, "--subject", "S1", "--out", out, "--start", "2024-03-04T10:00") == 0
     assert "1 gap" in capsys.readouterr().out
@@ -60,7 +62,7 @@ def test_import_never_overwrites(table, session_path, capsys):
 
 
 def test_a_cancelled_import_leaves_nothing(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(importing, "PIECE_VALUES", 1400)
+    monkeypatch.setattr(stored_source, "PIECE_VALUES", 1400)
     out = tmp_path / "study" / "s.pulse"
 
     def cancel_late(share, _):
@@ -119,6 +121,14 @@ def test_importing_again_doubles_nothing_and_a_new_offset_moves(session_path):
         (0, [(40, 121), (90, 122)]),
     ):
         assert run(*words, offset_s) == 0
+        assert in_force(session_path) == expected
+
+
+def test_a_monitors_file_gives_only_its_arm_cuff_and_points_on(session_path, tmp_path, capsys):
+    for cuff, status, expected in (((), 1, []), (((41.5, 122, 78),), 0, [(41.5, 122)])):
+        (tmp_path / "cnap.csv").write_text(cnap_beats(cuff=cuff))
+        assert run("import-cuff", session_path, tmp_path / "cnap.csv") == status
+        assert "add-source" in capsys.readouterr().err
         assert in_force(session_path) == expected
 
 
