@@ -30,6 +30,7 @@ from pulsebench.app.analysis.analysis import (
     corrections_with,
     missing_signals,
 )
+from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
@@ -66,7 +67,7 @@ class Results:
     beats
         A row for every R peak or pulse. Arrival times run from the R peak to the pulse's foot
         (``pat_foot_ms``), steepest rise (``pat_slope_ms``) and peak (``pat_peak_ms``). ``sbp``
-        and ``dbp`` are the beat's own estimate.
+        and ``dbp`` are the beat's own estimate, ``ref_sbp`` and ``ref_dbp`` the reference's.
     estimates, features
         A row for every window, in the same order. The default's ``arrival_ms`` and
         ``arrival_slow_ms`` end at the steepest rise.
@@ -76,6 +77,8 @@ class Results:
         The estimator's name.
     pat_relative
         Whether the ECG and the PPG come from two sources. Only changes of arrival time then count.
+    reference
+        ``"arterial_line"`` or ``"finger_monitor"``; None without a continuous reference.
     """
 
     beats: Table
@@ -84,6 +87,7 @@ class Results:
     readings: Table
     model: str
     pat_relative: bool = False
+    reference: str | None = None
 
 
 class Source:
@@ -203,10 +207,17 @@ class Recording:
             "label": np.array([landmark.text for landmark in found], str),
         }
 
-    def analyze(self, model: str | os.PathLike[str] = "default") -> Results:
-        """Mark the beats and estimate pressure with a shipped estimator or a model file."""
+    def analyze(
+        self, model: str | os.PathLike[str] = "default", *, calibrate: str | None = None
+    ) -> Results:
+        """Mark the beats and estimate pressure with a shipped estimator or a model file.
+
+        ``calibrate`` is as the command line's ``--calibrate``, such as ``"0-60"`` or ``"none"``.
+        """
         with self._reading():
-            analysis = analyse(self._source, resolve_model(os.fspath(model)), self._opened.readings)
+            choice = None if calibrate is None else CalibrationChoice.parse(calibrate)
+            estimator = resolve_model(os.fspath(model))
+            analysis = analyse(self._source, estimator, self._opened.readings, choice=choice)
         if missing := missing_signals(analysis.model, analysis.info):
             warnings.warn(missing, stacklevel=2)
         beats, estimates = analysis.beats, analysis.estimates
@@ -215,7 +226,8 @@ class Recording:
         return Results(
             {name: beats[name].copy() for name in _BEAT_COLUMNS}
             | {"fault": faults[beats["fault"]]}
-            | dict(zip(("sbp", "dbp"), analysis.beat_pressures.T, strict=True)),
+            | dict(zip(("sbp", "dbp"), analysis.beat_pressures.T, strict=True))
+            | dict(zip(("ref_sbp", "ref_dbp"), analysis.reference_pressures.T, strict=True)),
             {name: estimates[name].copy() for name in _ESTIMATE_COLUMNS}
             | {name: estimates[name].astype(str) for name in ("status", "slopes")}
             | {"wants_reading": estimates["wants_reading"].copy()}
@@ -224,6 +236,7 @@ class Recording:
             self.readings() | _estimates_of_readings(analysis),
             analysis.model.name,
             analysis.pat_relative,
+            analysis.reference.kind.value if analysis.reference else None,
         )
 
     def close(self) -> None:

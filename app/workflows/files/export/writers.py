@@ -90,7 +90,7 @@ class _Listing(Writer):
         columns, added = label_columns(labelled)
         self._header = [*columns, "session", "simulated", *added]
         self._descriptions |= label_descriptions(labelled)
-        count = len(labelled.readings)
+        count = len(columns["subject"])
         origin = [name] * count, [labelled.analysis.simulated] * count
         self._relative += [labelled.analysis.pat_relative] * count
         self._labels += zip(*columns.values(), *origin, *added.values(), strict=True)

@@ -140,7 +140,7 @@ def test_every_export_has_the_same_pressure_for_each_beat(exports):
     assert beats[beats["fault"] == "excluded"]["sbp"].isna().all()
     for name in ("wfdb", "bids"):
         (path,) = exports[name].rglob("*beats.csv")
-        pd.testing.assert_frame_equal(table(path).iloc[:, -2:], beats[["sbp", "dbp"]])
+        pd.testing.assert_frame_equal(table(path)[["sbp", "dbp"]], beats[["sbp", "dbp"]])
     with h5py.File(exports["hdf5"] / "windows.h5") as file:
         sbp = file["beat_estimate_sbp"][7]
     inside = beats[beats["r_s"].between(70, 80)]["sbp"].dropna()
