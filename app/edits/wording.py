@@ -72,20 +72,25 @@ def pressure_text(row: np.void | None) -> str:
     return f"≈{row['sbp']:.0f}/{row['dbp']:.0f}"
 
 
-def standing_text(row: np.void) -> str:
-    """Return how long ago an estimate was calibrated, that it was not, or why there is none."""
+def standing_text(row: np.void, population: str = "") -> str:
+    """Return how long ago an estimate was calibrated, that it was not, or why there is none.
+
+    ``population`` is the method's `Method.population_text`, for where there is room for it.
+    """
     status = row["status"].decode()
     if status == CALIBRATED:
         return f"calibrated {age_text(row['calibration_age_s'])} ago"
     if not math.isnan(row["sbp"]):
-        return "not calibrated"
-    name = status.upper()
-    text = fault_text(Fault[name]) if name in Fault.__members__ else status_text(status)
+        text = population or "Not calibrated"
+    elif (name := status.upper()) in Fault.__members__:
+        text = fault_text(Fault[name])
+    else:
+        text = status_text(status)
     return text if text[:2].isupper() else text[:1].lower() + text[1:]
 
 
-def estimate_text(row: np.void, *, brief: bool = False) -> str:
-    """Return an estimate with its standing and, unless ``brief``, its 90% intervals."""
+def estimate_text(row: np.void, population: str = "", *, brief: bool = False) -> str:
+    """Return an estimate with its `standing_text` and, unless ``brief``, its 90% intervals."""
     if math.isnan(row["sbp"]):
         return f"No estimate: {standing_text(row)}"
     interval = "{:.0f}–{:.0f}/{:.0f}–{:.0f}".format(
@@ -93,7 +98,8 @@ def estimate_text(row: np.void, *, brief: bool = False) -> str:
     )
     screening = f", screened as {row['screening'].decode()}" if row["screening"] else ""
     detail = "" if brief else f" (90%: {interval})"
-    return f"{pressure_text(row)} mmHg{detail}, {standing_text(row)}{screening}"
+    standing = standing_text(row, "" if brief else population)
+    return f"{pressure_text(row)} mmHg{detail}{screening}, {standing}"
 
 
 def error_text(error: tuple[float, float] | None) -> str:

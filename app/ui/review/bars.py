@@ -168,7 +168,7 @@ class StatusLine(Plot):
             parts.append((text, colours.abp))
         for shown in [] if review.outdated else review.shown:
             if (estimate := shown.at(time_s)) is not None:
-                text = estimate_text(estimate, brief=len(review.shown) > 1)
+                text = estimate_text(estimate, shown.population_text, brief=len(review.shown) > 1)
                 own = colours.of_estimator(shown.slot)
                 calibrated = estimate["status"].decode() == CALIBRATED
                 parts.append((text, own if calibrated or len(review.shown) > 1 else colours.muted))

@@ -78,6 +78,11 @@ class Shown:
     marks: MethodMarks | None = None
     model: Model | None = None
 
+    @property
+    def population_text(self) -> str:
+        """What its estimates with no reading rest on; empty if that is not known."""
+        return self.model.method.population_text(self.model.weights) if self.model else ""
+
     def beat_estimates(self, start_s: float, end_s: float) -> BeatEstimates:
         """Return the estimates of the beats from one time to another."""
         if self.beats is None:

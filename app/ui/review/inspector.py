@@ -193,21 +193,22 @@ class Inspector(QScrollArea):
         """Show the beat's own estimate, by the first estimator that gives one."""
         review, colours = self._review, theme.colours()
         shown = next((shown for shown in review.shown if shown.beats), None)
-        text, standing, slopes, colour = theme.DASH if shown else "", "", "", colours.muted
+        text, standing, tip, colour = theme.DASH if shown else "", "", "", colours.muted
         if shown and beat is not None and not review.outdated:
             time_s = float(beat["time_s"])
             rows = shown.beat_estimates(time_s - _SAME_BEAT_S, time_s + _SAME_BEAT_S)
             if len(rows := rows[np.isfinite(rows["sbp"])]):
                 text, standing = f"{pressure_text(rows[0])} mmHg", "estimate, not calibrated"
+                tip = shown.population_text
                 if rows[0]["calibrated"]:
                     window = shown.at(time_s)
                     slopes = "" if window is None else slopes_text(window)
-                    standing = slopes or "calibrated estimate"
+                    standing, tip = slopes or "calibrated estimate", SLOPES_TIP * bool(slopes)
                     colour = colours.of_estimator(shown.slot)
         self.pressure.setText(text)
         self.pressure.setStyleSheet(f"color: {colour}")
         self.standing.setText(standing)
-        self.standing.setToolTip(SLOPES_TIP if slopes else "")
+        self.standing.setToolTip(tip)
 
     def _follow_cursor(self) -> None:
         if self.isVisible():

@@ -95,8 +95,11 @@ class ReadingsPanel(QWidget):
             self.summary.setText(_summary(self._errors, names, review.session.info.simulated))
         elif review.calibration.readings:
             self.summary.setText(f"The estimate is {review.calibration.sentence}.")
+        elif reviewed:
+            self.summary.setText(_NOT_SCORED * bool(shown))
         else:
-            self.summary.setText(_NOT_SCORED * bool(shown) if reviewed else _NONE_YET)
+            basis = [f"{each.population_text}." for each in shown[:1] if each.population_text]
+            self.summary.setText("\n\n".join([_NONE_YET, *basis]))
         self.all_figures.setVisible(self._errors is not None)
         self.summary.setVisible(bool(self.summary.text()))
         self._enable()
@@ -188,7 +191,8 @@ class ReadingsPanel(QWidget):
         if score is None or score.estimate is None:
             return Cell(text, "muted", "Outside the recording" if score else "")
         colour = theme.ESTIMATOR_COLOURS[slot] if score.calibrated else "muted"
-        return Cell(text, colour, estimate_text(score.estimate))
+        population = next((s.population_text for s in self._review.shown if s.slot == slot), "")
+        return Cell(text, colour, estimate_text(score.estimate, population))
 
 
 def _summary(scores: ReadingErrors, names: list[str], simulated: bool) -> str:

@@ -20,7 +20,7 @@ from pulsebench.app.recordings.inputs import open_input
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.log import start_logging
 from pulsebench.models.estimators.model import Model
-from pulsebench.models.estimators.tables import CALIBRATED
+from pulsebench.models.estimators.tables import CALIBRATED, UNCALIBRATED
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,9 @@ def _analysed(
         simulated=simulated,
     )
     summary = _summary(analysis) + (", simulated data" if simulated else "")
+    statuses = set(analysis.estimates["status"].astype(str))
+    if UNCALIBRATED in statuses and CALIBRATED not in statuses:
+        summary += f". {model.method.population_text(model.weights)}"
     notes = missing_signals(model, info), RELATIVE_ARRIVAL * analysis.pat_relative
     return AnalysisSummary(summary, (*opened.warnings, *filter(None, notes)))
 

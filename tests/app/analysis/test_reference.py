@@ -51,7 +51,9 @@ def test_every_form_labels_the_right_beat_and_calibrates_by_its_first_minute(ope
     assert not known[(times_s > HELD_S[0]) & (times_s < HELD_S[1] - 0.2)].any()
     said = found.reference.text_at(HELD_S[0] + 1.5)
     assert said == (
-        "Arterial line left out: Flat" if form == "channel" else "Finger monitor left out: Physiocal"
+        "Arterial line left out: Flat"
+        if form == "channel"
+        else "Finger monitor left out: Physiocal"
     )
     assert found.calibration.spans == [(0, 60)] and not found.readings
     calibrated = found.estimates["status"] == b"calibrated"
