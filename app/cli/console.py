@@ -81,6 +81,7 @@ class _Reporter:
         self._hold_told_s = 0.0
         self.hold_told = ""
         self._reading_asked = False
+        self._calibration = ""
         for warning in monitor.notes():
             _say(f"warning: {warning}")
 
@@ -101,6 +102,10 @@ class _Reporter:
         if len(estimates) and estimates[-1]["end_s"] > self._estimate_s and _has_terminal():
             self._estimate_s = estimates[-1]["end_s"]
             _say(estimate_line(estimates[-1]))
+        calibration = monitor.analysis.calibration
+        if calibration.readings and calibration.text != self._calibration:
+            _say(f"{clock_text(calibration.spans[-1][1]):>8}  {calibration.sentence}")
+        self._calibration = calibration.text
         asked, self._reading_asked = self._reading_asked, monitor.wants_reading
         if self._reading_asked and not asked:
             _say(f"{clock_text(monitor.now_s):>8}  {READING_WANTED}")

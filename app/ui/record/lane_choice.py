@@ -19,7 +19,7 @@ class LaneChoice(QPushButton):
     changed = Signal()
 
     def __init__(self, settings: Settings, plot: QWidget) -> None:
-        super().__init__("Lanes…", plot)
+        super().__init__("Lanes", plot)
         self._settings, self._plot = settings, plot
         self._titles: list[str] = []
         self.choices = QMenu(self)

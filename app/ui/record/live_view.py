@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtWidgets import QFrame
 
 from pulsebench.acquisition.records import CuffReading
+from pulsebench.app.analysis.calibrating import Calibration
 from pulsebench.app.ui.plots.beat_pressures import (
     beats_entry,
     beats_in,
@@ -16,6 +17,7 @@ from pulsebench.app.ui.plots.beat_pressures import (
 )
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
+from pulsebench.app.ui.plots.reference import ReferenceTrend
 from pulsebench.app.ui.record.lane_choice import LaneChoice
 from pulsebench.app.ui.record.overlays import SWEEP_S, PressureLabels, beat_figures, overlays_for
 from pulsebench.app.ui.record.sweep import Sweep
@@ -38,8 +40,10 @@ _SPANS_S, _SHIFT_S = (120, 300, 600, 1200, 2400, ESTIMATES_KEPT_S), 300
 _ALWAYS_SHOWN_MMHG = (60.0, 140.0)
 #: The width of the view of single beats, in which a breath shows, and how far it moves at a time.
 _RECENT_S, _RECENT_SHIFT_S = 60, 5
+_ROUND_MMHG = 5
 #: Without the first recorder the pen stays so far behind, so as not to pass its next samples.
 _RETURN_TAKES_S = 0.5
+_NO_CALIBRATION = Calibration()
 
 
 class LiveView(QFrame):
@@ -101,7 +105,7 @@ class LiveView(QFrame):
         if self._traces and self._traces.follow(findings.recognised):
             self._lay_out_lanes()
         method, sweep, beats = monitor.analysis.model.method, self.sweep, findings.beat_estimates
-        reference = monitor.analysis.reference.findings
+        reference, calibration = monitor.analysis.reference.findings, monitor.analysis.calibration
         if each_beat := estimates_each_beat(method):
             labels = beat_figures(beats, sweep.across(0, SWEEP_S), sweep.pen_s)
             self.recent.show_beats(beats, monitor.now_s, reference)
@@ -114,12 +118,12 @@ class LiveView(QFrame):
         )
         self.recent.setVisible(each_beat)
         # The reference is drawn as often as an estimate comes, even while none does.
-        step = monitor.now_s // STEP_S if reference else None
+        step = (monitor.now_s // STEP_S, calibration.text) if reference else None
         shows = (id(data), findings.estimates["end_s"][-1:].tolist(), data.readings, step)
         if shows != self._trend_shows:
             self._trend_shows = shows
             self.trend.show_pressures(
-                findings.estimates, beats, data.readings, monitor.now_s, reference
+                findings.estimates, beats, data.readings, monitor.now_s, reference, calibration
             )
 
 
@@ -138,6 +142,7 @@ class LiveTrend(Plot):
         readings: Sequence[CuffReading],
         now_s: float,
         reference: ReferenceFindings | None = None,
+        calibration: Calibration = _NO_CALIBRATION,
     ) -> None:
         """Draw the estimates of windows and of beats, and the readings.
 
@@ -145,16 +150,20 @@ class LiveTrend(Plot):
         ----------
         now_s
             How long the recording has run, which sets the time axis.
-        reference
-            The continuous pressure, if there is one.
+        reference, calibration
+            The continuous pressure if there is one, and the span of it that calibrates.
         """
         span_s = next((s for s in _SPANS_S if now_s <= s), _SPANS_S[-1])
         first_s = math.ceil(now_s / _SHIFT_S) * _SHIFT_S - span_s if now_s > span_s else 0
         self._span = first_s, first_s + span_s
-        self._beats, self._reference = beats_in(beats, *self._span), reference
+        self._beats = beats_in(beats, *self._span)
+        self._reference = (
+            ReferenceTrend(reference.since(first_s), calibration) if reference else None
+        )
         self._trend = PressureTrend(
             [EstimateSeries(estimates[estimates["end_s"] > first_s])],
             [reading for reading in readings if reading.end_s >= first_s],
+            reference=self._reference,
         )
         self.redraw()
 
@@ -167,6 +176,8 @@ class LiveTrend(Plot):
         lane.axes()
         draw_beats(lane, self._beats, lane.colours.estimate)
         trend.draw(lane)
+        if self._reference:
+            self._reference.label(lane)
         self.time_axis()
 
 
@@ -184,9 +195,10 @@ class RecentBeats(Plot):
         """Draw the beats of the minute up to ``now_s``, if one has come or the axis moves on."""
         end_s = max(math.ceil(now_s / _RECENT_SHIFT_S) * _RECENT_SHIFT_S, _RECENT_S)
         self._span = end_s - _RECENT_S, end_s
-        self._beats, self._reference = beats_in(beats, *self._span), reference
-        measured_s = reference.beats.end_s[-1:].round(1).tolist() if reference else []
-        if (shows := (end_s, np.isfinite(self._beats["sbp"]).sum(), measured_s)) != self._shows:
+        self._beats = beats_in(beats, *self._span)
+        self._reference = reference.since(self._span[0]) if reference else None
+        measured = self._reference and self._reference.beats["flaw"].tobytes()
+        if (shows := (end_s, np.isfinite(self._beats["sbp"]).sum(), measured)) != self._shows:
             self._shows = shows
             self.redraw()
 
@@ -194,9 +206,18 @@ class RecentBeats(Plot):
         """Draw the one lane."""
         self.time, beats = self.across(*self._span), self._beats
         usual = _ALWAYS_SHOWN_MMHG if np.isnan(beats["sbp"]).all() else (math.inf, -math.inf)
+        measured = ReferenceTrend(self._reference, _NO_CALIBRATION) if self._reference else None
+        if measured and (extremes := measured.extremes()):
+            low, high = np.array(extremes) / _ROUND_MMHG
+            usual = _ROUND_MMHG * math.floor(low - 0.5), _ROUND_MMHG * math.ceil(high + 0.5)
         lane = self.add_lane(self.rows([1])[0], limits_with_beats(usual, beats))
         key = [beats_entry(lane.colours.estimate)]
-        lane.title("Last minute", lane.colours.text, "mmHg, estimated", key)
+        if measured:
+            key = [("Estimate", key[0][1]), measured.key()[-1]]
+        lane.title("Last minute", lane.colours.text, "mmHg" if measured else "mmHg, estimated", key)
         lane.axes()
+        if measured:
+            measured.draw(lane)
+            measured.label(lane)
         draw_beats(lane, beats, lane.colours.estimate)
         self.time_axis()

@@ -2,10 +2,10 @@
 
 import math
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
-from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.edits.wording import pressure_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.estimate_words import INFERRED_TIP, SLOPES_TIP, inferred_text, slopes_text
@@ -15,10 +15,6 @@ from pulsebench.app.workflows.live.reference import ReferenceFindings
 
 _GOOD, _BARS = 0.7, 5
 _PRESSURE_WIDTH_PX = 302
-_NO_BEAT = {
-    PressureKind.FINGER_MONITOR: "Physiocal, or no pulse",
-    PressureKind.ARTERIAL_LINE: "Flushed or damped",
-}
 
 
 def figure(value: float, digits: int = 0) -> str:
@@ -106,7 +102,9 @@ class Numbers(QWidget):
             Grow(column(_caption("ARRIVAL TO FOOT", "ms"), self.arrival, spacing=2)),
             spacing=22,
         )
-        self.measured = big_label(32, "Measured pressure")
+        self.measured = big_label(30, "Measured pressure")
+        self.measured.setFixedWidth(self.measured.fontMetrics().horizontalAdvance("188/188"))
+        self.measured.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._monitor_kind, self.measured_status = label(role="caption"), label(role="muted")
         self.measured_status.setFont(theme.font(12))
         words = column(self._monitor_kind, self.measured_status, spacing=0)
@@ -145,19 +143,18 @@ class Numbers(QWidget):
         self._advice.setText(readout.advice)
         set_role(self._advice, "warning" if readout.quality <= _GOOD else "muted")
 
-    def show_reference(self, reference: ReferenceFindings | None, now_s: float) -> None:
+    def show_reference(self, findings: ReferenceFindings | None, now_s: float) -> None:
         """Show the newest beat of the continuous pressure, if there is such a channel."""
-        self._reference.setVisible(reference is not None)
-        if reference is None:
+        self._reference.setVisible(findings is not None)
+        if findings is None:
             return
-        self._monitor_kind.setText(reference.kind.words.upper())
-        if pressures := reference.now(now_s):
-            self.measured.setText("{:.0f}/{:.0f}".format(*pressures))
-            self.measured_status.setText("Measured, mmHg")
-        else:
+        self._monitor_kind.setText(findings.reference.kind.words.upper())
+        if isinstance(newest := findings.newest(now_s), str):
             self.measured.setText(f"{theme.DASH} / {theme.DASH}")
-            is_silent = reference.is_silent(now_s)
-            self.measured_status.setText("No signal" if is_silent else _NO_BEAT[reference.kind])
+            self.measured_status.setText(newest)
+        else:
+            self.measured.setText("{:.0f}/{:.0f}".format(*newest))
+            self.measured_status.setText("Measured, mmHg")
         paint_text(self.measured, theme.colours().abp)
 
     def _show_basis(self, readout: Readout) -> None:

@@ -16,6 +16,7 @@ from pulsebench.acquisition.session.results import LIVE
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.stream import StreamInfo
+from pulsebench.app.analysis.calibrating import Calibration
 from pulsebench.app.errors import explain
 from pulsebench.app.version import VERSION
 from pulsebench.app.workflows.live.beat_pressures import LiveBeatPressures
@@ -79,7 +80,13 @@ class Findings:
 
 
 class LiveAnalysis:
-    """Publishes `findings`, and stores what they were in the session being recorded."""
+    """Publishes `findings`, and stores what they were in the session being recorded.
+
+    Attributes
+    ----------
+    calibration
+        The span of the continuous reference that calibrates; empty if the cuff or nothing does.
+    """
 
     def __init__(self, model: Model, info: StreamInfo) -> None:
         self.model = model
@@ -113,6 +120,7 @@ class LiveAnalysis:
         self._settled = blank_beats()
         self._pressures = LiveBeatPressures(self.model, ESTIMATES_KEPT_S)
         self._given: list[CuffReading | Event] = []
+        self.calibration = Calibration()
         self._position = self._retry_at = 0
 
     def _run(self) -> None:
@@ -143,6 +151,7 @@ class LiveAnalysis:
     def _take(self, item: AnalysisInput) -> None:
         if isinstance(item, RecordingStarted):
             self._begin(item.writer)
+            self._follow_reference()
         elif isinstance(item, Model):
             self._switch(item)
         elif isinstance(item, SubjectDetails):
@@ -157,6 +166,7 @@ class LiveAnalysis:
             if not self._live and self._position > self._retry_at:
                 self._live = self._new_pipeline(origin)
             if self._live:
+                self._calibrate(self._live)
                 self._publish(self._live, self._live.push(item.start, item.samples))
         else:
             self._given.append(item)
@@ -169,11 +179,26 @@ class LiveAnalysis:
         if self._live and reading not in self._given:
             self._live.withdraw(reading)
 
+    def _calibrate(self, live: LivePipeline) -> None:
+        """Let the reference calibrate, or make way for a cuff reading."""
+        if not self.reference.findings:
+            return
+        cuff = [item for item in self._given if isinstance(item, CuffReading)]
+        before = self.calibration
+        self.calibration = self.reference.calibration(cuff, self._position / self._info.rate_hz)
+        if self.calibration.readings != before.readings:
+            for reading in before.readings:
+                live.pipeline.withdraw_reading(reading)
+            for reading in self.calibration.readings:
+                live.pipeline.add_reading(reading)
+
     def _new_pipeline(self, origin: int) -> LivePipeline:
         live = LivePipeline(self.model, self._info, origin)
         live.pipeline.describe(self._person)
         for item in self._given:
             live.give(item)
+        for reading in self.calibration.readings:
+            live.pipeline.add_reading(reading)
         return live
 
     def _switch(self, model: Model) -> None:

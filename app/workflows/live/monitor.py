@@ -41,7 +41,7 @@ from pulsebench.app.workflows.live.readout import Readout, absent, read_out, wan
 from pulsebench.app.workflows.live.rig import Rig, make_sources, public
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.published.own_marks import inferred_share
-from pulsebench.models.estimators.tables import SubjectDetails
+from pulsebench.models.estimators.tables import UNCALIBRATED, SubjectDetails, status_text
 
 HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is empty."
 READING_WANTED = "The signal has moved far from the calibration. Please take a new cuff reading."
@@ -190,8 +190,14 @@ class Monitor:
             return absent(
                 "The first recorder is lost" if self.rig.further else "The recorder is lost"
             )
-        method, findings = self.analysis.model.method, self.analysis.findings
+        model, findings = self.analysis.model, self.analysis.findings
+        method = model.method
         readout = read_out(findings, self.now_s, method.needs)
+        if readout.calibrated and self.analysis.calibration.readings:
+            status = readout.status.replace("Calibrated", "Calibrated by reference")
+            readout = replace(readout, status=status)
+        elif readout.status == status_text(UNCALIBRATED):
+            readout = replace(readout, status=method.population_text(model.weights))
         if lacking := lacking_signals(self.info, method.needs):
             return replace(readout, status=f"This estimator needs {needs_text(lacking)}")
         if findings.method_marks is not None and method.counting_inferred():
@@ -201,6 +207,8 @@ class Monitor:
     @property
     def wants_reading(self) -> bool:
         """Whether the operator should be asked for a reading. It never starts the cuff."""
+        if self.analysis.calibration.readings:
+            return False  # The pressure is measured anyway, and a reading would take over.
         last_s = max((reading.end_s for reading in self.data.readings), default=-math.inf)
         return wants_reading(self.analysis.findings.estimates, last_s)
 

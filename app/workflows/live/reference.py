@@ -1,30 +1,33 @@
-"""The beats of a live continuous pressure, found as they are in a stored recording."""
+"""A live continuous pressure: its beats and what calibrates, both by a stored recording's rules."""
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pulsebench.acquisition.further_capture import PlacedBlock
-from pulsebench.acquisition.stream import PressureKind, Role
-from pulsebench.models.validation.arterial import ArterialBeats, arterial_beats
+from pulsebench.acquisition.records import CuffReading, Subject
+from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.calibrating import Calibration, calibration_of
+from pulsebench.app.analysis.continuous import ContinuousReference
+from pulsebench.app.edits.corrections import Corrections, ReviewedReading
+from pulsebench.models.validation.arterial import MINUTE_S, judge_wave
+from pulsebench.models.validation.beat_flaws import JUDGED_DTYPE, LONGEST_STRAIN_S, Flaw
 
-#: A beat is judged among its neighbours, so it needs so much of the wave before and after it.
-_CONTEXT_S, _SETTLED_AFTER_S = 8.0, 5.0
+#: A weak beat counts once sound ones follow, and a damped one is told from those before it. So a
+#: beat is judged again and again for the second of these, with the first of the wave before it.
+_CONTEXT_S, _SETTLED_AFTER_S = 60.0, LONGEST_STRAIN_S + 5
 #: A beat is found only when the next has peaked, which takes up to so long after its own end.
 _FOUND_WITHIN_BEATS, _FOUND_WITHIN_S = 1.2, 0.3
 _SILENT_AFTER_S = 2.0
 _MOST_WAITING = 200_000
 
 
-def _no_beats() -> ArterialBeats:
-    return ArterialBeats(np.empty(0), np.empty(0), np.empty((0, 3)))
-
-
 @dataclass(frozen=True)
 class ReferenceFindings:
-    """The recent good beats on the session's time. The newest are provisional.
+    """The recent beats on the session's time. The newest are provisional.
 
     Attributes
     ----------
@@ -32,27 +35,28 @@ class ReferenceFindings:
         The session time of the newest sample, less the monitor's ``delay_s``.
     """
 
-    kind: PressureKind
-    delay_s: float = 0.0
-    until_s: float = -math.inf
-    beats: ArterialBeats = field(default_factory=_no_beats)
+    reference: ContinuousReference
+    delay_s: float
+    until_s: float
 
-    def now(self, now_s: float) -> tuple[float, float] | None:
-        """Return the newest beat's SBP and DBP in mmHg; None if the wave has shown none since."""
-        if self.is_silent(now_s) or not len(self.beats.end_s):
-            return None
-        start_s, end_s = self.beats.start_s[-1], self.beats.end_s[-1]
-        if self.until_s - end_s > _FOUND_WITHIN_BEATS * (end_s - start_s) + _FOUND_WITHIN_S:
-            return None
-        return float(self.beats.pressures[-1, 0]), float(self.beats.pressures[-1, 1])
+    def newest(self, now_s: float) -> tuple[float, float] | str:
+        """Return the newest beat's SBP and DBP in mmHg, or why there are none to show."""
+        if now_s - self.delay_s - self.until_s > _SILENT_AFTER_S:
+            return "No signal"
+        for start_s, end_s, mmhg, flaw in self.reference.beats[-1:].tolist():
+            if flaw != Flaw.NONE:
+                return self.reference.flaw_text(flaw)
+            if self.until_s - end_s <= _FOUND_WITHIN_BEATS * (end_s - start_s) + _FOUND_WITHIN_S:
+                return float(mmhg[0]), float(mmhg[1])
+        return "No beat"
 
-    def is_silent(self, now_s: float) -> bool:
-        """Whether its samples have stopped coming."""
-        return now_s - self.delay_s - self.until_s > _SILENT_AFTER_S
+    def since(self, start_s: float) -> ContinuousReference:
+        """Return the reference from a time on."""
+        return _since(self.reference, start_s)
 
 
 class LiveReference:
-    """Follows one pressure channel. Any thread may `put`, and one calls `update`.
+    """Follows one pressure channel. Any thread may `put`, and one calls the rest.
 
     Parameters
     ----------
@@ -70,6 +74,8 @@ class LiveReference:
         self._inbox: deque[PlacedBlock] = deque(maxlen=_MOST_WAITING)
         self.findings: ReferenceFindings | None = None
         self._stream: tuple[int, bool] | None = None
+        #: Holds the first good minute once that is settled, since the findings will drop it.
+        self._opening: ContinuousReference | None = None
         self._pieces: list[np.ndarray] = []
         self._end = 0
 
@@ -82,7 +88,7 @@ class LiveReference:
         while self._inbox and self._inbox[0].recorded < recorded:
             self._inbox.popleft()
         if self._stream and self._stream[1] != recorded:
-            self._stream = self.findings = None
+            self._stream = self.findings = self._opening = None
         newest = None
         for _ in range(len(self._inbox)):
             if self._inbox[0].recorded != recorded:
@@ -93,15 +99,27 @@ class LiveReference:
             if placed.block.start > self._end + _CONTEXT_S * placed.info.rate_hz:
                 if newest:
                     self._find_beats(newest)
+                self._settle(math.inf)
                 self._pieces, self._end = [], placed.block.start
             self._append(newest := placed)
         if newest:
             self._find_beats(newest)
 
+    def calibration(self, cuff: Sequence[CuffReading], now_s: float) -> Calibration:
+        """Return what of the reference Review would calibrate by, if the recording ended now.
+
+        The shorter spans with which a short recording makes do are passed over.
+        """
+        reference = self._opening or (self.findings.reference if self.findings else None)
+        corrections = Corrections(Subject("live"), tuple(ReviewedReading(r, r) for r in cuff))
+        found = calibration_of(reference, corrections, now_s)
+        is_minute = any(r.end_s - r.start_s == MINUTE_S for r in found.readings)
+        return found if is_minute else Calibration()
+
     def _begin(self, placed: PlacedBlock) -> None:
         self._stream, self._end = (placed.recorder, placed.recorded), placed.block.start
-        self._pieces = []
-        self._settled, self._settled_until_s = _no_beats(), -math.inf
+        self._pieces, self.findings, self._opening = [], None, None
+        self._settled, self._settled_until_s = np.empty(0, JUDGED_DTYPE), -math.inf
 
     def _append(self, placed: PlacedBlock) -> None:
         block, column = placed.block, placed.info.column(Role.ABP) or 0
@@ -114,23 +132,29 @@ class LiveReference:
         sensor = newest.info.channels[newest.info.column(Role.ABP) or 0].pressure
         self._pieces = [wave[-round((_CONTEXT_S + _SETTLED_AFTER_S) * rate_hz) :]]
         until_s = self._end / rate_hz + newest.offset_s - sensor.delay_s
-        found = arterial_beats(wave, rate_hz, until_s - len(wave) / rate_hz)
+        from_s = until_s - len(wave) / rate_hz
+        found = judge_wave(wave, rate_hz, from_s)
         # By their middles, since the placing of a recorder moves by some milliseconds.
-        is_new = (found.start_s + found.end_s) / 2 > self._settled_until_s
-        kept = self._settled.end_s > until_s - self._kept_s
-        beats = _joined(_rows(self._settled, kept), _rows(found, is_new))
-        self._settled = _rows(beats, beats.end_s <= until_s - _SETTLED_AFTER_S)
-        self._settled_until_s = self._settled.end_s.max(initial=self._settled_until_s)
-        self.findings = ReferenceFindings(sensor.kind, sensor.delay_s, until_s, beats)
+        is_new = (found["start_s"] + found["end_s"]) / 2 > self._settled_until_s
+        beats = np.concatenate([self._settled, found[is_new]])
+        first_s = self.findings.reference.span[0] if self.findings else max(from_s, 0.0)
+        span = first_s, float(beats["end_s"].max(initial=first_s))
+        reference = ContinuousReference(sensor.kind, beats, span, (newest.recorder,))
+        settled_s = until_s - _SETTLED_AFTER_S
+        if not self._opening and reference.good.minutes(settled_s, most=1):
+            self._opening = reference
+        recent = _since(reference, until_s - self._kept_s)
+        self.findings = ReferenceFindings(recent, sensor.delay_s, until_s)
+        self._settle(settled_s)
+
+    def _settle(self, until_s: float) -> None:
+        if self.findings:
+            beats = self.findings.reference.beats
+            self._settled = beats[beats["end_s"] <= until_s]
+            self._settled_until_s = self._settled["end_s"].max(initial=self._settled_until_s)
 
 
-def _rows(beats: ArterialBeats, chosen: np.ndarray) -> ArterialBeats:
-    return ArterialBeats(beats.start_s[chosen], beats.end_s[chosen], beats.pressures[chosen])
-
-
-def _joined(first: ArterialBeats, then: ArterialBeats) -> ArterialBeats:
-    return ArterialBeats(
-        np.r_[first.start_s, then.start_s],
-        np.r_[first.end_s, then.end_s],
-        np.vstack([first.pressures, then.pressures]),
-    )
+def _since(reference: ContinuousReference, start_s: float) -> ContinuousReference:
+    beats = reference.beats[reference.beats["end_s"] > start_s]
+    first_s, last_s = (max(edge_s, start_s) for edge_s in reference.span)
+    return replace(reference, beats=beats, span=(first_s, last_s))

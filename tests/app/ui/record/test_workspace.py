@@ -4,6 +4,7 @@ import time
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
@@ -23,6 +24,7 @@ from pulsebench.app.workflows import interrupted_sessions
 from pulsebench.app.workflows.live.protocols import resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.app.workflows.log import log_file, start_logging
+from pulsebench.app.workflows.settings import Settings
 from pulsebench.models.estimators.calibration import Calibrator
 from tests.app.ui.acting import click, main_window, type_keys, until, when_asked
 from tests.emulators.cuffs import EmulatedSuntech
@@ -55,7 +57,7 @@ def test_a_typed_reading_calibrates_and_an_impossible_one_is_refused(qtbot, wind
     record = window.record
     start(qtbot, window, cuff="none", speed=8)
     assert window.header.simulated.isVisible()
-    until(qtbot, lambda: "not calibrated" in record.numbers.status.text())
+    until(qtbot, lambda: "not calibrated" in record.numbers.status.text().lower())
     type_keys(window, "70/150")
     assert "Not saved" in record.entries.cuff_status.text()
     type_keys(window, "150/95")
@@ -289,3 +291,22 @@ def test_the_monitor_shows_beats_and_slopes_and_asks_without_inflating(qtbot, wi
     click(record.setup, "Details")
     with stop(qtbot, window) as session:
         assert corrections_of(session).subject == Subject("S/01", age_years=41)
+
+
+def test_a_second_recorders_pressure_is_drawn_and_its_belt_on_request(qtbot, window):
+    record = window.record
+    record.controller.rig = Rig("simulator", further=("simulator?breathing=1",))
+    record.controller.speed = 4
+    record.controller.preview()
+    until(qtbot, lambda: record.numbers.measured.text()[0].isdigit())
+    assert int(record.numbers.measured.text()[:3]) == pytest.approx(125, abs=15)
+
+    def has_pressure_ink(widget):
+        image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGB32)
+        return QColor(theme.colours().abp).rgb() in np.frombuffer(image.constBits(), np.uint32)
+
+    until(qtbot, lambda: has_pressure_ink(record.view.sweep))
+    assert has_pressure_ink(record.view.recent)
+    (belt,) = record.view.lane_choice.choices.actions()
+    belt.trigger()
+    assert Settings.load().lanes == [belt.text()]
