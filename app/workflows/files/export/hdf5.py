@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from pulsebench.acquisition.formats.deferring_file import DeferringFile
 from pulsebench.acquisition.formats.excerpt import Excerpt
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
-from pulsebench.acquisition.stream import Role
+from pulsebench.acquisition.stream import Channel, Role
 from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.continuous import spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
+from pulsebench.app.workflows.files.export.source_windows import SourceWindows
 from pulsebench.app.workflows.files.export.tables import PRESSURES
 from pulsebench.app.workflows.files.export.writers import Writer
 from pulsebench.models.estimators.tables import STEP_S, blank_estimates
@@ -62,17 +63,27 @@ class Hdf5Writer(Writer):
             table["pat_relative"] = np.ones(len(starts_s), bool)
         held = np.ceil((labelled.duration_s - starts_s) * self._rate_hz - 1e-6)
         table["padding"] = np.maximum(self._length - held, 0).astype(np.int32)
-        step = max(PIECE_VALUES // len(excerpt.channels) // self._length, 1)
+        sources = [
+            SourceWindows(source.name, part, self._window_s)
+            for source in labelled.further_sources
+            if (part := source.excerpt(excerpt))
+        ]
+        width = len(excerpt.channels) * self._length
+        step = max(PIECE_VALUES // (width + sum(len(s.channels) * s.length for s in sources)), 1)
         for first in range(0, len(starts_s), step):
             progress(first / len(starts_s), "Writing windows")
             rows = {key: values[first : first + step] for key, values in table.items()}
             signals = self._signals(excerpt, rows["start_s"])
             if labelled.analysed_excerpt.source is not excerpt.source:
                 signals = self._signals(labelled.analysed_excerpt, rows["start_s"]) | signals
+            for source in sources:
+                signals |= source.cut(rows["start_s"])
             self._append(rows, signals)
             self._raw.check()
         self._sessions[name] = excerpt.provenance
         self._describe(labelled)
+        for source in sources:
+            self._describe_signals(source.channels.items(), source.rate_hz)
         warnings = (
             [] if len(starts_s) else ["It has no window outside its gaps and excluded spans."]
         )
@@ -177,11 +188,16 @@ class Hdf5Writer(Writer):
             feature_names=list(names),
             feature_descriptions=json.dumps(describe_arrivals(names)),
         )
-        for channel in (*labelled.excerpt.channels, *labelled.analysed_excerpt.channels):
-            if channel.role in self._file:
-                units = self._file[channel.role].attrs
-                same = units.get("units", channel.unit) == channel.unit
-                units["units"] = channel.unit if same else "differs by session; see metadata"
+        channels = (*labelled.excerpt.channels, *labelled.analysed_excerpt.channels)
+        self._describe_signals(((channel.role, channel) for channel in channels), self._rate_hz)
+
+    def _describe_signals(self, channels: Iterable[tuple[str, Channel]], rate_hz: float) -> None:
+        for key, channel in channels:
+            if key in self._file:
+                attributes = self._file[key].attrs
+                same = attributes.get("units", channel.unit) == channel.unit
+                attributes["units"] = channel.unit if same else "differs by session; see metadata"
+                attributes["rate_hz"] = rate_hz
 
 
 def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Table:

@@ -224,12 +224,11 @@ class LabelledSession:
         start_s, end_s = start_s + self.offset_s, end_s + self.offset_s
         return any(low < end_s and start_s < high for low, high in self.analysis.excluded)
 
-    def remark_events(self, *, gaps: bool) -> list[Event]:
+    def remark_events(self) -> list[Event]:
         """Return the remarks as annotations."""
         return [
             Event(r.start_s, r.end_s, f"Excluded: {r.label}" if r.kind == "excluded" else r.label)
             for r in self.remarks
-            if gaps or r.kind != "gap"
         ]
 
     def pressure_events(self) -> list[Event]:

@@ -148,7 +148,7 @@ class WfdbWriter(_Listing):
             "qrs": ((t, BEAT, 0, "") for t in _marks(labelled, beats, "r_s")),
             "ppg": heapq.merge(*pulse_marks),
             "bp": wfdb_writer.comments_for(labelled.pressure_events()),
-            "evt": wfdb_writer.comments_for(labelled.remark_events(gaps=True)),
+            "evt": wfdb_writer.comments_for(labelled.remark_events()),
         }
         for suffix, marks in annotators.items():
             wfdb_writer.write_annotations(self.folder / f"{name}.{suffix}", excerpt, marks)

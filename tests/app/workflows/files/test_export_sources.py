@@ -85,6 +85,31 @@ def test_each_source_keeps_its_samples_rate_and_place(session, tmp_path, kind, s
     assert not any(b"Jane" in f.read_bytes() for f in tmp_path.rglob("*") if f.is_file())
 
 
+@pytest.mark.parametrize("span", [(), SPAN], ids=["whole", "span"])
+def test_hdf5_holds_each_sources_own_samples_beside_the_resampled(session, tmp_path, span):
+    assert run("export", session, "--format", "hdf5", "--out", tmp_path, *span) == 0
+    zero_s, low_s, high_s = (20, 20, 48) if span else (0, -np.inf, np.inf)
+    with h5py.File(tmp_path / "windows.h5") as file:
+        assert file["ecg"].shape[1] == 1250
+        for (number, (make, alignment, rate_hz)), role in zip(
+            SOURCES.items(), ("ecg", "abp"), strict=True
+        ):
+            windows, starts_s = (
+                file[f"source{number}_{role}_{rate_hz}hz"],
+                file[f"source{number}_start_s"][:],
+            )
+            assert windows.attrs["rate_hz"] == rate_hz
+            np.testing.assert_allclose(starts_s, file["start_s"], atol=0.51 / rate_hz)
+            places = alignment.to_own(starts_s + zero_s)[:, None] * rate_hz + np.arange(
+                10 * rate_hz
+            )
+            places, samples = places.round().astype(int), make().samples.samples[:, 0]
+            true_s = alignment.to_session(places / rate_hz)
+            held = (places >= 0) & (places < len(samples)) & (true_s >= low_s) & (true_s < high_s)
+            expected = np.where(held, samples.take(places, mode="clip"), np.nan)
+            np.testing.assert_array_equal(windows, expected)
+
+
 def test_tables_mark_relative_arrival_and_hold_a_sources_markers(session, tmp_path, capsys):
     assert run("export", session, "--format", "csv", "--out", tmp_path / "out") == 0
     assert run("analyze", session, "--out", tmp_path) == 0
@@ -109,7 +134,8 @@ def test_a_study_says_which_rows_are_relative(tmp_path):
     assert set(zip(labels["session"], labels["pat_relative"], strict=True)) == {("A", 0), ("B", 1)}
     with h5py.File(tmp_path / "hdf5/windows.h5") as file:
         assert file["pat_relative"][:].tolist() == [False] * 6 + [True] * 6
-        assert np.isnan(file["ecg"][1]).all() and np.isfinite(file["ecg"][7]).all()
+        for name in ("ecg", "source2_ecg_500hz"):
+            assert np.isnan(file[name][1]).all() and np.isfinite(file[name][7]).all()
 
 
 def test_an_exclusion_is_marked_bad_on_each_sources_clock(tmp_path):
