@@ -47,9 +47,11 @@ _NAMED_TERMS = np.array(
 ARRIVALS = slice(0, 2)
 TERM_COUNT = len(_NAMED_TERMS) + len(SHAPE_NAMES)
 
-_ARRIVAL_LIMIT_MS, _HEIGHT_LIMIT, _RISE_LIMIT_MS = 120.0, 1.2, 35.0
+_ARRIVAL_LIMIT_MS, _HEIGHT_LIMIT, _RISE_LIMIT_MS = 120.0, 1.2, 70.0
 #: No change of pressure moves arrival time this far; a moved sensor or a new pairing does.
 _ARRIVAL_JUMP_MS = 180.0
+#: Rise time moves this far when the pulse's second wave has become its peak, or stopped being it.
+_RISE_JUMP_MS = 150.0
 #: The vessels' tone flickers from minute to minute, and says more of pressure over a longer time.
 _TONE_S, _LEAST_TONE_SHARE = 400.0, 0.3
 #: The slow arrival time lags the pressure, and so says little over much less than this.
@@ -95,7 +97,7 @@ def change_terms(now: Floats, then: Floats, age_s: Floats, shape_scale: Floats) 
         [
             trust * bounded(change_ms, _ARRIVAL_LIMIT_MS),
             height * (_LEAST_TONE_SHARE + (1 - _LEAST_TONE_SHARE) * tone_share),
-            bounded(rise_ms, _RISE_LIMIT_MS) * tone_share,
+            bounded(rise_ms, _RISE_LIMIT_MS) / (1 + (rise_ms / _RISE_JUMP_MS) ** 6) * tone_share,
             interval_terms(now, then)[:, :3] * (1 - _INTERVAL_YIELD * trust[:, :1]),
             shape_terms(now, then, shape_scale)[:, 1:] * (1 - _SHAPE_YIELD * trust[:, :1]),
         ]
