@@ -20,7 +20,7 @@ SOURCE_FOLDERS = ("acquisition", "app", "models", "resources")
 SCRIPTS = {"test": "checks.py", "bundle": "bundle.py", "benchmark": "benchmark.py"}
 COMMANDS_WITHOUT_QT = {
     *("--version", "--help", "-h", "devices", "record", "info", "import", "import-cuff"),
-    *("add-source", "analyze", "export", "train", "evaluate", "recover"),
+    *("add-source", "analyze", "export", "train", "evaluate", "personalise", "recover"),
 }
 
 

@@ -17,6 +17,9 @@ from pulsebench.app.cli.main import main
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.folders import settings_folder
 from pulsebench.app.workflows.settings import Settings
+from pulsebench.models.estimators.calibration import estimate
+from pulsebench.models.estimators.modelfile import load_model
+from tests.models.estimators.made import reading, recording, streamed
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -58,6 +61,17 @@ def test_session_format_2(tmp_path):
     placed = [(s.alignment.offset_s, s.included) for s in corrections.sources]
     assert placed == [(pytest.approx(0.5, abs=0.001), False), (2, True)]
     assert corrections.calibration_spans == ((2, 12),)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("model-1", (126.28, 77.49, 136.58)), ("model-1-personal", (132.45, 81.50, 148.11))],
+)
+def test_model_format_1(name, expected):
+    model = load_model(SAMPLES / f"{name}.pbmodel")
+    windows = streamed(model.method, recording(sooner_s=0.03, faster=0.1))
+    row = estimate(model, windows, [reading(15, 120, 75)])[-2]
+    assert row[["sbp", "dbp", "sbp_high"]].item() == pytest.approx(expected, abs=0.05)
 
 
 def test_protocol_format_1():

@@ -23,9 +23,11 @@ from pulsebench.app.analysis.score_tables import (
     percent,
     ratio_text,
 )
+from pulsebench.app.workflows.personalising import TEACHING_S
 from pulsebench.app.workflows.study.report import plots
 from pulsebench.models.estimators.calibration import Calibrator
 from pulsebench.models.estimators.registry import DEFAULT, FIRST_DEFAULT, method_named
+from pulsebench.models.estimators.tables import Reading
 from pulsebench.models.validation.fitting import fit_model
 from pulsebench.models.validation.pairs import answered, join_pairs, pair_study
 from pulsebench.models.validation.scores import score_setting, summarise
@@ -153,12 +155,20 @@ def refined_table(sets, without):
     return table(("", "SBP ratio before", "After each group"), rows)
 
 
+def teaching_readings(beats, until_s):
+    """The readings that `personalise` would make of a table of beats."""
+    for start_s in np.arange(0, until_s - TEACHING_S, TEACHING_S):
+        first, stop = beats.table["time_s"].searchsorted([start_s, start_s + TEACHING_S])
+        if stop - first >= TEACHING_S / 2:
+            yield Reading(start_s, start_s + TEACHING_S, *beats.reference[first:stop].mean(axis=0))
+
+
 def carried_table(model, cases):
-    """Slopes from every minute of a recording's first half, then one reading in its second."""
+    """Slopes from a recording's first half, then one reading in its second."""
     borrowed, personal, setting = [], [], Setting.ONE_READING
     for case in cases:
         half_s = case.duration_s / 2
-        calibrator = Calibrator(model, [r for r in case.readings if r.end_s <= half_s])
+        calibrator = Calibrator(model, teaching_readings(case.beats, half_s))
         calibrator.learn_from(case.windows[case.windows.end_s <= half_s])
         own = replace(model, weights={**model.weights, **(calibrator.personal_weights() or {})})
         later = case.windows.start_s >= half_s

@@ -10,6 +10,7 @@ from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.catalog import ModelEntry, available_models
+from pulsebench.app.analysis.personal import estimator_for, personal_in
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
@@ -61,8 +62,10 @@ class SetupBar(QWidget):
         self.protocols.activated.connect(self._remember_protocol)
         self.models.activated.connect(lambda: context.choose_model(self.models.currentData()))
         self.code.textChanged.connect(self._describe_preview)
+        self.code.textChanged.connect(self._take_own_slopes)
         context.model_chosen.connect(self._take_model)
         context.subject_corrected.connect(self._follow_correction)
+        context.study_changed.connect(self._take_own_slopes)
         context.study_changed.connect(self.list_models)
         controller.changed.connect(self.refresh)
         self.refresh()
@@ -108,6 +111,7 @@ class SetupBar(QWidget):
             except EXPECTED_ERRORS as error:
                 show_error(self, "Not recording", error)
             else:
+                self._drop_others_slopes(subject.code)
                 path = new_session_path(self._context.settings.study_folder, subject.code)
                 self._details, self._details_recorded = subject, True
                 controller.record(path, subject, protocol)
@@ -142,6 +146,19 @@ class SetupBar(QWidget):
         else:
             self._controller.use_model(name)
             self.list_models()
+
+    def _take_own_slopes(self) -> None:
+        """Choose the slopes that the study keeps for the typed code, and nobody else's."""
+        if self._controller.state not in (State.IDLE, State.PREVIEW):
+            return
+        settings = self._context.settings
+        name = estimator_for(self.code.text(), settings.model, settings.study_folder)
+        if name != self._controller.model_name:
+            self._take_model(name)
+
+    def _drop_others_slopes(self, code: str) -> None:
+        if (chosen := personal_in(self._controller.model_name)) and not chosen.is_for(code):
+            self._take_own_slopes()
 
     def _show_models(self, entries: list[ModelEntry]) -> None:
         monitor, chosen = self._controller.monitor, self._controller.model_name

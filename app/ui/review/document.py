@@ -22,6 +22,7 @@ from pulsebench.app.analysis.calibrating import Calibration, calibration_of
 from pulsebench.app.analysis.catalog import available_models, resolve_model
 from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import Estimation, live_estimation
+from pulsebench.app.analysis.personal import personal_caution
 from pulsebench.app.analysis.signals import signal_settings
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
@@ -270,6 +271,8 @@ class Review(QObject):
                     if missing := missing_signals(model, signals.info):
                         problems.append(missing)
                         continue
+                    if caution := personal_caution(model, self.session, corrections.subject.code):
+                        problems.append(caution)
                     estimation = calibrated_estimation(
                         self._stages, model, corrections, calibration, part
                     )

@@ -3,13 +3,14 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QFileDialog, QFrame, QGridLayout, QMenu, QPushButton, QTabWidget
 
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.catalog import available_models, needs_text
 from pulsebench.app.analysis.estimation import was_seen_live
+from pulsebench.app.analysis.personal import personal_path
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.review.corrector import Corrector
@@ -20,6 +21,8 @@ from pulsebench.app.ui.review.record_panels import AuditPanel, EventsPanel
 from pulsebench.app.ui.review.reference_panel import ReferencePanel
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import column, label
+from pulsebench.app.ui.widgets.messages import confirm, show_error
+from pulsebench.app.workflows.personalising import personalise
 from pulsebench.models.estimators.modelfile import SUFFIX
 
 _WIDTH_PX = 372
@@ -27,6 +30,8 @@ _WIDTH_PX = 372
 
 class EstimatorButton(QPushButton):
     """Chooses the estimator of one slot. The list is made when it is opened."""
+
+    said = Signal(str)
 
     def __init__(self, context: Context, review: Review, slot: int) -> None:
         super().__init__()
@@ -66,6 +71,29 @@ class EstimatorButton(QPushButton):
             )
         menu.addSeparator()
         menu.addAction("A model file…", self._browse)
+        if not self._slot:
+            keep = menu.addAction("Keep this subject's slopes for later sessions", self.keep_slopes)
+            keep.setEnabled(self._review.choices[0] != LIVE_CHOICE)
+
+    def keep_slopes(self) -> None:
+        """Learn the subject's slopes from this session, for Record to use from now on."""
+        review, study = self._review, self._context.settings.study_folder
+        code = review.corrections.subject.code
+        question = f"Slopes are already kept for {code}. This session's would take their place."
+        if personal_path(study, code).exists() and not confirm(
+            self, "Replace the slopes?", question, "Replace"
+        ):
+            return
+        work = partial(personalise, [review.session.path], review.choices[0], study)
+        task = self._context.tasks.start(work)
+        task.succeeded.connect(self._context.study_changed)
+        task.succeeded.connect(
+            lambda: self.said.emit(f"Record will use these slopes whenever the subject is {code}.")
+        )
+        task.failed.connect(self._refuse_slopes)
+
+    def _refuse_slopes(self, error: Exception) -> None:
+        show_error(self, "No slopes were kept", error)
 
     def _offer(self, text: str, choice: str, *, usable: bool = True) -> None:
         choose = partial(self._review.choose, self._slot, choice)
@@ -91,6 +119,7 @@ class SidePanel(QFrame):
         self.setProperty("role", "card")
         self.setFixedWidth(_WIDTH_PX)
         self.estimators = [EstimatorButton(context, review, slot) for slot in (0, 1)]
+        self.estimators[0].said.connect(view.said)
         grid = QGridLayout()
         grid.setVerticalSpacing(3)
         for place, text in enumerate(("Estimator", "Compare with")):

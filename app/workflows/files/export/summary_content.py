@@ -8,6 +8,7 @@ import numpy as np
 from pulsebench.acquisition.records import subject_key
 from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.analysis.personal import personal_caution
 from pulsebench.app.analysis.reference_scores import NOTHING_SCORED, score_against_reference
 from pulsebench.app.analysis.score_tables import (
     FINGER_CAUTION,
@@ -159,12 +160,15 @@ def _relative(labelled: LabelledSession) -> str:
 
 
 def _caution(labelled: LabelledSession) -> str:
-    trained_on = labelled.analysis.model.card.get("training_subjects", ())
+    model = labelled.analysis.model
+    trained_on = model.card.get("training_subjects", ())
     caution = "One session of one person is no validation."
     if labelled.excerpt.simulated:
         caution = "Simulated data tests the program. It says nothing about accuracy."
     elif subject_key(labelled.subject.code) in map(subject_key, trained_on):
         caution = "The estimator was trained on this subject, so its error here flatters it."
+    elif personal := personal_caution(model, labelled.session, labelled.corrections.subject.code):
+        caution = personal
     return caution
 
 

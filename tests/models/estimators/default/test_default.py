@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pulsebench.models.estimators.calibration import estimate, estimate_readings
+from pulsebench.acquisition.recorders.physiology import RATE_HZ, Volunteer
+from pulsebench.models.estimators.beat_estimates import estimate_beats
+from pulsebench.models.estimators.calibration import Calibrator, estimate, estimate_readings
 from pulsebench.models.estimators.default.features import ARRIVALS, FEATURE_NAMES, SHAPE
-from pulsebench.models.estimators.tables import Case
+from pulsebench.models.estimators.tables import Case, SubjectDetails
+from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.inputs import Signals
 from pulsebench.models.validation.fitting import fit_model
 from tests.models.estimators.made import at, default_windows, reading, recording, resting, shipped
@@ -91,6 +94,56 @@ def test_it_learns_a_persons_own_slope():
     assert np.abs(many[150:]).mean() < np.abs(one[150:]).mean() / 3
 
 
+def test_slopes_are_borrowed_until_readings_at_different_pressures_have_taught_them():
+    windows, sbp = swaying()
+    slopes = estimate(shipped(), windows, readings_of(windows, sbp, 12))["slopes"]
+    assert (slopes[0], slopes[8], slopes[-1]) == (b"", b"borrowed", b"personal")
+    steady = [reading(60 * k, 120) for k in range(12)]
+    assert estimate(shipped(), resting(900), steady)["slopes"][-1] == b"borrowed"
+
+
+def test_carried_slopes_follow_from_the_first_reading_of_a_later_session():
+    windows, sbp = swaying(slope=-1.2)
+    readings = readings_of(windows, sbp, 12)
+    calibrator = Calibrator(shipped(), readings)
+    calibrator.learn_from(windows)
+    own = replace(shipped(), weights={**shipped().weights, **calibrator.personal_weights()})
+    borrowed, carried = (estimate(model, windows, readings[:1])[8:] for model in (shipped(), own))
+    assert set(carried["slopes"]) == {b"personal"}
+    assert np.abs(carried["sbp"] - sbp[8:]).mean() < np.abs(borrowed["sbp"] - sbp[8:]).mean() / 2
+
+
+def test_a_signal_far_from_the_calibration_is_followed_and_asks_for_a_reading():
+    windows = resting(600)
+    windows.features[40:, ARRIVALS] += 60
+    steady, moved = (estimate(shipped(), each, FIRST)[-1] for each in (resting(600), windows))
+    assert moved["sbp"] < steady["sbp"] - 25
+    assert moved["sbp_high"] - moved["sbp"] > 1.5 * (steady["sbp_high"] - steady["sbp"])
+    assert (steady["wants_reading"], moved["wants_reading"]) == (False, True)
+    assert not estimate(shipped(), windows, [*FIRST, reading(500, 90, 55)])[-1]["wants_reading"]
+
+
+def test_with_no_reading_it_starts_from_a_seated_adult_of_that_age_and_says_so():
+    nobody, young, old = (
+        estimate(shipped(), resting(60), person=SubjectDetails(age))[0] for age in (None, 22, 75)
+    )
+    assert 68 < nobody["dbp"] < 80
+    assert young["sbp"] + 10 < nobody["sbp"] < old["sbp"]
+    assert "The pulse adds nothing" in shipped().method.population_text(shipped().weights)
+
+
+def test_each_beat_follows_a_valsalva_manoeuvre_that_the_windows_smooth_away():
+    volunteer = Volunteer(1, moves=False, valsalva_every_s=70)
+    signals = Signals(125.0, *volunteer.generate(110 * RATE_HZ)[::8, :2].T)
+    beats, windows = find_beats(signals), estimate(shipped(), default_windows(signals), FIRST)
+    sbp = estimate_beats(shipped(), beats, windows)[:, 0]
+    strained = (beats["time_s"] > 70) & (beats["time_s"] < 100)
+    kept = strained & np.isfinite(sbp)
+    true = [volunteer.pressure(time_s)[0] for time_s in beats["time_s"][kept]]
+    assert kept.sum() > 0.75 * strained.sum()
+    assert np.corrcoef(sbp[kept], true)[0, 1] > 0.7
+
+
 def test_no_readings_can_teach_it_that_a_later_pulse_means_a_higher_pressure():
     windows, sbp = swaying(slope=0.5)
     estimates = estimate(shipped(), windows, readings_of(windows, sbp, 12)[:12])
@@ -161,6 +214,18 @@ def test_a_small_study_with_six_readings_each_teaches_it_the_rigs_slope():
     error = model.card["error"]["calibrated"]
     assert error["subjects"] == 6
     assert error["mae"][0] < error["baseline_mae"][0] / 2
+
+
+def test_refining_moves_toward_a_rig_that_differs_and_stays_put_on_a_study_that_says_nothing():
+    refining = shipped().method.refining(shipped().weights)
+    refined = fit_model(refining, [lab_case(number, 10) for number in range(3)])
+    windows, sbp = swaying(700)
+    first = readings_of(windows, sbp, 300)
+    before, after = (estimate(m, windows, first)["sbp"][8:] - sbp[8:] for m in (shipped(), refined))
+    assert np.abs(after).mean() < 0.8 * np.abs(before).mean()
+    unmoved = fit_model(refining, [lab_case(number, 300) for number in range(3)])
+    for name in ("change", "beat"):
+        assert unmoved.weights[name] == pytest.approx(shipped().weights[name])
 
 
 @pytest.mark.parametrize("every", [50, 300], ids=["six readings", "one reading"])
