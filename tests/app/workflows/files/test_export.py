@@ -354,7 +354,8 @@ def test_exports_say_where_an_arrival_time_ends(exports):
 @pytest.mark.parametrize("name", METHOD_NAMES)
 def test_every_methods_arrival_times_are_described(name):
     features = method_named(name).feature_names
-    arrivals = [feature for feature in features if re.search("arrival|ptt|pat_", feature)]
+    # Jitter and slip say how arrival times vary, and are none themselves.
+    arrivals = [f for f in features if re.search("arrival(?!_jitter|_slip)|ptt|pat_", f)]
     assert list(describe_arrivals(features)) == arrivals
 
 
