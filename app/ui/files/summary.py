@@ -82,12 +82,14 @@ def _trend(pdf: PdfDocument, labelled: LabelledSession) -> None:
         readings.append(replace(reading, start_s=at_s, end_s=at_s))
     analysis = labelled.analysis
     line = analysis.reference
-    reference = ReferenceTrend(line, analysis.calibration, labelled.offset_s) if line else None
+    reference = (
+        ReferenceTrend(line, analysis.calibration, labelled.offset_s, "text") if line else None
+    )
     trend = PressureTrend([EstimateSeries(labelled.estimates)], readings, reference=reference)
     pdf.heading(
         "Pressure (mmHg)",
         200,
-        (f"Red: {line.kind.words}." if line else "Bars: readings.")
+        (f"Black: {line.kind.words}." if line else "Bars: readings.")
         + "  Amber: calibrated estimate with its 90% band.  Grey: not calibrated.",
     )
     rect = pdf.take(200).adjusted(_AXIS, 4, 0, -18)

@@ -1,6 +1,6 @@
 """The continuous reference in the trend: its beats, and where it is left out or calibrates."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -32,12 +32,19 @@ class ReferenceTrend:
         The beats, and the spans of them that calibrate.
     zero_s
         The session's time at which the plot's time is 0.
+    ink
+        The name of the beats' colour: by default their wave's. Where they run among estimates for
+        long, the cuff's ``text`` tells them apart better.
     """
 
     def __init__(
-        self, reference: ContinuousReference, calibration: Calibration, zero_s: float = 0.0
+        self,
+        reference: ContinuousReference,
+        calibration: Calibration,
+        zero_s: float = 0.0,
+        ink: Literal["abp", "text"] = "abp",
     ) -> None:
-        self._reference, self._zero_s = reference, zero_s
+        self._reference, self._zero_s, self._ink = reference, zero_s, ink
         self._calibrating_s = np.reshape(calibration.spans, (-1, 2)) - zero_s
         good = reference.beats["flaw"] == Flaw.NONE
         self._beats = np.ones(len(good), _BEAT)
@@ -67,20 +74,21 @@ class ReferenceTrend:
                     high * ones,
                     theme.tint(colour, opacity),
                 )
-        draw_beats(lane, beats_in(self._beats, lane.time.start_s, lane.time.end_s), colours.abp)
+        seen = beats_in(self._beats, lane.time.start_s, lane.time.end_s)
+        draw_beats(lane, seen, getattr(colours, self._ink))
 
     def label(self, lane: "Lane") -> None:
         """Name the spans that are wide enough."""
         spans_s, flaws = self._left_out(lane)
         texts = map(self._reference.flaw_text, flaws.tolist())
         for span_s, text in zip(spans_s, texts, strict=True):
-            _write(lane, span_s, lane.values.bottom - 11, text, lane.colours.muted)
+            _write(lane, span_s, text, lane.colours.muted)
         for span_s in self._calibrating_s:
-            _write(lane, span_s, lane.values.top + 11, "Calibrates", lane.colours.abp)
+            _write(lane, span_s, "Calibrates", lane.colours.abp)
 
     def key(self) -> list["KeyEntry"]:
         """Return its entries for the trend's key."""
-        sample = beats_entry(theme.colours().abp)[1]
+        sample = beats_entry(getattr(theme.colours(), self._ink))[1]
         left_out: list[KeyEntry] = [("Left out", _left_out_sample)]
         name = self._reference.kind.words.capitalize()
         return [*left_out * bool(len(self._reference.left_out)), (name, sample)]
@@ -93,9 +101,11 @@ class ReferenceTrend:
         return np.column_stack([starts_s[seen], ends_s[seen]]), rows["flaw"][seen]
 
 
-def _write(lane: "Lane", span_s: Floats, y: float, text: str, colour: str) -> None:
+def _write(lane: "Lane", span_s: Floats, text: str, colour: str) -> None:
     left, right = map(lane.time.held_x, span_s)
     if right - left >= text_width(text) + 6:
+        # Between SBP and DBP, where no line runs.
+        y = (lane.values.top + lane.values.bottom) / 2
         lane.front.text((left + right) / 2, y, text, colour, anchor=0.5)
 
 

@@ -36,6 +36,8 @@ _ROOM_FOR_R = 0.1
 _LAG_S = 3.5
 #: In a view longer than this the trend says more than the traces, and gets more room.
 _TREND_LEADS_S = 90.0
+#: With a reference's beats to compare, it does so sooner.
+_REFERENCE_LEADS_S = 20.0
 #: The height of the row of the beats' figures, and the pixels to a second from which it shows.
 _BEAT_FIGURES_PX, _BEAT_FIGURES_FROM = 16, 25
 #: Figures are spaced from a multiple of this, so that a pan seldom chooses other beats.
@@ -81,7 +83,8 @@ class ChartLanes(Plot):
         self.method_marks, self.marks_remark = self._wanted_marks(), ""
         has_own = any(shown.marks and not shown.slot for shown in self._review.shown)
         self.top = self._draw_heading() + _FLAGS_PX * has_own
-        trend_weight = 1.6 if view.span_s > _TREND_LEADS_S else 0.9
+        leads_s = _REFERENCE_LEADS_S if self._review.reference else _TREND_LEADS_S
+        trend_weight = 1.6 if view.span_s > leads_s else 0.9
         *rows, trend_rows = self.rows([1.0] * len(view.columns) + [trend_weight], self.top)
         self.traces, self.marks, self.beat_figures, beat_trends = [], [], [], []
         try:

@@ -23,13 +23,13 @@ def trend_of(review: Review) -> PressureTrend:
         EstimateSeries(s.estimation.estimates, f"{s.title[:28]}: estimate and 90% interval", s.slot)
         for s in review.shown
     ]
-    reviewed = review.corrections.reviewed
+    reviewed, reference = review.corrections.reviewed, review.reference
     return PressureTrend(
         series,
         [item.reading for item in reviewed],
         [item.rejected for item in reviewed],
         _OUTDATED_STRENGTH if review.outdated else 1.0,
-        ReferenceTrend(review.reference, review.calibration) if review.reference else None,
+        ReferenceTrend(reference, review.calibration, ink="text") if reference else None,
     )
 
 

@@ -27,7 +27,7 @@ from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, Ta
 from pulsebench.app.wording import counted
 
 _COLUMNS = (
-    TableColumn("SBP / DBP", 68),
+    TableColumn("SBP / DBP", 80),
     TableColumn("Error\nmmHg", STRETCH, CENTRE, "Mean absolute error"),
     TableColumn("No sensor\nmmHg", STRETCH, CENTRE, "The last calibration, carried forward"),
     TableColumn("Follows", STRETCH, CENTRE, FOLLOWS_NOTE),
@@ -75,6 +75,8 @@ class ReferencePanel(QWidget):
         self.title.setText(reference.kind.words.capitalize())
         self.quality.setText(_quality_text(reference))
         sentence = review.calibration.sentence
+        if review.shown and not review.calibration.text:
+            sentence = review.shown[0].population_text or sentence
         self.calibration.setText(f"{sentence[0].upper()}{sentence[1:]}.")
         self.calibrate.setEnabled(review.session.writable)
         self.scoring.follow()
@@ -148,7 +150,8 @@ def _quality_text(reference: ContinuousReference) -> str:
         return "None of it falls within this session. Check its alignment."
     seconds = np.bincount(left_out["flaw"], left_out["end_s"] - left_out["start_s"], minlength=1)
     reasons = [
-        f"{reference.flaw_text(flaw)} {length_text(max(round(seconds[flaw]), 2))}"
+        f"{reference.flaw_text(flaw)} "
+        + length_text(max(round(seconds[flaw]), 2)).replace(" ", "\N{NO-BREAK SPACE}")
         for flaw in np.argsort(-seconds).tolist()
         if seconds[flaw]
     ]

@@ -136,7 +136,9 @@ class SidePanel(QFrame):
         self._pages = self.readings, self.inspector, self.events, self.audit, self.reference
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.setStyleSheet("QTabWidget::pane { margin-top: 6px; }")
+        self.tabs.setStyleSheet(
+            "QTabWidget::pane { margin-top: 6px; } QTabBar::tab { padding: 7px 7px; }"
+        )
         for page, title in zip(
             self._pages, ("Readings", "Beat", "Events", "Audit trail", "Reference"), strict=True
         ):

@@ -142,5 +142,5 @@ def _summary(analysis: Analysis) -> str:
     if analysis.reference:
         labelled = counted(int(np.isfinite(analysis.reference_pressures[:, 0]).sum()), "beat")
         text += f", {analysis.reference.kind.words} as the reference of {labelled}"
-        text += f", {analysis.calibration.sentence}"
+        text += f", {analysis.calibration.sentence}" * bool(analysis.calibration.text)
     return text

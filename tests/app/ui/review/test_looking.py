@@ -153,7 +153,7 @@ def test_calipers_hold_on_to_marks_and_the_readout_follows_the_mouse(desk):
     desk.press("Esc", "R")
     assert desk.view.calipers is None
     QTest.mouseMove(desk.page.chart.viewport(), QPoint(round(desk.page.chart.time.x(32)), 200))
-    time, clock, ecg, ppg, estimate = (text for text, _ in desk.page.readout.parts())
+    time, clock, ecg, ppg, estimate, *_ = (text for text, _ in desk.page.readout.parts())
     assert parse_clock(time) == pytest.approx(32, abs=0.02)
     assert clock.startswith("clock 09:30:3") and ecg.endswith(" mV") and ppg.endswith(" counts")
     assert estimate.startswith("≈") and estimate.endswith("calibrated 5 s ago")

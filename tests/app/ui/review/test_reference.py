@@ -22,6 +22,12 @@ def scored(desk):
     return cells(panel.table)
 
 
+def measured_pixels(desk):
+    chart = desk.page.chart
+    rows, _ = pixels_in(chart, theme.colours().text)
+    return (rows > chart.lanes[-1].values.top).sum()
+
+
 def choose(desk, text):
     panel = desk.page.side.reference
     panel.list_choices()
@@ -35,11 +41,12 @@ def test_a_beat_table_is_drawn_and_scored_until_its_source_is_left_out(finger):
     assert [row[0] for row in scored(finger)] == ["Windows", "Beats"]
     assert side.reference.title.text() == "Finger monitor"
     assert "Left out: Physiocal" in side.reference.quality.text()
-    finger.press("0")
-    drawn = len(pixels_in(finger.page.chart, theme.colours().abp)[0])
+    finger.press("3")
+    assert side.tabs.tabBar().sizeHint().width() <= side.tabs.width()
+    drawn = measured_pixels(finger)
     finger.press("Ctrl+Z")
     assert not side.tabs.isTabVisible(side.tabs.indexOf(side.reference))
-    assert len(pixels_in(finger.page.chart, theme.colours().abp)[0]) < drawn / 4
+    assert measured_pixels(finger) < drawn / 2
 
 
 def test_where_it_calibrates_is_an_edit(finger):
@@ -49,7 +56,11 @@ def test_where_it_calibrates_is_an_edit(finger):
     assert not finger.answer(From="1:00", To="1:30")
     assert finger.review.calibration.spans == [(60, 90)] and scored(finger) != first
     choose(finger, "With nothing")
-    assert finger.page.side.reference.calibration.text() == "Not calibrated."
+    model = finger.review.shown[0].model
+    population = model.method.population_text(model.weights)
+    assert finger.page.side.reference.calibration.text() == f"{population}."
+    finger.view.point(100)
+    assert any(population[1:] in text for text, _ in finger.page.readout.parts())
     choose(finger, "With its first good minute")
     assert scored(finger) == first
     finger.press("Ctrl+Z", "Ctrl+Z")

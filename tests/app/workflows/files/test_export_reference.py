@@ -1,6 +1,7 @@
 """Every export carries the continuous reference, and says what measured it."""
 
 import json
+import unicodedata
 
 import edfio
 import h5py
@@ -11,6 +12,7 @@ import pytest
 import wfdb
 
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.api import open_recording
 from tests.app.workflows.files.making import run
 from tests.continuous_pressure import reference_session, true_beats
@@ -75,7 +77,7 @@ def test_annotations_name_it_and_never_come_back_as_cuff_readings(finger, tmp_pa
 
 def test_the_summary_scores_against_it(finger, tmp_path, qapp):
     pages = pypdf.PdfReader(exported(finger, "pdf", tmp_path / "a.pdf")).pages
-    text = " ".join(" ".join(page.extract_text() for page in pages).split())
+    text = " ".join(unicodedata.normalize("NFKC", pages[0].extract_text()).split())
     assert "Error against the finger monitor" in text and "No sensor" in text
 
 
@@ -87,4 +89,7 @@ def test_analyze_and_the_api_give_the_same_labels(finger, tmp_path, capsys):
     written = pd.read_csv(tmp_path / "S01.beats.csv")
     for name in ("sbp", "ref_sbp", "ref_dbp"):
         np.testing.assert_allclose(results.beats[name], written[name], atol=1e-3)
+    assert run("analyze", finger, "--out", tmp_path / "none", "--calibrate", "none") == 0
+    model = resolve_model("default")
+    assert model.method.population_text(model.weights) in capsys.readouterr().out
     assert results.reference == "finger_monitor" and written["ref_sbp"].notna().mean() > 0.9
