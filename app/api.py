@@ -270,6 +270,7 @@ def open_recording(
     ppg2: str | int | None = None,
     abp: str | int | None = None,
     rate_hz: float | None = None,
+    skip_rows: int | None = None,
 ) -> Recording:
     """Open a session or any importable file, with the readings of a ``STEM.cuff.csv`` beside it.
 
@@ -281,11 +282,13 @@ def open_recording(
         For a file whose channels have unusual names: a name, or a column number from 1.
     rate_hz
         For a table without times.
+    skip_rows
+        How many of a table's first rows of numbers are no samples.
     """
     given = {"ecg": ecg, "ppg": ppg, "ppg2": ppg2, "abp": abp}
     chosen = {role: str(choice) for role, choice in given.items() if choice is not None}
     with _one_error(), ExitStack() as stack:
-        options = ReadOptions(**chosen, rate_hz=rate_hz)
+        options = ReadOptions(**chosen, rate_hz=rate_hz, skip_rows=skip_rows)
         opened = stack.enter_context(open_input(Path(path).expanduser(), options))
         closer = ExitStack()
         recording = Recording(opened, closer)

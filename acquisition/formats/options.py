@@ -58,6 +58,9 @@ class ReadOptions(TableOptions):
         One of `POLARITIES`.
     variables
         The names of the MATLAB variables to read, with commas between them.
+    skip_rows
+        How many of a table's first rows of numbers belong to its header. With 0 all are samples,
+        even those that are wildly unlike the rest.
     """
 
     ecg: str | None = None
@@ -69,6 +72,7 @@ class ReadOptions(TableOptions):
     ecg_polarity: str | None = None
     ppg_polarity: str | None = None
     variables: str | None = None
+    skip_rows: int | None = None
 
     def inverted(self, role: Role) -> bool | None:
         """Return whether the user has called a signal upside down; None if they have not said."""

@@ -29,7 +29,7 @@ _PATTERNS = {
         r"\b(ir|infrared)\b",
         rf"\b({_PPG})( 1)?\b(?! \d)",
         rf"\b({_PPG})\b",
-        r"^(pulse( wave)?|green|red)( counts?)?$",
+        r"^((finger |ear )?pulse( wave| sensor)?|green|red)( counts?)?$",
     ),
     Role.ABP: (r"^(abp|art)$", r"\b(abp|art|arterial|ibp)\b"),
 }

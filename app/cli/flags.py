@@ -38,6 +38,12 @@ def add_channel_flags(parser: ArgumentParser) -> None:
     group.add_argument(
         "--rate", dest="rate_hz", type=float, metavar="HZ", help="samples each second"
     )
+    group.add_argument(
+        "--skip-rows",
+        type=whole_number(0),
+        metavar="N",
+        help="how many of a table's first rows of numbers are no samples",
+    )
     add_table_flags(parser)
 
 

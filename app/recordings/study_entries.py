@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pulsebench.acquisition.formats.tabular.numbers import is_missing
 from pulsebench.acquisition.formats.tabular.small_table import read_table
 from pulsebench.acquisition.session.schema import SUFFIX as SESSION_SUFFIX
 from pulsebench.app.errors import WorkflowError
@@ -92,6 +93,9 @@ def read_manifest(path: Path, warn: Warn = log_warning) -> list[Entry]:
                 f"{path}, line {line}: there is no file {name}. "
                 "Give paths relative to the manifest's folder."
             )
+        if fold and (is_missing(fold) or (fold.startswith("#") and fold.endswith(("!", "?")))):
+            warn(f"{path}, line {line}: '{fold}' is no fold, so the recording is given none.")
+            fold = ""
         named = file.suffix.lower() != SESSION_SUFFIX
         entries.append(Entry(file, " ".join(subject.split()), _fold_name(fold), named))
     if not entries:

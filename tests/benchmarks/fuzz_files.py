@@ -36,7 +36,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.study_entries import read_manifest
 from pulsebench.models.estimators.modelfile import load_model
-from tests.acquisition.formats import binary_files, monitor_files
+from tests.acquisition.formats import binary_files, monitor_files, program_files
 from tests.app.workflows.files.making import plain_session
 
 CPU_CAP_S = 5
@@ -130,11 +130,23 @@ def targets():
     def sample(name, reader=_signals):
         return name, (SAMPLES / name).read_bytes(), reader
 
+    def program(text, **options):
+        return "p.txt", text.encode(), lambda path: _signals(path, **options)
+
     return {
         "table": ("t.csv", _lines("Bench 2\ntime_s,n,ecg,ppg", "{t},{i},0.{i},5{i}"), _signals),
         "stamps": ("t.csv", _lines("Time;ECG", "25.03.2024 10:00:0{t:.2f};0,{i}"), _signals),
         "row": ("t.txt", b"512\t600\t" * 40, lambda path: _signals(path, rate_hz=100, ppg="1")),
         "opensignals": ("t.txt", _lines(opensignals, "{i}\t5{i}"), _signals),
+        "biopac-text": program(program_files.biopac()),
+        "labchart-text": program(program_files.labchart() + program_files.labchart(60)),
+        "shimmer": program(program_files.shimmer()),
+        "polar": program(program_files.polar()),
+        "empatica": program(program_files.empatica()),
+        "emotibit": program(program_files.emotibit_parsed()),
+        "emotibit-raw": program(program_files.emotibit_raw()),
+        "arduino-labels": program(program_files.arduino("{at} -> ECG:{a} IR[{b}]")),
+        "arduino-stamps": program(program_files.arduino("{at} -> {a},{b}"), ecg="2"),
         "workbook": ("t.xlsx", _workbook(), _signals),
         "sidecar": sample("signals.json", lambda path: _signals(path.with_suffix(".csv"))),
         "edf": sample("S01.edf"),

@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 from pulsebench.acquisition.errors import AmbiguousInputError, FormatError
 from pulsebench.acquisition.formats import column_names, limits
-from pulsebench.acquisition.formats.options import TableOptions
+from pulsebench.acquisition.formats.options import ReadOptions, TableOptions
 from pulsebench.acquisition.formats.tabular.dates import parse_stamp
 from pulsebench.acquisition.formats.tabular.numbers import (
     is_comment,
@@ -21,7 +21,7 @@ from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 
 _UNIT = re.compile(
     r"[mµμun]?(v|s|sec|a)|seconds|mmhg|kpa|a\.?u\.?|nu|n\.u\.|counts?|adc|lsb|%|ohm|hh:mm.*|"
-    r"sample interval|bpm|",
+    r"sample interval|bpm|m?volts?|no[_ ]units?|",
     re.IGNORECASE,
 )
 #: Fewer numbers than this in a row are channels, not a signal written sideways.
@@ -81,7 +81,7 @@ class TableLayout:
     titles: tuple[str, ...]
 
 
-def find_layout(table: RawTable, options: TableOptions) -> TableLayout:
+def find_layout(table: RawTable, options: ReadOptions) -> TableLayout:
     """Recognise a table from its first lines, turning it first if its signals lie in rows."""
     rows = [table.cells(line) for _, line in table.head]
     if _lies_sideways(rows):
@@ -89,7 +89,11 @@ def find_layout(table: RawTable, options: TableOptions) -> TableLayout:
         rows = [table.cells(line) for _, line in table.head]
     limits.check_channels(table.path, max(map(_filled_width, rows), default=0))
     first = _first_samples(table, rows)
-    body = [row for row in rows[first:] if _holds_values(row)]
+    valued = [n for n in range(first, len(rows)) if _holds_values(rows[n])]
+    valued = valued[options.skip_rows or 0 :]
+    if not valued:
+        raise FormatError(f"{table.path}: {options.skip_rows} rows are too many to leave out.")
+    body = [rows[n] for n in valued]
     width = Counter(map(len, body)).most_common(1)[0][0]
     header, units = _header(rows[:first], body)
     if len(header) == width - 1 and all(row[0].isdecimal() and row[-1] for row in body):
@@ -102,7 +106,7 @@ def find_layout(table: RawTable, options: TableOptions) -> TableLayout:
     ]
     return TableLayout(
         tuple(_with_decimal_marks(table, fields, options)),
-        table.head[first][0],
+        table.head[valued[0]][0],
         width,
         tuple(line for _, line in table.head[:first]),
     )

@@ -1,9 +1,9 @@
-"""Reads signals from a table: CSV, TSV, OpenSignals text, BIDS physio or a workbook."""
+"""Reads signals from a table: CSV, TSV, a program's text export, BIDS physio or a workbook."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,12 @@ from pulsebench.acquisition.formats import column_names, limits
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
 from pulsebench.acquisition.formats.signal_reader import FileSignal, Progress, SignalReader
 from pulsebench.acquisition.formats.signal_tables.columns import CellType, FileColumn, find_layout
+from pulsebench.acquisition.formats.signal_tables.leading_rows import unlike_rows, unlike_steps
 from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, find_metadata
+from pulsebench.acquisition.formats.signal_tables.programs.recognise import (
+    PROGRAM_NAMES,
+    recognise_program,
+)
 from pulsebench.acquisition.formats.signal_tables.rate_and_gaps import SampleCounter
 from pulsebench.acquisition.formats.signal_tables.row_parser import RowParser, StampReader
 from pulsebench.acquisition.formats.signal_tables.row_times import UNIT_WORDS, RowTimes
@@ -24,6 +29,7 @@ from pulsebench.acquisition.formats.tabular.raw_table import (
     WORKBOOK_SUFFIXES,
     RawTable,
 )
+from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.stream import Samples
 
 _TIME_NAME = re.compile(
@@ -34,15 +40,17 @@ _COUNTER_NAME = re.compile(
     r"(n|i|no|nr|num|number|id|row|unnamed|0|samples?|interval|index|idx|count|counter|n?seq|"
     r"sequence|frame| )*"
 )
-_STRIDE_ROWS = 5000
+_HEAD_ROWS = 5000
+#: Earlier starts come from clocks that were never set, or that count from 2000 and not from 1970.
+_EARLIEST_LIKELY_YEAR = 2005
 _SIMULATED = "simulated"
 
 
 class TableReader(SignalReader):
     """A table, parsed once into a temporary file."""
 
-    format_names = ("OpenSignals", "CSV", "XLSX")
-    suffixes = (*TEXT_SUFFIXES, ".gz", *WORKBOOK_SUFFIXES)
+    format_names = (*PROGRAM_NAMES, "OpenSignals", "CSV", "XLSX")
+    suffixes = (*TEXT_SUFFIXES, ".log", ".gz", *WORKBOOK_SUFFIXES)
 
     @classmethod
     def claims(cls, path: Path, start: bytes) -> bool:
@@ -51,10 +59,11 @@ class TableReader(SignalReader):
     def __init__(self, path: Path, options: ReadOptions, progress: Progress) -> None:
         super().__init__(path, options, progress)
         table = RawTable(path, options)
+        program = recognise_program(table)
         layout = find_layout(table, options)
-        about = find_metadata(path, layout)
+        about = program or find_metadata(path, layout)
         fields = [_renamed(f, about) for f in layout.fields if f.place not in about.absent]
-        self.self_describing = bool(about.sensors)
+        self.self_describing = about.self_describing
         clock, counter = _time_fields(path, fields, options, about)
         stamped = next((f for f in (clock, *fields) if f and f.kind is CellType.CLOCK), None)
         if _is_none(options.time):
@@ -62,13 +71,19 @@ class TableReader(SignalReader):
         if not (clock or options.rate_hz or about.rate_hz):
             raise _ask_rate(path, "has no time column and does not give its sampling rate")
         stamps = StampReader(table, stamped, layout, options.date_order) if stamped else None
-        parsed = [f for f in fields if f.kind is CellType.NUMBER or f is clock]
+        signals = [f for f in fields if f.kind is CellType.NUMBER]
+        signals = [f for f in signals if f.place not in about.bookkeeping]
+        parsed = [f for f in fields if f in signals or f is clock]
         limits.check_channels(path, len(parsed))
         parser = RowParser(table, layout, parsed, stamps, timed=bool(clock or counter))
         self._spool = parser.spool
         try:
             parser.read(progress)
             self._pick_signals(parser, (clock, counter), about)
+            if options.skip_rows is None and not about.names:
+                self._question_first_rows(parsed.index(clock) if clock else None)
+            if self._has_promised_rows(about) and options.time is None:
+                clock = None  # Times with few digits could only feign gaps.
             times = RowTimes(
                 path,
                 parser.spool,
@@ -76,7 +91,8 @@ class TableReader(SignalReader):
                 parsed.index(counter) if counter else None,
                 options,
             )
-            self.warnings[:0] = [*table.file.warnings, *parser.warnings, *times.warnings]
+            self.warnings[:0] = [*table.file.warnings, *about.warnings, *parser.warnings]
+            self.warnings += times.warnings
             self._settle_rate(options.rate_hz, about, times.rate_hz)
             self._first_rows = np.append(times.first_rows, parser.spool.count)
             self._starts = times.first_indices
@@ -87,9 +103,11 @@ class TableReader(SignalReader):
             self.close()
             raise
         self._strides = self._find_slower_columns()
-        self.started_at = about.started_at or times.absolute_start()
-        if stamped and stamps and stamps.midnight and not self.started_at:
-            self.started_at = stamps.midnight + timedelta(seconds=stamps.one(stamped.head[0]) or 0)
+        written = None
+        if stamped and stamps and stamps.midnight:
+            written = stamps.midnight + timedelta(seconds=stamps.one(stamped.head[0]) or 0)
+        self.started_at = about.started_at or self._likely_start(times.absolute_start(), written)
+        self._take_marks(about)
         if clock and not clock.named:
             self.warnings.append(f"Took {clock.name} as the time. If it is not, give --time none.")
 
@@ -108,9 +126,65 @@ class TableReader(SignalReader):
             bridge(wider[:, place], stride)
         samples[:] = wider[start - first :][: len(samples)]
 
+    def _question_first_rows(self, clock: int | None) -> None:
+        """Ask about leading rows that may be a header's, unless their times vouch for them."""
+        head = self._spool.read(0, _HEAD_ROWS)
+        count = unlike_rows(head[:, self._kept])
+        if clock is not None:
+            timed = np.isfinite(head[:, clock])
+            untimed = int(np.argmax(timed))
+            if count and not untimed and not unlike_steps(head[:, clock], count):
+                self.warnings.append(
+                    f"The first {count} row(s) are wildly unlike the rest, but have times and "
+                    f"were kept. To leave them out, give --skip-rows {count}."
+                )
+                return
+            count = max(count, untimed * bool(np.isfinite(head[:untimed, self._kept]).any()))
+        if count:
+            rows = head[: min(count + 2, 7), self._kept][:, :4]
+            shown = " / ".join(", ".join(f"{value:.10g}" for value in row) for row in rows)
+            raise AmbiguousInputError(
+                f"{self.path} begins {shown}: the first {count} of these rows may belong to a "
+                f"header, being unlike the rest. Say how many rows to leave out: --skip-rows "
+                f"{count}, or --skip-rows 0 if all are samples.",
+                "skip_rows",
+                (str(count), "0"),
+            )
+
+    def _has_promised_rows(self, about: TableMetadata) -> bool:
+        if about.row_count not in (None, self._spool.count):
+            self.warnings.append(
+                f"The header gives {about.row_count:,} samples, and the file holds "
+                f"{self._spool.count:,}."
+            )
+        return about.row_count == self._spool.count
+
+    def _likely_start(self, counted: datetime | None, written: datetime | None) -> datetime | None:
+        """Choose between the starts that a column of numbers and one of dates give."""
+        if counted and written and abs(counted.date() - written.date()).days > 1:
+            counted = None
+        start = counted or written
+        if start and not _EARLIEST_LIKELY_YEAR <= start.year <= datetime.now().year + 1:
+            # A number that gives such a date is more likely to count from some other day.
+            self.warnings.append(
+                f"The times put the start at {start:%Y-%m-%d %H:%M}, which is unlikely"
+                f"{'' if written else ', so it is left unknown'}. The device's clock may not have "
+                "been set. Give the true start with --start."
+            )
+            return written
+        return start
+
+    def _take_marks(self, about: TableMetadata) -> None:
+        self.events = list(about.events)
+        for moment, label in about.moments:
+            if self.started_at and (moment.tzinfo is None) == (self.started_at.tzinfo is None):
+                at_s = (moment - self.started_at).total_seconds()
+                if 0 <= at_s <= self.sample_count / self.rate_hz:
+                    self.events.append(Event(at_s, at_s, label))
+
     def _find_slower_columns(self) -> dict[int, int]:
         """Return the columns that are filled only every so many rows, with that number."""
-        head = self._spool.read(0, min(self._spool.count, _STRIDE_ROWS))[:, self._kept]
+        head = self._spool.read(0, _HEAD_ROWS)[:, self._kept]
         strides = {place: stride_of(values) for place, values in enumerate(head.T)}
         slower = {place: stride for place, stride in strides.items() if stride > 1}
         self.columns = [
@@ -175,10 +249,11 @@ def _is_none(choice: str | None) -> bool:
 
 
 def _renamed(field: FileColumn, about: TableMetadata) -> FileColumn:
-    if field.place >= len(about.names):
+    if not any(about.names[field.place : field.place + 1]):
         return field
-    unit = about.units.get(field.place, "")
-    return replace(field, name=about.names[field.place], named=True, unit=unit)
+    name = about.names[field.place]
+    unit = about.units.get(field.place, column_names.split_unit(name)[1])
+    return replace(field, name=name, named=True, unit=unit)
 
 
 def _time_fields(
@@ -187,6 +262,9 @@ def _time_fields(
     """Return the column of times and the sample counter."""
     if _is_none(options.time):
         return None, None
+    if about.clock is not None and options.time is None:
+        usable = (f for f in fields if f.kind in (CellType.NUMBER, CellType.CLOCK))
+        return next((f for f in usable if f.place == about.clock), None), None
     titles, numbers = [f.name for f in fields], [f.place + 1 for f in fields]
     taken = {
         place
@@ -209,6 +287,7 @@ def _time_fields(
         timers = found
     timers += [f for f in fields if f.kind is CellType.CLOCK]
     counters = [f for f in free if f not in timers[:1] and _is_counter(f)]
+    counters = [f for f in counters if f.place not in about.bookkeeping]
     if not (timers or counters or about.rate_hz) and free and not free[0].named:
         timers = [f for f in free[:1] if len(fields) > 1 and _rises_evenly(_values(f))]
     return next(iter(timers), None), next(iter(counters), None)

@@ -1,7 +1,7 @@
 """Gives the rows of a table their places in time."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +23,15 @@ from pulsebench.acquisition.formats.tabular.dates import (
     SERIAL_DAYS,
     SERIAL_EPOCH,
     UNIX_SECONDS,
+    unix_moment,
 )
 
 UNIT_WORDS = {
     word: unit
     for unit, words in {
         "s": "s sec secs second seconds с сек",
-        "ms": "ms msec millis millisecond milliseconds мс",
-        "us": "us usec micros microsecond microseconds",
+        "ms": "ms msec msecs millis millisec millisecond milliseconds мс",
+        "us": "us usec micros microsec microsecond microseconds",
         "ns": "ns nanos nanoseconds",
         "min": "min minutes",
     }.items()
@@ -95,9 +96,9 @@ class RowTimes:
 
     def absolute_start(self) -> datetime | None:
         """Return the start, if the times are Unix's or a spreadsheet's."""
-        if UNIX_SECONDS[0] < self.first_time_s < UNIX_SECONDS[1] and self._unit_s != DAY_S:
-            return datetime.fromtimestamp(self.first_time_s, UTC).astimezone()
-        if SERIAL_DAYS[0] < self.first_time_s / DAY_S < SERIAL_DAYS[1] and self._unit_s == DAY_S:
+        if self._unit_s != DAY_S:
+            return unix_moment(self.first_time_s)
+        if SERIAL_DAYS[0] < self.first_time_s / DAY_S < SERIAL_DAYS[1]:
             since = timedelta(seconds=round(self.first_time_s, 3))
             return datetime.combine(SERIAL_EPOCH, time()) + since
         return None

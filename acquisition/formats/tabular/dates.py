@@ -7,7 +7,7 @@ column, or the user, can settle it.
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 
 from pulsebench.acquisition.errors import AmbiguousInputError
@@ -101,6 +101,24 @@ def parse_stamp(text: str) -> Stamp | None:
     if ahead > timedelta(hours=14):
         return None
     return Stamp(day, clock_s, timezone(-ahead if clock["sign"] == "-" else ahead))
+
+
+def parse_moment(text: str, order: str | None = None) -> datetime | None:
+    """Read a date with a time; return None if it is none, or its order is open and not given."""
+    stamp = parse_stamp(text)
+    if not (stamp and stamp.day) or stamp.clock_s is None:
+        return None
+    orders = [order] if order else fitting_orders([stamp.day])
+    day = stamp.day.resolve(orders[0]) if len(orders) == 1 else None
+    if day is None:
+        return None
+    return datetime.combine(day, time(), stamp.zone) + timedelta(seconds=stamp.clock_s)
+
+
+def unix_moment(seconds: float) -> datetime | None:
+    """Return a Unix time in the local zone, or None if the number is no likely one."""
+    likely = UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]
+    return datetime.fromtimestamp(seconds, UTC).astimezone() if likely else None
 
 
 def fitting_orders(days: Collection[WrittenDate]) -> list[str]:

@@ -19,6 +19,9 @@ _NO_NUMBER = {
     "#value!",
     "#ref!",
     "#num!",
+    "#name?",
+    "#null!",
+    "!",  # The usual sketch for an AD8232 prints this while a lead is off.
 }
 _UNIT_AFTER = re.compile(r"(?<=\d) ?(s|ms|[mμu]?v|mm ?hg|kpa|bpm|/ ?min|%)$", re.IGNORECASE)
 _ACCOUNTING_MINUS = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")

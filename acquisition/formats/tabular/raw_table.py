@@ -1,8 +1,9 @@
 """Rows and cells of a table, from delimited text or from a workbook."""
 
+import copy
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, zip_longest
 from pathlib import Path
 
@@ -16,6 +17,7 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xls")
 #: Lines that are looked at to recognise a table's form.
 _HEAD_LINES = 1000
+_TOP_ROWS = 30
 _QUOTED = re.compile(r'"[^"]*"')
 _PADDED = re.compile(r"\t(?<=[,;]\t)")
 _COMMA_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
@@ -39,7 +41,8 @@ class RawTable:
             if is_workbook(path)
             else TextFile(path, options.encoding)
         )
-        self._turned: list[str] | None = None
+        self._blocks: Callable[[], Iterator[list[str]]] = self.file.blocks
+        self.head: list[tuple[int, str]] = []
         self._read_head()
         self.delimiter: str | None
         if isinstance(self.file, WorkbookSheet):
@@ -52,7 +55,7 @@ class RawTable:
 
     def blocks(self) -> Iterator[list[str]]:
         """Yield every line, many at a time."""
-        return self.file.blocks() if self._turned is None else iter([self._turned])
+        return self._blocks()
 
     def lines(self) -> Iterator[str]:
         """Yield every line."""
@@ -63,12 +66,32 @@ class RawTable:
         """Become the table that has these rows as its columns."""
         columns = zip_longest(*rows, fillvalue="")
         # An empty cell is a missing sample here, and an empty line would be passed over.
-        self._turned = ["\t".join(cell or "nan" for cell in cells) for cells in columns]
-        while self._turned and not self._turned[-1].replace("nan", "").strip():
-            self._turned.pop()
-        self.delimiter = "\t"
+        lines = ["\t".join(cell or "nan" for cell in cells) for cells in columns]
+        while lines and not lines[-1].replace("nan", "").strip():
+            lines.pop()
         self.file.ends_in_newline = True
+        self.rewrite(lambda _: iter([lines]))
+
+    def rewrite(self, blocks: "Callable[[RawTable], Iterator[list[str]]]") -> None:
+        """Become the tab-separated lines that ``blocks`` makes of this table, anew at each pass."""
+        source = copy.copy(self)
+        self._blocks = lambda: blocks(source)
+        self.delimiter = "\t"
         self._read_head()
+
+    def top_rows(self) -> list[list[str]]:
+        """Return the cells of the lines in which a header may stand, without empty last ones."""
+        rows = [self.cells(line)[: 2 * limits.MAX_CHANNELS] for _, line in self.head[:_TOP_ROWS]]
+        for row in rows:
+            while row and not row[-1]:
+                row.pop()
+        return rows
+
+    def drop_head(self, count: int) -> None:
+        """Begin after the first lines of `head`, which have been read as a header."""
+        self.head = self.head[count:]
+        if not self.head:
+            raise FormatError(f"{self.path} holds no samples. Check that it is the right file.")
 
     def cells(self, line: str) -> list[str]:
         """Return one line's cells, trimmed."""
@@ -93,7 +116,7 @@ class RawTable:
             ) from error
 
     def _read_head(self) -> None:
-        self.head: list[tuple[int, str]] = []
+        self.head = []
         filled = ((n, line) for n, line in enumerate(self.lines(), 1) if line.strip(' \t,;"'))
         size = 0
         for number, line in islice(filled, _HEAD_LINES):

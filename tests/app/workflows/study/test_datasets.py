@@ -161,6 +161,14 @@ def test_a_manifest_is_read_as_people_save_it(tmp_path, text, encoding):
     )
 
 
+@pytest.mark.parametrize("fold", ["NaN", "#DIV/0!", "#N/A", "#WERT!", "-"])
+def test_a_missing_value_is_no_name_of_a_fold(tmp_path, fold):
+    (tmp_path / "m.csv").write_text(f"path,subject,fold\nm.csv,A,{fold}\nm.csv,B,#2\n")
+    warnings = []
+    assert [e.fold for e in read_manifest(tmp_path / "m.csv", warnings.append)] == [None, "#2"]
+    assert f"line 2: '{fold}' is no fold" in warnings[0]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
