@@ -25,6 +25,13 @@ FORMAT_NAMES = ", ".join(name for reader in READERS for name in reader.format_na
 _START_BYTES = 4096
 
 
+def main_file(path: Path) -> Path:
+    """Return the file to open, where a recording has several and the user may name any."""
+    for reader in READERS:
+        path = reader.main_file(path)
+    return path
+
+
 def open_reader(
     path: Path, options: ReadOptions, progress: Progress = no_progress, *, as_source: bool = False
 ) -> SignalReader:
@@ -37,8 +44,7 @@ def open_reader(
     """
     if options.rate_hz is not None:
         limits.check_rate(path, options.rate_hz)
-    for reader in READERS:
-        path = reader.main_file(path)
+    path = main_file(path)
     limits.check_file(path)
     with path.open("rb") as file:
         start = file.read(_START_BYTES)

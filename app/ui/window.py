@@ -92,12 +92,18 @@ class MainWindow(QMainWindow):
         self._show_recording()
 
     def browse(self) -> None:
-        """Ask for a file, and open it."""
+        """Ask for files, and open them."""
         folder = self.context.settings.study_folder
         start = str(folder if folder.is_dir() else Path.home())
-        name, _ = QFileDialog.getOpenFileName(self, "Open or import", start, _FILE_KINDS)
-        if name:
-            self.open_file(Path(name))
+        names, _ = QFileDialog.getOpenFileNames(self, "Open or import", start, _FILE_KINDS)
+        self.open_files([Path(name) for name in names])
+
+    def open_files(self, paths: list[Path]) -> None:
+        """Offer to import several recordings at once, or else open the first file."""
+        if len(paths) > 1 and not any(path.suffix.lower() == SUFFIX for path in paths):
+            self._import(paths)
+        elif paths:
+            self.open_file(paths[0])
 
     def open_file(self, path: Path) -> None:
         """Review a session, make a folder the study, or offer to import any other file."""
@@ -117,10 +123,16 @@ class MainWindow(QMainWindow):
             self.show_workspace("review")
             self._review.page.sources.add_file(path)
         else:
-            from pulsebench.app.ui.files.import_dialog import import_recording
+            self._import([path])
 
-            if session := import_recording(self, self.context, path):
-                self.open_file(session)
+    def _import(self, paths: list[Path]) -> None:
+        from pulsebench.app.ui.files.batch_import_dialog import import_recordings
+
+        sessions = import_recordings(self, self.context, paths)
+        if len(sessions) == 1:
+            self.open_file(sessions[0])
+        elif sessions:
+            self.show_workspace("study")
 
     def offer_interrupted(self) -> None:
         """Offer a session whose recording was cut short, if there is one."""
@@ -166,8 +178,7 @@ class MainWindow(QMainWindow):
 
     def dropEvent(self, event: QDropEvent) -> None:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if paths:
-            self.open_file(next((path for path in paths if path.suffix == ".hea"), paths[0]))
+        self.open_files(paths)
 
     def _close_unless_failed(self) -> None:
         if not QApplication.activeModalWidget():

@@ -1,17 +1,18 @@
 """Imports a recording, with a preview and a choice of channels."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import QDateTime, Qt
-from PySide6.QtWidgets import QCheckBox, QDateTimeEdit, QFileDialog, QLineEdit, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QDateTimeEdit, QLayout, QLineEdit, QSlider, QWidget
 
 from pulsebench.acquisition.errors import AmbiguousInputError
 from pulsebench.acquisition.formats.limits import RATE_LIMITS_HZ
 from pulsebench.acquisition.formats.options import NONE, ReadOptions
-from pulsebench.acquisition.formats.readers import SIGNAL_SUFFIXES, open_reader
+from pulsebench.acquisition.formats.readers import open_reader
 from pulsebench.acquisition.formats.roles import assign_roles
 from pulsebench.acquisition.formats.signal_reader import SignalReader
 from pulsebench.acquisition.formats.signals import SignalFile
@@ -25,9 +26,7 @@ from pulsebench.app.ui.files.table_options import TableOptionFields
 from pulsebench.app.ui.files.variable_choice import VariableChoice
 from pulsebench.app.ui.files.work_dialog import (
     WorkDialog,
-    file_filter,
     form,
-    run_dialog,
     side_panel,
     without_flags,
 )
@@ -36,28 +35,9 @@ from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.importing import Imported, store_file
 
-_FILTER = file_filter("Recordings", SIGNAL_SUFFIXES)
 _ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}
 _PREVIEW_S = 8
 _MOST_LANES = 4
-
-
-def import_recording(
-    parent: QWidget | None, context: Context, path: Path | None = None
-) -> Path | None:
-    """Import a file, and return the new session in the study.
-
-    Parameters
-    ----------
-    path
-        The recording; None asks for one.
-    """
-    name = path or QFileDialog.getOpenFileName(parent, "Import a recording", "", _FILTER)[0]
-    if not name:
-        return None
-    dialog = ImportDialog(parent, context, Path(name))
-    run_dialog(dialog)
-    return dialog.session_path
 
 
 class ImportDialog(WorkDialog):
@@ -69,8 +49,14 @@ class ImportDialog(WorkDialog):
         The new session, once it is made.
     """
 
-    def __init__(self, parent: QWidget | None, context: Context, path: Path) -> None:
-        super().__init__(parent, context, "Import a recording", "Import")
+    def __init__(
+        self,
+        parent: QWidget | None,
+        context: Context,
+        path: Path,
+        title: str = "Import a recording",
+    ) -> None:
+        super().__init__(parent, context, title, "Import")
         self.session_path: Path | None = None
         self._path = path
         self._reader: SignalReader | None = None
@@ -87,9 +73,13 @@ class ImportDialog(WorkDialog):
             return True
         return bool(self._reader and self.subject.text().strip() and not self._role_problem())
 
+    def lacks_subject(self) -> bool:
+        """Whether a subject code is all that is still to be given."""
+        return bool(self._reader) and not self.subject.text().strip()
+
     def refresh(self) -> None:
         super().refresh()
-        self.lack.setVisible(bool(self._reader) and not self.subject.text().strip())
+        self.lack.setVisible(self.lacks_subject())
 
     def go(self) -> None:
         if self.session_path:
@@ -155,11 +145,21 @@ class ImportDialog(WorkDialog):
         self.position.setAccessibleName("Place of the preview in the recording")
         self.position.valueChanged.connect(self._show_preview)
 
-    def _lay_out(self) -> None:
+    def _session_fields(self) -> QLayout:
         start = row(self.start_known, Grow(self.start), spacing=4)
+        return form(("Subject", self.subject), ("Start", start))
+
+    def _view(self) -> QLayout:
+        return column(Grow(self.preview), self.position)
+
+    def _given_roles(self) -> Mapping[Role, str]:
+        """Return the roles that are settled before the file is read."""
+        return {}
+
+    def _lay_out(self) -> None:
         side = side_panel(
             label("SESSION", "caption"),
-            form(("Subject", self.subject), ("Start", start)),
+            self._session_fields(),
             6,
             self.variables,
             label("CHANNELS", "caption"),
@@ -170,7 +170,7 @@ class ImportDialog(WorkDialog):
             self.use_times,
             self.choices,
         )
-        self.body.setLayout(row(side, column(Grow(self.preview), self.position), spacing=16))
+        self.body.setLayout(row(side, Grow(self._view()), spacing=16))
         self.footer.insertWidget(self.footer.indexOf(self.cancel_button), self.lack)
         self.resize(1020, 640)
 
@@ -201,7 +201,7 @@ class ImportDialog(WorkDialog):
         ]
         self.subtitle.setText("  ·  ".join(facts))
         try:
-            roles, notes = assign_roles(self._path, reader.columns, {})
+            roles, notes = assign_roles(self._path, reader.columns, self._given_roles())
         except AmbiguousInputError as error:
             roles, notes = [Role.OTHER] * len(reader.columns), [explain(error)]
         self._notes = [without_flags(note, self._path) for note in (*reader.warnings, *notes)]

@@ -1,5 +1,7 @@
 """What the user can say about a file that is to join a session: its channels, rate and spelling."""
 
+from typing import Any
+
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
@@ -26,7 +28,7 @@ class SourceFileFields(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._chosen: dict[str, str] = {}
+        self._chosen: dict[str, Any] = {}
         self.roles = {role: combo({NONE: "None"}) for role in _ROLES}
         for role, box in self.roles.items():
             box.activated.connect(lambda _, role=role: self._choose(role))

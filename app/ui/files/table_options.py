@@ -11,7 +11,9 @@ from pulsebench.app.ui.files.work_dialog import form
 from pulsebench.app.ui.widgets.basic import button, column
 from pulsebench.app.ui.widgets.fields import combo
 
-_FIELDS = {
+#: Only a table of signals has this option, so it is shown and given only once it is asked about.
+_SKIP_ROWS = "skip_rows"
+_FIELDS: dict[str, tuple[str, dict[Any, str]]] = {
     "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
     "time_unit": (
         "Time unit",
@@ -26,6 +28,10 @@ _FIELDS = {
     "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
     "encoding": ("Code page", {name: name for name in ("utf-8", *CODE_PAGES)}),
     "sheet": ("Sheet", {str(number): f"Sheet {number}" for number in range(1, 10)}),
+    _SKIP_ROWS: (
+        "First rows",
+        {0: "Keep all", **{count: f"Leave out {count}" for count in range(1, 10)}},
+    ),
 }
 
 
@@ -48,7 +54,10 @@ class TableOptionFields(QWidget):
 
     def values(self) -> dict[str, Any]:
         """Return what was chosen, as keywords of `TableOptions`."""
-        return {name: box.currentData() for name, box in self.boxes.items()}
+        chosen = {name: box.currentData() for name, box in self.boxes.items()}
+        if chosen[_SKIP_ROWS] is None:
+            del chosen[_SKIP_ROWS]
+        return chosen
 
     def ask(self, error: AmbiguousInputError) -> str:
         """Bring up the field that settles a question, if it is here, and return advice."""
@@ -60,6 +69,7 @@ class TableOptionFields(QWidget):
         return f"Choose under “{_FIELDS[error.option][0]}”."
 
     def _show_all(self) -> None:
-        for box in self.boxes.values():
-            self._form.setRowVisible(box, True)
+        for name, box in self.boxes.items():
+            if name != _SKIP_ROWS:
+                self._form.setRowVisible(box, True)
         self._more.hide()

@@ -241,9 +241,9 @@ class StudyWorkspace(QWidget):
             self._context.choose_study(Path(chosen))
 
     def _import(self) -> None:
-        from pulsebench.app.ui.files.import_dialog import import_recording
+        from pulsebench.app.ui.files.batch_import_dialog import import_recordings
 
-        import_recording(self, self._context)
+        import_recordings(self, self._context)
 
     def _export(self) -> None:
         from pulsebench.app.ui.files.export_dialog import export_sessions

@@ -11,9 +11,11 @@ from PySide6.QtGui import QColor
 
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.stream import Role
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files import export_dialog
+from pulsebench.app.ui.files.batch_import_dialog import BatchImportDialog
 from pulsebench.app.ui.files.cuff_dialog import CuffDialog
 from pulsebench.app.ui.files.export_dialog import ExportDialog
 from pulsebench.app.ui.files.import_dialog import ImportDialog
@@ -79,6 +81,41 @@ def test_import_asks_for_the_rate_and_the_channels_and_stores_the_answers(
         assert (session.subject.code, session.started_at) == ("S07", datetime(2024, 3, 4, 10))
         assert [channel.role for channel in session.info.channels] == ["ecg", "ppg"]
         np.testing.assert_array_equal(session.read(0, 9999), recorded()[:5000])
+
+
+def test_import_asks_about_a_number_above_the_samples(context, settle, tmp_path):
+    np.savetxt(tmp_path / "a.txt", [1e9, *recorded()[:500, 0]], "%d", header="ecg", comments="")
+    dialog = settle(ImportDialog(None, context, tmp_path / "a.txt"))
+    dialog.rate.setValue(250)
+    assert "First rows" in settle(dialog).banner.text()
+    choose(dialog.choices.boxes["skip_rows"], 1)
+    dialog.subject.setText("S07")
+    settle(dialog).go_button.click()
+    with Session.open(settle(dialog).session_path) as session:
+        np.testing.assert_array_equal(session.read(0, 999), recorded()[:500, :1])
+
+
+def test_many_files_share_one_choice_of_channels_by_name(context, settle, tmp_path):
+    headers = {"x_A1.txt": "left right", "x_B2.txt": "right left", "y_B2.txt": "up down"}
+    for name, header in headers.items():
+        np.savetxt(tmp_path / name, recorded()[:500], "%d", header=header, comments="")
+    dialog = settle(BatchImportDialog(None, context, [tmp_path / name for name in headers]))
+    dialog.rate.setValue(250)
+    choose(settle(dialog).roles["ppg"], "2")
+    dialog.pattern.setText("x_{subject}")
+    assert dialog.lack.isVisible() and not dialog.go_button.isEnabled()
+    dialog.pattern.setText("*_{subject}")
+    dialog.go_button.click()
+    assert "Imported 2 recordings. 1 could not" in settle(dialog).banner.text()
+    dialog.files.visited.emit(tmp_path / "y_B2.txt")
+    choose(settle(dialog).roles["ppg"], "1")
+    dialog.go_button.click()
+    assert settle(dialog).go_button.text() == "Done"
+    found = []
+    for path in dialog.sessions():
+        with Session.open(path) as session:
+            found.append((session.subject.code, session.info.channel(Role.PPG).name))
+    assert found == [("A1", "right"), ("B2", "right"), ("B2", "up")]
 
 
 def test_import_of_a_foreign_file_says_why_and_offers_nothing(context, settle, tmp_path):
