@@ -130,8 +130,10 @@ class LiveAnalysis:
         self._guarded(self._finish_pipeline)
 
     def _work(self) -> None:
+        # Taken first, so that the reference is at least as new, however long it takes to judge.
+        items = joined([self._inbox.popleft() for _ in range(len(self._inbox))])
         self._guarded(self._follow_reference)
-        for item in joined([self._inbox.popleft() for _ in range(len(self._inbox))]):
+        for item in items:
             self._guarded(self._take, item)
 
     def _follow_reference(self) -> None:

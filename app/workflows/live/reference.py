@@ -42,7 +42,7 @@ class ReferenceFindings:
     def newest(self, now_s: float) -> tuple[float, float] | str:
         """Return the newest beat's SBP and DBP in mmHg, or why there are none to show."""
         if now_s - self.delay_s - self.until_s > _SILENT_AFTER_S:
-            return "No signal"
+            return "Waiting for samples"
         for start_s, end_s, mmhg, flaw in self.reference.beats[-1:].tolist():
             if flaw != Flaw.NONE:
                 return self.reference.flaw_text(flaw)

@@ -51,7 +51,7 @@ def test_the_number_goes_during_a_physiocal_and_when_the_samples_stop(wave):
         shown.append(reference.findings.newest(second + 1))
     assert all(100 < sbp < 140 and 60 < dbp < 95 for sbp, dbp in shown[5:35])
     assert "Physiocal" in shown[38:]
-    assert reference.findings.newest(47) == "No signal"
+    assert reference.findings.newest(47) == "Waiting for samples"
 
 
 def test_the_first_good_minute_calibrates_for_good_unless_the_cuff_does(wave):
