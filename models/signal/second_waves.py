@@ -23,6 +23,9 @@ _LEVEL, _SMALLER = 0.12, 0.8
 _FAST_LAG_S, _SLOW_LAG_S = 0.35, 0.45
 #: Between those limits, that time at 60 beats a minute. It grows with the root of the interval.
 _RESTING_LAG_S = 0.4
+#: A sensor that passes only changes swings below the pulse's foot, and rebounds. A rebound that
+#: stays below the crest by this share of the pulse's rise is no early beat, and may come this late.
+_SUNKEN, _REBOUND_LAG_S = 0.7, 0.55
 #: Of the pulses in so many samples, this share must have such a wave, and as long after them to
 #: within this time. Early beats are rarer, and less punctual.
 _REMEMBERED, _HABIT, _SAME_LAG_S = WARM_UP - 5 * TICK, 0.65, 0.04
@@ -59,8 +62,11 @@ def on_second_wave(slope: Floats, index: Indices, start: int) -> Mask:
     lags_s = np.diff(waves.crest) / TRACE_HZ
     drops = -np.diff(waves.level) / waves.rise[:-1]
     smaller = waves.rise[1:] < _SMALLER * waves.rise[:-1]
+    lesser = drops > np.where(smaller, -_LEVEL, _LEVEL)
+    undershoots = -np.diff(waves.level - waves.rise) > _LEVEL * waves.rise[:-1]
+    rebounds = undershoots & (drops > _SUNKEN)
     # A wave is followed if the next could be its second wave.
-    followed = (drops > np.where(smaller, -_LEVEL, _LEVEL)) & (lags_s < _SLOW_LAG_S)
+    followed = lesser & (lags_s < np.where(rebounds, _REBOUND_LAG_S, _SLOW_LAG_S))
     pulses = np.flatnonzero(waves.tall & ~np.append(False, followed))
     followed = np.append(followed, False)[pulses]
     if not followed.any():
@@ -76,7 +82,7 @@ def on_second_wave(slope: Floats, index: Indices, start: int) -> Mask:
     habitual = (alike & (recent >= first[:, None])).sum(axis=1) >= _HABIT * (last + 1 - first)
     interval_s = ratio((crests[last] - crests[first]) / TRACE_HZ, last - first)
     soon = lags_s[leaders] < np.maximum(_RESTING_LAG_S * np.sqrt(interval_s), _FAST_LAG_S)
-    seconds = leaders[habitual & soon & (last > first)] + 1
+    seconds = leaders[habitual & (soon | rebounds[leaders]) & (last > first)] + 1
     begun = np.maximum(waves.foot[seconds], waves.crest[seconds] - _CREST_WITHIN)
     return np.searchsorted(begun, index, "right") > np.searchsorted(waves.crest[seconds], index)
 

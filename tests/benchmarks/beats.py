@@ -211,6 +211,27 @@ def decimation(data):
     return verdict(f"median arrival moves by at most {max(shifts_ms):.2f} ms", max(shifts_ms) < 1)
 
 
+def wearables(data):
+    print("PPG alone, with only every few samples kept: capnobase")
+    met = []
+    for step in (6, 12):
+        score, shifts_ms, passed = Score(), [], []
+        for name in names(data / "capnobase"):
+            fine = replace(monitor(data, "capnobase", name), ecg=None)
+            analyzer, beats, end_s = analysed(Signals(fine.rate_hz / step, ppg=fine.ppg[::step]))
+            true_s = recordings.capnobase_labels(data, name)["ppg_peak"]
+            score += match(beats["peak_s"], true_s, 0.05)
+            passed += list(assess_windows(beats, analyzer.faults, end_s - 10, end_s, ("ppg",))[1])
+            apart_s = beats["max_slope_s"][:, None] - find_beats(fine)["max_slope_s"]
+            shifts_ms += list(1000 * np.abs(apart_s).min(axis=1))
+        text = (
+            f"{fine.rate_hz / step:g} Hz: F1 {score.f1:.2f}%, {np.mean(np.equal(passed, 0)):.1%} "
+            f"of windows pass, the steepest rise moves by {np.median(shifts_ms):.1f} ms (median)"
+        )
+        met.append(verdict(text, score.f1 > 99.5))
+    return all(met)
+
+
 def run_pipeline(model, pieces):
     """Return the CPU time of the whole analysis, whose results are all kept until its end."""
     started = time.process_time()
@@ -275,7 +296,10 @@ def live(data):
 
 PARTS = {
     part.__name__: part
-    for part in (r_peaks, pulses, artefacts, monitors, delays, strain, decimation, scale, live)
+    for part in (
+        *(r_peaks, pulses, artefacts, monitors, delays, strain),
+        *(decimation, wearables, scale, live),
+    )
 }
 
 

@@ -49,6 +49,12 @@ def test_beside_an_ecg_each_pulse_gets_its_r_peak(pulse):
     assert not window_faults(analyzer, beats, ("ecg", "ppg")).any()
 
 
+def test_the_late_rebound_of_a_sensor_that_undershoots_is_not_a_pulse():
+    pulse = Pulse(bpm=66, runoff=0, second=0.15, second_s=0.43, second_width_s=0.08, dip=0.7)
+    signals, true_s = pulse.record()
+    assert errors(find_beats(replace(signals, ecg=None)), true_s) == (0, 0)
+
+
 def test_a_tall_second_wave_is_marked_as_the_diastolic_peak():
     beats = find_beats(replace(TALL_SECOND_WAVE.record()[0], ecg=None))[1:-1]
     lags_s = beats["diastolic_peak_s"] - beats["peak_s"]
