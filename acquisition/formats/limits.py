@@ -16,6 +16,8 @@ MAX_WORKBOOK_BYTES = 400 * 10**6
 MAX_WORKBOOK_CELLS = 20 * 10**6
 MAX_MONITOR_BYTES = 2 * 10**9
 MAX_SMALL_FILE_BYTES = 20 * 10**6
+#: So are .acq, .mat, XDF and .vital files; this holds for them packed and unpacked.
+MAX_HELD_BYTES = 4 * 10**9
 MAX_ANNOTATION_BYTES = 20 * 10**6
 MAX_LINE_CHARACTERS = 16 * 10**6
 
@@ -32,6 +34,15 @@ def check_file(path: Path, most_bytes: int = MAX_FILE_BYTES) -> None:
         raise FormatError(
             f"{path} has {size / 1e6:,.0f} MB, and the limit for such a file is "
             f"{most_bytes / 1e6:,.0f} MB. Check that it is the right file, or split it."
+        )
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    """Raise `FormatError` if what is unpacked from a file takes too many bytes of memory."""
+    if size > MAX_HELD_BYTES:
+        raise FormatError(
+            f"{path} unpacks to over {MAX_HELD_BYTES / 1e6:,.0f} MB, the limit for such a file. "
+            "Save a shorter part of it."
         )
 
 

@@ -57,7 +57,7 @@ class ReadOptions(TableOptions):
     ecg_polarity, ppg_polarity
         One of `POLARITIES`.
     variables
-        The names of the MATLAB variables to read, with commas between them.
+        The names of the MATLAB variables or XDF streams to read, with commas between them.
     skip_rows
         How many of a table's first rows of numbers belong to its header. With 0 all are samples,
         even those that are wildly unlike the rest.

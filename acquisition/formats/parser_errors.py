@@ -1,5 +1,6 @@
 """Turns whatever a parser raises for a damaged file into a message for the user."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,3 +24,21 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
         raise FormatError(
             f"{path} is damaged or no {kind} ({str(error)[:120]}). Copy it again."
         ) from error
+
+
+@contextmanager
+def logged_errors(library: str) -> Iterator[list[str]]:
+    """Collect the errors that a library logs and then passes over, and keep it off the console."""
+    errors: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(library)
+    logger.addFilter(collect)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(collect)

@@ -4,18 +4,26 @@ from pathlib import Path
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
+from pulsebench.acquisition.formats.acq.reader import AcqReader
 from pulsebench.acquisition.formats.edf.reader import EdfReader
+from pulsebench.acquisition.formats.matlab.reader import MatlabReader
 from pulsebench.acquisition.formats.monitors.reader import MonitorReader
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signal_reader import Progress, SignalReader, no_progress
 from pulsebench.acquisition.formats.signal_tables.reader import TableReader
 from pulsebench.acquisition.formats.text import NotTextError
+from pulsebench.acquisition.formats.vital.reader import VitalReader
 from pulsebench.acquisition.formats.wfdb.reader import WfdbReader
+from pulsebench.acquisition.formats.xdf.reader import XdfReader
 
 #: The first that claims a file reads it. Tables come last, since they claim any file.
 READERS: tuple[type[SignalReader], ...] = (
     WfdbReader,
     EdfReader,
+    AcqReader,
+    MatlabReader,
+    XdfReader,
+    VitalReader,
     MonitorReader,
     TableReader,
 )

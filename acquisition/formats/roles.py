@@ -92,6 +92,11 @@ def assign_roles(
     return roles, notes
 
 
+def has_role(column: FileSignal) -> bool:
+    """Whether a signal has a usual name of an ECG, a PPG or an arterial line."""
+    return any(_rank(column, role) for role in _PATTERNS)
+
+
 def pressure_kind(column: FileSignal) -> PressureKind:
     """Return what has measured a pressure: a line, unless its name is a finger monitor's."""
     is_finger = _FINGER.search(column_names.phrase(column.name))

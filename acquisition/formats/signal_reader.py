@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, Event
@@ -45,6 +46,24 @@ class FileSignal:
     sensor: str = ""
 
 
+@dataclass(frozen=True)
+class FurtherStream:
+    """Signals that a file holds on another clock than its first ones.
+
+    Attributes
+    ----------
+    alignment
+        Where its own time falls in that of the file's first signals.
+    options
+        What the user has said of its channels.
+    """
+
+    name: str
+    reader: "SignalReader"
+    alignment: Alignment
+    options: ReadOptions
+
+
 class SignalReader(ABC):
     """The samples of a file on one time axis. Each format has a subclass, listed in `readers`.
 
@@ -75,6 +94,8 @@ class SignalReader(ABC):
     #: The variables that the option ``variables`` can choose from, and those that were read.
     variables: Sequence[str] = ()
     variables_read: Sequence[str] = ()
+    #: What becomes further sources of a session that is made of the file.
+    further: Sequence[FurtherStream] = ()
 
     @staticmethod
     def main_file(path: Path) -> Path:

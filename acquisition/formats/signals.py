@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from pulsebench.acquisition.formats import column_names
-from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.formats.options import NONE, ReadOptions
 from pulsebench.acquisition.formats.readers import open_reader
 from pulsebench.acquisition.formats.roles import ask_for, assign_roles, pressure_kind
 from pulsebench.acquisition.formats.signal_reader import (
     FileSignal,
+    FurtherStream,
     Progress,
     SignalReader,
     no_progress,
@@ -50,6 +51,8 @@ class SignalFile:
         A monitor's beat table, of `MONITOR_BEAT_DTYPE`, and what measured it; else empty and None.
     clock_s
         The time of day of time 0 in seconds, where the file writes clock times without a date.
+    further
+        The streams that the file holds on other clocks. `open_stream` gives the samples of one.
     """
 
     def __init__(
@@ -59,7 +62,7 @@ class SignalFile:
         self._reader = reader
         self._mutex = threading.Lock()
         self._block = (0, np.empty((0, len(reader.columns))))
-        roles, notes = assign_roles(path, reader.columns, options.chosen_channels())
+        roles, notes = assign_roles(path, reader.columns, _own_choices(reader, options))
         kind = reader.pressure_kind
         if as_source and set(roles) == {Role.OTHER} and not len(reader.beats) and not options.abp:
             in_mmhg = [n for n, c in enumerate(reader.columns) if _is_in_mmhg(c)]
@@ -94,6 +97,9 @@ class SignalFile:
         self.events = reader.events
         self.readings = reader.readings
         self.warnings = [*reader.warnings, *notes]
+        self.further = reader.further
+        if as_source:
+            self.warnings += self.further_warnings("Add each alone, with --variables.")
         if set(roles) == {Role.OTHER} and not (as_source and len(self.beats)):
             if not reader.self_describing:
                 self.require_beats()
@@ -103,6 +109,17 @@ class SignalFile:
         """Raise `AmbiguousInputError` unless there is an ECG or a PPG."""
         if not (self.info.channel(Role.ECG) or self.info.channel(Role.PPG)):
             raise ask_for(self.path, self._reader.columns, None, _NO_ROLE)
+
+    def open_stream(self, stream: FurtherStream) -> "SignalFile":
+        """Return one of the ``further`` streams, named after the file and itself."""
+        file = SignalFile(self.path, stream.reader, stream.options)
+        file.info = replace(file.info, device=f"{self.path.name}: {stream.name}")
+        return file
+
+    def further_warnings(self, remedy: str) -> list[str]:
+        """Return the warning, if one is due, for a use that leaves the ``further`` streams out."""
+        names = ", ".join(stream.name for stream in self.further)
+        return [f"Its other streams are not used here: {names}. {remedy}"] * bool(names)
 
     def stretches(self) -> list[tuple[int, int]]:
         """Return the start and stop of spans outside which there are no samples."""
@@ -129,6 +146,14 @@ class SignalFile:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _own_choices(reader: SignalReader, options: ReadOptions) -> dict[Role, str]:
+    """Return the user's channels, with none in place of those that a further stream holds."""
+    theirs = [
+        pair for stream in reader.further for pair in stream.options.chosen_channels().items()
+    ]
+    return {r: NONE if (r, c) in theirs else c for r, c in options.chosen_channels().items()}
 
 
 def _is_in_mmhg(column: FileSignal) -> bool:

@@ -58,7 +58,9 @@ def add_table_flags(parser: ArgumentParser) -> None:
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
     group.add_argument(
-        "--variables", metavar="NAMES", help="a MATLAB file's signals, such as ecg,data.ppg"
+        "--variables",
+        metavar="NAMES",
+        help="a MATLAB file's signals, such as ecg,data.ppg, or an XDF file's streams",
     )
 
 

@@ -63,6 +63,7 @@ def open_input(
             source = stack.enter_context(open_signals(path, options, progress))
             source.require_beats()
             readings, warnings = list(source.readings), list(source.warnings)
+            warnings += source.further_warnings("Import the file to use them all.")
         if cuff_file := cuff_file_beside(path):
             date_order = options.date_order if options else None
             placement = place_cuff_file(cuff_file, source, CuffOptions(date_order=date_order))

@@ -17,6 +17,7 @@ own_modules = [
 ]
 # pyqtgraph imports these by name too, even if it draws without OpenGL.
 pyqtgraph_qt_modules = ["PySide6.QtOpenGL", "PySide6.QtOpenGLWidgets"]
+file_libraries = ["bioread", "pyxdf", "vitaldb"]
 resources = [
     (str(path), str(path.parent.relative_to(stage)))
     for path in (package / "resources").glob("*/*")
@@ -27,7 +28,7 @@ resources += collect_data_files("anyascii", include_py_files=True)
 analysis = Analysis(
     [str(package / "app" / "cli" / "__main__.py")],
     pathex=[str(stage)],
-    hiddenimports=[*own_modules, *pyqtgraph_qt_modules, "pyqtgraph", "wakepy"],
+    hiddenimports=[*own_modules, *pyqtgraph_qt_modules, *file_libraries, "pyqtgraph", "wakepy"],
     binaries=[*collect_dynamic_libs("xgboost"), *collect_dynamic_libs("pylsl")],
     datas=[*resources, *collect_data_files("xgboost"), *collect_data_files("imblearn")],
     excludes=["IPython", "dask", "distributed", "matplotlib", "mypy", "pytest", "tkinter"],

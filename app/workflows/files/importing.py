@@ -88,6 +88,10 @@ def store_file(
             info = StreamInfo.without_samples(file.info.device)
             table = SourceDescription(info, beat_sensor=file.beat_sensor)
             Editor(session).add_source(NewSource(table, beats=file.beats))
+        for stream in file.further:
+            samples = file.open_stream(stream)
+            description = SourceDescription(samples.info, stream.alignment)
+            Editor(session).add_source(NewSource(description, samples), progress)
         if cuff_file := cuff_file_beside(file.path):
             placement = place_cuff_file(cuff_file, session)
             import_cuff(session, placement)
@@ -104,6 +108,7 @@ def _summary(session: Session) -> str:
         f"{clock_text(session.duration_s)} at {info.rate_hz:g} Hz",
         *roles,
         *[counted(others, "other signal")] * bool(others),
+        *(f"source {s.number} '{s.info.device}'" for s in session.further_sources()),
         counted(len(session.gaps()), "gap"),
         counted(len(session.readings()), "cuff reading"),
         *["simulated data"] * info.simulated,

@@ -1,0 +1,1 @@
+"""XDF, in which Lab Streaming Layer is recorded."""
