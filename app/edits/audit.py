@@ -10,6 +10,7 @@ from pulsebench.acquisition.session.session import JournalEntry
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History, changes_in
 from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
+from pulsebench.models.validation.sleep import DailyPeriod
 
 _FIELDS = {
     "start_s": "start",
@@ -39,6 +40,7 @@ _THINGS = {
     EditKind.SIGNAL: "signal settings",
     EditKind.SUBJECT: "subject's details",
     EditKind.CALIBRATION: "where the reference calibrates",
+    EditKind.SLEEP: "sleep and waking times",
 }
 _STATES = {
     "rejected": ("in use", "rejected"),
@@ -133,6 +135,8 @@ def _words(value: float | dict[str, Any] | None) -> str:
         return ""
     if not isinstance(value, dict):
         return precise_clock(value)
+    if "asleep_s" in value:
+        return str(DailyPeriod(value["asleep_s"], value["awake_s"]))
     if "spans" in value:
         if value["spans"] is None:
             return "its first good minute"

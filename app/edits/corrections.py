@@ -18,6 +18,7 @@ from pulsebench.app.edits.journal import Change, EditKind, History, changes_in
 from pulsebench.app.edits.sources import SourceState, source_states
 from pulsebench.app.file_names import with_code
 from pulsebench.models.signal.inputs import Span
+from pulsebench.models.validation.sleep import DailyPeriod
 
 _ADDED_NOTE = "Added in review"
 #: A source's reading with the pressures of one of the session's own, and this near, is that one.
@@ -90,6 +91,8 @@ class Corrections:
     calibration_spans
         Where the continuous reference calibrates, in time order. None leaves it to the default,
         its first good minute; with no span it never calibrates.
+    sleep
+        When the subject slept, if that was entered.
     """
 
     subject: Subject
@@ -102,6 +105,7 @@ class Corrections:
     other_codes: frozenset[str] = field(default=frozenset(), compare=False)
     sources: tuple[SourceState, ...] = ()
     calibration_spans: tuple[Span, ...] | None = None
+    sleep: DailyPeriod | None = None
 
     @property
     def readings(self) -> list[CuffReading]:
@@ -153,6 +157,7 @@ def _replay(session: Session) -> Corrections:
             reviewed.append(_review(reading, altered.get(reading.id)))
     reviewed.sort(key=lambda r: r.reading.end_s)
     spans = _fold(changes[EditKind.CALIBRATION]).get(None, {}).get("spans")
+    sleep = _fold(changes[EditKind.SLEEP]).get(None)
     exclusions = [Exclusion(**f, id=id_) for id_, f in _fold(changes[EditKind.EXCLUSION]).items()]
     # Correcting the arms in the subject's details withdraws what was marked on their account.
     if subject.shares_arm or not session.subject.shares_arm:
@@ -170,6 +175,7 @@ def _replay(session: Session) -> Corrections:
         frozenset({session.subject.code, *_codes_given(history)} - {subject.code}),
         tuple(sources),
         None if spans is None else tuple((float(a), float(b)) for a, b in spans),
+        DailyPeriod(float(sleep["asleep_s"]), float(sleep["awake_s"])) if sleep else None,
     )
 
 

@@ -16,7 +16,12 @@ from pulsebench.app.errors import WorkflowError
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.beats import PULSE_POINTS
 from pulsebench.models.signal.inputs import Span
+from pulsebench.models.validation.sleep import DailyPeriod
 
+NO_START_FOR_SLEEP = (
+    "This recording has no start time, so day cannot be told from night in it. "
+    "Import it again with its start time."
+)
 _POINTS = ("r", "pulse", *PULSE_POINTS)
 _OVERRIDES: dict[str, tuple[Any, ...]] = {
     "ecg_inverted": (None, False, True),
@@ -226,6 +231,16 @@ class Editor:
             for given in (self.corrections.calibration_spans, spans)
         )
         self._edit(EditKind.CALIBRATION, [Change(None, old, new)])
+
+    def set_sleep(self, sleep: DailyPeriod | None) -> None:
+        """Say when the subject slept; None withdraws the times."""
+        if sleep and self._session.started_at is None:
+            raise WorkflowError(NO_START_FOR_SLEEP)
+        old, new = (
+            given and {"asleep_s": given.start_s, "awake_s": given.end_s}
+            for given in (self.corrections.sleep, sleep)
+        )
+        self._edit(EditKind.SLEEP, [Change(None, old, new)])
 
     def _source(self, number: int) -> SourceState:
         found = next((s for s in self.corrections.sources if s.number == number), None)

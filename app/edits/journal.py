@@ -28,6 +28,7 @@ class EditKind(StrEnum):
     SUBJECT = "subject"
     SOURCE = "source"
     CALIBRATION = "calibration"
+    SLEEP = "sleep"
 
 
 @dataclass(frozen=True)

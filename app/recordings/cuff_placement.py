@@ -20,6 +20,9 @@ from pulsebench.acquisition.stream import SignalSource
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import age_text, counted
 
+#: The journal's entry for an import. It holds the offset, the readings' ids by fingerprint, and
+#: under the fingerprint of the file's first reading how many attempts ``failed``.
+CUFF_IMPORT = "cuff_import"
 _LONGEST_READING_S = 3600.0
 
 
@@ -51,6 +54,13 @@ class CuffPlacement:
         """How many readings lie before or after the recording."""
         return len(self.placed) - len(self.inside)
 
+    @property
+    def failed_count(self) -> int:
+        """How many rows gave no reading, from the first reading in the recording to the last."""
+        lines = [p.logged.line for p in self.placed if p.inside]
+        first, last = min(lines, default=0), max(lines, default=0)
+        return sum(first < line < last for line, _ in self.log.skipped)
+
     def nearest_text(self) -> str:
         """Say how far off the readings are if none is inside, which points to the clock offset."""
         if self.inside or not self.placed:
@@ -69,6 +79,13 @@ class CuffPlacement:
             f"{counted(len(self.log.skipped), 'row')} gave no reading, first line {line}: {reason}"
         )
         return [*self.log.warnings, skipped]
+
+
+def failed_attempts(session: Session) -> int:
+    """Return how many attempts in the imported cuff files gave no reading."""
+    imports = (entry.body for entry in session.journal() if entry.kind == CUFF_IMPORT)
+    by_file = {file: count for body in imports for file, count in body.get("failed", {}).items()}
+    return int(sum(by_file.values()))
 
 
 def place_cuff_file(

@@ -9,6 +9,16 @@ from pulsebench.app.cli.flags import add_table_flags, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.errors import WorkflowError
 
+_CALIBRATING = {
+    "all": "Every reading of the file calibrates.",
+    "first": "The file's first reading calibrates; the others are only compared.",
+    "none": "No reading of the file calibrates; they are only compared.",
+}
+_FOLLOWS_CUFF = (
+    "Every reading calibrates, so the estimate will follow the cuff through the day whatever the "
+    "sensor saw. To test the sensor, run this again with --calibrate first."
+)
+
 
 def register(commands: Commands) -> None:
     """Add the command."""
@@ -27,6 +37,12 @@ def register(commands: Commands) -> None:
         metavar="SECONDS",
         help="added to the file's times: 90 if the monitor's clock is 90 s slow",
     )
+    parser.add_argument(
+        "--calibrate",
+        choices=_CALIBRATING,
+        help="which of the file's readings calibrate; the others are only compared with the "
+        "estimate (default: all new ones)",
+    )
     parser.add_argument("--dry-run", action="store_true", help="list the readings; store nothing")
     group = parser.add_argument_group(
         "columns", "A COLUMN is a name, a number from 1, or 'none'. Usual names need no flag."
@@ -41,7 +57,11 @@ def _run(arguments: Namespace) -> None:
     """Import, and say how many readings were added and how many lie outside."""
     from pulsebench.acquisition.session.session import Session
     from pulsebench.app.recordings.cuff_placement import place_cuff_file
-    from pulsebench.app.workflows.files.cuff_import import import_cuff, plan_cuff_import
+    from pulsebench.app.workflows.files.cuff_import import (
+        import_cuff,
+        is_ambulatory,
+        plan_cuff_import,
+    )
 
     given = vars(arguments)
     options = CuffOptions(
@@ -53,12 +73,19 @@ def _run(arguments: Namespace) -> None:
         if not placement.placed:
             reason = " ".join(placement.warnings()[-1:]) or "Check that it is the right file."
             raise WorkflowError(f"{arguments.file} holds no readings. {reason}")
-        plan = (plan_cuff_import if arguments.dry_run else import_cuff)(session, placement)
+        if arguments.dry_run:
+            plan = plan_cuff_import(session, placement)
+        else:
+            plan = import_cuff(session, placement, arguments.calibrate)
     print_warnings(placement.warnings())
     for placed in placement.placed if arguments.dry_run else ():
         reading = placed.reading
         where = "" if placed.inside else "  outside"
         print(f"{reading.end_s:10.1f} s  {reading.sbp:g}/{reading.dbp:g} mmHg{where}")
     print(plan.summary(done=not arguments.dry_run))
+    if arguments.calibrate and placement.inside:
+        print(_CALIBRATING[arguments.calibrate])
+    elif plan.new and is_ambulatory(placement):
+        print_warnings([_FOLLOWS_CUFF])
     if nearest := placement.nearest_text():
         print_warnings([f"No reading falls within the recording. {nearest} Check --offset."])

@@ -32,7 +32,13 @@ from pulsebench.app.ui.widgets.basic import button, column, label, panel, row
 from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import clock_text
-from pulsebench.app.workflows.files.cuff_import import CuffPlan, import_cuff, plan_cuff_import
+from pulsebench.app.workflows.files.cuff_import import (
+    CALIBRATING,
+    CuffPlan,
+    import_cuff,
+    is_ambulatory,
+    plan_cuff_import,
+)
 from pulsebench.models.progress import Progress
 
 _FILTER = file_filter("Cuff readings", CUFF_SUFFIXES)
@@ -43,6 +49,13 @@ _COLUMNS = (
         for name in ("In the recording", "mmHg", "Pulse /min", "")
     ),
 )
+_AS_SET = ""
+_CONSEQUENCES = {
+    "all": "The estimate follows the cuff, so it can show changes that the sensor never saw.",
+    "first": "The others are only compared with the estimate. This tests the sensor.",
+    "none": "They are only compared with the estimate.",
+    _AS_SET: "Readings imported before stay as they are set. New ones calibrate.",
+}
 _MOST_ROWS = 2000
 _MOST_OFFSET_S = 2e9
 
@@ -80,6 +93,7 @@ class CuffDialog(WorkDialog):
         self._found: tuple[CuffPlacement, CuffPlan] | None = None
         self._header: tuple[str, ...] = ()
         self._chosen: dict[str, str] = {}
+        self._calibrate: str | None = None
         self.subtitle.setText(f"{path.name}  ·  only times, pressures and pulse rates are taken")
         self._make_fields()
         self._lay_out()
@@ -87,14 +101,15 @@ class CuffDialog(WorkDialog):
         self._read()
 
     def is_ready(self) -> bool:
-        return bool(self._found and (self._found[1].new or self._found[1].moved))
+        if not self._found:
+            return False
+        plan = self._found[1]
+        return bool(plan.new or plan.moved or (plan.known_ids and self.calibrating.currentData()))
 
     def go(self) -> None:
         if self._found and self.is_ready():
-            placement = self._found[0]
-            self.work(
-                lambda _: import_cuff(self._session, placement), "Saving", lambda _: self.accept()
-            )
+            given = self._session, self._found[0], self.calibrating.currentData()
+            self.work(lambda _: import_cuff(*given), "Saving", lambda _: self.accept())
 
     def fail(self, error: Exception) -> None:
         self._show(None)
@@ -110,6 +125,9 @@ class CuffDialog(WorkDialog):
         self.offset.setRange(-_MOST_OFFSET_S, _MOST_OFFSET_S)
         self.offset.setKeyboardTracking(False)
         self.offset.valueChanged.connect(self._read)
+        self.calibrating = combo(CALIBRATING)
+        self.calibrating.activated.connect(self._choose_calibrating)
+        self._consequence = label(role="muted", wrap=True)
         self.columns = {name: combo({NONE: "None"}) for name in CUFF_FIELDS}
         for name, box in self.columns.items():
             box.activated.connect(lambda _, name=name: self._choose(name))
@@ -137,6 +155,10 @@ class CuffDialog(WorkDialog):
             form(("Offset", self.offset), ("", row(*hours))),
             label("Added to the file's times: 90 s if its clock is 90 s slow.", "muted", wrap=True),
             6,
+            label("WHICH READINGS CALIBRATE", "caption"),
+            self.calibrating,
+            self._consequence,
+            6,
             table_only,
         )
         self._table_only = table_only
@@ -147,6 +169,17 @@ class CuffDialog(WorkDialog):
     def _choose(self, name: str) -> None:
         self._chosen[name] = self.columns[name].currentData()
         self._read()
+
+    def _choose_calibrating(self) -> None:
+        self._calibrate = self.calibrating.currentData()
+        self._read()
+
+    def _offer_calibrating(self, placement: CuffPlacement, plan: CuffPlan) -> None:
+        choices, usual = CALIBRATING, "first" if is_ambulatory(placement) else "all"
+        if plan.known_ids or plan.moved:
+            choices, usual = {_AS_SET: "As they are set", **choices}, _AS_SET
+        fill(self.calibrating, choices, self._calibrate if self._calibrate in choices else usual)
+        self._consequence.setText(_CONSEQUENCES[self.calibrating.currentData()])
 
     def _read(self) -> None:
         options = CuffOptions(columns=dict(self._chosen), **self.choices.values())
@@ -178,6 +211,7 @@ class CuffDialog(WorkDialog):
         self.outcome.setText(found[1].summary(done=False) if found else "")
         if not found:
             return
+        self._offer_calibrating(*found)
         self._fill_table(*found)
         notes = [without_flags(warning, self._path) for warning in found[0].warnings()]
         if nearest := found[0].nearest_text():

@@ -19,6 +19,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.ui.review import dialogs
 from pulsebench.app.ui.review.dialogs import TimeField
 from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.sleep_form import ask_sleep
 from pulsebench.app.ui.review.viewport import Mark, Viewport
 from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.ui.widgets.messages import show_error
@@ -278,6 +279,10 @@ class Corrector:
 
         dialog.accepted.connect(lambda: self._edit(apply))
         dialog.open()
+
+    def set_sleep(self) -> None:
+        """Ask when the subject slept."""
+        ask_sleep(self._parent, self._review.corrections.sleep, self._store)
 
     def _choose_readings(self, flags: dict[int, bool]) -> None:
         def apply(editor: Editor) -> None:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
-from pulsebench.app.recordings.cuff_placement import CuffPlacement, Placed
+from pulsebench.app.recordings.cuff_placement import CUFF_IMPORT, CuffPlacement, Placed
 from pulsebench.app.wording import counted
+from pulsebench.models.validation.sleep import SHORTEST_AMBULATORY_S
 
-#: The journal's entry for an import. It holds the offset and, by fingerprint, the readings' ids.
-_JOURNAL_KIND = "cuff_import"
+#: Which of a file's readings calibrate, with the words for each choice.
+CALIBRATING = {"all": "Every reading", "first": "The first only", "none": "None"}
 _SAME_TIME_S = 0.5
 
 
@@ -22,12 +23,15 @@ class CuffPlan:
     ----------
     moved
         Readings that an import with another offset stored, by id.
+    known_ids
+        Those of the file's readings that the session holds where they belong.
     """
 
     new: tuple[Placed, ...]
     moved: dict[int, Placed]
     known_count: int
     outside_count: int
+    known_ids: frozenset[int] = frozenset()
 
     def summary(self, *, done: bool) -> str:
         """Return the counts in one line."""
@@ -44,43 +48,71 @@ def plan_cuff_import(session: Session, placement: CuffPlacement) -> CuffPlan:
     earlier = {
         fingerprint: (id_, entry.body["offset_s"])
         for entry in session.journal()
-        if entry.kind == _JOURNAL_KIND
+        if entry.kind == CUFF_IMPORT
         for fingerprint, id_ in entry.body["readings"].items()
     }
-    held: dict[tuple[float, float], list[float]] = {}
+    held: dict[tuple[float, float], list[tuple[float, int | None]]] = {}
     for item in corrections_of(session).reviewed:
         for reading in (item.reading, item.original):
-            held.setdefault((reading.sbp, reading.dbp), []).append(reading.end_s)
-    new, moved, known_count = [], {}, 0
+            held.setdefault((reading.sbp, reading.dbp), []).append((reading.end_s, reading.id))
+    new, moved = [], {}
+    known: list[int | None] = []
     for placed in placement.placed:
         id_, offset_s = earlier.get(_fingerprint(placed), (None, placement.offset_s))
-        times_s = held.setdefault((placed.reading.sbp, placed.reading.dbp), [])
+        alike = held.setdefault((placed.reading.sbp, placed.reading.dbp), [])
         if id_ is not None and offset_s != placement.offset_s:
             moved[id_] = placed
         elif not placed.inside:
             continue
-        elif id_ is not None or any(abs(t - placed.reading.end_s) < _SAME_TIME_S for t in times_s):
-            known_count += 1
+        elif id_ is not None:
+            known.append(id_)
+        elif same := [i for end_s, i in alike if abs(end_s - placed.reading.end_s) < _SAME_TIME_S]:
+            known.append(same[0])
         else:
             new.append(placed)
-            times_s.append(placed.reading.end_s)
-    return CuffPlan(tuple(new), moved, known_count, placement.outside_count)
+            alike.append((placed.reading.end_s, None))
+    known_ids = frozenset(id_ for id_ in known if id_ is not None)
+    return CuffPlan(tuple(new), moved, len(known), placement.outside_count, known_ids)
 
 
-def import_cuff(session: Session, placement: CuffPlacement) -> CuffPlan:
+def is_ambulatory(placement: CuffPlacement) -> bool:
+    """Whether a file's readings cover so much of a recording that they are a Holter's day."""
+    inside = placement.inside
+    return bool(inside) and inside[-1].end_s - inside[0].end_s >= SHORTEST_AMBULATORY_S
+
+
+def import_cuff(
+    session: Session, placement: CuffPlacement, calibrate: str | None = None
+) -> CuffPlan:
     """Store the readings that lie in the recording, all or none, and return what was done.
 
     Importing a file again with another offset moves its readings, as edits that can be undone.
+
+    Parameters
+    ----------
+    calibrate
+        A key of `CALIBRATING`, which holds for the file's readings whenever they were imported.
+        With None, new readings calibrate and the others stay as they are set.
     """
     plan = plan_cuff_import(session, placement)
-    if not (plan.new or plan.moved):
-        return plan
     with session.transaction():
         ids = {_fingerprint(p): session.add_reading(p.reading).id for p in plan.new}
         ids |= {_fingerprint(placed): id_ for id_, placed in plan.moved.items()}
-        session.add_to_journal(_JOURNAL_KIND, {"offset_s": placement.offset_s, "readings": ids})
-        _move(session, plan.moved)
+        if ids:
+            failed = {_fingerprint(placement.placed[0]): placement.failed_count}
+            body = {"offset_s": placement.offset_s, "readings": ids, "failed": failed}
+            session.add_to_journal(CUFF_IMPORT, body)
+            _move(session, plan.moved)
+        if calibrate:
+            _choose_calibrating(session, {*ids.values(), *plan.known_ids}, calibrate)
     return plan
+
+
+def _choose_calibrating(session: Session, ids: set[int | None], calibrate: str) -> None:
+    editor = Editor(session)
+    in_order = [r.id for r in editor.corrections.readings if r.id is not None and r.id in ids]
+    count = {"all": len(in_order), "first": 1, "none": 0}[calibrate]
+    editor.choose_calibrating({id_: place < count for place, id_ in enumerate(in_order)})
 
 
 def _move(session: Session, moved: dict[int, Placed]) -> None:
