@@ -96,10 +96,12 @@ def figures(rows):
 
 
 @every_method
-def test_cuff_readings_beside_a_line_change_nothing_and_the_user_is_told(studies, name):
+def test_cuff_readings_beside_a_line_only_add_a_row_and_the_user_is_told(studies, name):
     (_, alone), (study, beside) = studies(name, "line"), studies(name, "both")
     assert beside.card["intervals"]["calibrated"] == alone.card["intervals"]["calibrated"]
-    assert (beside.digest, beside.card["error"]) == (alone.digest, alone.card["error"])
+    errors = dict(beside.card["error"])
+    assert errors.pop("as_chosen")["subjects"] == 3
+    assert (beside.digest, errors) == (alone.digest, alone.card["error"])
     told = "Reference: the arterial line, not the 6 cuff readings"
     assert told in wording.describe_training(beside, study)
     assert told in wording.describe(evaluate_model(study, beside))
