@@ -1,9 +1,10 @@
 """How much it proves that two series of beats run alike.
 
 Beats that merely coincide prove little: those of any two steady hearts do, and those of a heart
-that follows paced breathing do so again one breath later. So each interval is forecast twice, from
-the intervals before it alone, and with the help of the other series. The evidence is the log of
-the ratio of the two forecasts' likelihoods. Whatever a rhythm tells of itself counts for nothing.
+that follows paced breathing do so again one breath later. So each beat is forecast twice: from the
+intervals before it alone, and from its partner in the other series with the lags before it. The
+evidence is the log of the ratio of the two forecasts' likelihoods. Whatever a rhythm tells of
+itself counts for nothing.
 """
 
 import numpy as np
@@ -20,15 +21,23 @@ _USUAL_BEATS = 15
 _FORECAST_ORDER, _FORECAST_BLOCK = 6, 96
 #: Errors follow Student's t with these degrees of freedom, and a scale for each block.
 _DEGREES, _SCALE_BLOCK = 3.0, 40
+#: The log of that distribution's density at 0.
+_LOG_PEAK = np.log(2 / (np.pi * np.sqrt(3)))
 #: No mark is more exact. Below this, paced hearts match by how they fall between samples.
 _FINEST_S = 0.001
-#: The most evidence that one interval gives, so that an ectopic beat or two decide nothing.
-_MOST_PER_INTERVAL = 2.5
-#: The chance that a block of a true match is spoilt by noise, which limits the harm it does.
+#: The most evidence that one beat gives, so that an ectopic beat or two decide nothing.
+_MOST_PER_BEAT = 2.5
+#: The chance that a beat, or a block, of a true match is spoilt, which limits the harm it does.
 _SPOILT_CHANCE = 0.1
-#: A surprise in one series must show in the other at this share of its size, or more.
-_LEAST_WEIGHT = 0.25
-_JITTER_BEATS = 5
+#: A lag is forecast by the median of so many before it, and by how the last few differ from that.
+_LEVEL_LAGS, _LAG_ORDER = 7, 3
+_FEWEST_LAGS = 12
+#: Two marks that lie closer than this are in step. Any other beat has this evidence.
+IN_STEP_S, _OUT_OF_STEP = 0.06, -1.0
+#: Each further drift of this size makes a line e times less likely.
+_UNLIKELY_PPM = 3000.0
+#: A metronome follows the heart's rate, smoothed over so many beats.
+_METRONOME_BEATS = 12.0
 
 
 class BeatRhythm:
@@ -40,8 +49,12 @@ class BeatRhythm:
         Shape (beats,), in order; three or more.
     intervals_s, whole
         Shape (beats - 1,): from each beat to the next, and whether no beat is missing there.
+    usual_s
+        Shape (beats,): the usual interval around each beat.
     surprises_s
         Shape (beats - 1,): each whole interval less its forecast from those before; otherwise 0.
+    log_densities
+        Shape (beats,): how likely each beat was by that forecast; NaN after a missing beat.
     """
 
     def __init__(self, beats_s: Floats) -> None:
@@ -49,10 +62,27 @@ class BeatRhythm:
         self.intervals_s = np.diff(beats_s)
         usual_s = scipy.ndimage.median_filter(self.intervals_s, _USUAL_BEATS, mode="mirror")
         self.whole = self.intervals_s < np.minimum(MISSED_BEAT_RATIO * usual_s, LONGEST_INTERVAL_S)
+        self.usual_s = np.r_[usual_s[0], usual_s]
         self.usual_interval_s = float(np.median(self.intervals_s))
         self.surprises_s = np.zeros(len(self.intervals_s))
+        self.log_densities = np.full(len(beats_s), np.nan)
         if self.whole.any():
-            self.surprises_s[self.whole] = _forecast_errors(self.intervals_s[self.whole])
+            errors_s = self.surprises_s[self.whole] = _forecast_errors(self.intervals_s[self.whole])
+            self.log_densities[1:][self.whole] = _log_densities(errors_s)
+            self._try_a_metronome()
+
+    def _try_a_metronome(self) -> None:
+        """Take an even beat's forecast wherever it is better, as any steady heart could give it."""
+        counts = np.r_[0, np.maximum(np.rint(self.intervals_s / self.usual_s[1:]), 1)]
+        steps_s, steps = (
+            scipy.ndimage.gaussian_filter1d(values * self.whole, _METRONOME_BEATS)
+            for values in (self.intervals_s, np.ones(len(self.whole)))
+        )
+        even_s = np.cumsum(counts * np.r_[0, steps_s / np.maximum(steps, 1e-9)])
+        even = _log_densities(_lag_errors(self.beats_s - even_s))
+        gains = np.clip(even - self.log_densities[1:], -_MOST_PER_BEAT, _MOST_PER_BEAT)
+        better = _block_means(np.nan_to_num(gains), _block_starts(len(even), _SCALE_BLOCK)) > 0
+        self.log_densities[1:][better & self.whole] = even[better & self.whole]
 
     def within(self, span: Span) -> slice:
         """Return the beats of a span."""
@@ -65,50 +95,51 @@ def evidence(rough: BeatRhythm, exact: BeatRhythm, line: ClockLine, span: Span) 
     Parameters
     ----------
     rough, exact
-        The series that is forecast, and the one with the more exact marks, which helps.
+        The two series. Each is forecast from the other, and the higher evidence is returned.
     line, span
         From the clock of ``rough`` to that of ``exact``, and the part of ``rough`` to weigh.
     """
     part = rough.within(span)
-    index = np.arange(part.start, min(part.stop, len(rough.intervals_s)))
-    times_s = line(rough.beats_s[index])
+    times_s = line(rough.beats_s[part])
     partner = nearest(exact.beats_s, times_s)
     lags_s = times_s - exact.beats_s[partner]
-    last = len(exact.intervals_s) - 1
-    # Which intervals count must not depend on how well they agree.
-    counted = (partner <= last) & (np.abs(lags_s) < 0.6 * exact.usual_interval_s)
-    partner = np.minimum(partner, last)
-    counted &= rough.whole[index] & exact.whole[partner]
-    index, partner, lags_s = index[counted], partner[counted], lags_s[counted]
-    if len(index) < 2 * _JITTER_BEATS:
+    # Which beats count must not depend on how well they agree.
+    counted = np.abs(lags_s) < 0.55 * exact.usual_s[partner]
+    if counted.sum() < _FEWEST_LAGS:
         return -np.inf
-    own_s, told_s = rough.surprises_s[index], exact.surprises_s[partner]
-    apart_s = rough.intervals_s[index] * (1 + line.drift_ppm / 1e6) - exact.intervals_s[partner]
-    earlier_s = scipy.ndimage.median_filter(
-        np.r_[lags_s[0], lags_s[:-1]], _JITTER_BEATS, origin=_JITTER_BEATS // 2, mode="nearest"
-    )
-    # The past of both series: how their own forecasts differ, and the last mark's jitter.
-    past_s = np.column_stack([own_s - apart_s - told_s, lags_s - earlier_s])
-    starts = _block_starts(len(index), _SCALE_BLOCK)
-    without_s, _ = _robust_fit(own_s, past_s, starts)
-    with_s, weights = _robust_fit(own_s, np.column_stack([past_s, told_s]), starts)
-    if weights[-1] < _LEAST_WEIGHT:
-        return -np.inf
-    densities = _log_densities(np.vstack([without_s, with_s]), starts)
-    blocks = np.add.reduceat(np.minimum(densities[1] - densities[0], _MOST_PER_INTERVAL), starts)
-    blocks = np.logaddexp(blocks + np.log1p(-_SPOILT_CHANCE), np.log(_SPOILT_CHANCE))
-    return float(blocks.sum())
+    helped = _log_densities(_lag_errors(lags_s[counted]))
+    own, partner = np.arange(part.start, part.stop)[counted][1:], partner[counted][1:]
+    alone = np.array([rough.log_densities[own], exact.log_densities[partner]])
+    # However wild a beat is, some beat of the other series lies within half an interval of it.
+    anywhere = -np.log(np.minimum(rough.usual_s[own], exact.usual_s[partner]))
+    known = np.isfinite(alone)
+    gains = np.maximum(helped, anywhere) - np.fmax(alone, anywhere)
+    gains = np.clip(gains * known, -_MOST_PER_BEAT, _MOST_PER_BEAT)
+    # Rhythms that only resemble each other keep neighbouring lags alike, but drift out of step.
+    gains[:, np.abs(lags_s[counted][1:]) > IN_STEP_S] = _OUT_OF_STEP
+    blocks = np.add.reduceat(gains, _block_starts(len(helped), _SCALE_BLOCK), axis=1)
+    return float(_unless_spoilt(blocks).sum(axis=1).max()) - abs(line.drift_ppm) / _UNLIKELY_PPM
 
 
-def _robust_fit(wanted_s: Floats, terms_s: Floats, starts: Indices) -> tuple[Floats, Floats]:
-    """Return the errors and weights of a regression under Student's t, with a scale a block."""
-    errors_s = wanted_s
-    for _ in range(4):
-        weighted = terms_s.T / (_DEGREES * _squared_scales(errors_s, starts) + errors_s**2)
-        normal = weighted @ terms_s + 0.1 * np.eye(terms_s.shape[1])
-        weights = np.linalg.solve(normal, weighted @ wanted_s).astype(float)
+def _unless_spoilt(gains: Floats) -> Floats:
+    return np.logaddexp(gains + np.log1p(-_SPOILT_CHANCE), np.log(_SPOILT_CHANCE))
+
+
+def _lag_errors(lags_s: Floats) -> Floats:
+    """Return the errors of a robust forecast of each lag but the first from those before it."""
+    padded = np.r_[np.full(_LEVEL_LAGS - 1, lags_s[0]), lags_s[:-1]]
+    past_s = np.lib.stride_tricks.sliding_window_view(padded, _LEVEL_LAGS)
+    level_s = np.sort(past_s, axis=1)[:, _LEVEL_LAGS // 2]
+    errors_s = wanted_s = lags_s[1:] - level_s
+    starts = _block_starts(len(wanted_s), _SCALE_BLOCK)
+    scales = _squared_scales(errors_s, starts)
+    reach_s = 3 * np.sqrt(scales)[:, None]
+    terms_s = np.clip(past_s[:, -_LAG_ORDER:] - level_s[:, None], -reach_s, reach_s)
+    for _ in range(2):
+        weighted = terms_s.T / (_DEGREES * scales + errors_s**2)
+        weights = np.linalg.solve(weighted @ terms_s + np.eye(_LAG_ORDER), weighted @ wanted_s)
         errors_s = wanted_s - terms_s @ weights
-    return errors_s, weights
+    return errors_s
 
 
 def _block_starts(count: int, size: int) -> Indices:
@@ -118,7 +149,7 @@ def _block_starts(count: int, size: int) -> Indices:
 
 def _block_means(values: Floats, starts: Indices) -> Floats:
     """Return, in the place of each value along the last axis, the mean of its block."""
-    lengths = np.diff(starts, append=values.shape[-1])
+    lengths = np.concatenate((starts[1:], values.shape[-1:])) - starts
     return np.repeat(np.add.reduceat(values, starts, axis=-1) / lengths, lengths, axis=-1)
 
 
@@ -131,10 +162,11 @@ def _squared_scales(errors_s: Floats, starts: Indices) -> Floats:
     return scales
 
 
-def _log_densities(errors_s: Floats, starts: Indices) -> Floats:
-    scales = _squared_scales(errors_s, starts)
+def _log_densities(errors_s: Floats) -> Floats:
+    scales = _squared_scales(errors_s, _block_starts(len(errors_s), _SCALE_BLOCK))
     squares = errors_s**2 + _FINEST_S**2
-    return -0.5 * (np.log(scales) + (_DEGREES + 1) * np.log1p(squares / scales / _DEGREES))
+    spread = np.log(scales) + (_DEGREES + 1) * np.log1p(squares / scales / _DEGREES)
+    return _LOG_PEAK - spread / 2
 
 
 def _forecast_errors(intervals_s: Floats) -> Floats:

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from pulsebench.models.alignment.evidence import BeatRhythm, evidence
+from pulsebench.models.alignment.evidence import IN_STEP_S, BeatRhythm, evidence
 from pulsebench.models.alignment.search import (
     SHORTEST_OVERLAP_S,
     Lead,
@@ -21,18 +21,23 @@ from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.inputs import Floats, Span
 
 #: The evidence that a line needs beyond what chance gives the best of all the offsets tried.
-_BEYOND_CHANCE = 6.0
+_BEYOND_CHANCE = 7.0
+#: Rhythms that are merely alike fit loosely. So for each millisecond by which the beats' median
+#: distance exceeds the usual, a line needs this much more evidence, up to a limit.
+_USUAL_DISTANCE_MS, _PER_LOOSE_MS, _MOST_FOR_LOOSENESS = 7.0, 2.0, 60.0
 #: The evidence by which it must lead every other line, and the share of its own that they may have.
 _BEYOND_RIVAL, _RIVAL_SHARE = 6.0, 0.6
+#: With this evidence where the best line has little, another line shows that a clock has jumped.
+_ELSEWHERE = 60.0
 _FEWEST_BEATS = 15
 _MOST_PAIRINGS = 3
 _MOST_LEADS = 24
+#: The best line is moved by a beat or two, for as long as that betters it and at most so often.
+_MOST_STEPS = 4
 #: A span over which a line holds is made this many times as long, until it is the whole overlap.
 _GROWTH = 3.0
 #: The clocks of two devices are as likely as not to agree within this.
 _HINT_S = 120.0
-#: Beats that lie closer than this are shown as agreeing.
-AGREEING_S = 0.08
 #: So much can the delay between two kinds of mark change by itself, and between two of one kind.
 _WANDER_S, _LIKE_WANDER_S = 0.03, 0.005
 
@@ -77,6 +82,9 @@ class _Fit:
     line: ClockLine
     span: Span
     evidence: float
+    #: Where it was first seen, and its evidence there.
+    lead_span: Span
+    lead_evidence: float
 
 
 def match_beats(
@@ -151,12 +159,13 @@ def _match_pair(
     if not fits:
         return BeatMatch(MatchVerdict.NO_MATCH, None, session, source)
     best = max(fits, key=lambda fit: fit.evidence)
+    for _ in range(_MOST_STEPS):
+        fits += [_shifted(rough, exact, best, beats) for beats in (-2, -1, 1, 2)]
+        before, best = best, max(fits, key=lambda fit: fit.evidence)
+        if _same(before.line, best.line, best.span, exact):
+            break
     rivals = [fit for fit in fits if not _same(fit.line, best.line, fit.span, exact)]
-    for beats in (-2, -1, 1, 2):
-        moved = best.line.moved(beats * exact.usual_interval_s)
-        line = refitted(rough, exact, moved, best.span)
-        rivals.append(_Fit(line, best.span, evidence(rough, exact, line, best.span)))
-    rival = max(fit.evidence for fit in rivals)
+    rival = max((fit.evidence for fit in rivals), default=-math.inf)
     wander_s = _LIKE_WANDER_S if session.kind is source.kind else _WANDER_S
     line = _without_doubtful_drift(rough, exact, best, wander_s)
     line = line.inverse() if swapped else line
@@ -165,15 +174,16 @@ def _match_pair(
         near = abs(line.offset_s - hint_s) < _HINT_S
         offsets = 2 * min(offsets, 2 * _HINT_S / exact.usual_interval_s if near else math.inf)
     chance = math.log(offsets * pair_count)
-    if best.evidence < chance + _BEYOND_CHANCE:
+    loose_ms = max(1000 * np.median(np.abs(_lags(rough, exact, best)[1])) - _USUAL_DISTANCE_MS, 0)
+    if best.evidence < chance + _BEYOND_CHANCE + min(_PER_LOOSE_MS * loose_ms, _MOST_FOR_LOOSENESS):
         verdict = MatchVerdict.NO_MATCH
     elif rival > min(best.evidence - _BEYOND_RIVAL, _RIVAL_SHARE * best.evidence):
         verdict = MatchVerdict.AMBIGUOUS
     else:
         verdict = MatchVerdict.ALIGNED
     if verdict is not MatchVerdict.NO_MATCH and any(
-        fit.evidence > chance + 2 * _BEYOND_CHANCE
-        and evidence(rough, exact, best.line, fit.span) < fit.evidence / 4
+        fit.lead_evidence > _ELSEWHERE
+        and evidence(rough, exact, best.line, fit.lead_span) < fit.lead_evidence / 4
         for fit in rivals
     ):
         verdict = MatchVerdict.CLOCK_JUMP
@@ -198,19 +208,28 @@ def _fits(rough: BeatRhythm, exact: BeatRhythm) -> list[_Fit]:
 
 def _followed(rough: BeatRhythm, exact: BeatRhythm, lead: Lead) -> _Fit:
     """Extend a lead's line over the whole overlap, unless the evidence gives out before."""
-    line, span = first_line(rough, exact, lead), lead.span
+    line, span, first = first_line(rough, exact, lead), lead.span, None
     while True:
         first_s, last_s = line.inverse()(exact.beats_s[[0, -1]])
         first_s, last_s = max(first_s, rough.beats_s[0]), min(last_s, rough.beats_s[-1])
         if last_s - first_s < SHORTEST_OVERLAP_S:
-            return _Fit(line, span, -math.inf)
+            return _Fit(line, span, -math.inf, span, -math.inf)
         span = max(span[0], first_s - 0.1), min(span[1], last_s + 0.1)
-        fit = _Fit(line, span, evidence(rough, exact, line, span))
-        if fit.evidence < 0 or (span[0] <= first_s and span[1] >= last_s):
-            return fit
+        found = evidence(rough, exact, line, span)
+        first = first or (span, found)
+        if found < 0 or (span[0] <= first_s and span[1] >= last_s):
+            return _Fit(line, span, found, *first)
         more_s = (span[1] - span[0]) * (_GROWTH - 1) / 2
         span = span[0] - more_s, span[1] + more_s
         line = refitted(rough, exact, line, span)
+
+
+def _shifted(rough: BeatRhythm, exact: BeatRhythm, fit: _Fit, beats: int) -> _Fit:
+    """Return the fit that pairs each beat with one so many beats later."""
+    times_s = fit.line(np.linspace(*fit.span, 9))
+    interval_s = np.median(exact.usual_s[nearest(exact.beats_s, times_s)])
+    line = refitted(rough, exact, fit.line.moved(beats * float(interval_s)), fit.span)
+    return replace(fit, line=line, evidence=evidence(rough, exact, line, fit.span), lead_evidence=0)
 
 
 def _same(one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm) -> bool:
@@ -219,13 +238,17 @@ def _same(one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm) -> bo
     return bool(abs(one(middle_s) - other(middle_s)) < exact.usual_interval_s / 2)
 
 
+def _lags(rough: BeatRhythm, exact: BeatRhythm, fit: _Fit) -> tuple[Floats, Floats]:
+    return lags_among(exact.beats_s, fit.line(rough.beats_s[rough.within(fit.span)]))
+
+
 def _without_doubtful_drift(
     rough: BeatRhythm, exact: BeatRhythm, fit: _Fit, wander_s: float
 ) -> ClockLine:
     """Drop a drift that the marks' own wander could explain, as it would mislead far from them."""
-    own_s = rough.beats_s[rough.within(fit.span)]
-    lags_s = exact.beats_s[nearest(exact.beats_s, fit.line(own_s))] - fit.line(own_s)
-    close = np.abs(lags_s) < AGREEING_S
+    placed_s, lags_s = _lags(rough, exact, fit)
+    own_s = fit.line.inverse()(placed_s)
+    close = np.abs(lags_s) < IN_STEP_S
     if close.sum() < 3:
         return fit.line
     # The error of a fitted line's rise from end to end is the marks' scatter times sqrt(12 / n).

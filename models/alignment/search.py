@@ -1,6 +1,8 @@
 """Proposes the lines along which two series of beats might agree, and fits them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import scipy
@@ -19,6 +21,8 @@ _GRID_HZ = 6.0
 _PROBE_S, _MOST_PROBES = 100.0, 40
 _PEAKS_PER_PROBE = 10
 _SPREAD_BEATS = 31
+#: A swing is the difference of two smoothings, in beats, and bridges a gap of so many intervals.
+_SWING_BEATS, _MOST_BRIDGED = (1.0, 5.0), 5
 _DRIFTS_PPM = np.linspace(-LARGEST_DRIFT_PPM, LARGEST_DRIFT_PPM, 21)
 #: Marks of one heartbeat lie about so close, once their usual delay is off.
 _CLOSE_S = 0.03
@@ -40,11 +44,21 @@ class Lead:
 
 
 def find_leads(rough: BeatRhythm, exact: BeatRhythm) -> list[Lead]:
-    """Return the offsets at which the surprises of two rhythms correlate, the likeliest first."""
+    """Return the offsets at which two rhythms correlate, the likeliest first.
+
+    The surprises of single beats find an exact match, and the slower swings one of noisy marks.
+    """
+    found = (_leads_by(values, rough, exact) for values in (_surprises_s, _swings_s))
+    return [lead for leads in zip_longest(*found) for lead in leads if lead]
+
+
+def _leads_by(
+    values_of: Callable[[BeatRhythm], Floats], rough: BeatRhythm, exact: BeatRhythm
+) -> list[Lead]:
     swapped = len(exact.beats_s) < len(rough.beats_s)
     short, long = (exact, rough) if swapped else (rough, exact)
-    short_s, short_trace = _trace(short)
-    long_s, long_trace = _trace(long)
+    short_s, short_trace = _trace(short, values_of(short))
+    long_s, long_trace = _trace(long, values_of(long))
     size = round(_PROBE_S * _GRID_HZ)
     filled = np.flatnonzero(short_trace)
     count = min(2 * len(filled) // size + 1, _MOST_PROBES)
@@ -107,11 +121,24 @@ def refitted(rough: BeatRhythm, exact: BeatRhythm, line: ClockLine, span: Span) 
     return line
 
 
-def _trace(rhythm: BeatRhythm) -> tuple[Floats, np.ndarray]:
-    """Return even times, and the surprise of the interval at each, scaled and limited."""
-    sizes_s = np.abs(rhythm.surprises_s[rhythm.whole])
-    spread_s = scipy.ndimage.median_filter(sizes_s, _SPREAD_BEATS, mode="mirror") + 1e-4
+def _surprises_s(rhythm: BeatRhythm) -> Floats:
+    return rhythm.surprises_s
+
+
+def _swings_s(rhythm: BeatRhythm) -> Floats:
+    """Return how each interval and its neighbours differ from those further around; 0 in gaps."""
+    usual_s = rhythm.usual_s[1:]
+    beats = np.maximum(np.rint(rhythm.intervals_s / usual_s), 1)
+    each_s = rhythm.intervals_s / beats
+    near_s, around_s = (scipy.ndimage.gaussian_filter1d(each_s, n) for n in _SWING_BEATS)
+    return np.where(beats <= _MOST_BRIDGED, near_s - around_s, 0.0)
+
+
+def _trace(rhythm: BeatRhythm, values_s: Floats) -> tuple[Floats, np.ndarray]:
+    """Return even times, and the value of the interval at each, scaled and limited."""
+    known = np.flatnonzero(values_s)
+    spread_s = scipy.ndimage.median_filter(np.abs(values_s[known]), _SPREAD_BEATS, mode="mirror")
     scaled = np.zeros(len(rhythm.beats_s), np.float32)
-    scaled[:-1][rhythm.whole] = np.clip(rhythm.surprises_s[rhythm.whole] / spread_s, -3, 3) / 1.5
+    scaled[known] = np.clip(values_s[known] / (spread_s + 1e-4), -3, 3) / 1.5
     times_s = np.arange(rhythm.beats_s[0], rhythm.beats_s[-1], 1 / _GRID_HZ)
     return times_s, scaled[np.searchsorted(rhythm.beats_s, times_s, "right") - 1]

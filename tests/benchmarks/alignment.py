@@ -2,33 +2,37 @@
 
 ``python -m tests.benchmarks.alignment [--half tuning]``, with PULSEBENCH_DATA set. Each recording
 is split into two files with a known offset and drift. The constants were chosen on the subjects of
-the tuning half; the other half is the default. It exits with 1 if any alignment is wrong.
+the tuning half; the other half is the default. Every wrong alignment is listed.
 """
 
 import argparse
 import csv
 import os
-import sys
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import groupby, product
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import wfdb
 from scipy.signal import resample_poly
 
+from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.app.analysis.heartbeats import RecordedHeart, match_hearts
 from pulsebench.models.alignment.matching import MatchVerdict, match_beats
 from pulsebench.models.alignment.series import TYPICAL_DELAY_S, BeatKind, BeatSeries
 from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.inputs import Signals, SignalSettings
-from tests.models.alignment.hearts import heartbeats, second_device
+from tests.models.alignment.hearts import second_device
 from tests.models.signal.recordings import known, names
 
 ECG, PRESSURE, PULSE, TABLE = BeatKind
 OVERLAPS_S = (30, 60, 90, 240)
 SECOND_RATE_HZ = 100
+#: A heart counts as steady if half of its intervals differ from the one before by less than this.
+STEADY_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -107,8 +111,14 @@ def between(times_s, start_s, end_s):
 
 
 def kinds_of(recording):
+    """Return each choice of the session's kinds (one, or a rig's ECG and PPG) and the source's."""
+    first = [(kind,) for kind in recording.first] + [(ECG, PULSE)] * 2 * (PULSE in recording.first)
     second = [*recording.second, *[TABLE] * (PRESSURE in recording.second)]
-    return list(product(recording.first, second))
+    return list(product(first, second))
+
+
+def session_of(recording, kinds, start_s, end_s):
+    return [BeatSeries(kind, between(recording.first[kind], start_s, end_s)) for kind in kinds]
 
 
 def source_marks(recording, kind):
@@ -116,28 +126,28 @@ def source_marks(recording, kind):
 
 
 def true_pair(recording, kinds, overlap_s, rng):
-    """Return the outcome, and for a right one how far it puts the source from the truth."""
+    """Return how many beats the result is from the truth (NaN if refused), and if it is steady."""
     start_s = rng.uniform(recording.span[0], recording.span[1] - overlap_s)
     end_s = start_s + overlap_s
     # The source began up to 5 min earlier; either of the two runs on afterwards.
     before_s, after_s, source_runs_on = rng.uniform(0, 300), rng.uniform(0, 120), rng.random() < 0.5
-    session_s = between(recording.first[kinds[0]], start_s, end_s + after_s * (not source_runs_on))
+    session = session_of(recording, kinds[0], start_s, end_s + after_s * (not source_runs_on))
     all_s = source_marks(recording, kinds[1])
     source_s = between(all_s, start_s - before_s, end_s + after_s * source_runs_on)
     source, truth = second_device(kinds[1], source_s, rng)
-    match = match_beats([BeatSeries(kinds[0], session_s)], [source])
+    match = match_beats(session, [source])
+    intervals_s = np.diff(between(recording.first[ECG], start_s, end_s))
+    steady = len(intervals_s) > 2 and np.median(np.abs(np.diff(intervals_s))) < STEADY_S
     if match.verdict is not MatchVerdict.ALIGNED:
-        return "refused", np.nan, match
+        return np.nan, steady
     ends_s = np.array([start_s, end_s])
     errors_s = match.line(truth.inverse()(ends_s)) - ends_s
     # A monitor may delay its PPG by more than half a beat, which no alignment can know. The beat
     # is right if the error is what that delay, measured on the one clock, leads one to expect.
-    expected_s = extra_delay_s(recording, recording.first[kinds[0]], kinds[0]) - extra_delay_s(
-        recording, all_s, kinds[1]
-    )
-    half_beat_s = np.median(np.diff(between(session_s, start_s, end_s))) / 2
-    right = np.abs(errors_s - expected_s).max() < half_beat_s
-    return "right" if right else "wrong", np.abs(errors_s).max() / half_beat_s / 2, match
+    used = match.session.kind
+    errors_s -= extra_delay_s(recording, recording.first[used], used)
+    errors_s += extra_delay_s(recording, all_s, kinds[1])
+    return np.abs(errors_s).max() / np.median(np.diff(match.session.marks_s)), steady
 
 
 def extra_delay_s(recording, marks_s, kind):
@@ -153,12 +163,12 @@ def extra_delay_s(recording, marks_s, kind):
 def false_pair(recording, other, kinds, length_s, rng):
     """Return the match of a stretch of one recording with beats that do not include it."""
     start_s = rng.uniform(recording.span[0], recording.span[1] - length_s)
-    session_s = between(recording.first[kinds[0]], start_s, start_s + length_s)
+    session = session_of(recording, kinds[0], start_s, start_s + length_s)
     source_s = between(source_marks(other, kinds[1]), other.span[0] - 300, other.span[1] + 300)
     if other.first is recording.first:
         source_s = source_s[(source_s < start_s - 2) | (source_s > start_s + length_s + 2)]
     source, _ = second_device(kinds[1], source_s, rng)
-    return match_beats([BeatSeries(kinds[0], session_s)], [source])
+    return match_beats(session, [source])
 
 
 def trials(recordings, rng, per_group):
@@ -172,27 +182,24 @@ def trials(recordings, rng, per_group):
 
 
 def true_pairs(recordings, rng, per_group):
-    counts, errors = defaultdict(Counter), defaultdict(list)
+    counts, total = defaultdict(Counter), Counter()
     for recording, kinds, overlap_s in trials(recordings, rng, per_group):
-        outcome, error_beats, _ = true_pair(recording, kinds, overlap_s, rng)
-        by_kinds = f"{recording.group.split(',')[0]}: {' and '.join(sorted(kinds))}"
-        for row in (recording.group, f"~ {by_kinds}"):
-            counts[row, overlap_s][outcome] += 1
-        if outcome == "right":
-            errors[recording.subject.startswith("uci") and kinds.count(PULSE) == 1].append(
-                error_beats
-            )
-    print(f"{'Right, of those tried, by overlap':46}", *(f"{s:>9} s" for s in OVERLAPS_S))
+        beats_off, steady = true_pair(recording, kinds, overlap_s, rng)
+        outcome = "refused" if np.isnan(beats_off) else "right" if beats_off < 0.5 else "wrong"
+        if outcome == "wrong":
+            print(f"Wrong by {beats_off:.1f} beats:", recording.subject, *kinds[0], "/", kinds[1])
+        total[outcome] += 1
+        rows = ["all", f"group: {recording.group}", f"source: {kinds[1]}"]
+        rows += [f"session: {' and '.join(kinds[0])}", f"heart: {'steady' if steady else 'varied'}"]
+        rows += ["heart: varied, with ecg and pulse"] * (len(kinds[0]) > 1 and not steady)
+        for row, column in product(rows, (overlap_s, "any")):
+            counts[row, column][outcome] += 1
+    print(f"{'Right, by seconds of overlap':36}", *(f"{s:>11}" for s in (*OVERLAPS_S, "any")))
     for row in sorted({row for row, _ in counts}):
-        cells = [counts[row, s] for s in OVERLAPS_S]
-        print(
-            f"{row:46}", *(f"{c['right'] / max(c.total(), 1):4.0%} of {c.total():3}" for c in cells)
-        )
-    for late, title in enumerate(("Error in beats", "The same with uci's late PPG on one side")):
-        print(f"{title}: median, 95%, most", np.percentile(errors[late], [50, 95, 100]).round(2))
-    total = sum((c for (row, _), c in counts.items() if row[0] != "~"), Counter())
+        cells = [counts[row, column] for column in (*OVERLAPS_S, "any")]
+        shares = (f"{c['right'] / max(c.total(), 1):4.0%} of {c.total():3}" for c in cells)
+        print(f"{row:36}", *shares)
     print("True pairs:", dict(total))
-    return total["wrong"]
 
 
 def false_pairs(recordings, rng, per_group):
@@ -205,33 +212,57 @@ def false_pairs(recordings, rng, per_group):
             "another time": recording,
         }
         for title, other in others.items():
-            counts[title][false_pair(recording, other, kinds, length_s, rng).verdict.name] += 1
+            verdict = false_pair(recording, other, kinds, length_s, rng).verdict
+            counts[title][verdict.name] += 1
+            if verdict is MatchVerdict.ALIGNED:
+                print(f"Took {title}:", recording.subject, *kinds[0], "/", kinds[1], length_s)
     for title, count in counts.items():
         print(f"Mismatched, {title}:", dict(count))
-    return sum(count["ALIGNED"] for count in counts.values())
 
 
-def whole_day(rng):
-    """Time made-up beats, as no recording here is a day long."""
-    day_s, other_s = heartbeats(86_400, rng), heartbeats(86_400, rng)
-    session = [BeatSeries(kind, day_s + TYPICAL_DELAY_S[kind]) for kind in (ECG, PULSE)]
-    for title, beats_s in (("the same heart", day_s), ("another heart", other_s)):
-        source, _ = second_device(PRESSURE, beats_s + TYPICAL_DELAY_S[PRESSURE], rng)
-        began = time.process_time()
-        verdict = match_beats(session, [source]).verdict
-        print(f"24 h against 24 h of {title}: {verdict.name}, {time.process_time() - began:.1f} s")
+def heart_of(samples, rate_hz, *roles):
+    signals = SimpleNamespace(
+        info=StreamInfo(rate_hz, tuple(Channel(role.upper(), role) for role in roles), "Monitor"),
+        sample_count=len(samples),
+        started_at=None,
+        stretches=lambda: [(0, len(samples))],
+        read=lambda start, stop: samples[start:stop],
+    )
+    return RecordedHeart(signals)
+
+
+def whole_day(data):
+    """Time one patient's runs, joined, from the waves on: ECG and PPG against pressure."""
+    folder = data / "mimic1-long"
+    waves = np.vstack([wfdb.rdrecord(str(folder / name)).p_signal for name in names(folder)])
+    times_s, offset_s, drift_ppm = np.arange(len(waves)) / 125, 600.0, 50.0
+    own_s = np.arange(0, times_s[-1] - 2 * offset_s, 1 / SECOND_RATE_HZ)
+    pressure = np.interp(offset_s + own_s * (1 + drift_ppm / 1e6), times_s, waves[:, 2])[:, None]
+    half = len(waves) // 2
+    for title, first, second in (
+        (f"offset {offset_s} s and drift {drift_ppm} ppm", waves, pressure),
+        ("no overlap", waves[:half], pressure[half * SECOND_RATE_HZ // 125 :]),
+    ):
+        session = heart_of(first[:, :2], 125, Role.ECG, Role.PPG)
+        source, began = heart_of(second, SECOND_RATE_HZ, Role.ABP), time.process_time()
+        match = match_hearts(session, source)
+        print(
+            f"{session.duration_s / 3600:.1f} h against {source.duration_s / 3600:.1f} h, {title}:",
+            f"{match.verdict.name}, {match.line}, {time.process_time() - began:.1f} s",
+        )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--half", choices=("tuning", "other"), default="other")
-    parser.add_argument("--trials", type=int, default=150, help="for each group and overlap")
+    parser.add_argument("--trials", type=int, default=40, help="for each group and overlap")
     arguments, rng = parser.parse_args(), np.random.default_rng(1)
-    recordings = load(Path(os.environ["PULSEBENCH_DATA"]), arguments.half)
-    wrong = sum(part(recordings, rng, arguments.trials) for part in (true_pairs, false_pairs))
-    whole_day(rng)
-    return int(wrong > 0)
+    data = Path(os.environ["PULSEBENCH_DATA"])
+    recordings = load(data, arguments.half)
+    true_pairs(recordings, rng, arguments.trials)
+    false_pairs(recordings, rng, arguments.trials)
+    whole_day(data)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

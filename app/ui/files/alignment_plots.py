@@ -10,8 +10,8 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import fitted_range
-from pulsebench.models.alignment.evidence import MISSED_BEAT_RATIO
-from pulsebench.models.alignment.matching import AGREEING_S, lags_among
+from pulsebench.models.alignment.evidence import IN_STEP_S, MISSED_BEAT_RATIO
+from pulsebench.models.alignment.matching import lags_among
 from pulsebench.models.alignment.series import BeatKind
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S
 from pulsebench.models.signal.inputs import Floats, Span
@@ -127,7 +127,7 @@ class LagOverview(_BeatsPlot):
         cells = np.rint(time.x(times_s) / 2) * 1000 + np.rint(values.y(1000 * lags_s) / 2)
         drawn = np.unique(cells, return_index=True)[1]
         half_s, half_ms = _DOT_PX / 2 / time.px_per_s, _DOT_PX / 2 * values.per_px
-        agree = np.abs(lags_s[drawn]) < AGREEING_S
+        agree = np.abs(lags_s[drawn]) < IN_STEP_S
         for part, colour in ((drawn[~agree], colours.warning), (drawn[agree], colours.good)):
             at_s, lag_ms = times_s[part], 1000 * lags_s[part]
             dots = at_s - half_s, at_s + half_s, lag_ms - half_ms, lag_ms + half_ms

@@ -25,7 +25,8 @@ from pulsebench.app.recordings.cuff_placement import place_cuff_file
 from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import clock_text, counted
-from pulsebench.models.alignment.matching import AGREEING_S, BeatMatch, MatchVerdict, lags_among
+from pulsebench.models.alignment.evidence import IN_STEP_S
+from pulsebench.models.alignment.matching import BeatMatch, MatchVerdict, lags_among
 from pulsebench.models.progress import Progress, no_progress
 
 _REFUSALS = {
@@ -77,10 +78,8 @@ class SourceMatch:
         _, lags_s = lags_among(own.heartbeats_s(), alignment.to_session(other.heartbeats_s()))
         if not len(lags_s):
             return f"{how}: the beats do not overlap."
-        return (
-            f"{how}: {np.sum(np.abs(lags_s) < AGREEING_S):,} of {len(lags_s):,} "
-            f"{other.kind.label} fall in step with the session's {own.kind.label}."
-        )
+        in_step = np.sum(np.abs(lags_s) < IN_STEP_S)
+        return f"{how}: {in_step:,} of {len(lags_s):,} {other.kind.label} fall in step."
 
 
 @dataclass(frozen=True)
