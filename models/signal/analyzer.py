@@ -152,7 +152,9 @@ class BeatAnalyzer:
         """Finish a copy of the analysis, so that live marks come from the very same code."""
         if self._preview is None:
             since_s = self.settled_s - _RECENT_S
-            shared = {id(c.log): c.log.tail(since_s) for c in self._channels.values()}
+            shared: dict[int, object] = {id(self.settings): self.settings}
+            for channel in self._channels.values():
+                shared |= {id(channel.log): channel.log.tail(since_s), id(channel.raw): channel.raw}
             twin = copy.deepcopy(self, shared)
             beats, now_s = twin.finish(), self._next / self.rate_hz
             for name in ("r", *PULSE_POINTS):

@@ -1,5 +1,6 @@
 """Chooses beats among candidates, by their own evidence and by the rhythm they would make."""
 
+import copy
 import math
 from bisect import bisect_right
 from collections import deque
@@ -88,6 +89,12 @@ class Rhythm:
         self._expected = 0.0
         self._trust = 0.0
         self._echo = float(manner.echo[1])
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Rhythm":
+        """Copy quickly, as each live preview does: only the intervals change in place."""
+        twin = copy.copy(self)
+        twin._intervals = self._intervals.copy()
+        return twin
 
     def choose(
         self, candidates: list[Candidate], at: range, bonus: Callable[[int], float] | None = None
