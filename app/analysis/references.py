@@ -110,6 +110,11 @@ def kind_of(reference: ContinuousReference) -> ReferenceKind:
     return ReferenceKind.ARTERIAL if is_line else ReferenceKind.FINGER_MONITOR
 
 
+def source_of(reference: ContinuousReference | None) -> str:
+    """Return the same for a table's cell; empty if there is no reference."""
+    return kind_of(reference).value if reference else ""
+
+
 def distinct_readings(
     readings: Sequence[CuffReading], calibrating: Sequence[bool]
 ) -> dict[Reading, bool]:

@@ -27,6 +27,7 @@ def write_beats(
     beats: Beats,
     pressures: Floats,
     reference: Floats,
+    reference_source: str,
     *,
     simulated: bool = False,
     pat_relative: bool = False,
@@ -38,6 +39,8 @@ def write_beats(
     pressures, reference
         Each beat's SBP and DBP in mmHg, as estimated and by the continuous reference. Both have
         shape (beats, 2).
+    reference_source
+        What measured the reference, as `source_of` names it.
     pat_relative
         Adds a last column of this name, which says that arrival times span two clocks.
     """
@@ -51,6 +54,7 @@ def write_beats(
             strict=True,
         )
     )
+    added["ref_source"] = np.where(np.isfinite(reference[:, 0]), reference_source, "")
     if pat_relative:
         added["pat_relative"] = np.ones(len(beats))
     write_columns(path, columns, simulated=simulated, added=added)

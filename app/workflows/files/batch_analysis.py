@@ -13,6 +13,7 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.app.analysis.analysis import Analysis, analyse, missing_signals
 from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
 from pulsebench.app.analysis.calibrating import CalibrationChoice
+from pulsebench.app.analysis.references import source_of
 from pulsebench.app.analysis.result_files import write_beats, write_estimates
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.file_names import numbered, unreserved
@@ -111,6 +112,7 @@ def _analysed(
         analysis.beats,
         analysis.beat_pressures,
         analysis.reference_pressures,
+        source_of(analysis.reference),
         simulated=simulated,
         pat_relative=analysis.pat_relative,
     )

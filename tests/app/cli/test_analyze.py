@@ -42,7 +42,7 @@ def test_a_session_gives_both_tables_with_its_edits_and_is_not_changed(tmp_path)
     assert max(np.diff([0, *estimates])) <= 10 and max(estimates) == 150
     assert (estimates[45]["status"], estimates[45]["sbp"]) == ("excluded", "")
     assert (estimates[85]["status"], estimates[85]["simulated"]) == ("calibrated", "1")
-    assert list(beats[0])[-5:] == ["simulated", "sbp", "dbp", "ref_sbp", "ref_dbp"]
+    assert list(beats[0])[-6:] == ["simulated", "sbp", "dbp", "ref_sbp", "ref_dbp", "ref_source"]
     assert list(estimates[85])[-4:] == ["simulated", "slopes", "wants_reading", "inferred_share"]
     sbp = {float(beat["r_s"]): beat["sbp"] for beat in beats if beat["r_s"]}
     assert {sbp[t] for t in sbp if 40 < t < 50} == {""}

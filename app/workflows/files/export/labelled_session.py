@@ -22,7 +22,7 @@ from pulsebench.app.analysis.analysis import Analysis, analysis_of, missing_sign
 from pulsebench.app.analysis.calibrating import Calibration, CalibrationChoice
 from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import ScoredReading
-from pulsebench.app.analysis.references import given_readings, kind_of
+from pulsebench.app.analysis.references import given_readings, source_of
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
@@ -174,7 +174,7 @@ class LabelledSession:
     @property
     def reference_source(self) -> str:
         """The ``label_source`` of the continuous reference; empty if there is none."""
-        return kind_of(self.analysis.reference).value if self.analysis.reference else ""
+        return source_of(self.analysis.reference)
 
     @cached_property
     def estimates(self) -> Estimates:

@@ -39,6 +39,7 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
         labelled.beats,
         labelled.beat_pressures,
         labelled.reference_pressures,
+        labelled.reference_source,
         simulated=simulated,
         pat_relative=labelled.analysis.pat_relative,
     )

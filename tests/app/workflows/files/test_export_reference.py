@@ -47,6 +47,7 @@ def test_the_tables_are_labelled(tmp_path, form, source, kind):
     assert (labels["calibrates"] == ((starts_s < 80) & (ends_s > 40))).all()
     assert "calibrated" not in set(labels["estimate_status"][labels["calibrates"] == 1])
     assert beats["ref_sbp"].notna().mean() > 0.9 and pd.read_csv(out / "cuff.csv").empty
+    assert set(beats["ref_source"].dropna()) == {source}
     assert json.loads((out / "metadata.json").read_text())["reference"] == {
         "kind": kind,
         "calibrated_by": "reference",
