@@ -215,6 +215,8 @@ class RowParser:
         cells = text.count(delimiter) + len(lines) if delimiter else len(text.split())
         if cells != self._layout.width * len(lines) or len(self._marks) != 1 or not text.strip():
             raise ValueError("uneven")
+        if self._has_stray_lead(self._table.cells(lines[-1])):
+            raise ValueError("a footer")
         numbers = lines
         if self._marks == {","}:
             if delimiter == ",":
@@ -250,6 +252,7 @@ class RowParser:
             for field in self.fields
         ]
         odd = stray and any(map(parse_number, cells[len(self._layout.fields) :]))
+        odd = odd or self._has_stray_lead(cells)
         if None in values:
             wordy = np.array([value is None for value in values])
             self.wordy += wordy
@@ -265,6 +268,13 @@ class RowParser:
         self._doubtful_tail = self._doubtful_tail + 1 if odd else 0
         # Too many numbers are two rows run together, and none of them can be trusted.
         return [math.nan if value is None or (odd and stray) else value for value in values]
+
+    def _has_stray_lead(self, cells: Sequence[str]) -> bool:
+        """Whether a first column of times or numbers that is not parsed has text, as Total."""
+        first = self._layout.fields[0]
+        if self.fields[0].place == 0 or first.kind is CellType.TEXT or not first.head:
+            return False
+        return bool(cells) and parse_number(cells[0]) is None and not parse_stamp(cells[0])
 
     def _cut(self, recent: Sequence[str]) -> bool:
         """Whether the last line stops before its last cell, or inside it."""

@@ -50,6 +50,9 @@ class RawTable:
         elif declared := re.fullmatch(r'"?sep=([^"\w])"?[,;\t]*', self.head[0][1], re.IGNORECASE):
             self.delimiter = declared[1]
             del self.head[0]
+            # The line may have outlasted a change of the delimiter.
+            if self.head and not any(self.delimiter in line for _, line in self.head):
+                self.delimiter = _delimiter([line[:2000] for _, line in self.head], options.decimal)
         else:
             self.delimiter = _delimiter([line[:2000] for _, line in self.head], options.decimal)
 

@@ -15,7 +15,7 @@ from pulsebench.app.errors import WorkflowError
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.import_dialog import ImportDialog
 from pulsebench.app.ui.files.work_dialog import file_filter, form, run_dialog, without_flags
-from pulsebench.app.ui.widgets.basic import Grow, column, label
+from pulsebench.app.ui.widgets.basic import Grow, button, column, label
 from pulsebench.app.ui.widgets.table import STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.files.batch_import import (
@@ -107,7 +107,7 @@ class BatchImportDialog(ImportDialog):
     def _make_fields(self) -> None:
         super()._make_fields()
         self.lack.setText("Every file needs a subject code.")
-        self.pattern = QLineEdit(placeholderText=f"Automatic, or such as {PLACEHOLDER}_*")
+        self.pattern = QLineEdit(placeholderText=f"Automatic, or {PLACEHOLDER}_*")
         self.pattern.setToolTip(
             f"Where the code stands in a file's name, with * for other text.\n"
             f"{PLACEHOLDER}/* takes the folder's name."
@@ -116,12 +116,12 @@ class BatchImportDialog(ImportDialog):
         self.code_note = label(role="muted", wrap=True)
         self.files = ItemTable("Files to import")
         self.files.visited.connect(self._show_file)
-        self.files.opened.connect(self._ask_code)
+        self.code_button = button("Change the selected file's code", self._ask_code, "link")
         for role, box in self.roles.items():
             box.activated.connect(lambda _, role=role: self._choose_role(role))
 
     def _session_fields(self) -> QLayout:
-        return column(form(("Subjects", self.pattern)), self.code_note, spacing=4)
+        return column(form(("Subjects", self.pattern)), self.code_note, self.code_button, spacing=4)
 
     def _view(self) -> QLayout:
         self.preview.setMinimumHeight(150)
@@ -149,8 +149,8 @@ class BatchImportDialog(ImportDialog):
                 box.clear()
             self._read()
 
-    def _ask_code(self, path: Path) -> None:
-        if path in self._waiting():
+    def _ask_code(self) -> None:
+        if (path := self._path) in self._waiting():
             question = f"The subject of {path.name}: a code, never a name"
             code, given = QInputDialog.getText(self, "Subject", question, text=self._codes[path])
             if given:
@@ -171,9 +171,7 @@ class BatchImportDialog(ImportDialog):
             len({subject_key(code) for code in self._codes.values() if code}), "subject"
         )
         self.code_note.setText(
-            note
-            or f"{people}. One person's files need the same code, and a code is never a name. "
-            "Double-click a file to change its code."
+            note or f"{people}. One person's files need the same code, and a code is never a name."
         )
         self._list_files()
         self.refresh()

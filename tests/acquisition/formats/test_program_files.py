@@ -36,10 +36,11 @@ def units(file):
         made.biopac("milliSec", 1000),
         made.biopac("min", 1 / 60, ",", "200 samples"),
         made.biopac(""),
+        made.biopac("", counts="2.00E+02"),
         made.biopac("", sep=" "),
         made.biopac("milliSec", 1000, labels=False),
     ],
-    ids=["sec", "ms", "student-lab", "no-time", "spaces", "no-labels"],
+    ids=["sec", "ms", "student-lab", "no-time", "resaved", "spaces", "no-labels"],
 )
 def test_biopac(opened, content):
     file, samples = opened(content)
@@ -127,6 +128,10 @@ def test_polar_starts_by_the_phone_and_runs_by_the_sensor(opened, tmp_path):
     assert (file.info.rate_hz, file.started_at, samples.shape) == (55, START, (200, 4))
     assert file.stretches() == [(0, 100), (110, 200)]
     assert (roles(file), marks(file)) == ({"ppg": "channel 0"}, [(1.5, "MARKER_START")])
+
+
+def test_totals_below_a_program_s_rows_are_no_sample(opened):
+    assert len(opened(made.polar() + "Total;1;2;3;4;5;\n")[1]) == 200
 
 
 def test_a_written_date_outweighs_a_number_that_counts_from_another_day(opened):

@@ -69,9 +69,9 @@ def _with_stamps(table: RawTable, texts: Sequence[str]) -> TableMetadata | None:
         return None
     width = widths.most_common(1)[0][0]
     first = next(n for n, row in enumerate(rows) if _is_sample(row) and len(row) == width)
-    above = rows[first - 1] if first else []
+    above = next((row for row in reversed(rows[:first]) if not _is_sample(row)), [])
     is_header = len(above) == width and all(name[-1:] not in ".!:" for name in above)
-    about = TableMetadata(names=("time", *(above if is_header and not _is_sample(above) else ())))
+    about = TableMetadata(names=("time", *(above if is_header else ())))
     first_line = table.head[first][0]
     table.rewrite(lambda source: _stamped_rows(source, first_line, width, about))
     return about

@@ -21,7 +21,6 @@ from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 _INTERVAL = re.compile(r"(\d[\d.,]{0,20}(?:e[-+]?\d{1,3})?) *(\w{1,12})/sample\b", re.IGNORECASE)
 _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?", re.IGNORECASE)
 _CHANNEL = re.compile(r"ch ?\d+", re.IGNORECASE)
-_SAMPLE_COUNT = re.compile(r"([1-9]\d{0,11})(?: samples)?", re.IGNORECASE)
 _RECORDED = re.compile(r"recording on: *(.*)", re.IGNORECASE)
 _PADDING = ' \t,;"'
 _MOST_TITLES = 20
@@ -41,13 +40,26 @@ def recognise(table: RawTable) -> TableMetadata | None:
     rows = [table.cells(line) for _, line in table.head]
     end = next((n for n in range(at + 2, len(rows)) if _ends_names(rows[n], count)), None)
     if end is None or not count or not interval_s > 0:
-        raise FormatError(f"{table.path} has a BIOPAC header but no samples. Export it again.")
+        return None  # It has been reshaped since, and may still be a plain table.
     described = _names_and_units(table, at + 1, end, count)
     titles = [cell for cell in rows[end] if cell]
     labels = [cell for cell in titles if _CHANNEL.fullmatch(cell)]
+    if not labels and end - at - 2 > 2 * count:
+        return None
     timed = int(len(titles) > count)
-    counts = _sample_counts(rows[end + 1 :], count) if labels else []
-    first = end + bool(labels) + bool(counts)
+    first, counts = end, list[int]()
+    if labels:
+        numbered = (
+            n for n in range(end + 1, len(rows)) if any(is_number(c) or _count(c) for c in rows[n])
+        )
+        first = next(numbered, end)
+        cells = [cell for cell in rows[first] if cell]
+        # It is the only row without a time, and the only one of whole numbers in most files.
+        untimed = timed and len(cells) <= count and not (table.delimiter and rows[first][0])
+        if untimed or (not timed and len(cells) == count and all(map(_count, cells))):
+            counts, first = list(map(_count, cells)), first + 1
+        else:
+            first = end + 1
     time_unit = stated_unit(titles[0]) if timed and labels else None
     if timed and not time_unit:
         time_unit = _unit_of_steps([_number(row[0]) for row in rows[first:][:2]], interval_s)
@@ -56,7 +68,7 @@ def recognise(table: RawTable) -> TableMetadata | None:
         offset_s = _number(rows[first][0]) * SECONDS_PER_UNIT[time_unit]
     table.drop_head(first)
     names = [name or f"channel {n}" for n, (name, _) in enumerate(described, 1)]
-    packed = _packed_channels(table, counts, timed)
+    packed = _packed_channels(table, counts, timed) if len(counts) == count else []
     return TableMetadata(
         1 / interval_s,
         _start(lines[:at], offset_s),
@@ -66,7 +78,7 @@ def recognise(table: RawTable) -> TableMetadata | None:
         absent=frozenset(packed),
         clock=0 if time_unit else None,
         bookkeeping=frozenset(range(timed)),
-        row_count=max(counts, default=None),
+        row_count=max(counts, default=0) or None,
         warnings=[
             f"Left out '{names[place - timed]}': it is slower, and its samples do not stand beside "
             "their times. Import the .acq file to keep it."
@@ -95,7 +107,7 @@ def _names_and_units(table: RawTable, after: int, end: int, count: int) -> list[
     filled = [text for text in texts if text]
     if len(filled) == 2 * count:
         texts = filled
-    if len(texts) < 2 * count or any(texts[2 * count :]):
+    if len(texts) < 2 * count:
         raise FormatError(
             f"{table.path}: its BIOPAC header does not give a name and a unit for each of {count} "
             "channels. Export it again."
@@ -104,9 +116,10 @@ def _names_and_units(table: RawTable, after: int, end: int, count: int) -> list[
     return list(zip(texts[::2], units, strict=False))[:count]
 
 
-def _sample_counts(rows: Sequence[Sequence[str]], count: int) -> list[int]:
-    found = [_SAMPLE_COUNT.fullmatch(cell) for row in rows[:1] for cell in row if cell]
-    return [int(each[1]) for each in found if each] if len(found) == count and all(found) else []
+def _count(cell: str) -> int:
+    """Return the number of samples that a cell could give, or 0."""
+    value = parse_number(cell.removesuffix(" samples")) or 0.0
+    return int(value) if 1 <= value < 1e12 and value.is_integer() else 0
 
 
 def _unit_of_steps(times: Sequence[float], interval_s: float) -> str | None:

@@ -7,13 +7,12 @@ tag for their kind, a version, a reliability, and the values.
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import column_names
 from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, rows_beside
 from pulsebench.acquisition.formats.tabular.dates import unix_moment
-from pulsebench.acquisition.formats.tabular.numbers import parse_number
+from pulsebench.acquisition.formats.tabular.numbers import is_number, parse_number
 from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 from pulsebench.acquisition.records import Event
 
@@ -26,18 +25,22 @@ _ROUND_MS = 60
 _CLOCK_TAGS = ("RB", "TL")
 _NOTE_TAG = "UN"
 _DEVICE_CLOCK, _TAG = "emotibittimestamp", "typetag"
+_PACKET_KEYS = (_TAG, "packetnumber", "datalength", "protocolversion", "datareliability")
 _UNIX_CLOCKS = ("localtimestamp", "epochtimestamp")
 
 
 def recognise_parsed(table: RawTable) -> TableMetadata | None:
     """Take the header off the DataParser's file of one signal."""
     rows = table.top_rows()
-    for at, (names, first) in enumerate(pairwise(rows)):
+    for at, names in enumerate(rows):
         keys = [column_names.key(name) for name in names]
         if _DEVICE_CLOCK not in keys or _TAG not in keys:
             continue
-        cells, last = dict(zip(keys, first, strict=False)), len(names) - 1
-        tag = cells.get(_TAG, "")
+        below = (dict(zip(keys, row, strict=False)) for row in rows[at + 1 :])
+        cells = next((row for row in below if is_number(row.get(_DEVICE_CLOCK, ""))), {})
+        own = [n for n, key in enumerate(keys) if key not in _PACKET_KEYS and "stamp" not in key]
+        tags = {n: cells.get(_TAG, "") if keys[n] == "data" else names[n].upper() for n in own}
+        tag = next(iter(tags.values()), "")
         unix = next((cells[key] for key in _UNIX_CLOCKS if key in cells), "")
         table.drop_head(at + 1)
         notes = table.path.with_name(table.path.name.replace(f"_{tag}.", f"_{_NOTE_TAG}."))
@@ -45,13 +48,13 @@ def recognise_parsed(table: RawTable) -> TableMetadata | None:
             started_at=_unix(unix),
             names=tuple(names),
             units={keys.index(_DEVICE_CLOCK): "ms"},
-            sensors={last: _LIGHTS[tag]} if tag in _LIGHTS else {},
+            sensors={n: _LIGHTS[tag] for n, tag in tags.items() if tag in _LIGHTS},
             clock=keys.index(_DEVICE_CLOCK),
-            bookkeeping=frozenset(range(last)),
+            bookkeeping=frozenset(range(len(names))) - set(own),
             moments=[
                 (moment, text)
                 for row in (rows_beside(notes) if notes != table.path else ())
-                if (moment := _unix(row[0])) and (text := _note_text(row[last:]))
+                if (moment := _unix(row[0])) and (text := _note_text(row[min(own, default=0) :]))
             ],
         )
     return None
@@ -87,7 +90,7 @@ def _is_packet(cells: Sequence[str]) -> bool:
 
 
 def _unix(cell: str) -> datetime | None:
-    return unix_moment(parse_number(cell.replace(",", ".")) or 0.0)
+    return unix_moment(parse_number(cell) or 0.0)
 
 
 def _written_moment(cell: str) -> datetime | None:

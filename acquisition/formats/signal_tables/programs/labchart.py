@@ -22,15 +22,12 @@ from pulsebench.acquisition.formats.tabular.dates import (
     parse_moment,
     parse_stamp,
 )
-from pulsebench.acquisition.formats.tabular.numbers import is_comment, is_number
+from pulsebench.acquisition.formats.tabular.numbers import is_comment, is_number, is_placeholder
 from pulsebench.acquisition.formats.tabular.raw_table import RawTable
 from pulsebench.acquisition.records import Event
 
-_KEY = re.compile(
-    r'[\s"]*(interval|(?:excel)?datetime|timeformat|dateformat|channeltitle|range|unitname|'
-    r"topvalue|bottomvalue) ?=",
-    re.IGNORECASE,
-)
+_KEY = re.compile(r'[\s"]*[A-Za-z]{1,30} ?=')
+_OTHER_KEYS = {"exceldatetime", "timeformat", "range", "unitname"}
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?) *(.*)", re.IGNORECASE)
 _COMMENT_MARK = re.compile(r"(?:^|\s)#(?:\*|\d+)(?:\s|$)")
 _VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "μV": 1e-6, "uV": 1e-6}
@@ -75,7 +72,7 @@ def recognise(table: RawTable) -> TableMetadata | None:
             break
         else:
             _note(header, table, line)
-    if "channeltitle" not in header and not ("interval" in header and len(header) > 1):
+    if "channeltitle" not in header and not ("interval" in header and header.keys() & _OTHER_KEYS):
         return None
     rows = [row for row in rows if any(map(is_number, row))]
     if not rows:
@@ -118,6 +115,10 @@ def _number(cell: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def _is_value(cell: str) -> bool:
+    return cell == "*" or is_placeholder(cell) or is_number(cell)
 
 
 def _interval_s(header: _Header) -> float:
@@ -207,9 +208,13 @@ class _Timeline:
             cells, comments = _without_comments(cells)
         lead, interval_s = self._columns.lead, self._columns.interval_s
         values = cells[lead:]
-        is_sample = any(values) and (is_number(cells[0]) or any(map(is_number, values)) or not lead)
+        if unit_s := self._columns.time_unit_s:
+            own_s = _number(cells[0]) * unit_s if cells else math.nan
+            is_sample = any(values) and abs(own_s) < _LONGEST_S
+        else:
+            own_s, is_sample = math.nan, any(map(_is_value, values))
         if is_sample:
-            self._advance(cells)
+            self._advance(cells, own_s)
         at_s = max(self._index, 0) * interval_s
         if comments and any(cells):
             texts = filter(None, map(str.strip, _COMMENT_MARK.split(comments)))
@@ -228,9 +233,8 @@ class _Timeline:
         width = len(self._columns.titles)
         return "\t".join([*values[:width], *[""] * (width - len(values)), stamp])
 
-    def _advance(self, cells: Sequence[str]) -> None:
+    def _advance(self, cells: Sequence[str], own_s: float) -> None:
         interval_s = self._columns.interval_s
-        own_s = _number(cells[0]) * (self._columns.time_unit_s or math.nan)
         late_s, self._own_s = own_s - self._own_s - interval_s, own_s
         self._index += 1
         if self._header:
