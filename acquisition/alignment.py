@@ -39,6 +39,11 @@ class Alignment:
         """The session's seconds in one of the source's own."""
         return 1 + self.drift_ppm / 1e6
 
+    def after(self, inner: "Alignment") -> "Alignment":
+        """Return the alignment of something that ``inner`` places on this source's clock."""
+        drift_ppm = (self.scale * inner.scale - 1) * 1e6
+        return Alignment(round(self.to_session(inner.offset_s), 6), round(drift_ppm, 3))
+
     @overload
     def to_session(self, own_s: float) -> float: ...
     @overload

@@ -98,8 +98,6 @@ class SignalFile:
         self.readings = reader.readings
         self.warnings = [*reader.warnings, *notes]
         self.further = reader.further
-        if as_source:
-            self.warnings += self.further_warnings("Add each alone, with --variables.")
         if set(roles) == {Role.OTHER} and not (as_source and len(self.beats)):
             if not reader.self_describing:
                 self.require_beats()

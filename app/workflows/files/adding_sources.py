@@ -1,5 +1,6 @@
 """Adds a file to a session as a further source, placed by its heartbeats or by hand."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from pulsebench.acquisition.formats.monitors.log import Maker
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES
 from pulsebench.acquisition.formats.signals import SignalFile
 from pulsebench.acquisition.formats.tabular.dates import DAY_S
+from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.further_source import FurtherSource, SourceDescription
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import Role
@@ -109,7 +111,7 @@ def match_source(
 def add_file(
     session: Session, file: SignalFile, alignment: Alignment, progress: Progress = no_progress
 ) -> AddedSource:
-    """Store a file as a further source. One that the session holds already is only moved.
+    """Store a file as a further source, or each of its streams as one. One held already is moved.
 
     Parameters
     ----------
@@ -120,26 +122,16 @@ def add_file(
     progress
         May cancel, which leaves the session as it was.
     """
-    editor, warnings = Editor(session), []
-    held = next((s for s in session.further_sources() if _holds(s, file, progress)), None)
-    if held:
-        with session.transaction():
-            editor.align_source(held.number, alignment)
-            editor.include_source(held.number, True)
-        summary = f"{file.path.name} is source {held.number} already. It now lies at {alignment}."
-    else:
-        readings = list(file.readings)
-        if cuff_file := cuff_file_beside(file.path):
-            placement = place_cuff_file(cuff_file, file)
-            readings += placement.inside
-            warnings += outside_warnings(cuff_file, placement)
-        details = {"version": VERSION, "clock_s": file.clock_s}
-        description = SourceDescription(
-            file.info, alignment, file.started_at, file.beat_sensor, details
-        )
-        new = NewSource(description, file, file.beats, file.events, readings)
-        held = session.source(editor.add_source(new, progress))
-        summary = f"Added source {held.number} at {alignment}: {source_contents(held)}."
+    warnings, readings = [], list(file.readings)
+    if cuff_file := cuff_file_beside(file.path):
+        placement = place_cuff_file(cuff_file, file)
+        readings += placement.inside
+        warnings += outside_warnings(cuff_file, placement)
+    with session.transaction():
+        held, summary = _store(session, file, alignment, readings, progress)
+        for stream in file.further:
+            placed = alignment.after(stream.alignment)
+            summary += "\n" + _store(session, file.open_stream(stream), placed, (), progress)[1]
     first_s, last_s = alignment.offset_s, alignment.to_session(_heart_of(file).duration_s)
     if last_s <= 0 or first_s >= session.duration_s:
         warnings.append("At this offset, none of the file falls within the session.")
@@ -148,8 +140,30 @@ def add_file(
     ):
         warnings.append(f"Not used, as outside the session: {counted(outside, 'cuff reading')}.")
     if file.info.channel(Role.ECG) or file.info.channel(Role.PPG):
-        warnings += [RELATIVE_ARRIVAL] * arrival_is_relative(session, editor.corrections)
+        warnings += [RELATIVE_ARRIVAL] * arrival_is_relative(session, corrections_of(session))
     return AddedSource(summary, tuple(warnings))
+
+
+def _store(
+    session: Session,
+    file: SignalFile,
+    alignment: Alignment,
+    readings: Sequence[CuffReading],
+    progress: Progress,
+) -> tuple[FurtherSource, str]:
+    """Add or move one source, and return it with a line that says so."""
+    editor = Editor(session)
+    if held := next((s for s in session.further_sources() if _holds(s, file, progress)), None):
+        editor.align_source(held.number, alignment)
+        editor.include_source(held.number, True)
+        return held, f"{file.info.device} is source {held.number} already, now at {alignment}."
+    details = {"version": VERSION, "clock_s": file.clock_s}
+    description = SourceDescription(
+        file.info, alignment, file.started_at, file.beat_sensor, details
+    )
+    new = NewSource(description, file, file.beats, file.events, readings)
+    added = session.source(editor.add_source(new, progress))
+    return added, f"Added source {added.number} at {alignment}: {source_contents(added)}."
 
 
 def source_contents(source: SignalFile | FurtherSource) -> str:
@@ -160,6 +174,7 @@ def source_contents(source: SignalFile | FurtherSource) -> str:
         if isinstance(source, SignalFile)
         else (source.events(), source.readings())
     )
+    file_streams = source.further if isinstance(source, SignalFile) else ()
     named = [
         f"{c.pressure.kind.words if c.role is Role.ABP else c.role.upper()} '{c.name}'"
         for c in info.channels
@@ -170,6 +185,7 @@ def source_contents(source: SignalFile | FurtherSource) -> str:
         "table beat": len(heart.table),
         "marker": len(events),
         "cuff reading": len(readings),
+        "further stream": len(file_streams),
     }
     length = clock_text(heart.duration_s) + f" at {info.rate_hz:.5g} Hz" * bool(info.channels)
     rest = (counted(count, noun) for noun, count in counts.items() if count)

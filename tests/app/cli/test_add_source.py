@@ -8,6 +8,7 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.cli.main import main
 from pulsebench.app.edits.editor import Editor
 from tests import two_devices as devices
+from tests.acquisition.formats.binary_files import xdf
 from tests.acquisition.formats.monitor_files import PERSON, nova_table
 from tests.two_devices import OFFSET_S
 
@@ -55,6 +56,19 @@ def test_an_ecg_beside_a_pulse_is_said_to_give_a_relative_arrival_time(tmp_path,
     assert add(session, devices.table_file(tmp_path / "holter.csv", "ECG", 200, ecg)) == 0
     assert "Arrival times are relative" in capsys.readouterr().err
     assert info(session, capsys)["sources"][1]["offset_s"] == pytest.approx(OFFSET_S, abs=0.02)
+
+
+def test_a_files_streams_are_placed_together_and_stored_once(session, tmp_path, capsys):
+    ecg_s, breath_s = np.arange(100 * devices.DEVICE_S) / 100, 65 + np.arange(200) / 10
+    streams = [
+        ("Chest", "Signals", 100, ["ECG"], 500 + ecg_s, devices.ecg(ecg_s)[:, None]),
+        ("Belt", "Signals", 10, ["Breath"], 500 + breath_s, np.sin(breath_s)[:, None]),
+    ]
+    (file := tmp_path / "lab.xdf").write_bytes(xdf(streams))
+    for flags, offset_s in (((), OFFSET_S), (("--offset", 4), 4)):
+        assert add(session, file, *flags) == 0
+        offsets_s = [source["offset_s"] for source in info(session, capsys)["sources"]]
+        assert offsets_s == pytest.approx([0, offset_s, offset_s + 65], abs=0.02)
 
 
 def test_another_persons_file_is_refused_and_changes_nothing(session, tmp_path, capsys):
