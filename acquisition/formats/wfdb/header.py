@@ -54,7 +54,7 @@ class WfdbSignal(FramedSignal):
     def to_physical(self, counts: Counts, out: Samples) -> None:
         np.subtract(counts, self.baseline, out=out)
         out /= self.gain
-        if self.format != _DIFFERENCES:
+        if self.format in BITS and self.format != _DIFFERENCES:
             # The lowest count stands for a missing sample.
             out[counts == -(2 ** (BITS[self.format] - 1))] = np.nan
 
@@ -170,5 +170,9 @@ def _signal(fields: list[str], number: int) -> WfdbSignal:
         raise ValueError("too many samples in a frame")
     zero = [*described[1].split(), "0", "0"][1]
     gain, baseline = _number(scaled[1]) or _USUAL_GAIN, _number(scaled[2] or zero)
+    if not (abs(gain) > 1e-100 and abs(baseline) < 1e100):
+        raise ValueError(f"signal {number} has an impossible gain or baseline")
+    if format_ and format_ not in BITS:
+        raise ValueError(f"signal {number} has the unknown format {format_}")
     unit, name = scaled[3] or _USUAL_UNIT, described[2].strip() or f"signal {number}"
     return WfdbSignal(name, unit, per_frame or 1, file_name, format_, skew, offset, gain, baseline)

@@ -137,6 +137,7 @@ class ImportDialog(WorkDialog):
         self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
         self.variables = VariableChoice()
+        self.variables.changed.connect(self._forget_roles)
         self.variables.changed.connect(self._read)
         self.preview = SignalPreview()
         self.position = QSlider(Qt.Orientation.Horizontal)
@@ -174,6 +175,11 @@ class ImportDialog(WorkDialog):
         self.footer.insertWidget(self.footer.indexOf(self.cancel_button), self.lack)
         self.resize(1020, 640)
 
+    def _forget_roles(self) -> None:
+        # Other variables give other signals the same numbers.
+        for box in self.roles.values():
+            fill(box, {NONE: "None"}, NONE)
+
     def _read(self) -> None:
         time = None if self.use_times.isChecked() else NONE
         options = ReadOptions(rate_hz=self.rate.value() or None, time=time, **self.choices.values())
@@ -197,6 +203,7 @@ class ImportDialog(WorkDialog):
             self._path.name,
             f"{clock_text(duration_s)} at {reader.rate_hz:g} Hz",
             counted(len(reader.columns), "signal"),
+            *(f"further source {stream.name}" for stream in reader.further[:3]),
             *["simulated data"] * reader.simulated,
         ]
         self.subtitle.setText("  ·  ".join(facts))

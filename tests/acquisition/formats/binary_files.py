@@ -101,7 +101,7 @@ def vital(tracks, packed=False):
     def text(words):
         return struct.pack("<I", len(words.encode())) + words.encode()
 
-    data = b"VITA" + struct.pack("<IHh24xB", 3, 27, -540, packed)
+    data = bytearray(b"VITA") + struct.pack("<IHh24xB", 3, 27, -540, packed)
     data += packet(9, struct.pack("<I", 1) + text("Monitor") * 2 + text(""))
     for number, (name, rate_hz, records) in enumerate(tracks, 1):
         first = records[0][1]
@@ -115,7 +115,7 @@ def vital(tracks, packed=False):
             else:
                 content = bytes(4) + text(value) if kind == 5 else struct.pack("<f", value)
             data += packet(1, struct.pack("<HdH", 10, UNIX_START_S + time_s, number) + content)
-    return data
+    return bytes(data)
 
 
 def monitor_tracks(seconds):

@@ -19,6 +19,7 @@ from pulsebench.app.ui.files.batch_import_dialog import BatchImportDialog
 from pulsebench.app.ui.files.cuff_dialog import CuffDialog
 from pulsebench.app.ui.files.export_dialog import ExportDialog
 from pulsebench.app.ui.files.import_dialog import ImportDialog
+from tests.acquisition.formats.binary_files import WAVE, mat
 from tests.app.workflows.files.making import plain_session, recorded, reviewed_session, run
 
 
@@ -93,6 +94,18 @@ def test_import_asks_about_a_number_above_the_samples(context, settle, tmp_path)
     settle(dialog).go_button.click()
     with Session.open(settle(dialog).session_path) as session:
         np.testing.assert_array_equal(session.read(0, 999), recorded()[:500, :1])
+
+
+def test_import_asks_which_variables_and_finds_their_roles_anew(context, settle, tmp_path):
+    both = {"ecg": WAVE, "ppg": -WAVE}
+    (tmp_path / "a.mat").write_bytes(mat({"trial": (both, both), "fs": 100}))
+    dialog = settle(ImportDialog(None, context, tmp_path / "a.mat"))
+    assert "Tick the signals" in dialog.banner.text()
+    for place in (3, 2):
+        dialog.variables.list.item(place).setCheckState(Qt.CheckState.Checked)
+        settle(dialog)
+    chosen = [dialog.roles[role].currentText() for role in ("ecg", "ppg")]
+    assert chosen == ["trial{2}.ecg", "trial{2}.ppg"]
 
 
 def test_many_files_share_one_choice_of_channels_by_name(context, settle, tmp_path):
