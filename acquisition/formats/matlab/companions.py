@@ -18,7 +18,7 @@ _RATE = re.compile(
 #: Words that mean a sampling rate only if nothing else in the name says otherwise.
 _BARE_RATE = re.compile(r"\b(rate|freq(uency)?|hz)\b")
 _INTERVAL = re.compile(r"\b(isi|dt|ts|interval|sampl(e|ing) ?(interval|period))\b")
-_TIMES = re.compile(r"\b(t|tt|tm|ts|times?|time ?(stamps?|vec(tor)?|axis)|seconds)\b")
+_TIMES = re.compile(r"\b(time ?(stamps?|vec(tor)?|axis)|times?|t|tt|tm|ts|seconds)\b")
 _LABELS = re.compile(r"\b((ch|chan|channel|sig|signal)? ?(labels?|names?)|titles?|channels)\b")
 _UNITS = re.compile(r"\bunits?\b")
 _START = re.compile(r"\b(start ?(date)? ?(time)?|date ?time)\b")
@@ -58,7 +58,18 @@ class Companions:
     def times(self, name: str, length: int) -> str | None:
         """Return the name of the vector that has the time of each of a signal's samples."""
         arrays = self._contents.arrays
-        return self._nearest(name, _TIMES, lambda n: n in arrays and arrays[n].extents == [length])
+        return self._nearest(
+            name,
+            _TIMES,
+            lambda n: n in arrays and arrays[n].extents == [length] and self.holds_times(n),
+        )
+
+    def holds_times(self, name: str) -> bool:
+        """Whether an array is a vector named as times that, unlike ``time_series``, rises."""
+        if len(self._contents.arrays[name].extents) != 1 or not is_times(name):
+            return False
+        values = self._contents.numbers(name).ravel()
+        return bool(np.mean(values[1:] < values[:-1]) < 0.1)
 
     def labels(self, name: str, count: int) -> list[str]:
         """Return the name of each of a variable's channels; empty where the file has none."""

@@ -63,7 +63,7 @@ class SignalVariables:
             if 1 <= len(array.extents) <= 2
             and array.extents[0] >= _LEAST_SAMPLES
             and sum(array.extents[1:]) <= limits.MAX_CHANNELS
-            and not (len(array.extents) == 1 and (is_times(name) or name == options.time))
+            and not (self._companions.holds_times(name) or name == options.time)
         ]
         if not self.offered:
             advice = " Tables and timetables cannot be read; save their columns as arrays."
@@ -71,6 +71,8 @@ class SignalVariables:
                 f"{self._path} holds no array of real numbers that could be a signal."
                 + advice * bool(contents.objects)
             )
+        if contents.objects:
+            self.warnings.append("Its tables, timetables and other objects cannot be read.")
         variables = self._choose()
         limits.check_channels(self._path, sum(len(variable.signals) for variable in variables))
         self.taken = [variable.name for variable in variables]
@@ -118,8 +120,10 @@ class SignalVariables:
         signals = []
         for number, (label, unit) in enumerate(zip(labels, units, strict=True), 1):
             own = FileSignal(f"{name} {number}" if count > 1 else name, number, unit)
-            # A structure's name may be its subject's, which must not hide a field called ecg.
-            own = replace(own, sensor=name.rpartition(".")[2] if "." in name else "")
+            # A field called II is a lead, though its whole name is none. One called v is values.
+            field = name.rpartition(".")[2]
+            if field != name and len(field) > 1 and not has_role(own):
+                own = replace(own, sensor=field)
             is_labelled = label and (count > 1 or not has_role(own))
             signals.append(FileSignal(label, number, unit) if is_labelled else own)
         times = self._companions.times(name, length)

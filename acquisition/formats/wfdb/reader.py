@@ -52,8 +52,7 @@ class WfdbReader(FramedReader):
             header = Path(f"{path}.hea")
         else:
             header = path.with_suffix(".HEA" if path.suffix in (".DAT", ".MAT") else ".hea")
-            is_signal_file = path.suffix.lower() in (".dat", ".mat")
-            if not (is_signal_file or (header.is_file() and is_annotation_file(path))):
+            if not (header.is_file() and _belongs_to(path, header)):
                 return path
         return header if header.is_file() else path
 
@@ -88,6 +87,14 @@ class WfdbReader(FramedReader):
         for place, counts in enumerate(segment.read(first, stop)):
             column = place if names == titles else titles.index(names[place])
             yield column, segment.header.signals[place], counts
+
+
+def _belongs_to(path: Path, header: Path) -> bool:
+    if path.suffix.lower() == ".mat":
+        # It may as well be a MATLAB file of its own, that was made from the record.
+        with header.open("rb") as file:
+            return b".mat" in file.read(limits.MAX_SMALL_FILE_BYTES).replace(b"\0", b"").lower()
+    return path.suffix.lower() == ".dat" or is_annotation_file(path)
 
 
 class _Segment:

@@ -19,6 +19,8 @@ from pulsebench.acquisition.stream import Samples
 
 XDF_START = b"XDF:"
 
+#: The chunk at which reading can go on after damage.
+_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _UNITS = {"microvolts": "µV", "millivolts": "mV", "volts": "V"}
 _MARKERS = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
 #: A stream that states no rate is a signal if it has this many samples, and this many a second.
@@ -103,7 +105,7 @@ def _end_of_chunks(data: bytearray) -> int:
         content = end + 1 + data[end]
         length = int.from_bytes(data[end + 1 : content], "little")
         if content + length > len(data):
-            return end
+            return len(data) if data.find(_BOUNDARY, end) > 0 else end
         end = content + length
     # Past damage the library finds its own way; zeros are what a power cut leaves.
     return len(data) if data.count(0, end) < len(data) - end else end

@@ -28,6 +28,7 @@ LAYOUTS = {
     "times": {"t": TIMES_S + 5, "ecg": WAVE, "ppg": -WAVE},
     "times in ms": {"s": {"time_ms": TIMES_S * 1000, "ecg": WAVE, "ppg": -WAVE}},
     "column of times": {"m": np.column_stack([TIMES_S, BOTH]), "labels": ("t", "ECG", "PPG")},
+    "time series": {"ecg_ts": WAVE, "ppg_ts": -WAVE, "time_stamps": TIMES_S},
     "AcqKnowledge": {"data": BOTH, "labels": ["ECG100C", "PPG100C"], "isi": 10, "isi_units": "ms"},
     "FieldTrip": {"d": {"trial": (BOTH.T,), "label": ("ECG", "Pleth"), "fsample": 100}},
     "EEGLAB": {"EEG": {"data": BOTH.T, "srate": 100, "times": TIMES_S * 1000,
@@ -67,7 +68,7 @@ def test_one_of_several_recordings_is_chosen(opened):
         opened(content)
     assert asked.value.choices == ("data{1}.ppg.v", "data{2}.ppg.v")
     file, samples = opened(content, variables="data{2}")
-    assert file.info.rate_hz == 100
+    assert (file.info.rate_hz, roles(file)) == (100, {"ppg": "data{2}.ppg.v"})
     np.testing.assert_array_equal(samples[:, 0], WAVE * 2)
 
 
@@ -130,6 +131,11 @@ def test_the_simple_layout_of_labchart_is_read(opened, second_s, start, warnings
     np.testing.assert_array_equal(samples[start:], BOTH)
     assert (file.events[-1].start_s, file.events[-1].label) == (start / 100 + 0.5, "Sit")
     assert len(file.warnings) == warnings
+
+
+def test_a_header_beside_a_file_counts_only_if_it_names_such_a_file(opened, tmp_path):
+    (tmp_path / "a.hea").write_text("a 1 50\na.dat 16 1 16 0 0 0 0 II\n")
+    assert opened(LAYOUTS["vectors"])[0].info.rate_hz == 100
 
 
 def test_a_file_without_signals_or_cut_short_is_refused(opened, tmp_path):
