@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, astuple, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +22,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsebench.acquisition.formats.options import ReadOptions
+from pulsebench.acquisition.own_samples import (
+    OwnSamples,
+    find_own_samples,
+    read_instants,
+    uneven_warning,
+)
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import MONITOR_BEAT_DTYPE, Channel, Role
 from pulsebench.app.analysis.aligned import AlignedSource, aligned_sources, is_simulated
@@ -103,6 +110,8 @@ class Source:
         Session time = ``offset_s`` + its own time x (1 + ``drift_ppm`` / 1e6).
     units
         The unit of each signal, under its key in `signals`.
+    rates_hz
+        The rate at which each signal was recorded, likewise.
     pressure
         For a source with ``abp`` or a beat table: ``kind`` (``arterial_line`` or
         ``finger_monitor``), ``mmhg_per_unit``, ``offset_mmhg`` and ``delay_s``. Otherwise None.
@@ -118,6 +127,8 @@ class Source:
         self.rate_hz = info.rate_hz if info.channels else None
         self.offset_s, self.drift_ppm = astuple(aligned.alignment)
         self.units = _units(info.channels)
+        rates_hz = (channel.native_rate_hz or info.rate_hz for channel in info.channels)
+        self.rates_hz = dict(zip(self.units, rates_hz, strict=True))
         line = info.channel(Role.ABP)
         sensor = line.pressure if line else further and further.description.beat_sensor
         self.pressure = {**asdict(sensor), "kind": sensor.kind.value} if sensor else None
@@ -128,16 +139,35 @@ class Source:
         Lost samples are NaN. By default it is all of the source, also outside the session.
         """
         source, alignment = self._aligned.source, self._aligned.alignment
-        span = -math.inf if start_s is None else start_s, math.inf if end_s is None else end_s
         with self._reading():
-            rate_hz, count = source.info.rate_hz, source.sample_count
-            start, stop = (
-                math.ceil(min(max(alignment.to_own(time_s) * rate_hz, 0), count) - 1e-6)
-                for time_s in span
-            )
+            start, stop = (math.ceil(place - 1e-6) for place in self._places(start_s, end_s))
             samples = source.read(start, stop)
-        times_s = alignment.to_session((start + np.arange(len(samples))) / rate_hz)
+        times_s = alignment.to_session((start + np.arange(len(samples))) / source.info.rate_hz)
         return {"time_s": times_s, **dict(zip(self.units, samples.T, strict=True))}
+
+    def signal(self, name: str, start_s: float | None = None, end_s: float | None = None) -> Table:
+        """Return ``time_s`` and one signal at its own rate: only the samples that were taken.
+
+        Parameters
+        ----------
+        name
+            Its key in `signals`.
+        start_s, end_s
+            As for `signals`. Lost samples have no row.
+        """
+        if name not in self.units:
+            raise PulseBenchError(f"There is no signal '{name}'. Choose from {list(self.units)}.")
+        source, column = self._aligned.source, list(self.units).index(name)
+        channel = source.info.channels[column]
+        with self._reading():
+            if channel.native_rate_hz and (own := self._own_samples.get(column)):
+                places, instants = own.between(*self._places(start_s, end_s))
+                times_s = self._aligned.alignment.to_session(places / source.info.rate_hz)
+                return {"time_s": times_s, name: read_instants(source, column, instants)}
+        if channel.native_rate_hz:
+            warnings.warn(uneven_warning(channel), stacklevel=2)
+        table = self.signals(start_s, end_s)
+        return {key: table[key][np.isfinite(table[name])] for key in ("time_s", name)}
 
     def beats(self) -> Table:
         """Return a monitor's own beat table, if any: ``time_s, sbp, dbp, map, flagged``."""
@@ -146,6 +176,17 @@ class Source:
             rows = further.beats() if further else np.empty(0, MONITOR_BEAT_DTYPE)
         table = {name: rows[name].copy() for name in rows.dtype.names or ()}
         return table | {"time_s": self._aligned.alignment.to_session(rows["time_s"])}
+
+    @cached_property
+    def _own_samples(self) -> dict[int, OwnSamples]:
+        return find_own_samples(self._aligned.source)
+
+    def _places(self, start_s: float | None, end_s: float | None) -> list[float]:
+        """Return a span of the session's time in the source's instants, clipped to it."""
+        source, alignment = self._aligned.source, self._aligned.alignment
+        span = -math.inf if start_s is None else start_s, math.inf if end_s is None else end_s
+        places = (alignment.to_own(time_s) * source.info.rate_hz for time_s in span)
+        return [min(max(place, 0), source.sample_count) for place in places]
 
     def __repr__(self) -> str:
         return f"<Source {self.number}: {self.device}, {self._aligned.alignment}>"

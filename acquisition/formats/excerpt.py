@@ -10,6 +10,7 @@ from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats.csv_out import cell
 from pulsebench.acquisition.formats.latin_spelling import plain_ascii
 from pulsebench.acquisition.formats.signal_reader import PIECE_VALUES, Progress
+from pulsebench.acquisition.own_samples import OwnSamples, find_own_samples
 from pulsebench.acquisition.runs import SampleSpan, merged
 from pulsebench.acquisition.stream import Channel, Role, Samples, SignalSource
 
@@ -60,10 +61,10 @@ class Excerpt:
     @cached_property
     def channels(self) -> list[Channel]:
         """The channels in the order of the export."""
-        return [self.source.info.channels[column] for column in self._order]
+        return [self.source.info.channels[column] for column in self.columns]
 
     def explanations(self) -> list[str]:
-        """Return what a format with no sidecar must say of its alignment, scales and rates."""
+        """Return what a format with no sidecar must say of its alignment and scales."""
         lines = []
         if self.alignment:
             lines.append(
@@ -76,18 +77,17 @@ class Excerpt:
                 f"ABP: {sensor.kind.words}. mmHg = value * {sensor.mmhg_per_unit:.10g} + "
                 f"{sensor.offset_mmhg:.10g}. It comes {sensor.delay_s:g} s late."
             )
-        for number, channel in enumerate(self.channels, 1):
-            if channel.native_rate_hz:
-                lines.append(
-                    f"Signal {number} was recorded at {channel.native_rate_hz:.10g} Hz. "
-                    "Values between its samples are interpolated."
-                )
         return lines
+
+    def own_samples(self, progress: Progress) -> dict[int, OwnSamples]:
+        """Return the slower channels that keep an even rate, by their places in `channels`."""
+        found = find_own_samples(self.source, progress)
+        return {n: found[column] for n, column in enumerate(self.columns) if column in found}
 
     def read(self, start: int, stop: int) -> Samples:
         """Return instants counted from the excerpt's start, as far as it goes."""
         samples = self.source.read(self.start + start, min(self.start + stop, self.stop))
-        return samples[:, self._order]
+        return samples[:, self.columns]
 
     @cached_property
     def parts(self) -> list[SampleSpan]:
@@ -98,7 +98,7 @@ class Excerpt:
         return merged([(0, min(1, end)), *inside, (end - 1, end)], LONG_GAP_S * self.rate_hz)
 
     def pieces(
-        self, progress: Progress, spans: Sequence[SampleSpan] | None = None, multiple: int = 1
+        self, progress: Progress, spans: Sequence[SampleSpan] | None = None
     ) -> Iterator[tuple[int, Samples]]:
         """Yield samples in pieces, each with the index of its first.
 
@@ -108,10 +108,8 @@ class Excerpt:
             Told the place in the excerpt before each piece.
         spans
             What to read, if not everything.
-        multiple
-            Divides the length of every piece but a span's last.
         """
-        step = max(PIECE_VALUES // 4 // len(self._order) // multiple, 1) * multiple
+        step = max(PIECE_VALUES // 4 // len(self.columns), 1)
         for start, stop in spans or [(0, len(self))]:
             for first in range(start, stop, step):
                 progress(first / len(self), "Writing signals")
@@ -138,6 +136,7 @@ class Excerpt:
         return labels
 
     @cached_property
-    def _order(self) -> Sequence[int]:
+    def columns(self) -> Sequence[int]:
+        """The source's column of each of `channels`."""
         roles = [list(Role).index(channel.role) for channel in self.source.info.channels]
         return sorted(range(len(roles)), key=roles.__getitem__)

@@ -13,6 +13,8 @@ from pulsebench.acquisition.formats.signal_reader import FileSignal, SignalReade
 from pulsebench.acquisition.stream import Samples
 
 Counts = NDArray[np.signedinteger]
+#: The most samples of one signal in a WFDB frame that is read, or in any frame that is written.
+MOST_PER_FRAME = 10_000
 
 
 @dataclass(frozen=True)
@@ -116,9 +118,22 @@ def decode_integers(data: NDArray[np.uint8], width: int) -> Counts:
     return (wide.view("<i4") >> 8).reshape(*data.shape[:-1], -1)
 
 
+def nearest_instants(numbers: Counts, per_frame: int, frame_length: int) -> Counts:
+    """Return the instants at which a signal's samples stand, both counted from a frame's start.
+
+    Parameters
+    ----------
+    numbers
+        Of the samples.
+    per_frame, frame_length
+        The signal's samples in a frame, and the fastest signal's.
+    """
+    return (2 * numbers * frame_length + per_frame) // (2 * per_frame)
+
+
 def _spread(signal: FramedSignal, counts: Counts, frame_length: int) -> Samples:
     """Put each of a slower signal's samples at its nearest instant, with straight lines between."""
     values, per_frame = np.empty(len(counts)), signal.per_frame
     signal.to_physical(counts, values)
-    nearest = (2 * np.arange(len(values)) * frame_length + per_frame) // (2 * per_frame)
+    nearest = nearest_instants(np.arange(len(values)), per_frame, frame_length)
     return np.interp(np.arange(len(values) // per_frame * frame_length), nearest, values)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.framed_excerpt import FramedExcerpt
 from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.runs import SampleSpan, merged, runs_of, uncovered
 from pulsebench.acquisition.stream import Samples
@@ -55,23 +55,26 @@ class ChannelLevels:
 
 
 def find_levels(
-    excerpt: Excerpt, progress: Progress
+    framed: FramedExcerpt, progress: Progress
 ) -> tuple[list[ChannelLevels], list[SampleSpan]]:
     """Return each channel's levels, and the gaps that all channels share."""
-    levels = [ChannelLevels() for _ in excerpt.channels]
+    levels = [ChannelLevels() for _ in framed.per_frame]
     held: list[SampleSpan] = []
-    for first, samples in excerpt.pieces(progress, excerpt.parts):
-        known = np.isfinite(samples)
-        any_known = known.any(axis=1)
+    for first, frames in framed.pieces(progress, framed.parts):
+        known = []
+        for column, values in enumerate(map(np.ravel, framed.split(frames))):
+            finite = np.isfinite(values)
+            levels[column].add(values[finite])
+            known.append(framed.at_instants(column, finite)[: framed.length - first])
+        any_known = np.any(known, axis=0)
         held += runs_of(any_known, first)
-        for column, channel in enumerate(levels):
-            channel.add(samples[known[:, column], column])
-            channel.missing += runs_of(any_known & ~known[:, column], first)
+        for channel, own in zip(levels, known, strict=True):
+            channel.missing += runs_of(any_known & ~own, first)
     for channel in levels:
         channel.missing = merged(channel.missing)
         if channel.low > channel.high:
             channel.low = channel.high = 0.0
-    return levels, uncovered((0, len(excerpt)), held)
+    return levels, uncovered((0, framed.length), held)
 
 
 def _refined(above: Samples, step: float) -> float:
@@ -90,9 +93,9 @@ def _on_steps(above: Samples, step: float) -> bool:
 class Rounding:
     """Keeps the largest error of each channel as it is written."""
 
-    def __init__(self, excerpt: Excerpt) -> None:
-        self._excerpt = excerpt
-        self._worst = np.zeros(len(excerpt.channels))
+    def __init__(self, framed: FramedExcerpt) -> None:
+        self._framed = framed
+        self._worst = np.zeros(sum(framed.per_frame))
 
     def note(self, exact: Samples, stored: Samples, steps: Samples) -> None:
         """Compare samples in steps with the integers that stand for them.
@@ -100,18 +103,19 @@ class Rounding:
         Parameters
         ----------
         exact, stored
-            In steps, of shape (instants, channels).
+            In steps, with a row for each frame.
         steps
-            One step of each channel, in the channel's unit.
+            One step of each column, in its channel's unit.
         """
         error = np.nan_to_num(np.abs(exact - stored), posinf=0).max(axis=0)
         self._worst = np.maximum(self._worst, np.where(error > 10 * ON_STEP, error * steps, 0))
 
     def warnings(self, holder: str, remedy: str) -> list[str]:
         """Return a line for each channel that was rounded."""
+        errors = map(np.max, self._framed.split(self._worst))
         return [
             f"'{channel.name}' is finer than {holder} can hold, and was rounded by up to "
             f"{error:.2g} {channel.unit.rstrip('.')}. {remedy}"
-            for channel, error in zip(self._excerpt.channels, self._worst, strict=True)
+            for channel, error in zip(self._framed.excerpt.channels, errors, strict=True)
             if error
         ]

@@ -21,6 +21,7 @@ from pulsebench.acquisition.formats.frames import (
     FrameCounts,
     FramedReader,
     decode_integers,
+    nearest_instants,
     read_bytes,
 )
 from pulsebench.acquisition.formats.options import ReadOptions
@@ -152,9 +153,19 @@ class EdfReader(FramedReader):
                 self.sample_count = min(self.sample_count, low)
             elif event.label in columns:
                 self._blanks.append((low, high, columns[event.label]))
+            if event.label == spec.PADDING or event.label in columns:
+                self._blank_lines_to(low, columns.get(event.label, slice(None)))
         self.readings = list(filter(None, map(reading_in, self.events)))
         filler = {spec.PADDING, *columns}
         self.events = [e for e in self.events if not (e.label in filler or reading_in(e))]
+
+    def _blank_lines_to(self, filler: int, columns: slice) -> None:
+        """Leave out the line from each slower signal's last sample to the filler at an instant."""
+        for column, signal in list(enumerate(self._header.signals))[columns]:
+            near = filler * signal.per_frame // self.frame_length + np.arange(-1, 1)
+            instants = nearest_instants(near, signal.per_frame, self.frame_length)
+            if (after := int(instants[instants < filler][-1]) + 1) < filler:
+                self._blanks.append((after, filler, slice(column, column + 1)))
 
 
 def _tidy(rate_hz: float) -> float:

@@ -17,6 +17,7 @@ from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats.annotations import CREDIT
 from pulsebench.acquisition.formats.edf import spec
 from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.framed_excerpt import FramedExcerpt
 from pulsebench.acquisition.formats.latin_spelling import latin_code, plain_ascii
 from pulsebench.acquisition.formats.quantization import ChannelLevels, Rounding, find_levels
 from pulsebench.acquisition.formats.signal_reader import Progress
@@ -65,12 +66,15 @@ def write_edf(
         Whether a sample has 24 bits, not 16.
     """
     width, rate_hz = 3 if bdf else 2, excerpt.rate_hz
-    levels, gaps = find_levels(excerpt, lambda share, text: progress(share / 2, text))
+    framed = FramedExcerpt(excerpt, lambda share, text: progress(share / 10, text))
+    levels, gaps = find_levels(framed, lambda share, text: progress(0.1 + share * 0.4, text))
     scales = [_choose_scale(channel, 8 * width) for channel in levels]
-    per_record, duration = _choose_record(rate_hz, width * len(scales))
-    records = math.ceil(len(excerpt) / per_record)
+    frames, duration = _choose_record(rate_hz, framed.frame_length, width * sum(framed.per_frame))
+    records = math.ceil(framed.length / (frames * framed.frame_length))
+    padded_length = records * frames * framed.frame_length
+    per_record = [frames * count for count in framed.per_frame]
     labels = signal_labels(excerpt)
-    filler = {spec.GAP: gaps, spec.PADDING: [(len(excerpt), records * per_record)]}
+    filler = {spec.GAP: gaps, spec.PADDING: [(framed.length, padded_length)]}
     filler |= {spec.missing(label): s.missing for label, s in zip(labels, levels, strict=True)}
     marks = [
         Event(start / rate_hz, stop / rate_hz, label)
@@ -84,26 +88,25 @@ def write_edf(
     ]
     start = excerpt.started_at
     offset_s = Decimal(start.microsecond if start else 0) / 10**6
-    about = [excerpt.credit, *(f"{CREDIT}. {line}" for line in excerpt.explanations())]
+    about = [excerpt.credit, *(f"{CREDIT}. {line}" for line in framed.explanations)]
     lists = _annotation_lists(
         [*(Event(0, 0, line) for line in about), *events, *marks], float(offset_s)
     )
     note_count = math.ceil(_room(lists, records) / width)
     notes = _note_records(lists, offset_s, Decimal(duration), note_count * width)
-    rounding = Rounding(excerpt)
+    rounding = Rounding(framed)
     with path.open("wb") as file:
         file.write(_file_header(excerpt, bdf, records, duration))
         file.write(_signal_headers(excerpt, scales, per_record, note_count, bdf))
-        for _, samples in excerpt.pieces(
-            lambda s, text: progress(0.5 + s / 2, text), multiple=per_record
+        for _, samples in framed.pieces(
+            lambda s, text: progress(0.5 + s / 2, text), [(0, padded_length)], frames
         ):
-            padding = -len(samples) % per_record
-            padded = np.pad(samples, ((0, padding), (0, 0)), constant_values=np.nan)
-            counts = _counts(padded, scales, rounding).reshape(-1, per_record, len(scales))
-            for record in _encode(counts.transpose(0, 2, 1), width):
+            signals = framed.split(_counts(samples, scales, framed.per_frame, rounding))
+            counts = np.hstack([signal.reshape(len(samples) // frames, -1) for signal in signals])
+            for record in _encode(counts, width):
                 file.write(record.tobytes() + next(notes))
     remedy = "CSV keeps every digit" + ("." if bdf else "; one session as .bdf keeps 24 bits.")
-    warnings = rounding.warnings(f"{8 * width} bits", remedy)
+    warnings = framed.warnings + rounding.warnings(f"{8 * width} bits", remedy)
     if start and start.year not in _YEARS:
         warnings.append(f"EDF has no year {start.year}, so the file gives no date.")
     return warnings
@@ -119,10 +122,12 @@ def patient_code(subject: str) -> str:
     return quote(latin_code(subject).replace(" ", "_"))[:70] or "X"
 
 
-def _counts(samples: np.ndarray, scales: Sequence[EdfScale], rounding: Rounding) -> np.ndarray:
+def _counts(
+    samples: np.ndarray, scales: Sequence[EdfScale], per_frame: Sequence[int], rounding: Rounding
+) -> np.ndarray:
     low, step, first, last = np.array(
         [(float(s.physical_low), s.step, s.digital_low, s.digital_high) for s in scales]
-    ).T
+    ).T.repeat(per_frame, axis=1)
     if np.isnan(samples).all():
         return np.tile(first.astype(np.int64), (len(samples), 1))
     exact = (samples - low) / step + first
@@ -153,18 +158,22 @@ def _file_header(excerpt: Excerpt, bdf: bool, records: int, duration: str) -> by
 
 
 def _signal_headers(
-    excerpt: Excerpt, scales: Sequence[EdfScale], per_record: int, note_count: int, bdf: bool
+    excerpt: Excerpt,
+    scales: Sequence[EdfScale],
+    per_record: Sequence[int],
+    note_count: int,
+    bdf: bool,
 ) -> bytes:
     rows = [
         {
             "label": label,
             "transducer": plain_ascii(channel.name),
             "unit": plain_ascii(channel.unit),
-            "per_record": per_record,
+            "per_record": count,
             **vars(scale),
         }
-        for label, channel, scale in zip(
-            signal_labels(excerpt), excerpt.channels, scales, strict=True
+        for label, channel, scale, count in zip(
+            signal_labels(excerpt), excerpt.channels, scales, per_record, strict=True
         )
     ]
     half = 2**23 if bdf else 2**15
@@ -240,11 +249,11 @@ def _choose_scale(channel: ChannelLevels, bits: int) -> EdfScale:
     return EdfScale(low_text, high_text, lowest, lowest + counts)
 
 
-def _choose_record(rate_hz: float, bytes_per_instant: int) -> tuple[int, str]:
-    """Return the samples in a data record, and its duration, whose ratio is the rate."""
-    most = max(int(_RECORD_BYTES * 0.9) // bytes_per_instant, 1)
-    counts = np.arange(1, min(most, max(int(100 * rate_hz), 1)) + 1)
-    exact_s = counts / rate_hz
+def _choose_record(rate_hz: float, frame_length: int, frame_bytes: int) -> tuple[int, str]:
+    """Return the frames in a data record, and its duration, which together give the rate."""
+    most = max(int(_RECORD_BYTES * 0.9) // frame_bytes, 1)
+    counts = np.arange(1, min(most, max(int(100 * rate_hz / frame_length), 1)) + 1)
+    exact_s = counts * frame_length / rate_hz
     written_s = np.where(exact_s < 10, exact_s.round(6), exact_s.round(4))
     error = np.maximum(np.abs(written_s / exact_s - 1), 1e-13)
     best = np.lexsort((np.abs(np.log(exact_s)), error))[0]

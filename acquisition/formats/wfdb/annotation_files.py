@@ -57,7 +57,7 @@ _REMARKS = {
 }
 #: Points within a beat, such as systole, the P wave or a wave's onset.
 _WAVE_POINTS = (17, 20, 21, 24, 26, 27, 29, WAVE_ONSET, 40)
-_RESOLUTION = "## time resolution:"
+RESOLUTION = "## time resolution:"
 #: Files that are known to be something else, and so are not even opened.
 _OTHER_SUFFIXES = (".hea", ".dat", ".mat", ".csv", ".txt", ".json", ".pulse", ".edf", ".xws")
 
@@ -153,8 +153,8 @@ def _events(annotations: list[_Annotation], ticks_per_s: float) -> list[Event]:
         code, note = annotation.code, annotation.text
         if code == COMMENT and not annotation.tick and (defining or note.startswith("## ")):
             defining = "type definitions" in note or (defining and not note.startswith("## "))
-            first, _, rest = note.removeprefix(_RESOLUTION).strip().partition(" ")
-            if note.startswith(_RESOLUTION):
+            first, _, rest = note.removeprefix(RESOLUTION).strip().partition(" ")
+            if note.startswith(RESOLUTION):
                 ticks_per_s = _rate(first) or ticks_per_s
             elif first.isdecimal():
                 names[int(first)] = rest.split(maxsplit=1)[-1] if rest.strip() else first

@@ -10,7 +10,12 @@ import numpy as np
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.annotations import CREDIT
 from pulsebench.acquisition.formats.edf.spec import text
-from pulsebench.acquisition.formats.frames import Counts, FramedSignal, unreadable_start
+from pulsebench.acquisition.formats.frames import (
+    MOST_PER_FRAME,
+    Counts,
+    FramedSignal,
+    unreadable_start,
+)
 from pulsebench.acquisition.formats.tabular.dates import fitting_orders, parse_stamp
 from pulsebench.acquisition.stream import Samples
 
@@ -29,7 +34,6 @@ BITS = {
 }
 
 _DIFFERENCES = 8
-_MAX_SAMPLES_PER_FRAME = 10_000
 # What the format prescribes for a field that is left out.
 _USUAL_RATE_HZ, _USUAL_GAIN, _USUAL_UNIT = 250.0, 200.0, "mV"
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -166,7 +170,7 @@ def _signal(fields: list[str], number: int) -> WfdbSignal:
     if not (stored and scaled and described):
         raise ValueError(f"signal {number} has the format '{storage}'")
     format_, per_frame, skew, offset = (int(part or 0) for part in stored.groups())
-    if per_frame > _MAX_SAMPLES_PER_FRAME:
+    if per_frame > MOST_PER_FRAME:
         raise ValueError("too many samples in a frame")
     zero = [*described[1].split(), "0", "0"][1]
     gain, baseline = _number(scaled[1]) or _USUAL_GAIN, _number(scaled[2] or zero)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats.excerpt import Excerpt
+from pulsebench.acquisition.formats.framed_excerpt import FramedExcerpt
 from pulsebench.acquisition.formats.latin_spelling import latin_code, plain_ascii
 from pulsebench.acquisition.formats.quantization import (
     ON_STEP,
@@ -24,6 +25,7 @@ from pulsebench.acquisition.formats.signal_reader import Progress
 from pulsebench.acquisition.formats.wfdb.annotation_files import (
     COMMENT,
     END_OF_SPAN,
+    RESOLUTION,
     SIGNAL,
     SKIP,
     TEXT,
@@ -50,27 +52,28 @@ def write_record(folder: Path, name: str, excerpt: Excerpt, progress: Progress) 
     excerpt, progress
         What to write, and whom to tell how far it has got.
     """
-    levels, _ = find_levels(excerpt, lambda share, text: progress(share / 2, text))
-    signals = _SignalWriter(excerpt, levels, lambda share, text: progress(0.5 + share / 2, text))
-    if len(excerpt.parts) == 1:
-        lines = signals.write(folder / f"{name}.dat", excerpt.parts[0])
+    framed = FramedExcerpt(excerpt, lambda share, text: progress(share / 10, text))
+    levels, _ = find_levels(framed, lambda share, text: progress(0.1 + share * 0.4, text))
+    signals = _SignalWriter(framed, levels, lambda share, text: progress(0.5 + share / 2, text))
+    if len(framed.parts) == 1:
+        lines = signals.write(folder / f"{name}.dat", framed.parts[0])
     else:
-        lines = _write_segments(folder, name, excerpt, signals)
-    title = name if len(excerpt.parts) == 1 else f"{name}/{len(lines)}"
+        lines = _write_segments(folder, name, framed, signals)
+    title = name if len(framed.parts) == 1 else f"{name}/{len(lines)}"
     comments = [
         *[SIMULATED] * excerpt.simulated,
         excerpt.credit,
-        *excerpt.explanations(),
+        *framed.explanations,
         f"Subject: {latin_code(excerpt.subject)}",
         f"Recorded as: {', '.join(channel.name for channel in excerpt.channels)}",
     ]
     lines += [f"# {plain_ascii(comment)[:240]}" for comment in comments]
-    record = _record_line(title, excerpt, len(excerpt))
+    record = _record_line(title, framed, framed.parts[-1][1])
     if start := excerpt.started_at:
         clock = f"{start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
         record += f" {clock} {start:%d/%m}/{start.year:04}"
     _write_header(folder, name, [record, *lines])
-    return signals.rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
+    return framed.warnings + signals.rounding.warnings("WFDB's 32 bits", "CSV keeps every digit.")
 
 
 def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annotation]) -> None:
@@ -98,10 +101,18 @@ def write_annotations(path: Path, excerpt: Excerpt, annotations: Iterable[Annota
             data += struct.pack("<H", SIGNAL << 10 | signal)
             last_signal = signal
         if text:
-            note = text.encode(errors="replace")[:_NOTE_BYTES].decode(errors="ignore").encode()
-            data += struct.pack("<H", TEXT << 10 | len(note)) + note + bytes(len(note) % 2)
+            data += _text_field(text)
+    if data and any(channel.native_rate_hz for channel in excerpt.channels):
+        # Without this definition, the times would count frames, which hold several instants.
+        rate = np.format_float_positional(excerpt.rate_hz, trim="-")
+        data[:0] = struct.pack("<H", COMMENT << 10) + _text_field(f"{RESOLUTION} {rate}")
     if data:
         path.write_bytes(data + bytes(2))
+
+
+def _text_field(text: str) -> bytes:
+    note = text.encode(errors="replace")[:_NOTE_BYTES].decode(errors="ignore").encode()
+    return struct.pack("<H", TEXT << 10 | len(note)) + note + bytes(len(note) % 2)
 
 
 def comments_for(events: Sequence[Event]) -> list[Annotation]:
@@ -114,26 +125,30 @@ def comments_for(events: Sequence[Event]) -> list[Annotation]:
 class _SignalWriter:
     """Writes spans of an excerpt as signal files, all on one scale."""
 
-    def __init__(self, excerpt: Excerpt, levels: list[ChannelLevels], progress: Progress) -> None:
-        self._excerpt, self._progress = excerpt, progress
+    def __init__(
+        self, framed: FramedExcerpt, levels: list[ChannelLevels], progress: Progress
+    ) -> None:
+        self._framed, self._excerpt, self._progress = framed, framed.excerpt, progress
         self._gain, self._baseline = np.array([_scale(channel) for channel in levels]).T
         ends = np.array([(s.low, s.high) for s in levels]).T * self._gain + self._baseline
         self._bits = 16 if np.abs(ends).max() < 2**15 - 0.5 else 32
-        self.rounding = Rounding(excerpt)
+        self.rounding = Rounding(framed)
 
     def write(self, path: Path, span: SampleSpan) -> list[str]:
         """Write a signal file, and return its header's lines."""
         firsts: list[float] = []
         sums = np.zeros(len(self._gain), np.int64)
+        gain, baseline = np.repeat([self._gain, self._baseline], self._framed.per_frame, axis=1)
         with path.open("xb") as file:
-            for _, samples in self._excerpt.pieces(self._progress, [span]):
-                exact = samples * self._gain + self._baseline
+            for _, samples in self._framed.pieces(self._progress, [span]):
+                exact = samples * gain + baseline
                 # The lowest integer is WFDB's mark for a missing sample.
                 counts = np.where(np.isfinite(exact), exact.round(), -(2 ** (self._bits - 1)))
-                self.rounding.note(exact, counts, 1 / self._gain)
+                self.rounding.note(exact, counts, 1 / gain)
                 file.write(counts.astype(f"<i{self._bits // 8}").tobytes())
-                firsts = firsts or counts[0].tolist()
-                sums = (sums + counts.astype(np.int64).sum(axis=0) + 2**15) % 2**16 - 2**15
+                signals = self._framed.split(counts.astype(np.int64))
+                firsts = firsts or [signal[0, 0] for signal in signals]
+                sums = (sums + [signal.sum() for signal in signals] + 2**15) % 2**16 - 2**15
         checks = [f"{first:.0f} {sum_}" for first, sum_ in zip(firsts, sums, strict=True)]
         return self.lines(f"{path.name} {self._bits}", checks)
 
@@ -144,28 +159,34 @@ class _SignalWriter:
             unit = re.sub(r"[^\w^?%/-]", "", plain_ascii(self._excerpt.channels[i].unit)) or "NU"
             gain = np.format_float_positional(self._gain[i], trim="-")
             scale = f"{gain}({self._baseline[i]:.0f})"
-            lines.append(f"{storage} {scale}/{unit} {self._bits} 0 {checks[i]} 0 {label}")
+            per_frame = f"x{self._framed.per_frame[i]}" * (self._framed.frame_length > 1)
+            lines.append(
+                f"{storage}{per_frame} {scale}/{unit} {self._bits} 0 {checks[i]} 0 {label}"
+            )
         return lines
 
 
-def _write_segments(folder: Path, name: str, excerpt: Excerpt, signals: _SignalWriter) -> list[str]:
+def _write_segments(
+    folder: Path, name: str, framed: FramedExcerpt, signals: _SignalWriter
+) -> list[str]:
     """Write the layout and each part as a record, and return the lines that list them."""
     layout = f"{name}_layout"
-    listed = signals.lines(f"{ABSENT} 0", ["0 0"] * len(excerpt.channels))
-    _write_header(folder, layout, [_record_line(layout, excerpt, 0), *listed])
+    listed = signals.lines(f"{ABSENT} 0", ["0 0"] * len(framed.per_frame))
+    _write_header(folder, layout, [_record_line(layout, framed, 0), *listed])
     lines, done = [f"{layout} 0"], 0
-    for number, (start, stop) in enumerate(excerpt.parts, 1):
+    for number, (start, stop) in enumerate(framed.parts, 1):
         segment = f"{name}_segment{number}"
         listed = signals.write(folder / f"{segment}.dat", (start, stop))
-        _write_header(folder, segment, [_record_line(segment, excerpt, stop - start), *listed])
-        lines += [f"{ABSENT} {start - done}"] * (start > done) + [f"{segment} {stop - start}"]
+        _write_header(folder, segment, [_record_line(segment, framed, stop - start), *listed])
+        skipped, held = (n // framed.frame_length for n in (start - done, stop - start))
+        lines += [f"{ABSENT} {skipped}"] * (skipped > 0) + [f"{segment} {held}"]
         done = stop
     return lines
 
 
-def _record_line(name: str, excerpt: Excerpt, length: int) -> str:
-    rate = np.format_float_positional(excerpt.rate_hz, trim="-")
-    return f"{name} {len(excerpt.channels)} {rate} {length}"
+def _record_line(name: str, framed: FramedExcerpt, instants: int) -> str:
+    rate = np.format_float_positional(framed.excerpt.rate_hz / framed.frame_length, trim="-")
+    return f"{name} {len(framed.per_frame)} {rate} {instants // framed.frame_length}"
 
 
 def _write_header(folder: Path, name: str, lines: Sequence[str]) -> None:

@@ -90,7 +90,8 @@ def _instant_bytes(info: StreamInfo, out: Path, format_name: str) -> float:
     if format_name == "bids":
         return len(info.channels) * len("n/a\t") / _COMPRESSION
     value_bytes = 3 if out.suffix.lower() == ".bdf" else 2
-    return len(info.channels) * value_bytes + _ANNOTATION_BYTES_PER_S / info.rate_hz
+    values_per_s = sum(channel.native_rate_hz or info.rate_hz for channel in info.channels)
+    return (values_per_s * value_bytes + _ANNOTATION_BYTES_PER_S) / info.rate_hz
 
 
 def _length_text(seconds: float) -> str:

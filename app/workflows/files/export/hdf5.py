@@ -18,11 +18,11 @@ from pulsebench.app.analysis.arrival_points import describe_arrivals
 from pulsebench.app.analysis.continuous import spans_with_samples
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
-from pulsebench.app.workflows.files.export.source_windows import SourceWindows
+from pulsebench.app.workflows.files.export.source_windows import SlowerWindows, SourceWindows
 from pulsebench.app.workflows.files.export.tables import PRESSURES
 from pulsebench.app.workflows.files.export.writers import Writer
 from pulsebench.models.estimators.tables import STEP_S, blank_estimates
-from pulsebench.models.progress import Progress
+from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import SHORTEST_INTERVAL_S, Fault
 from pulsebench.models.signal.inputs import Floats
 
@@ -63,10 +63,11 @@ class Hdf5Writer(Writer):
             table["pat_relative"] = np.ones(len(starts_s), bool)
         held = np.ceil((labelled.duration_s - starts_s) * self._rate_hz - 1e-6)
         table["padding"] = np.maximum(self._length - held, 0).astype(np.int32)
-        sources = [
-            SourceWindows(source.name, part, self._window_s)
-            for source in labelled.further_sources
-            if (part := source.excerpt(excerpt))
+        parts = {s.name: part for s in labelled.further_sources if (part := s.excerpt(excerpt))}
+        sources = [SourceWindows(key, part, self._window_s) for key, part in parts.items()]
+        slower = [
+            SlowerWindows(prefix, part, self._window_s, part_of(progress, 0.0, 0.0))
+            for prefix, part in [("", excerpt), *((f"{key}_", part) for key, part in parts.items())]
         ]
         width = len(excerpt.channels) * self._length
         step = max(PIECE_VALUES // (width + sum(len(s.channels) * s.length for s in sources)), 1)
@@ -76,8 +77,8 @@ class Hdf5Writer(Writer):
             signals = self._signals(excerpt, rows["start_s"])
             if labelled.analysed_excerpt.source is not excerpt.source:
                 signals = self._signals(labelled.analysed_excerpt, rows["start_s"]) | signals
-            for source in sources:
-                signals |= source.cut(rows["start_s"])
+            for cut in [source.cut for source in sources] + [each.cut for each in slower]:
+                signals |= cut(rows["start_s"])
             self._append(rows, signals)
             self._raw.check()
         self._sessions[name] = excerpt.provenance
@@ -87,6 +88,10 @@ class Hdf5Writer(Writer):
         warnings = (
             [] if len(starts_s) else ["It has no window outside its gaps and excluded spans."]
         )
+        for each in slower:
+            warnings += each.warnings
+            for key, channel in each.channels.items():
+                self._describe_signals([(key, channel)], channel.native_rate_hz or self._rate_hz)
         if excerpt.rate_hz != self._rate_hz:
             warnings.append(
                 f"Resampled from {excerpt.rate_hz:g} Hz to the study's lowest rate, "
