@@ -209,7 +209,8 @@ class Recording:
         source = self._source = opened.source
         self._opened, self._closer = opened, closer
         self._corrections = corrections_with(source, opened.readings)
-        self.subject = self._corrections.subject.code if isinstance(source, Session) else None
+        is_session = isinstance(source, Session) and not opened.is_file
+        self.subject = self._corrections.subject.code if is_session else None
         self.rate_hz = source.info.rate_hz
         self.duration_s = source.sample_count / self.rate_hz
         self.started_at = source.started_at

@@ -114,11 +114,6 @@ class SignalFile:
         file.info = replace(file.info, device=f"{self.path.name}: {stream.name}")
         return file
 
-    def further_warnings(self, remedy: str) -> list[str]:
-        """Return the warning, if one is due, for a use that leaves the ``further`` streams out."""
-        names = ", ".join(stream.name for stream in self.further)
-        return [f"Its other streams are not used here: {names}. {remedy}"] * bool(names)
-
     def stretches(self) -> list[tuple[int, int]]:
         """Return the start and stop of spans outside which there are no samples."""
         return self._reader.stretches()

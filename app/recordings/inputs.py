@@ -15,6 +15,7 @@ from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.stream import SignalSource
 from pulsebench.app.recordings.cuff_placement import CuffPlacement, place_cuff_file
+from pulsebench.app.recordings.file_sessions import temporary_session
 from pulsebench.app.wording import counted
 from pulsebench.models.progress import Progress, no_progress
 
@@ -28,15 +29,18 @@ class Input:
     Attributes
     ----------
     source
-        A read-only `Session`, or a `SignalFile`.
+        A read-only `Session`, or a `SignalFile`. A file of several streams is a temporary session.
     readings
         A session's own, before any correction, and those of a ``STEM.cuff.csv`` beside it.
+    is_file
+        Whether ``path`` is any other file than a session.
     """
 
     path: Path
     source: SignalSource
     readings: tuple[CuffReading, ...]
     warnings: tuple[str, ...] = ()
+    is_file: bool = False
 
 
 @contextmanager
@@ -54,7 +58,8 @@ def open_input(
     """
     with ExitStack() as stack:
         source: Session | SignalFile
-        if _is_session(path):
+        is_file = not _is_session(path)
+        if not is_file:
             source = stack.enter_context(Session.open(path))
             readings, warnings = source.readings(), []
             if options and replace(options, date_order=None) != ReadOptions():
@@ -63,7 +68,8 @@ def open_input(
             source = stack.enter_context(open_signals(path, options, progress))
             source.require_beats()
             readings, warnings = list(source.readings), list(source.warnings)
-            warnings += source.further_warnings("Import the file to use them all.")
+            if source.further:
+                source = stack.enter_context(temporary_session(source, progress))
         if cuff_file := cuff_file_beside(path):
             date_order = options.date_order if options else None
             placement = place_cuff_file(cuff_file, source, CuffOptions(date_order=date_order))
@@ -71,7 +77,7 @@ def open_input(
             readings += [r for r in placement.inside if (round(r.end_s), r.sbp, r.dbp) not in held]
             warnings += outside_warnings(cuff_file, placement)
         readings.sort(key=lambda reading: reading.end_s)
-        yield Input(path, source, tuple(readings), tuple(warnings))
+        yield Input(path, source, tuple(readings), tuple(warnings), is_file)
 
 
 def cuff_file_beside(path: Path) -> Path | None:

@@ -1,7 +1,6 @@
 """Lists the arrays and texts of a MATLAB file of any version, under the names that MATLAB uses."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats import limits
+from pulsebench.acquisition.formats.matlab.classic_file import load_classic
 
 _HDF5_START = b"\x89HDF"
 #: Version 7.3 is HDF5 behind a header of this length.
@@ -144,14 +144,9 @@ def open_contents(path: Path) -> Iterator[MatContents]:
         return
     if start.startswith(b"# Created by Octave"):
         raise FormatError(f"{path} is in Octave's text format. Save it again with: save -v7")
-    import scipy.io
-
     limits.check_file(path, limits.MAX_HELD_BYTES)
-    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-        variables = scipy.io.loadmat(file)
-    for name, value in variables.items():
-        if not name.startswith("__"):
-            contents.add_classic(name, value)
+    for name, value in load_classic(path).items():
+        contents.add_classic(name, value)
     yield contents
 
 

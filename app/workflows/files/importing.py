@@ -1,6 +1,6 @@
 """Makes a session of a recording in another format."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -9,12 +9,9 @@ from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.formats.signals import SignalFile, open_signals
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.session.database import refuse_existing
-from pulsebench.acquisition.session.further_source import SourceDescription
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import StreamInfo
-from pulsebench.app.edits.editor import Editor
-from pulsebench.app.edits.sources import NewSource
 from pulsebench.app.recordings.cuff_placement import place_cuff_file
+from pulsebench.app.recordings.file_sessions import fill_session
 from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import clock_text, counted
@@ -77,21 +74,7 @@ def store_file(
         new_file(out) as draft,
         Session.create(draft, file.info, subject, start, details) as session,
     ):
-        session.copy_samples(file, progress)
-        with session.transaction():
-            for event in file.events:
-                if event.end_s >= 0 and event.start_s <= session.duration_s:
-                    session.add_event(replace(event, start_s=max(event.start_s, 0.0)))
-            for reading in file.readings:
-                session.add_reading(reading)
-        if file.beat_sensor:
-            info = StreamInfo.without_samples(file.info.device)
-            table = SourceDescription(info, beat_sensor=file.beat_sensor)
-            Editor(session).add_source(NewSource(table, beats=file.beats))
-        for stream in file.further:
-            samples = file.open_stream(stream)
-            description = SourceDescription(samples.info, stream.alignment)
-            Editor(session).add_source(NewSource(description, samples), progress)
+        fill_session(session, file, progress)
         if cuff_file := cuff_file_beside(file.path):
             placement = place_cuff_file(cuff_file, session)
             import_cuff(session, placement)

@@ -93,7 +93,9 @@ def test_streams_become_sources_that_agree_in_time(saved, tmp_path):
         ecg, ppg = analysed_signals(session, corrections).read(100, 1900).T
     np.testing.assert_allclose(ppg, ecg, atol=1e-4, rtol=0)
     with open_input(path) as opened:
-        assert "Finger" in opened.warnings[0]
+        joined = analysed_signals(opened.source, corrections_of(opened.source))
+        np.testing.assert_array_equal(joined.read(100, 1900)[:, 1], ppg)
+    assert not opened.source.path.exists()
 
 
 def test_a_channel_or_a_stream_can_be_chosen(saved):
