@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsebench.acquisition.records import subject_key
+from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import Analysis
+from pulsebench.app.analysis.personal import personal_caution
 from pulsebench.app.analysis.references import with_continuous
 from pulsebench.app.analysis.signals import to_details
 from pulsebench.models.estimators.beat_estimates import estimates_each_beat
@@ -89,3 +92,13 @@ def score_against_reference(
             summary = summarise(score_setting(setting, pairs))
             scores.append(ReferenceScore(setting, len(scored), withheld, summary))
     return scores
+
+
+def score_caution(analysis: Analysis, session: Session) -> str:
+    """Say why one session's errors are no validation: the gravest reason that holds."""
+    model, code = analysis.model, analysis.corrections.subject.code
+    if analysis.simulated:
+        return "Simulated data tests the program. It says nothing about accuracy."
+    if subject_key(code) in map(subject_key, model.card.get("training_subjects", ())):
+        return "The estimator was trained on this subject, so its error here flatters it."
+    return personal_caution(model, session, code) or "One session of one person is no validation."

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.acquisition.records import subject_key
 from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
-from pulsebench.app.analysis.personal import personal_caution
-from pulsebench.app.analysis.reference_scores import NOTHING_SCORED, score_against_reference
+from pulsebench.app.analysis.reference_scores import (
+    NOTHING_SCORED,
+    score_against_reference,
+    score_caution,
+)
 from pulsebench.app.analysis.score_tables import (
     FINGER_CAUTION,
     ScoreTable,
@@ -74,7 +76,7 @@ def error_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
         return [], "Nothing can be scored: no reading has both an estimate and a reading before it."
     about = (
         f"{score.question}: {counted(score.count, 'reading')}. No sensor is the last calibrating "
-        f"reading. {score.caution} {_caution(labelled)}"
+        f"reading. {score.caution} {score_caution(labelled.analysis, labelled.session)}"
     )
     return score.tables(["Estimator"])[0], about
 
@@ -89,7 +91,8 @@ def reference_tables(labelled: LabelledSession) -> tuple[list[ScoreTable], str]:
         return [], f"{about} {NOTHING_SCORED}"
     counts = " and ".join(counted(score.count, score.unit) for score in scores)
     named = {score.title: score.summary for score in scores}
-    about += f" Scored on {counts}. {_caution(labelled)}" + f" {FINGER_CAUTION}" * bool(is_finger)
+    about += f" Scored on {counts}. {score_caution(analysis, labelled.session)}"
+    about += f" {FINGER_CAUTION}" * bool(is_finger)
     return [error_table(named), *change_tables(named)], about
 
 
@@ -157,19 +160,6 @@ def _source_line(exported: ExportedSource) -> tuple[str, str]:
 
 def _relative(labelled: LabelledSession) -> str:
     return " (relative: across two clocks)" * labelled.analysis.pat_relative
-
-
-def _caution(labelled: LabelledSession) -> str:
-    model = labelled.analysis.model
-    trained_on = model.card.get("training_subjects", ())
-    caution = "One session of one person is no validation."
-    if labelled.excerpt.simulated:
-        caution = "Simulated data tests the program. It says nothing about accuracy."
-    elif subject_key(labelled.subject.code) in map(subject_key, trained_on):
-        caution = "The estimator was trained on this subject, so its error here flatters it."
-    elif personal := personal_caution(model, labelled.session, labelled.corrections.subject.code):
-        caution = personal
-    return caution
 
 
 def _example(labelled: LabelledSession, beat: np.void) -> Example:

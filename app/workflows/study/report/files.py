@@ -41,11 +41,14 @@ def check_report_folder(folder: Path) -> None:
 def write_report(evaluation: Evaluation, folder: Path) -> Path:
     """Write the page, its figures as JSON and the pairs behind them; return the page's path."""
     made_at = datetime.now().astimezone()
-    texts = {
-        DATA: json.dumps(report_data(evaluation, made_at), indent=1, allow_nan=False) + "\n",
-        PAGE: render(evaluation, made_at),
-    }
+    page, data = render(evaluation, made_at), report_data(evaluation, made_at)
     write_csv(folder / PAIRS, _PAIR_COLUMNS, _pair_rows(evaluation))
+    return write_page_and_data(folder, page, data)
+
+
+def write_page_and_data(folder: Path, page: str, data: dict[str, Any]) -> Path:
+    """Write ``report.html`` and ``report.json``, and return the page's path."""
+    texts = {DATA: json.dumps(data, indent=1, allow_nan=False) + "\n", PAGE: page}
     for name, text in texts.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(text.encode("utf-8", "replace"))

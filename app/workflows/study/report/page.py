@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from pulsebench import resources
 from pulsebench.app.analysis.score_tables import (
     FOLLOWS_NOTE,
     both,
@@ -11,11 +10,11 @@ from pulsebench.app.analysis.score_tables import (
     number,
     percent,
 )
-from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.evaluation import Evaluation
 from pulsebench.app.workflows.study.report import tables
+from pulsebench.app.workflows.study.report.frame import whole_page
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, tag
 from pulsebench.app.workflows.study.report.plots import pressure_plots, time_plots
 from pulsebench.models.estimators.tables import status_text
@@ -25,11 +24,6 @@ from pulsebench.models.validation.settings import Setting
 from pulsebench.models.validation.statistics import MIN_BOOTSTRAP_SUBJECTS
 
 _PRESSURE_TITLES = {"sbp": "Systolic", "dbp": "Diastolic", "map": "Mean pressure"}
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-)
 _READING_NOTES = (
     "Error is estimate minus reference. Every subject weighs the same, except in the standards' "
     "tables and the confusion matrix, where all pairs count alike.",
@@ -49,9 +43,7 @@ _READING_NOTES = (
 def render(evaluation: Evaluation, made_at: datetime) -> str:
     """Return the whole page."""
     title = wording.title(evaluation)
-    style = Markup((resources.FOLDER / "themes" / "report.css").read_text("utf-8"))
-    body = tag(
-        "main",
+    parts = (
         _header(evaluation, title),
         *(tag("p", text, class_="warning", role="alert") for text in evaluation.warnings),
         _summary(evaluation),
@@ -60,10 +52,8 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
         _screening(evaluation),
         _features(evaluation),
         _about(evaluation),
-        tag("footer", f"PulseBench {VERSION} · {made_at:%Y-%m-%d %H:%M} · {RESEARCH_ONLY}"),
     )
-    head = tag("head", _HEAD, tag("title", title), tag("style", style))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+    return whole_page(title, parts, made_at)
 
 
 def _header(evaluation: Evaluation, title: str) -> Markup:

@@ -1,7 +1,7 @@
 """A small SVG plot. Its colours come from the page's style sheet."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,7 +13,7 @@ Range = tuple[float, float]
 
 _LEFT, _TOP, _SIDE = 46.0, 8.0, 200.0
 _RIGHT, _HEIGHT = 12.0, 248
-_CELL = 2.0
+_CELL, _LETTER = 2.0, 5.8
 _SHADES = 4
 _FEW_POINTS = 400
 
@@ -34,10 +34,18 @@ class SvgPlot:
         The ends of each axis. These and all marks are in the data's units.
     aspect
         The frame's width over its height.
+    x_ticks
+        Labels by their places, instead of round numbers.
     """
 
     def __init__(
-        self, x_range: Range, y_range: Range, x_label: str, y_label: str, aspect: float = 1.0
+        self,
+        x_range: Range,
+        y_range: Range,
+        x_label: str,
+        y_label: str,
+        aspect: float = 1.0,
+        x_ticks: Mapping[float, str] | None = None,
     ) -> None:
         self.x_range, self.y_range, self._width = x_range, y_range, aspect * _SIDE
         bottom = _TOP + _SIDE
@@ -46,11 +54,9 @@ class SvgPlot:
             tag("text", x_label, x=_LEFT + self._width / 2, y=bottom + 33, class_="label"),
             tag("text", y_label, transform=upright, class_="label"),
         ]
-        for value in _ticks(x_range):
+        for value, text in (x_ticks or {v: number(v, 0) for v in _ticks(x_range)}).items():
             self.line([value, value], y_range, "grid")
-            self._parts.append(
-                tag("text", number(value, 0), x=float(self._x(value)), y=bottom + 15)
-            )
+            self._parts.append(tag("text", text, x=float(self._x(value)), y=bottom + 15))
         for value in _ticks(y_range):
             self.line(x_range, [value, value], "grid")
             y = float(self._y(value)) + 3.5
@@ -92,6 +98,15 @@ class SvgPlot:
             for a, b, follows in zip(columns, heights, joined, strict=True)
         )
         self._parts.append(tag("path", d=path, class_=f"trace {style}"))
+
+    def band(self, span: Range, text: str, style: str) -> None:
+        """Shade a span of ``x``, headed by as much of a text as fits; ``style`` as for `line`."""
+        left, right = (float(self._x(x)) for x in span)
+        place = {"x": left, "y": _TOP, "width": right - left, "height": _SIDE}
+        self._parts.append(tag("rect", tag("title", text), class_=style, **place))
+        if (room := int((right - left) / _LETTER)) >= min(len(text), 3):
+            text = text if len(text) <= room else f"{text[: room - 1]}…"
+            self._parts.append(tag("text", text, x=(left + right) / 2, y=_TOP + 13, class_="halo"))
 
     def level(self, y: float, text: str, style: str) -> None:
         """Draw a level `line`, labelled with a text and then its value."""

@@ -1,0 +1,248 @@
+"""Pressure, heart rate, arrival times and quality over each step, and their change from baseline.
+
+Review, the reports and the exports all take their figures from here.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pulsebench.app.analysis.analysis import Analysis
+from pulsebench.app.analysis.references import distinct_readings, given_readings, kind_of
+from pulsebench.app.analysis.steps import RecordedStep, steps_of, usual_baseline
+from pulsebench.models.estimators.beat_estimates import (
+    beat_estimate_table,
+    estimates_each_beat,
+    is_left_out,
+)
+from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Reading
+from pulsebench.models.signal.beats import GOOD_QUALITY, LONGEST_INTERVAL_S, Fault
+from pulsebench.models.signal.inputs import Floats, Span, merged
+from pulsebench.models.validation.cases import ReferenceKind
+
+REFERENCE = ("ref_sbp", "ref_dbp")
+ESTIMATE = ("sbp", "dbp")
+#: The last calibrating reading, held, over the moments that the estimate is averaged over.
+NO_SENSOR = ("no_sensor_sbp", "no_sensor_dbp")
+CUFF = ("cuff_sbp", "cuff_dbp")
+HEART_RATE = "heart_rate_bpm"
+ARRIVALS = ("pat_foot_ms", "pat_slope_ms", "pat_peak_ms")
+#: The share of the time that clean beats fill, from 0 to 1.
+QUALITY = "quality"
+#: The keys of a result's values, which are also the names in tables and in JSON.
+QUANTITIES = (*REFERENCE, *ESTIMATE, *NO_SENSOR, HEART_RATE, *ARRIVALS, QUALITY, *CUFF)
+
+#: A mean needs so many beats, which fill this share of the time that is not excluded.
+FEWEST_BEATS, LEAST_COVER = 5, 1 / 3
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """The means over one step. Pressures are in mmHg, and NaN means that too little is known.
+
+    Attributes
+    ----------
+    values, changes
+        By the names in `QUANTITIES`. A change is the value less the baseline step's.
+    reference_count
+        The beats of the continuous reference, or the cuff readings, behind its mean.
+    calibrated
+        Whether readings stand behind the estimate. Calibrated and uncalibrated estimates are
+        never averaged together, nor is one taken from the other.
+    calibrated_here
+        Whether pressure measured in this step went into its estimate. Their agreement, and the
+        estimate's change, are then no evidence that the sensors follow pressure.
+    """
+
+    step: RecordedStep
+    values: Mapping[str, float]
+    reference_count: int
+    beat_count: int
+    calibrated: bool
+    calibrated_here: bool
+    changes: Mapping[str, float] = field(
+        default_factory=lambda: dict.fromkeys(QUANTITIES, math.nan)
+    )
+    is_baseline: bool = False
+
+    def against(self, baseline: "StepResult") -> "StepResult":
+        """Return it with its changes from a baseline."""
+        changes = {name: self.values[name] - baseline.values[name] for name in QUANTITIES}
+        if self.calibrated != baseline.calibrated:
+            changes |= dict.fromkeys(ESTIMATE, math.nan)
+        return replace(self, changes=changes, is_baseline=self.step == baseline.step)
+
+
+@dataclass(frozen=True)
+class TimedValues:
+    """Values of beats, windows or readings, in time order.
+
+    Attributes
+    ----------
+    start_s, end_s
+        A row counts in a span that holds both.
+    seconds
+        The time that each row stands for.
+    values
+        Shape (rows, columns), all known.
+    """
+
+    start_s: Floats
+    end_s: Floats
+    seconds: Floats
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.end_s)
+
+    def within(self, start_s: float, end_s: float) -> "TimedValues":
+        """Return the rows that lie in a span."""
+        rows = slice(self.start_s.searchsorted(start_s), self.end_s.searchsorted(end_s, "right"))
+        return TimedValues(*(part[rows] for part in vars(self).values()))
+
+    def mean(self) -> Floats:
+        """Return each column's mean; NaN if there are no rows."""
+        return self.values.mean(axis=0) if len(self) else np.full(self.values.shape[1], np.nan)
+
+
+class SpanAverager:
+    """Averages one analysis over any span. Making it goes through every beat; asking is quick.
+
+    Attributes
+    ----------
+    reference_kind, reference
+        The continuous reference if it is good for a minute or there is no cuff, or else the cuff.
+        The kind is None if there is neither.
+    calibrated, uncalibrated
+        The estimates: of beats if the method gives them one, or else of windows.
+    given
+        The readings that calibrate.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, corrections, beats = analysis, analysis.corrections, analysis.beats
+        self.given = given_readings(analysis.calibration, corrections)
+        self._given = np.reshape([(r.start_s, r.end_s, r.sbp, r.dbp) for r in self.given], (-1, 4))
+        self._excluded = np.reshape(merged(analysis.excluded), (-1, 2))
+        self.cuff = _cuff(list(distinct_readings(corrections.readings, corrections.calibrating)))
+        self.reference_kind, self.reference = _reference(analysis, self.cuff)
+
+        times_s, kept = beats["time_s"], ~is_left_out(beats, analysis.excluded)
+        lengths_s = np.diff(times_s, append=analysis.duration_s).clip(0, LONGEST_INTERVAL_S)
+
+        def of_beats(values: Floats, sound: np.ndarray) -> TimedValues:
+            rows = kept & sound & np.isfinite(values).all(axis=1)
+            return TimedValues(times_s[rows], times_s[rows], lengths_s[rows], values[rows])
+
+        clean = (beats["fault"] == Fault.NONE) & (beats["quality"] >= GOOD_QUALITY)
+        # An early beat is a heartbeat too, and a sound ECG gives the rate whatever the finger does.
+        timed = clean | (beats["fault"] == Fault.IRREGULAR_RHYTHM)
+        timed |= beats["ecg_quality"] >= GOOD_QUALITY
+        self._clean = of_beats(times_s[:, None], clean)
+        self._intervals = of_beats(60 / beats[HEART_RATE][:, None].astype(float), timed)
+        self._arrivals = [of_beats(beats[name][:, None].astype(float), clean) for name in ARRIVALS]
+        self._by_beat = estimates_each_beat(analysis.model.method)
+        if self._by_beat:
+            each = beat_estimate_table(analysis.model, beats, analysis.estimates, analysis.excluded)
+            mmhg = np.column_stack([each["sbp"], each["dbp"]])
+            self.calibrated = of_beats(mmhg, each["calibrated"])
+            self.uncalibrated = of_beats(mmhg, ~each["calibrated"])
+        else:
+            self.calibrated, self.uncalibrated = (_windows(analysis, c) for c in (True, False))
+
+    def over(self, step: RecordedStep) -> StepResult:
+        """Return the means over a step, or over any span given as one. It has no changes yet."""
+        span = step.start_s, step.end_s
+        cuff, reference = self.cuff.within(*span), self.reference.within(*span)
+        if self.reference_kind is not ReferenceKind.CUFF:
+            # An occlusion is excluded for the PPG's sake, and the reference goes on through it.
+            reference = self._enough(self.reference, span)
+        estimate, calibrated = self._estimate(span)
+        held, here = self._calibration_of(estimate if calibrated else estimate.within(0, -1), span)
+        clean, usable_s = self._clean.within(*span), self._usable_s(span)
+        arrivals = (self._enough(series, span) for series in self._arrivals)
+        values = (
+            *reference.mean(),
+            *estimate.mean(),
+            *held,
+            60 / self._enough(self._intervals, span).mean()[0],
+            *(np.median(each.values) if len(each) else math.nan for each in arrivals),
+            min(clean.seconds.sum() / usable_s, 1.0) if usable_s > 0 else math.nan,
+            *cuff.mean(),
+        )
+        named = dict(zip(QUANTITIES, map(float, values), strict=True))
+        return StepResult(step, named, len(reference), len(clean), calibrated, here)
+
+    def by_step(
+        self, steps: Sequence[RecordedStep], baseline: int | None = None
+    ) -> list[StepResult]:
+        """Return each step's result. ``baseline`` is a place in ``steps``, by default the usual."""
+        results = [self.over(step) for step in steps]
+        place = usual_baseline(steps) if baseline is None else baseline
+        return [result.against(results[place]) for result in results]
+
+    def _estimate(self, span: Span) -> tuple[TimedValues, bool]:
+        """Return the step's estimates from the first calibration on, or else those before it."""
+        first_s = self._given[:, 1].min(initial=math.inf)
+        after = max(span[0], first_s), span[1]
+        if len(found := self._enough(self.calibrated, after, by_beat=self._by_beat)):
+            return found, True
+        return self._enough(self.uncalibrated, span, by_beat=self._by_beat), False
+
+    def _calibration_of(self, estimate: TimedValues, span: Span) -> tuple[Floats, bool]:
+        """Return the mean of the last reading before each estimate, and if any is the span's."""
+        if not len(estimate) or not len(self._given):
+            return np.full(2, np.nan), False
+        last = (self._given[:, 1].searchsorted(estimate.end_s, "right") - 1).clip(0)
+        used = self._given[: last.max() + 1]
+        middles_s = used[:, :2].mean(axis=1)
+        here = (middles_s >= span[0]) & (middles_s <= span[1])
+        if self.analysis.calibration.readings:
+            here = (used[:, 0] < span[1]) & (used[:, 1] > span[0])
+        return self._given[last, 2:].mean(axis=0), bool(here.any())
+
+    def _enough(self, series: TimedValues, span: Span, *, by_beat: bool = True) -> TimedValues:
+        """Return the rows in a span, or none if they are too few to speak for it."""
+        found = series.within(*span)
+        if len(found) >= (FEWEST_BEATS if by_beat else 1):
+            # No window that lies wholly in the span can end in the first window's length of it.
+            lead_s = 0.0 if by_beat else found.end_s[0] - found.start_s[0]
+            if found.seconds.sum() >= LEAST_COVER * (self._usable_s(span) - lead_s):
+                return found
+        return found.within(0, -1)
+
+    def _usable_s(self, span: Span) -> float:
+        return span[1] - span[0] - float(np.diff(self._excluded.clip(*span)).sum())
+
+
+def results_by_step(analysis: Analysis, baseline: int | None = None) -> list[StepResult]:
+    """Return a result for each of `steps_of`; ``baseline`` is a place among them."""
+    steps = steps_of(analysis.corrections, analysis.duration_s)
+    return SpanAverager(analysis).by_step(steps, baseline) if steps else []
+
+
+def _cuff(readings: Sequence[Reading]) -> TimedValues:
+    """A reading belongs to the step that holds its middle."""
+    rows = np.reshape(sorted(((r.start_s + r.end_s) / 2, r.sbp, r.dbp) for r in readings), (-1, 3))
+    # A moment long, so that one on the very border belongs to the later step alone.
+    return TimedValues(rows[:, 0], rows[:, 0] + 1e-6, np.zeros(len(rows)), rows[:, 1:])
+
+
+def _reference(analysis: Analysis, cuff: TimedValues) -> tuple[ReferenceKind | None, TimedValues]:
+    line = analysis.reference
+    if line and (
+        not len(cuff) or analysis.calibration.readings or line.good.minutes(analysis.duration_s, 1)
+    ):
+        start_s, end_s = line.good.start_s, line.good.end_s
+        mmhg = line.good.pressures[:, :2].astype(float)
+        return kind_of(line), TimedValues(start_s, start_s, end_s - start_s, mmhg)
+    return (ReferenceKind.CUFF if len(cuff) else None), cuff
+
+
+def _windows(analysis: Analysis, calibrated: bool) -> TimedValues:
+    rows = analysis.estimates[np.isfinite(analysis.estimates["sbp"])]
+    rows = rows[(rows["status"] == CALIBRATED.encode()) == calibrated]
+    mmhg = np.column_stack([rows["sbp"], rows["dbp"]])
+    return TimedValues(rows["start_s"], rows["end_s"], np.full(len(rows), STEP_S), mmhg)

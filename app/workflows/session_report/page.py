@@ -1,0 +1,110 @@
+"""Lays a session's report out as one page."""
+
+from datetime import datetime
+
+from pulsebench.app.analysis.reference_scores import NOTHING_SCORED
+from pulsebench.app.analysis.score_tables import FINGER_CAUTION, change_tables, error_table
+from pulsebench.app.analysis.step_results import StepResult
+from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepTable, span_text
+from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
+from pulsebench.app.workflows.session_report.report import SessionReport
+from pulsebench.app.workflows.study.report.frame import whole_page
+from pulsebench.app.workflows.study.report.markup import Markup, join, note, table, tag
+from pulsebench.app.workflows.study.report.tables import score_table
+from pulsebench.models.validation.cases import ReferenceKind
+
+_SHEETS = ("session_report.css",)
+
+
+def render(report: SessionReport, made_at: datetime) -> str:
+    """Return the whole page."""
+    analysis = report.averager.analysis
+    warnings = report.problem, report.caution * analysis.simulated
+    sections = [_steps(report), _scores(report)]
+    parts = (
+        _header(report),
+        *(tag("p", text, class_="warning", role="alert") for text in warnings if text),
+        *sections,
+    )
+    return whole_page(report.name, parts, made_at, _SHEETS)
+
+
+def _header(report: SessionReport) -> Markup:
+    analysis = report.averager.analysis
+    subject, model = analysis.corrections.subject, analysis.model
+    facts = (
+        f"Subject {subject.code}",
+        f"{report.started_at:%Y-%m-%d %H:%M}" if report.started_at else "",
+        f"{clock_text(analysis.duration_s)} long",
+        f"estimator {model.name}",
+    )
+    return tag(
+        "header",
+        tag("p", f"PulseBench · {RESEARCH_ONLY}", class_="eyebrow"),
+        tag("h1", report.name),
+        tag("p", " · ".join(filter(None, facts)), class_="lead"),
+    )
+
+
+def _heading(report: SessionReport, text: str) -> Markup:
+    simulated = report.averager.analysis.simulated
+    return tag("h2", text, tag("span", "Simulated", class_="pill bad") if simulated else "")
+
+
+def _steps(report: SessionReport) -> Markup:
+    steps, parts = report.steps, [_heading(report, "Results by step")]
+    if baseline := steps.baseline:
+        parts += [
+            note(
+                f"Under each figure is its change from {baseline.step.name}. "
+                f"The estimate is {steps.calibration}."
+            ),
+            table([_row(steps, result) for result in steps.results], "steps"),
+            *(tag("p", text, class_="caution") for text in steps.cautions),
+            note(HOW_AVERAGED),
+        ]
+    else:
+        parts.append(note(NO_STEPS))
+    return tag("section", *parts, id="steps")
+
+
+def _row(steps: StepTable, result: StepResult) -> dict[str, str]:
+    about = span_text(result), result.step.posture, "baseline" * result.is_baseline
+    row = {"Step": join([result.step.name, tag("small", " · ".join(filter(None, about)))])}
+    for column in steps.columns:
+        cell = column.value(result), tag("small", column.change(result))
+        heading = join([column.title, tag("small", column.unit)])
+        row[heading] = tag("div", *cell, class_="estimate" * column.is_estimate)
+    return dict(row)
+
+
+def _scores(report: SessionReport) -> Markup:
+    analysis, parts = report.averager.analysis, [_heading(report, "Error of the estimate")]
+    if analysis.reference:
+        parts.append(tag("h3", f"Against the {analysis.reference.kind.words}"))
+        if scores := report.reference_scores:
+            counts = " and ".join(counted(score.count, score.unit) for score in scores)
+            withheld = max(score.withheld_count for score in scores)
+            is_finger = report.steps.reference_kind is ReferenceKind.FINGER_MONITOR
+            named = {score.title: score.summary for score in scores}
+            uncertain = f" They include {counted(withheld, 'estimate')} too uncertain to show."
+            parts += [
+                note(f"Over {counts}.{uncertain * bool(withheld)} {FINGER_CAUTION * is_finger}"),
+                *map(score_table, [error_table(named), *change_tables(named)]),
+            ]
+        else:
+            parts.append(note(NOTHING_SCORED))
+    if cuff := report.cuff_scores:
+        parts += [
+            tag("h3", "Against the cuff"),
+            note(
+                f"Over {counted(cuff.count, 'reading')}, each beside the estimate that was made "
+                f"without it. {cuff.caution}"
+            ),
+            *map(score_table, cuff.tables(["Estimate"])[0]),
+        ]
+    if report.reference_scores or cuff:
+        parts.insert(1, note(f"No sensor is the last calibration, held. {report.caution}"))
+    elif not analysis.reference:
+        parts.append(note("Nothing is scored: no reading has an estimate and a reading before it."))
+    return tag("section", *parts, id="scores")
