@@ -13,7 +13,7 @@ from pulsebench.acquisition.alignment import Alignment
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import CuffReading, Event
-from pulsebench.acquisition.stream import MONITOR_BEAT_DTYPE, PressureKind, Samples
+from pulsebench.acquisition.stream import MONITOR_BEAT_DTYPE, PressureKind, Role, Samples
 
 #: Called with the share done and a few words; it may raise to cancel.
 Progress = Callable[[float, str], None]
@@ -56,12 +56,15 @@ class FurtherStream:
         Where its own time falls in that of the file's first signals.
     options
         What the user has said of its channels.
+    roles
+        The roles for which it has the file's best signal.
     """
 
     name: str
     reader: "SignalReader"
     alignment: Alignment
     options: ReadOptions
+    roles: frozenset[Role]
 
 
 class SignalReader(ABC):

@@ -158,6 +158,11 @@ def targets():
         ),
         "acq": ("b.acq", binary_files.acq(), _signals),
         "mat": ("b.mat", binary_files.mat(binary_files.STRUCTURE), _signals),
+        "mat-packed": (
+            "b.mat",
+            binary_files.mat(binary_files.STRUCTURE, do_compression=True),
+            _signals,
+        ),
         "mat-hdf5": ("b.mat", binary_files.mat(binary_files.STRUCTURE, "7.3"), _signals),
         "labchart": ("b.mat", binary_files.mat(binary_files.labchart(), "4"), _signals),
         "xdf": ("b.xdf", binary_files.xdf(binary_files.two_streams(2)), _signals),

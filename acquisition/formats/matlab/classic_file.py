@@ -13,6 +13,9 @@ _MATRIX, _COMPRESSED = 14, 15
 _ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
 #: The classes for which SciPy makes room before it reads: cell, structure, object and text.
 _CONTAINERS = range(1, 5)
+#: The elements of a text, a sparse and a full array: flags, shape, name and then the values.
+_PARTS = {4: 4, 5: 6, **dict.fromkeys(range(6, 16), 4)}
+_COMPLEX = 0x800
 _MOST_DIMENSIONS = 32
 #: A structure without fields takes no room, however many elements it has.
 _MOST_EMPTY_ELEMENTS = 10_000
@@ -43,8 +46,9 @@ class _BoundedFile(BufferedReader):
         return super().read(None if count is None else min(count, self.size))
 
 
-def _check_elements(file: BufferedReader, place: int, end: int, order: str) -> None:
-    """Raise `ValueError` unless a span holds whole elements. Compressed ones have a checksum."""
+def _check_elements(file: BufferedReader, place: int, end: int, order: str) -> list[int]:
+    """Return the types of a span's elements, which must be whole. Compressed ones are trusted."""
+    kinds = []
     while place + 8 <= end:
         file.seek(place)
         kind, size = struct.unpack(f"{order}2I", file.read(8))
@@ -59,5 +63,12 @@ def _check_elements(file: BufferedReader, place: int, end: int, order: str) -> N
                 shape = struct.unpack(f"{order}{count}I", file.read(4 * count))
                 if math.prod(shape) > max(size, _MOST_EMPTY_ELEMENTS):
                     raise ValueError(f"an impossible size at byte {place:,}")
-            _check_elements(file, place + 8, place + 8 + size, order)
+            parts = _check_elements(file, place + 8, place + 8 + size, order)
+            # SciPy crashes if it finds anything else where it expects numbers.
+            if needed := _PARTS.get(flags & 0xFF):
+                needed += bool(flags & _COMPLEX)
+                if len(parts) < needed or {_MATRIX, _COMPRESSED} & set(parts):
+                    raise ValueError(f"an incomplete array at byte {place:,}")
+        kinds.append(kind)
         place += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+    return kinds

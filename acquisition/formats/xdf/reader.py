@@ -112,13 +112,13 @@ class XdfReader(TrackReader):
             self.warnings.append(f"By its stamps, '{stream.name}' lies outside the recording.")
             offset_s = offset_s if abs(offset_s) < limits.MAX_DAYS * 86_400 else self._duration_s
         alignment = Alignment(round(offset_s, 6), round((scale - 1) * 1e6, 3))
-        held = {self._roles[signal.number] for signal in stream.signals}
+        held = frozenset(self._roles[signal.number] for signal in stream.signals)
         elsewhere: dict[str, Any] = {
             str(role): None
             for role, choice in options.chosen_channels().items()
             if role not in held and choice.strip().casefold() != NONE
         }
-        return FurtherStream(stream.name, reader, alignment, replace(options, **elsewhere))
+        return FurtherStream(stream.name, reader, alignment, replace(options, **elsewhere), held)
 
     @property
     def _duration_s(self) -> float:

@@ -217,7 +217,8 @@ class ImportDialog(WorkDialog):
         for role, box in self.roles.items():
             # What the user chose outlasts reading the file again.
             chosen = box.currentData() if box.count() > 1 else usual.get(role)
-            fill(box, {NONE: "None", **titles}, chosen)
+            elsewhere = (f"From {s.name}" for s in reader.further if role in s.roles)
+            fill(box, {NONE: next(elsewhere, "None"), **titles}, chosen)
         if reader.started_at:
             self.start.setDateTime(self._shown(reader.started_at))
             self.start_known.setChecked(True)

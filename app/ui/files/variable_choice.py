@@ -1,4 +1,4 @@
-"""The list from which a MATLAB file's variables are chosen. It is hidden for other files."""
+"""The list from which a MATLAB file's variables or an XDF file's streams are chosen."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from pulsebench.app.ui.widgets.basic import column, label
 
-_MOST_ROWS = 4
+_MOST_ROWS, _SPACING = 4, 2
 
 
 class VariableChoice(QWidget):
@@ -21,6 +21,7 @@ class VariableChoice(QWidget):
         self.list = QListWidget()
         self.list.setAccessibleName("Variables to import")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setSpacing(_SPACING)
         self.list.itemChanged.connect(self._ticked)
         self.setLayout(column(label("VARIABLES", "caption"), self.list, spacing=4))
         self.hide()
@@ -40,7 +41,8 @@ class VariableChoice(QWidget):
             item.setCheckState(Qt.CheckState.Checked if is_taken else Qt.CheckState.Unchecked)
         self.list.blockSignals(False)
         rows = min(len(names), _MOST_ROWS + 0.5)
-        self.list.setFixedHeight(max(round(rows * self.list.sizeHintForRow(0)), 0) + 8)
+        row_height = self.list.sizeHintForRow(0) + 2 * _SPACING
+        self.list.setFixedHeight(round(rows * row_height) + 8)
         self.setVisible(len(names) > 1)
 
     def _items(self) -> list[QListWidgetItem]:

@@ -137,11 +137,11 @@ def monitor_tracks(seconds):
     ]
 
 
-def mat(variables, version="5"):
+def mat(variables, version="5", **options):
     """Return a MATLAB file. A dict is a structure, a tuple a cell, and a list rows of text."""
     file = io.BytesIO()
     if version != "7.3":
-        scipy.io.savemat(file, _classic(variables), format=version)
+        scipy.io.savemat(file, _classic(variables), format=version, **options)
         return file.getvalue()
     with h5py.File(file, "w", userblock_size=512) as hdf5:
         for name, value in variables.items():
