@@ -30,6 +30,11 @@ def register(commands: Commands) -> None:
         help="the name or number of the step that changes are counted from (default: as set in "
         "Review; else the opening rest)",
     )
+    parser.add_argument(
+        "--sleep",
+        metavar="HH:MM-HH:MM",
+        help="when the subject slept, for the ambulatory report (default: as set in Review)",
+    )
     parser.set_defaults(run=_run)
 
 
@@ -38,8 +43,12 @@ def _run(arguments: Namespace) -> None:
     from pulsebench.app.workflows.session_report.files import write_session_report
     from pulsebench.app.workflows.session_report.report import ReportRequest, session_report
     from pulsebench.app.workflows.study.report.files import check_report_folder
+    from pulsebench.models.validation.sleep import DailyPeriod
 
-    request = ReportRequest(arguments.model, arguments.baseline, calibration_choice(arguments))
+    sleep = None if arguments.sleep is None else DailyPeriod.parse(arguments.sleep)
+    request = ReportRequest(
+        arguments.model, arguments.baseline, calibration_choice(arguments), sleep
+    )
     check_report_folder(arguments.out)
     with Session.open(arguments.session) as session:
         report = session_report(session, request)

@@ -136,8 +136,9 @@ def ambulatory_report(
         at_readings = calibrator.score(analysis.windows, [to_reading(r) for r in unseen])[1]
     slots = _slots(estimates[estimates["end_s"] > from_s], analysis, clock)
     first_s, start_s, end_s = clock.at(np.array([0.0, from_s, analysis.duration_s]))
-    # A slot that the start or the end cuts short was never a fair attempt.
-    whole_slots = int(end_s // SLOT_S - math.ceil(start_s / SLOT_S))
+    # A slot that the start or the end cuts short counts only if it gave a value.
+    whole_slots = range(math.ceil(start_s / SLOT_S), int(end_s // SLOT_S))
+    slot_count = len({*whole_slots, *(slots.clock_s // SLOT_S).tolist()})
     readings = clock.series(valid)
     return AmbulatoryReport(
         (float(first_s), float(end_s)),
@@ -146,7 +147,7 @@ def ambulatory_report(
         readings,
         slots,
         ambulatory_figures(readings, attempted, sleep, rules),
-        ambulatory_figures(slots, max(whole_slots, len(slots)), sleep, rules),
+        ambulatory_figures(slots, slot_count, sleep, rules),
         clock.series(calibrating),
         bool(analysis.calibration.readings),
         len(given) - len(calibrating),

@@ -1,19 +1,21 @@
 """Lays a session's report out as one page."""
 
 from datetime import datetime
+from itertools import compress
 
 from pulsebench.app.analysis.reference_scores import NOTHING_SCORED
 from pulsebench.app.analysis.score_tables import FINGER_CAUTION, change_tables, error_table
 from pulsebench.app.analysis.step_results import StepResult
 from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepTable, span_text
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
+from pulsebench.app.workflows.session_report.ambulatory_page import ambulatory_section
 from pulsebench.app.workflows.session_report.report import SessionReport
 from pulsebench.app.workflows.study.report.frame import whole_page
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, table, tag
 from pulsebench.app.workflows.study.report.tables import score_table
 from pulsebench.models.validation.cases import ReferenceKind
 
-_SHEETS = ("session_report.css",)
+_SHEETS = ("session_report.css", "ambulatory.css")
 
 
 def render(report: SessionReport, made_at: datetime) -> str:
@@ -21,6 +23,9 @@ def render(report: SessionReport, made_at: datetime) -> str:
     analysis = report.averager.analysis
     warnings = report.problem, report.caution * analysis.simulated
     sections = [_steps(report), _scores(report)]
+    if report.ambulatory:
+        day = ambulatory_section(report.ambulatory, _heading(report, "Ambulatory blood pressure"))
+        sections = [day, *compress(sections, (report.steps.baseline, analysis.reference))]
     parts = (
         _header(report),
         *(tag("p", text, class_="warning", role="alert") for text in warnings if text),

@@ -76,14 +76,16 @@ def session_report(
     analysis = analyse(session, model, None, part_of(progress, 0.0, 0.8), request.calibration)
     steps, averager = steps_of(analysis.corrections, analysis.duration_s), SpanAverager(analysis)
     baseline = None if request.baseline is None else step_named(steps, request.baseline)
+    ambulatory = ambulatory_report(session, analysis, request.sleep)
     return SessionReport(
         corrected_stem(session),
         session.started_at,
         averager,
         StepTable.of(averager, averager.by_step(steps, baseline)),
         score_against_reference(analysis, progress=part_of(progress, 0.8, 1.0)),
-        agreement(analysis.readings),
-        ambulatory_report(session, analysis, request.sleep),
+        # A day's readings are compared only with the estimate that did not follow them.
+        None if ambulatory else agreement(analysis.readings),
+        ambulatory,
         score_caution(analysis, session),
         missing_signals(model, analysis.info),
     )

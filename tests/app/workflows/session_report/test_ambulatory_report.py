@@ -1,3 +1,4 @@
+import json
 import math
 import shutil
 from dataclasses import replace
@@ -56,6 +57,28 @@ def test_a_looped_clip_shows_no_dip_though_every_reading_calibrates(day):
     assert (compared.cuff.count, compared.cuff.sbp.awake.mean) == (10, 135)
     assert abs(compared.estimate.sbp.dip_pct) < 1
     assert compared.no_sensor_errors[0] == pytest.approx(12.8)
+
+
+def test_the_command_reports_the_worked_example_by_stored_or_given_times(day, tmp_path, capsys):
+    def command(*flags):
+        assert run("report", day, "--out", tmp_path / "out", *flags) == 0
+        data = json.loads((tmp_path / "out" / "report.json").read_text())
+        return data["ambulatory"], (tmp_path / "out" / "report.html").read_text("utf-8")
+
+    found, page = command()
+    assert found["cuff"]["sbp"]["dip_pct"] is None and "not calibrated" in page
+    assert not found["own_sleep_times"] and "nan" not in page
+    with Session.open(imported(day), writable=True) as session:
+        Editor(session).set_sleep(DailyPeriod.parse("21:00-06:00"))
+    assert command()[0]["cuff"]["asleep_count"] == 5
+    found, page = command("--sleep", "23:00-06:00")
+    figures = [found["cuff"]["sbp"][key] for key in ("awake_mean", "asleep_mean", "dip_pct")]
+    assert figures == pytest.approx([135.429, 113.5, 16.19], abs=0.005)
+    assert abs(found["estimate"]["sbp"]["dip_pct"]) < 1
+    assert found["estimate"]["calibrated_by"] == [{"time": "10:00", "sbp": 138, "dbp": 86}]
+    assert all(text in page for text in ("16.2 / 19.3", "Dipper", "Too few", "Simulated"))
+    assert run("report", day, "--out", tmp_path / "out", "--sleep", "late") == 1
+    assert "23:00-06:30" in capsys.readouterr().err
 
 
 def test_a_dip_that_the_sensor_saw_does_show(tmp_path):
