@@ -21,7 +21,6 @@ from pulsebench.models.validation.ambulatory import (
 )
 from pulsebench.models.validation.sleep import HOUR_S, time_of_day
 
-_PERIODS = {"whole_day": "24 h", "awake": "Awake", "asleep": "Asleep"}
 _ASPECT = 4.0
 _MOST_TICKS = 13
 _PRESSURES = "SBP / DBP, mmHg"
@@ -98,7 +97,8 @@ def _plot(report: AmbulatoryReport) -> Markup:
 
 def _levels(report: AmbulatoryReport) -> Markup:
     rows = []
-    for period, title in _PERIODS.items():
+    whole = f"All {(report.span[1] - report.span[0]) / HOUR_S:.0f} h"
+    for period, title in {"whole_day": whole, "awake": "Awake", "asleep": "Asleep"}.items():
         threshold = both(getattr(report.rules, period), 0)
         for name, found, mark in (("Cuff", report.cuff, ""), ("Estimate", report.estimate, "≈")):
             pair: list[PeriodFigures] = [getattr(each, period) for each in (found.sbp, found.dbp)]
@@ -174,7 +174,7 @@ def _course(report: AmbulatoryReport) -> Markup:
         "Class by DBP": lambda f: class_of(f.dbp),
         "Morning surge from the trough": _pair(lambda f: f.trough_surge, 0),
         "Surge from before waking": _pair(lambda f: f.prewaking_surge, 0),
-        "24 h mean, by hours": _pair(lambda f: f.mean_by_hours, 0),
+        "Mean, weighted by hours": _pair(lambda f: f.mean_by_hours, 0),
         "Weighted SD": _pair(lambda f: f.weighted_sd),
         "Average real variability": _pair(lambda f: f.arv),
         "The same, by time": _pair(lambda f: f.arv_by_time),
