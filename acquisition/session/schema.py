@@ -11,7 +11,9 @@ FORMAT_VERSION = 2
 #: A session keeps this format, which older versions can open, until it needs a later one.
 FIRST_FORMAT = 1
 #: The format that a kind of edit needs, where a reader that passed over it would be misled.
-FORMAT_OF_EDIT = {"added_reading": 2, "event": 2, "source": 2, "calibration": 2, "sleep": 2}
+FORMAT_OF_EDIT = dict.fromkeys(
+    ("added_reading", "event", "source", "calibration", "sleep", "baseline"), 2
+)
 #: The format that a further source, or a channel with a pressure sensor, needs.
 FORMAT_OF_SOURCES = 2
 #: The number of the source whose time is the session's.

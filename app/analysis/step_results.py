@@ -8,31 +8,42 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsebench.app.analysis.analysis import Analysis
 from pulsebench.app.analysis.references import distinct_readings, given_readings, kind_of
-from pulsebench.app.analysis.steps import RecordedStep, steps_of, usual_baseline
+from pulsebench.app.analysis.signals import to_details
+from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.models.estimators.beat_estimates import (
     beat_estimate_table,
     estimates_each_beat,
     is_left_out,
 )
-from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Reading
+from pulsebench.models.estimators.calibration import Calibrator
+from pulsebench.models.estimators.tables import (
+    CALIBRATED,
+    STEP_S,
+    Estimates,
+    Reading,
+    without_uncertain,
+)
 from pulsebench.models.signal.beats import GOOD_QUALITY, LONGEST_INTERVAL_S, Fault
 from pulsebench.models.signal.inputs import Floats, Span, merged
-from pulsebench.models.validation.cases import ReferenceKind
+from pulsebench.models.validation.cases import RecordedStep, ReferenceKind
 
 REFERENCE = ("ref_sbp", "ref_dbp")
 ESTIMATE = ("sbp", "dbp")
 #: The last calibrating reading, held, over the moments that the estimate is averaged over.
 NO_SENSOR = ("no_sensor_sbp", "no_sensor_dbp")
+#: The estimate as it is when no pressure measured after the baseline step calibrates it.
+UNAIDED = ("unaided_sbp", "unaided_dbp")
 CUFF = ("cuff_sbp", "cuff_dbp")
 HEART_RATE = "heart_rate_bpm"
 ARRIVALS = ("pat_foot_ms", "pat_slope_ms", "pat_peak_ms")
 #: The share of the time that clean beats fill, from 0 to 1.
 QUALITY = "quality"
 #: The keys of a result's values, which are also the names in tables and in JSON.
-QUANTITIES = (*REFERENCE, *ESTIMATE, *NO_SENSOR, HEART_RATE, *ARRIVALS, QUALITY, *CUFF)
+QUANTITIES = (*REFERENCE, *ESTIMATE, *NO_SENSOR, HEART_RATE, *ARRIVALS, QUALITY, *CUFF, *UNAIDED)
 
 #: A mean needs so many beats, which fill this share of the time that is not excluded.
 FEWEST_BEATS, LEAST_COVER = 5, 1 / 3
@@ -129,28 +140,19 @@ class SpanAverager:
         self.cuff = _cuff(list(distinct_readings(corrections.readings, corrections.calibrating)))
         self.reference_kind, self.reference = _reference(analysis, self.cuff)
 
-        times_s, kept = beats["time_s"], ~is_left_out(beats, analysis.excluded)
-        lengths_s = np.diff(times_s, append=analysis.duration_s).clip(0, LONGEST_INTERVAL_S)
-
-        def of_beats(values: Floats, sound: np.ndarray) -> TimedValues:
-            rows = kept & sound & np.isfinite(values).all(axis=1)
-            return TimedValues(times_s[rows], times_s[rows], lengths_s[rows], values[rows])
-
+        self._kept = ~is_left_out(beats, analysis.excluded)
+        lengths_s = np.diff(beats["time_s"], append=analysis.duration_s)
+        self._lengths_s = lengths_s.clip(0, LONGEST_INTERVAL_S)
         clean = (beats["fault"] == Fault.NONE) & (beats["quality"] >= GOOD_QUALITY)
         # An early beat is a heartbeat too, and a sound ECG gives the rate whatever the finger does.
         timed = clean | (beats["fault"] == Fault.IRREGULAR_RHYTHM)
         timed |= beats["ecg_quality"] >= GOOD_QUALITY
-        self._clean = of_beats(times_s[:, None], clean)
-        self._intervals = of_beats(60 / beats[HEART_RATE][:, None].astype(float), timed)
-        self._arrivals = [of_beats(beats[name][:, None].astype(float), clean) for name in ARRIVALS]
+        self._clean = self._of_beats(clean, beats["time_s"])
+        self._intervals = self._of_beats(timed, 60 / beats[HEART_RATE])
+        self._arrivals = [self._of_beats(clean, beats[name]) for name in ARRIVALS]
         self._by_beat = estimates_each_beat(analysis.model.method)
-        if self._by_beat:
-            each = beat_estimate_table(analysis.model, beats, analysis.estimates, analysis.excluded)
-            mmhg = np.column_stack([each["sbp"], each["dbp"]])
-            self.calibrated = of_beats(mmhg, each["calibrated"])
-            self.uncalibrated = of_beats(mmhg, ~each["calibrated"])
-        else:
-            self.calibrated, self.uncalibrated = (_windows(analysis, c) for c in (True, False))
+        self.calibrated, self.uncalibrated = self._split(analysis.estimates)
+        self._unaided = {len(self.given): self.calibrated, 0: self.calibrated.within(0, -1)}
 
     def over(self, step: RecordedStep) -> StepResult:
         """Return the means over a step, or over any span given as one. It has no changes yet."""
@@ -171,25 +173,70 @@ class SpanAverager:
             *(np.median(each.values) if len(each) else math.nan for each in arrivals),
             min(clean.seconds.sum() / usable_s, 1.0) if usable_s > 0 else math.nan,
             *cuff.mean(),
+            *(math.nan for _ in UNAIDED),
         )
         named = dict(zip(QUANTITIES, map(float, values), strict=True))
         return StepResult(step, named, len(reference), len(clean), calibrated, here)
 
+    def against(self, step: RecordedStep, baseline: RecordedStep) -> StepResult:
+        """Return the same with the `UNAIDED` estimate, and with its changes from a baseline."""
+        # A cuff reading belongs to the step that holds its middle; a span must end within it.
+        ends_s = self._given[:, 1]
+        times_s = ends_s if self.analysis.calibration.readings else self._given[:, :2].mean(axis=1)
+        unaided = self._calibrated_by_first(int((times_s <= baseline.end_s).sum()))
+
+        def result_of(each: RecordedStep) -> StepResult:
+            result = self.over(each)
+            if each != baseline and each.start_s < baseline.end_s:
+                return result
+            means = self._from_calibration(unaided, (each.start_s, each.end_s)).mean().tolist()
+            return replace(
+                result, values={**result.values, **dict(zip(UNAIDED, means, strict=True))}
+            )
+
+        return result_of(step).against(result_of(baseline))
+
     def by_step(
         self, steps: Sequence[RecordedStep], baseline: int | None = None
     ) -> list[StepResult]:
-        """Return each step's result. ``baseline`` is a place in ``steps``, by default the usual."""
-        results = [self.over(step) for step in steps]
-        place = usual_baseline(steps) if baseline is None else baseline
-        return [result.against(results[place]) for result in results]
+        """Return each step's result. ``baseline`` is a place in ``steps``; by default Review's."""
+        if baseline is None:
+            baseline = usual_baseline(steps, self.analysis.corrections.baseline_step)
+        return [self.against(step, steps[baseline]) for step in steps]
+
+    def _of_beats(self, sound: NDArray[np.bool_], *columns: Floats) -> TimedValues:
+        values = np.column_stack(columns).astype(float)
+        rows = self._kept & sound & np.isfinite(values).all(axis=1)
+        times_s = self.analysis.beats["time_s"][rows]
+        return TimedValues(times_s, times_s, self._lengths_s[rows], values[rows])
+
+    def _split(self, estimates: Estimates) -> tuple[TimedValues, TimedValues]:
+        """Return the calibrated estimates and the others."""
+        if not self._by_beat:
+            return _windows(estimates, calibrated=True), _windows(estimates, calibrated=False)
+        analysis = self.analysis
+        each = beat_estimate_table(analysis.model, analysis.beats, estimates, analysis.excluded)
+        flags, mmhg = each["calibrated"], (each["sbp"], each["dbp"])
+        return self._of_beats(flags, *mmhg), self._of_beats(~flags, *mmhg)
+
+    def _calibrated_by_first(self, count: int) -> TimedValues:
+        if count not in self._unaided:
+            analysis, person = self.analysis, to_details(self.analysis.corrections.subject)
+            made = Calibrator(analysis.model, self.given[:count], person).push(analysis.windows)
+            self._unaided[count] = self._split(without_uncertain(made))[0]
+        return self._unaided[count]
 
     def _estimate(self, span: Span) -> tuple[TimedValues, bool]:
         """Return the step's estimates from the first calibration on, or else those before it."""
-        first_s = self._given[:, 1].min(initial=math.inf)
-        after = max(span[0], first_s), span[1]
-        if len(found := self._enough(self.calibrated, after, by_beat=self._by_beat)):
+        if len(found := self._from_calibration(self.calibrated, span)):
             return found, True
         return self._enough(self.uncalibrated, span, by_beat=self._by_beat), False
+
+    def _from_calibration(self, estimates: TimedValues, span: Span) -> TimedValues:
+        # A window may begin before the reading that calibrates it.
+        first_s = estimates.start_s[0] if len(estimates) and not self._by_beat else math.inf
+        first_s = self._given[:, 1].min(initial=first_s)
+        return self._enough(estimates, (max(span[0], first_s), span[1]), by_beat=self._by_beat)
 
     def _calibration_of(self, estimate: TimedValues, span: Span) -> tuple[Floats, bool]:
         """Return the mean of the last reading before each estimate, and if any is the span's."""
@@ -241,8 +288,8 @@ def _reference(analysis: Analysis, cuff: TimedValues) -> tuple[ReferenceKind | N
     return (ReferenceKind.CUFF if len(cuff) else None), cuff
 
 
-def _windows(analysis: Analysis, calibrated: bool) -> TimedValues:
-    rows = analysis.estimates[np.isfinite(analysis.estimates["sbp"])]
+def _windows(estimates: Estimates, *, calibrated: bool) -> TimedValues:
+    rows = estimates[np.isfinite(estimates["sbp"])]
     rows = rows[(rows["status"] == CALIBRATED.encode()) == calibrated]
     mmhg = np.column_stack([rows["sbp"], rows["dbp"]])
     return TimedValues(rows["start_s"], rows["end_s"], np.full(len(rows), STEP_S), mmhg)

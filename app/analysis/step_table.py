@@ -1,7 +1,7 @@
 """Results by step as a table, worded once for the window, the report and the exports."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +19,7 @@ from pulsebench.app.analysis.step_results import (
     QUALITY,
     QUANTITIES,
     REFERENCE,
+    UNAIDED,
     SpanAverager,
     StepResult,
 )
@@ -39,6 +40,9 @@ FIELDS = (
     *(name for quantity in QUANTITIES for name in (quantity, f"{quantity}_change")),
     *("ref_source", "ref_count", "clean_beats", "calibrated", "calibrated_in_step"),
     *("pat_relative", "model"),
+)
+_UNAIDED = (
+    "The unaided estimate saw no pressure after the baseline: its change is the sensors' own."
 )
 _REFERENCE_TITLES = {
     ReferenceKind.CUFF: "Cuff",
@@ -61,15 +65,16 @@ class StepColumn:
     @property
     def is_estimate(self) -> bool:
         """Whether it must not look like a measurement."""
-        return self.names == ESTIMATE
+        return self.names in (ESTIMATE, UNAIDED)
 
     def value(self, result: StepResult) -> str:
         """Return ``128/82``, or ``≈128/82 †`` for an estimate."""
         text = self._joined([result.values[name] for name in self.names])
         if text == DASH or not self.is_estimate:
             return text
-        here = result.calibrated_here and self.names == ESTIMATE
-        mark = CALIBRATED_HERE if here else "" if result.calibrated else UNCALIBRATED
+        mark = CALIBRATED_HERE * result.calibrated_here if result.calibrated else UNCALIBRATED
+        if self.names == UNAIDED and not result.is_baseline:
+            mark = ""
         return f"≈{text} {mark}".strip()
 
     def change(self, result: StepResult) -> str:
@@ -77,6 +82,11 @@ class StepColumn:
         if result.is_baseline or self.value(result) == DASH:
             return ""
         return self._joined([result.changes[name] for name in self.names], signed=True)
+
+    def text(self, result: StepResult) -> str:
+        """Return the value, and after it any change in brackets."""
+        change = self.change(result)
+        return f"{self.value(result)} ({change})" if change else self.value(result)
 
     def _joined(self, values: Sequence[float], *, signed: bool = False) -> str:
         if not all(map(math.isfinite, values)):
@@ -121,6 +131,7 @@ class StepTable:
             StepColumn(reference, "mmHg", REFERENCE, "The mean SBP and DBP that were measured"),
             StepColumn("Cuff", "mmHg", CUFF, "The mean of the step's cuff readings"),
             StepColumn("Estimate", "mmHg", ESTIMATE, f"By '{self.model}', {self.calibration}"),
+            StepColumn("Unaided estimate", "mmHg", UNAIDED, _UNAIDED),
             StepColumn("No sensor", "mmHg", NO_SENSOR, "The last calibration, carried forward"),
             StepColumn("Heart rate", "/min", (HEART_RATE,), "From the mean interval"),
             *(
@@ -140,7 +151,13 @@ class StepTable:
             for column in columns
             if column.names in always or any(column.value(r) != DASH for r in self.results)
             if column.names != CUFF or self.reference_kind is not ReferenceKind.CUFF
+            if column.names != UNAIDED or self.is_aided
         ]
+
+    @property
+    def is_aided(self) -> bool:
+        """Whether pressures measured after the baseline have moved any step's estimate."""
+        return any(abs(r.values[UNAIDED[0]] - r.values[ESTIMATE[0]]) > 1e-6 for r in self.results)
 
     @property
     def cautions(self) -> list[str]:
@@ -152,6 +169,7 @@ class StepTable:
             f"{UNCALIBRATED} Not calibrated, and so not compared with a calibrated estimate.": any(
                 not result.calibrated for result in estimated
             ),
+            _UNAIDED: self.is_aided,
             RELATIVE_ARRIVAL: self.pat_relative,
         }
         return [text for text, applies in said.items() if applies]
@@ -173,9 +191,8 @@ class StepTable:
         return records
 
 
-def write_steps(path: Path, table: StepTable, *, simulated: bool, offset_s: float = 0.0) -> None:
+def write_steps(path: Path, records: Sequence[Mapping[str, Any]], *, simulated: bool) -> None:
     """Write a row for each of `StepTable.records`, by `write_columns`."""
-    records = table.records(offset_s)
     columns = {name: [record[name] for record in records] for name in FIELDS}
     write_columns(path, columns, simulated=simulated)
 

@@ -3,69 +3,48 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from pulsebench.acquisition.records import Event, EventKind
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import WorkflowError
+from pulsebench.models.validation.cases import RecordedStep
 
 #: Marks that follow each other faster tell of beats or stimuli, and not of steps.
 _SHORTEST_MARKED_S = 5.0
 _MOST_MARKED = 200
 #: What PulseBench's own exports mark, and their import therefore brings back.
 _NO_STEP = re.compile(r"gap$|excluded: ", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class RecordedStep:
-    """A named span of a recording, in seconds.
-
-    Attributes
-    ----------
-    occurrence
-        Counts the steps of one label, from 1.
-    event_id
-        Of the event that begins it, if one does.
-    """
-
-    label: str
-    start_s: float
-    end_s: float
-    posture: str = ""
-    occurrence: int = 1
-    event_id: int | None = None
-
-    @property
-    def name(self) -> str:
-        """The label, with a number if it is a repeat: ``Handgrip (2)``."""
-        return self.label if self.occurrence == 1 else f"{self.label} ({self.occurrence})"
+_POSTURES = {
+    "supine": "supine|lying|lie",
+    "seated": "seated|sitting|sit",
+    "standing": "standing|stand",
+}
 
 
 def steps_of(corrections: Corrections, duration_s: float) -> list[RecordedStep]:
     """Return the steps in time order, as far as they were recorded.
 
     Without a protocol each marked span is a step. With no span either, a step runs from each mark
-    to the next.
+    to the next. The posture is the subject's until a step's label names another.
     """
     events = [e for e in corrections.events if e.kind is EventKind.PROTOCOL]
     spans = _within(events, duration_s) or _marked(corrections.events, duration_s)
-    steps, seen = [], Counter[str]()
+    steps, seen, posture = [], Counter[str](), corrections.subject.posture
     for span in spans:
         seen[span.label] += 1
-        posture = corrections.subject.posture
-        steps.append(
-            RecordedStep(span.label, span.start_s, span.end_s, posture, seen[span.label], span.id)
-        )
+        posture = _posture_in(span.label) or posture
+        steps.append(RecordedStep(span.label, span.start_s, span.end_s, posture, seen[span.label]))
     return steps
 
 
-def step_at(steps: Sequence[RecordedStep], time_s: float) -> RecordedStep | None:
-    """Return the step that holds a time; of several, the one that began last."""
-    return next((step for step in reversed(steps) if step.start_s <= time_s < step.end_s), None)
+def usual_baseline(steps: Sequence[RecordedStep], chosen: str = "") -> int:
+    """Return the place of the step with the ``chosen`` name.
 
-
-def usual_baseline(steps: Sequence[RecordedStep]) -> int:
-    """Return the place of the first step called baseline, or of an opening rest, or else 0."""
+    Failing that, it is the first called baseline, or an opening rest, or else the first of all.
+    """
+    if chosen in (names := [step.name for step in steps]):
+        return names.index(chosen)
     for word, among in (("baseline", steps), ("rest", steps[:2])):
         for place, step in enumerate(among):
             if re.search(rf"\b{word}", step.label, re.IGNORECASE):
@@ -81,6 +60,13 @@ def step_named(steps: Sequence[RecordedStep], text: str) -> int:
     choices = ", ".join(step.name for step in steps)
     advice = f"Give one of {choices}, or its number." if steps else "This recording has no steps."
     raise WorkflowError(f"There is no step '{text}'. {advice}")
+
+
+def _posture_in(label: str) -> str:
+    """Return the last posture that a label names, as in "Sit to stand"; else nothing."""
+    words = re.findall(r"[a-z]+", label.casefold())
+    named = [name for word in words for name, of in _POSTURES.items() if word in of.split("|")]
+    return named[-1] if named and not {"before", "after"} & set(words) else ""
 
 
 def _within(events: Sequence[Event], duration_s: float) -> list[Event]:

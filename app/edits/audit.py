@@ -33,6 +33,7 @@ _FIELDS = {
     "ppg_arm": "PPG arm: {}",
     "label": "“{}”",
     "text": "“{}”",
+    "step": "{}",
     "reason": "“{}”",
 }
 _THINGS = {
@@ -41,6 +42,7 @@ _THINGS = {
     EditKind.SUBJECT: "subject's details",
     EditKind.CALIBRATION: "where the reference calibrates",
     EditKind.SLEEP: "sleep and waking times",
+    EditKind.BASELINE: "the baseline step",
 }
 _STATES = {
     "rejected": ("in use", "rejected"),

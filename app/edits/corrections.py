@@ -93,6 +93,8 @@ class Corrections:
         its first good minute; with no span it never calibrates.
     sleep
         When the subject slept, if that was entered.
+    baseline_step
+        The name of the step that changes are counted from, if one was chosen.
     """
 
     subject: Subject
@@ -106,6 +108,7 @@ class Corrections:
     sources: tuple[SourceState, ...] = ()
     calibration_spans: tuple[Span, ...] | None = None
     sleep: DailyPeriod | None = None
+    baseline_step: str = ""
 
     @property
     def readings(self) -> list[CuffReading]:
@@ -176,6 +179,7 @@ def _replay(session: Session) -> Corrections:
         tuple(sources),
         None if spans is None else tuple((float(a), float(b)) for a, b in spans),
         DailyPeriod(float(sleep["asleep_s"]), float(sleep["awake_s"])) if sleep else None,
+        _fold(changes[EditKind.BASELINE]).get(None, {}).get("step", ""),
     )
 
 

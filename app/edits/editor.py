@@ -242,6 +242,11 @@ class Editor:
         )
         self._edit(EditKind.SLEEP, [Change(None, old, new)])
 
+    def set_baseline_step(self, name: str) -> None:
+        """Count changes from the step of this name."""
+        old, new = ({"step": each} for each in (self.corrections.baseline_step, name))
+        self._edit(EditKind.BASELINE, [Change(None, old, new)])
+
     def _source(self, number: int) -> SourceState:
         found = next((s for s in self.corrections.sources if s.number == number), None)
         if found is None:

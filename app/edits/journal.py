@@ -29,6 +29,7 @@ class EditKind(StrEnum):
     SOURCE = "source"
     CALIBRATION = "calibration"
     SLEEP = "sleep"
+    BASELINE = "baseline"
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,28 @@ class ReferenceKind(StrEnum):
     CUFF = "cuff"
     ARTERIAL = "arterial"
     FINGER_MONITOR = "finger_monitor"
+
+
+@dataclass(frozen=True)
+class RecordedStep:
+    """A named span of a recording, in seconds.
+
+    Attributes
+    ----------
+    occurrence
+        Counts the steps of one label, from 1.
+    """
+
+    label: str
+    start_s: float
+    end_s: float
+    posture: str = ""
+    occurrence: int = 1
+
+    @property
+    def name(self) -> str:
+        """The label, with a number if it is a repeat: ``Handgrip (2)``."""
+        return self.label if self.occurrence == 1 else f"{self.label} ({self.occurrence})"
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,8 @@ class StudyCase(Case):
         From the first sample to the last, and how much of that lies in gaps.
     digest
         Of the samples; the same recording has the same one under any name.
+    steps, posture
+        In time order, and the subject's posture outside them.
     """
 
     reference_kind: ReferenceKind = ReferenceKind.CUFF
@@ -47,6 +72,8 @@ class StudyCase(Case):
     duration_s: float = 0.0
     missing_s: float = 0.0
     digest: str = ""
+    steps: tuple[RecordedStep, ...] = ()
+    posture: str = ""
 
     @property
     def continuous(self) -> bool:
@@ -85,7 +112,7 @@ def _placed(timed: list[tuple[float, StudyCase]]) -> list[tuple[float, StudyCase
 
 
 def _joined(parts: list[tuple[float, StudyCase]]) -> StudyCase:
-    def delayed(name: str) -> tuple[Reading, ...]:
+    def delayed(name: str) -> tuple[Any, ...]:
         readings = (
             replace(reading, start_s=reading.start_s + delay_s, end_s=reading.end_s + delay_s)
             for delay_s, case in parts
@@ -104,6 +131,8 @@ def _joined(parts: list[tuple[float, StudyCase]]) -> StudyCase:
         reference=np.concatenate([case.reference for _, case in parts]),
         readings=delayed("readings"),
         withheld=delayed("withheld"),
+        steps=delayed("steps"),
+        posture=last.posture if len({case.posture for _, case in parts}) == 1 else "",
         beats=None,
         duration_s=last_delay_s + last.duration_s,
     )

@@ -49,6 +49,8 @@ PAIR_DTYPE = np.dtype(
         ("clock_h", "f8"),
         ("person", "f8", 4),  # age, female, height, weight
         ("screening", "S8"),
+        ("step", "O"),  # the name of the one that holds the pair's middle; empty if none does
+        ("posture", "O"),
     ]
 )
 
@@ -151,6 +153,11 @@ def _pair_recording(model: Model, case: StudyCase, question: Question) -> Pairs:
     pairs["reference"] = fill_mean(pairs["reference"])
     pairs["subject"], pairs["recording"] = case.subject, case.name
     pairs["reference_kind"] = case.reference_kind.value
+    pairs["step"], pairs["posture"] = "", case.posture
+    middles_s = (pairs["start_s"] + pairs["time_s"]) / 2
+    for step in case.steps:
+        inside = (middles_s >= step.start_s) & (middles_s < step.end_s)
+        pairs["step"][inside], pairs["posture"][inside] = step.name, step.posture
     # A beat's estimate rests on the window before it, and is no more independent than that.
     from_s = pairs["start_s"] - question.by_beat * model.method.window_s
     pairs["non_overlapping"] = non_overlapping(from_s, pairs["time_s"], is_answered(pairs))

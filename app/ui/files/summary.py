@@ -37,6 +37,7 @@ def draw_summary(path: Path, sessions: Iterator[LabelledSession]) -> None:
             for section in (
                 _title,
                 _trend,
+                _steps,
                 _errors,
                 _quality,
                 _examples,
@@ -104,6 +105,12 @@ def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Spa
     return PaperLane(pdf, time, ValueScale(rect.top(), rect.bottom(), *limits))
 
 
+def _steps(pdf: PdfDocument, labelled: LabelledSession) -> None:
+    if tables := summary_content.step_tables(labelled):
+        pdf.heading("Results by step", 64, "In brackets: the change from the baseline step.")
+        _score_tables(pdf, tables, first_share=1.1)
+
+
 def _errors(pdf: PdfDocument, labelled: LabelledSession) -> None:
     if reference := labelled.analysis.reference:
         tables, about = summary_content.reference_tables(labelled)
@@ -124,10 +131,10 @@ def _standard(pdf: PdfDocument, labelled: LabelledSession) -> None:
         _score_tables(pdf, tables)
 
 
-def _score_tables(pdf: PdfDocument, tables: list[ScoreTable]) -> None:
+def _score_tables(pdf: PdfDocument, tables: list[ScoreTable], first_share: float = 1.6) -> None:
     for table in tables:
         pdf.caption(table.title)
-        shares = (1.6, *[1.0] * len(table.header))
+        shares = (first_share, *[1.0] * len(table.header))
         pdf.table((table.corner, *table.header), table.rows, shares)
         pdf.paragraph(table.note, pdf.colours.muted)
 

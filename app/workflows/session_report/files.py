@@ -21,7 +21,7 @@ def write_session_report(report: SessionReport, folder: Path) -> Path:
     """Write the three files, and return the page's path."""
     made_at = datetime.now().astimezone()
     page, data = render(report, made_at), report_data(report, made_at)
-    write_steps(folder / STEPS, report.steps, simulated=report.averager.analysis.simulated)
+    write_steps(folder / STEPS, report.steps.records(), simulated=data["simulated"])
     return write_page_and_data(folder, page, data)
 
 

@@ -17,6 +17,7 @@ from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFin
 from pulsebench.app.analysis.references import with_references
 from pulsebench.app.analysis.signals import lacking_signals, samples_digest, to_details
 from pulsebench.app.analysis.stages import StagedAnalysis
+from pulsebench.app.analysis.steps import steps_of
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
 from pulsebench.app.recordings.inputs import open_input
@@ -126,6 +127,8 @@ def _case(
         duration_s=source.sample_count / info.rate_hz,
         missing_s=(source.sample_count - stored) / info.rate_hz,
         digest=digest,
+        steps=tuple(steps_of(review, source.sample_count / info.rate_hz)),
+        posture=subject.posture,
     )
     by_beat = reference and estimates_each_beat(method)
     beats = stages.beat_store(review).between(review.marks) if by_beat else None

@@ -24,6 +24,9 @@ from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFin
 from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.analysis.references import given_readings, source_of
 from pulsebench.app.analysis.stages import StagedAnalysis
+from pulsebench.app.analysis.step_results import SpanAverager
+from pulsebench.app.analysis.step_table import StepTable
+from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
@@ -38,6 +41,7 @@ from pulsebench.models.estimators.tables import Estimates, Windows, blank_estima
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.signal.beats import FAULT_SPAN_DTYPE, Beats, Fault, blank_beats
 from pulsebench.models.signal.inputs import Floats, SettingsHistory, SignalSettings
+from pulsebench.models.validation.cases import RecordedStep
 from pulsebench.models.validation.statistics import non_overlapping
 
 #: Of the layout of exports. Later versions may add to it, and rename nothing.
@@ -219,6 +223,27 @@ class LabelledSession:
             if self._includes(r.start_s, r.end_s)
         ]
 
+    @cached_property
+    def steps(self) -> StepTable:
+        """The steps, cut to the span, with changes from the whole baseline. Times are unmoved."""
+        averager, steps = SpanAverager(self.analysis), self._steps
+        chosen = _ISO_DATE.sub(self._shifted_date, self.corrections.baseline_step)
+        place = usual_baseline(steps, chosen)
+        results, last_s = [], self.offset_s + self.duration_s
+        for step in steps:
+            cut = replace(
+                step, start_s=max(step.start_s, self.offset_s), end_s=min(step.end_s, last_s)
+            )
+            if cut.end_s > cut.start_s:
+                results.append(averager.against(cut, steps[place]))
+        return StepTable.of(averager, results)
+
+    def step_of(self, reading: CuffReading) -> tuple[str, str]:
+        """Return the name and the posture of the step that holds the middle of a reading."""
+        middle_s = self.offset_s + (reading.start_s + reading.end_s) / 2
+        inside = [step for step in self._steps if step.start_s <= middle_s < step.end_s]
+        return (inside[-1].name, inside[-1].posture) if inside else ("", self.subject.posture)
+
     def is_excluded(self, start_s: float, end_s: float) -> bool:
         """Whether a span of the export touches one that is left out of labels."""
         start_s, end_s = start_s + self.offset_s, end_s + self.offset_s
@@ -242,6 +267,13 @@ class LabelledSession:
         return [replace(event, start_s=max(event.start_s, 0.0)) for event in readings] + [
             annotations.estimate_event(float(e["end_s"]), e["sbp"], e["dbp"], e["status"].decode())
             for e in self.estimates[np.isfinite(self.estimates["sbp"])]
+        ]
+
+    @cached_property
+    def _steps(self) -> list[RecordedStep]:
+        steps = steps_of(self.corrections, self.session.duration_s)
+        return [
+            replace(step, label=_ISO_DATE.sub(self._shifted_date, step.label)) for step in steps
         ]
 
     @property

@@ -19,6 +19,7 @@ from pulsebench.app.analysis.score_tables import (
     error_table,
 )
 from pulsebench.app.analysis.signals import read_signals
+from pulsebench.app.analysis.step_table import HOW_AVERAGED
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.files.export.further_sources import ExportedSource
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
@@ -100,6 +101,20 @@ def standard_tables(labelled: LabelledSession) -> list[ScoreTable]:
     """Return the statistics of ISO 81060-3 for the same readings; none if none is scored."""
     score = agreement(labelled.readings)
     return score.tables(["Estimator"])[1] if score else []
+
+
+def step_tables(labelled: LabelledSession) -> list[ScoreTable]:
+    """Return the results by step: the pressures, and then the rest. Without steps, nothing."""
+    steps, tables = labelled.steps, []
+    for title, pressures in (("Pressure (mmHg)", True), ("Heart rate, arrival and quality", False)):
+        columns = [column for column in steps.columns if (column.unit == "mmHg") == pressures]
+        header = tuple(
+            c.title if pressures else f"{c.title} ({c.unit.split(',')[0]})" for c in columns
+        )
+        rows = [(r.step.name, *(column.text(r) for column in columns)) for r in steps.results]
+        note = " ".join(steps.cautions) if pressures else HOW_AVERAGED
+        tables.append(ScoreTable(title, title, header, rows, note, "Step"))
+    return tables if steps.results else []
 
 
 def answered_spans(labelled: LabelledSession) -> list[Span]:

@@ -17,6 +17,7 @@ from pulsebench.app.analysis.result_files import (
     write_columns,
     write_estimates,
 )
+from pulsebench.app.analysis.step_table import write_steps
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession, label_source
 from pulsebench.models.estimators.tables import blank_estimates
 
@@ -24,7 +25,7 @@ PRESSURES = ("sbp", "dbp", "map")
 
 
 def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
-    """Write beats, estimates, cuff, events and labels, each as ``PREFIXNAME.csv``.
+    """Write beats, estimates, cuff, events, labels and any steps, each as ``PREFIXNAME.csv``.
 
     Parameters
     ----------
@@ -52,6 +53,8 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
     )
     for name, columns in {"cuff": _cuff(labelled.readings), "events": _events(labelled)}.items():
         write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
+    if steps := labelled.steps.records(labelled.offset_s):
+        write_steps(folder / f"{prefix}steps.csv", steps, simulated=simulated)
     labels, added = label_columns(labelled)
     if labelled.analysis.pat_relative:
         added = {**added, "pat_relative": [True] * len(labels["subject"])}
@@ -104,7 +107,9 @@ def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
     }
     for name, values in zip(names, features.T.tolist(), strict=True):
         columns[f"feature_{name}" if name in columns else name] = values
-    return columns, {f"estimate_{name}": estimates[name].tolist() for name in ADDED_FIELDS}
+    added = {f"estimate_{name}": estimates[name].tolist() for name in ADDED_FIELDS}
+    steps = [labelled.step_of(item.reading) for item in items]
+    return columns, added | {"step": [s[0] for s in steps], "posture": [s[1] for s in steps]}
 
 
 def _cuff(items: Sequence[ScoredReading]) -> dict[str, list[object]]:

@@ -75,7 +75,7 @@ class Writer(ABC):
 
 
 class _Listing(Writer):
-    """A writer that lists a study's recordings in a manifest, and their labels in one table."""
+    """A writer that lists a study's recordings in a manifest, and joins their labels and steps."""
 
     def __init__(self, folder: Path, *, study: bool) -> None:
         super().__init__(folder, study=study)
@@ -84,6 +84,7 @@ class _Listing(Writer):
         self._descriptions: dict[str, dict[str, str]] = {}
         self._labels: list[tuple[object, ...]] = []
         self._relative: list[bool] = []
+        self._steps: list[dict[str, object]] = []
 
     def _list(self, name: str, path: str, labelled: LabelledSession) -> None:
         self._manifest.append((path, labelled.subject.code))
@@ -94,6 +95,9 @@ class _Listing(Writer):
         origin = [name] * count, [labelled.analysis.simulated] * count
         self._relative += [labelled.analysis.pat_relative] * count
         self._labels += zip(*columns.values(), *origin, *added.values(), strict=True)
+        whose = {"subject": labelled.subject.code, "session": name}
+        for record in labelled.steps.records(labelled.offset_s):
+            self._steps.append({**whose, **record, "simulated": labelled.analysis.simulated})
 
     def finish(self) -> None:
         if self.study:
@@ -104,6 +108,9 @@ class _Listing(Writer):
                 rows = [(*row, flag) for row, flag in zip(rows, self._relative, strict=True)]
             write_csv(self.folder / "labels.csv", header, rows)
             write_json(self.folder / "labels.json", self._descriptions)
+            if self._steps:
+                steps = (list(step.values()) for step in self._steps)
+                write_csv(self.folder / "steps.csv", list(self._steps[0]), steps)
 
 
 class CsvWriter(_Listing):

@@ -27,7 +27,7 @@ _PAIR_COLUMNS = (
     *("setting", "subject", "recording", "time_s", "calibration_age_s"),
     *("reference_sbp", "reference_dbp", "sbp", "dbp", "baseline_sbp", "baseline_dbp"),
     *("sbp_low", "dbp_low", "sbp_high", "dbp_high", "status", "split", "simulated"),
-    *("reference_kind", "non_overlapping", "too_uncertain"),
+    *("reference_kind", "non_overlapping", "too_uncertain", "step", "posture"),
 )
 
 
@@ -123,4 +123,4 @@ def _pair_rows(evaluation: Evaluation) -> Iterator[list[object]]:
             names = [setting.value, pair["subject"], pair["recording"]]
             standing = [pair["status"], evaluation.split.value, evaluation.study.simulated]
             kind = [pair["reference_kind"], bool(pair["non_overlapping"])]
-            yield [*names, *figures, *standing, *kind, too_uncertain]
+            yield [*names, *figures, *standing, *kind, too_uncertain, pair["step"], pair["posture"]]
