@@ -114,6 +114,10 @@ class Capture:
         if not self._thread.ident:
             self._begin_recording()
 
+    def end_at(self, limit_s: float) -> None:
+        """Move the limit of the recording that is under way; an infinite one lifts it."""
+        self._limit = round(limit_s * self._rate_hz) if limit_s < math.inf else math.inf
+
     def add(self, item: CuffReading | Event) -> None:
         """Add a typed reading or an event, from any thread, even while a driver hangs.
 

@@ -13,11 +13,13 @@
     [Grip]
     duration = 3:00
     cuff every = 1 min
+
+    [Stand up]
+    wait = yes
 """
 
 import configparser
 import re
-from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,11 +27,16 @@ from pathlib import Path
 from pulsebench.acquisition.errors import FormatError
 from pulsebench.acquisition.formats.text import TextFile
 
-FORMAT_VERSION = 1
+#: Format 2 added ``wait``.
+FORMAT_VERSION = 2
 _MOST_BYTES = 100_000
-_LONGEST_S = 7 * 24 * 3600
-_CLOSEST_READINGS_S = 45
-_STEP_KEYS = ("duration", "prompt", "cuff at", "cuff every")
+LONGEST_S = 7 * 24 * 3600
+CLOSEST_READINGS_S = 45
+_STEP_KEYS = ("duration", "prompt", "cuff at", "cuff every", "wait")
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "on", "1"), True),
+    **dict.fromkeys(("no", "n", "false", "off", "0", ""), False),
+}
 _UNITS_S = {
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
@@ -40,13 +47,38 @@ _AMOUNT = r"\s*(\d{1,6}(?:[.,]\d{1,2})?)\s*([a-z]+)\.?"
 
 @dataclass(frozen=True)
 class ProtocolStep:
-    """One part of a protocol, in seconds from the start of the recording."""
+    """One part of a protocol, as planned: in seconds from the protocol's start, unsteered.
+
+    Attributes
+    ----------
+    cuff_at_s, cuff_every_s
+        Its readings, from the step's own start.
+    waits
+        Whether it goes on after its time, which may be none, until the operator ends it.
+    """
 
     label: str
     prompt: str
     start_s: float
-    end_s: float
-    readings_s: tuple[float, ...]
+    duration_s: float
+    cuff_at_s: tuple[float, ...] = ()
+    cuff_every_s: int | None = None
+    waits: bool = False
+
+    @property
+    def end_s(self) -> float:
+        """When its time is up."""
+        return self.start_s + self.duration_s
+
+    @property
+    def readings_s(self) -> tuple[float, ...]:
+        """When each of its cuff readings is due."""
+        return tuple(self.start_s + offset_s for offset_s in self.offsets_s(self.duration_s))
+
+    def offsets_s(self, length_s: float) -> list[float]:
+        """Return the readings' times from its start, if it is made to last this long."""
+        regular = range(0, int(length_s), self.cuff_every_s) if self.cuff_every_s else ()
+        return sorted({*self.cuff_at_s, *regular})
 
 
 @dataclass(frozen=True)
@@ -66,14 +98,6 @@ class Protocol:
     def readings_s(self) -> tuple[float, ...]:
         """When each cuff reading is due."""
         return tuple(time_s for step in self.steps for time_s in step.readings_s)
-
-    def step_at(self, time_s: float) -> ProtocolStep | None:
-        """Return the step that is under way, or None after the last."""
-        return next((step for step in self.steps if time_s < step.end_s), None)
-
-    def readings_due(self, time_s: float) -> int:
-        """Return how many readings have fallen due by now."""
-        return bisect_right(self.readings_s, time_s)
 
 
 def read_protocol(path: Path) -> Protocol:
@@ -102,7 +126,7 @@ def parse_protocol(text: str, name: str) -> Protocol:
     for label, values in _sections(text, name).items():
         if label.lower() != "protocol":
             steps.append(_step(label, values, steps[-1].end_s if steps else 0.0, name))
-        elif values.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
+        elif values.get("format", "1") not in map(str, range(1, FORMAT_VERSION + 1)):
             raise FormatError(f"Protocol {name} has format {values['format']}. Update PulseBench.")
         else:
             name = values.get("name") or name
@@ -110,10 +134,10 @@ def parse_protocol(text: str, name: str) -> Protocol:
         raise FormatError(f"Protocol {name} has no steps. Add [Rest] with duration = 5 min.")
     protocol = Protocol(name, tuple(steps), text)
     for first_s, next_s in zip(protocol.readings_s, protocol.readings_s[1:], strict=False):
-        if next_s - first_s < _CLOSEST_READINGS_S:
+        if next_s - first_s < CLOSEST_READINGS_S:
             raise FormatError(
                 f"Protocol {name} has readings at {first_s:g} s and {next_s:g} s. "
-                f"Leave the arm at least {_CLOSEST_READINGS_S} s from one to the next."
+                f"Leave the arm at least {CLOSEST_READINGS_S} s from one to the next."
             )
     return protocol
 
@@ -154,24 +178,28 @@ def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Prot
     place = f"Protocol {name}, step [{label}]"
     if unknown := [key for key in values if key not in _STEP_KEYS]:
         raise FormatError(f"{place}: {unknown[0]!r} is none of {', '.join(_STEP_KEYS)}.")
-    if not values.get("duration"):
-        raise FormatError(f"{place} has no duration. Add a line such as duration = 5 min.")
-    duration_s = _seconds(values["duration"], f"{place}, duration")
-    if not 0 < duration_s <= _LONGEST_S - start_s:
+    waits = _ANSWERS.get(values.get("wait", "").lower())
+    if waits is None:
+        raise FormatError(f"{place}: wait is yes or no, not {values['wait'][:40]!r}.")
+    if not (values.get("duration") or waits):
+        raise FormatError(f"{place} has no duration. Give one such as 5 min, or let it wait.")
+    duration_s = _seconds(values.get("duration") or "0", f"{place}, duration")
+    if not (duration_s or waits) or duration_s > LONGEST_S - start_s:
         raise FormatError(f"{place}: a step must take some time, and all together at most a week.")
     listed = filter(
         str.strip, re.split(r";|(?<!\d),|,(?!\d{1,2}\s*[a-zA-Z])", values.get("cuff at", ""))
     )
-    offsets_s = {_seconds(text, f"{place}, cuff at") for text in listed}
+    at_s = tuple(sorted({_seconds(text, f"{place}, cuff at") for text in listed}))
+    every_s = None
     if values.get("cuff every"):
         every_s = round(_seconds(values["cuff every"], f"{place}, cuff every"))
-        if every_s < _CLOSEST_READINGS_S:
-            raise FormatError(f"{place}: cuff every must be at least {_CLOSEST_READINGS_S} s.")
-        offsets_s.update(range(0, int(duration_s), every_s))
-    if offsets_s and max(offsets_s) >= duration_s:
-        raise FormatError(f"{place}: the reading at {max(offsets_s):g} s is not inside the step.")
-    readings_s = tuple(start_s + offset_s for offset_s in sorted(offsets_s))
-    return ProtocolStep(label, values.get("prompt", ""), start_s, start_s + duration_s, readings_s)
+        if every_s < CLOSEST_READINGS_S:
+            raise FormatError(f"{place}: cuff every must be at least {CLOSEST_READINGS_S} s.")
+    if (at_s or every_s) and not duration_s:
+        raise FormatError(f"{place}: readings need a duration, since none is taken while it waits.")
+    if at_s and at_s[-1] >= duration_s:
+        raise FormatError(f"{place}: the reading at {at_s[-1]:g} s is not inside the step.")
+    return ProtocolStep(label, values.get("prompt", ""), start_s, duration_s, at_s, every_s, waits)
 
 
 def _seconds(text: str, place: str) -> float:

@@ -118,6 +118,10 @@ class Cuff(ABC):
     def follow_protocol(self) -> None:
         """Note that a person has started a protocol, which ends a pause but never a hold."""
 
+    def withdraw_automatic(self) -> bool:
+        """Drop a protocol's waiting request and its retries; say whether one was waiting."""
+        return False
+
     @abstractmethod
     def clear_hold(self) -> bool:
         """End a hold, for a person, if the cuff is empty; say whether none is left.

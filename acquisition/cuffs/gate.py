@@ -86,6 +86,8 @@ class Gate:
         self.history = history
         self.paused = False
         self._requested = self._measuring = False
+        #: Whether only a protocol wants the reading that waits or is under way.
+        self._automatic = False
         self._scheduled_s: float | None = None
         self._retries_left = self._failures = 0
         self._fill = Fill.UNKNOWN
@@ -100,10 +102,21 @@ class Gate:
         if self.history.holds or (automatic and self.paused):
             return
         self.paused = False
+        self._automatic = automatic and (self._automatic or not self._requested)
         self._requested = not self._measuring
         self._retries_left = self._rules.retries
         if not automatic and self._scheduled_s is None and self._rules.every_s is not None:
             self._scheduled_s = max(now_s, self._rested_s(now_s))
+
+    def withdraw_automatic(self) -> bool:
+        """Drop what only a protocol has asked for; return whether a request was waiting.
+
+        A reading under way goes on, but is not tried again.
+        """
+        if not self._automatic:
+            return False
+        was_waiting, self._requested, self._retries_left = self._requested, False, 0
+        return was_waiting
 
     def abort(self) -> None:
         """Drop the request, any retry and the schedule, and pause."""
@@ -151,7 +164,7 @@ class Gate:
         if self.history.holds or not self._is_empty(now_s) or not self.is_due(now_s):
             return False
         if not self._requested:
-            self._retries_left = self._rules.retries
+            self._retries_left, self._automatic = self._rules.retries, False
         if self._scheduled_s is not None and self._rules.every_s and self._scheduled_s <= now_s:
             missed = (now_s - self._scheduled_s) // self._rules.every_s
             self._scheduled_s += (missed + 1) * self._rules.every_s

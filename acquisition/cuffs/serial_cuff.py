@@ -87,6 +87,10 @@ class SerialCuff(Cuff):
         with self._line.lock:
             self._gate.paused = False
 
+    def withdraw_automatic(self) -> bool:
+        with self._line.lock:
+            return self._gate.withdraw_automatic()
+
     def clear_hold(self) -> bool:
         with self._line.lock:
             if self._closing.is_set():

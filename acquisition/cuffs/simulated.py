@@ -93,6 +93,10 @@ class SimulatedCuff(Cuff):
         with self._mutex:
             self._has_protocol, self._next_s, self._gate.paused = True, math.inf, False
 
+    def withdraw_automatic(self) -> bool:
+        with self._mutex:
+            return self._gate.withdraw_automatic()
+
     def clear_hold(self) -> bool:
         with self._mutex:
             return self._gate.clear_hold(self._now_s)

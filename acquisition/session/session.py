@@ -31,6 +31,7 @@ from pulsebench.acquisition.session.lock import WriteLock
 from pulsebench.acquisition.session.results import ResultStore
 from pulsebench.acquisition.session.samples import SampleStore
 from pulsebench.acquisition.session.schema import FIRST_SOURCE, FORMAT_OF_EDIT, FORMAT_OF_SOURCES
+from pulsebench.acquisition.session.step_ends import with_last_ends
 from pulsebench.acquisition.session.stored_source import StoredSource
 from pulsebench.acquisition.stream import StreamInfo
 
@@ -227,7 +228,7 @@ class Session(StoredSource):
         """Return the events as recorded, in time order. No span ends after the recording."""
         last_s = self.duration_s or math.inf
         with self._rows("an event", "SELECT * FROM events ORDER BY start_s, id") as rows:
-            events = map(event_from_row, rows)
+            events = with_last_ends(map(event_from_row, rows))
             return [replace(e, end_s=max(min(e.end_s, last_s), e.start_s)) for e in events]
 
     def add_event(self, event: Event) -> None:

@@ -17,6 +17,7 @@ from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.monitor import HOLD_STAYS, READING_WANTED, Monitor
+from pulsebench.app.workflows.live.protocol_run import ProtocolRun
 from pulsebench.app.workflows.live.readout import estimate_line
 
 _LOOK_EVERY_S = 0.1
@@ -26,6 +27,7 @@ _LAST_LINES_S = 0.3
 #: Narrow, so that labels such as "correct posture" and "withdraw hand" remain marks.
 _CORRECT = re.compile(r"correct\s+(?:#(\d{1,6})\s+)?(\d.*)")
 _WITHDRAW = re.compile(r"withdraw(?:\s+#?(\d{1,6}))?")
+_STEER = re.compile(r"step\s+(next|skip|pause|resume|repeat|extend)")
 _AMEND_ADVICE = "'withdraw', or 'correct' and the right reading"
 _HOLD_ADVICE = "Check the volunteer and the cuff. Then type 'clear' to go on."
 #: What someone in a hurry may type in place of ``abort``.
@@ -81,7 +83,8 @@ class _Reporter:
         self._hold_told_s = 0.0
         self.hold_told = ""
         self._reading_asked = False
-        self._calibration = ""
+        self._calibration = self._prompt = ""
+        self._waiting = False
         for warning in monitor.notes():
             _say(f"warning: {warning}")
 
@@ -91,6 +94,7 @@ class _Reporter:
         for event in data.events[self._events :]:
             self._events += 1
             _say(f"{clock_text(event.start_s):>8}  {event.label}")
+        self._report_step()
         for gap in data.gaps[self._gaps :]:
             self._gaps += 1
             _say(f"{clock_text(gap.start_s):>8}  gap of {gap.end_s - gap.start_s:.3f} s")
@@ -118,6 +122,17 @@ class _Reporter:
         for topic in self._alarms.keys() - alarms.keys():
             _say(f"The {topic} is in order again.")
         self._alarms = alarms
+
+    def _report_step(self) -> None:
+        run = self._monitor.run
+        status = run.status() if run else None
+        prompt = status.step.prompt if status and status.step else ""
+        waiting = bool(status and status.waiting)
+        if prompt and prompt != self._prompt:
+            _say(f"{'':>8}  {prompt}")
+        if waiting and (not self._waiting or prompt != self._prompt):
+            _say(f"{'':>8}  Type 'step next' to go on.")
+        self._prompt, self._waiting = prompt, waiting
 
     def _report_readings(self) -> None:
         told, self._readings = self._readings, list(self._monitor.data.entered)
@@ -210,6 +225,8 @@ class _Keyboard:
                 _say(f"refused: {HOLD_STAYS}")
         elif word in orders:
             orders[word]()
+        elif (found := _STEER.fullmatch(word)) and monitor.run and monitor.run.is_under_way:
+            self._steer(monitor.run, found[1])
         elif found := _CORRECT.fullmatch(word):
             monitor.correct_reading(found[2], int(found[1]) if found[1] else None)
         elif found := _WITHDRAW.fullmatch(word):
@@ -217,6 +234,13 @@ class _Keyboard:
         else:
             return False
         return True
+
+    def _steer(self, run: ProtocolRun, verb: str) -> None:
+        if verb == "resume":
+            self._monitor.resume_protocol()
+        else:
+            acts = {"pause": run.pause, "repeat": run.repeat, "extend": run.extend}
+            acts.get(verb, run.next_step)(self._monitor.now_s)
 
     def _enter(self, line: str) -> None:
         monitor = self._monitor

@@ -25,6 +25,9 @@ _KEYS = {
     "M label Enter": "Mark an event",
     "F2": "Correct or withdraw a reading while recording",
     "F5": "Inflate the cuff",
+    "F6": "Start the chosen protocol while recording",
+    "F7, F8": "Pause or resume the protocol; go to its next step",
+    "Shift+F8, F9": "Repeat the step; extend it by 30 s",
     "F12": "Abort the cuff, from anywhere",
 }
 

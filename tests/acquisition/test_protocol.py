@@ -64,7 +64,7 @@ def test_the_shipped_protocols(name, minutes, readings):
             "Leave the",
         ),
         ("[A]\nduration = 1 min\n[A]\nduration = 1 min", r"\[A 2\]"),
-        ("[protocol]\nformat = 2", "Update"),
+        ("[protocol]\nformat = 3", "Update"),
     ],
 )
 def test_a_mistake_is_named(text, cause):

@@ -1,6 +1,7 @@
 """``pulsebench record``."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from pulsebench.app.cli.flags import add_channel_flags, add_model_flag, read_options
@@ -16,7 +17,8 @@ def register(commands: Commands) -> None:
         description="While it runs, type a reading (120/80), 'measure', 'abort', 'stop' or an "
         "event's label, and press Enter. Ctrl+C stops too. 'correct 120/80' and 'withdraw' change "
         "the newest reading; 'correct #2 120/80' and 'withdraw #2' an earlier one. After a cuff "
-        "alarm, 'clear' ends the hold.",
+        "alarm, 'clear' ends the hold. 'step next', 'step pause', 'step resume', 'step repeat' and "
+        "'step extend' steer a protocol.",
     )
     parser.add_argument(
         "--recorder",
@@ -56,8 +58,9 @@ def _run(arguments: Namespace) -> None:
         arguments.subject.strip(), cuff_arm=arguments.cuff_arm, ppg_arm=arguments.ppg_arm
     )
     protocol = resolve_protocol(arguments.protocol) if arguments.protocol else None
-    limit_s = arguments.seconds or (protocol.duration_s if protocol else None)
+    until_end = bool(protocol and not arguments.seconds)
     first, *further = arguments.recorder
     rig = Rig(first, arguments.cuff, tuple(further), arguments.markers)
     monitor = Monitor(rig, resolve_model(arguments.model), arguments.speed, read_options(arguments))
-    attend(monitor, lambda: monitor.record(arguments.out, subject, protocol, limit_s))
+    begin = partial(monitor.record, arguments.out, subject, protocol, arguments.seconds)
+    attend(monitor, partial(begin, ends_with_protocol=until_end))

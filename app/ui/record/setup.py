@@ -43,6 +43,9 @@ class SetupBar(QWidget):
         self._more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 280)
         self._edit = button("Edit…", self._edit_protocol, tip="Edit this protocol, or make one")
+        self.start = button("Start (F6)", self.start_protocol, tip="Start this protocol now")
+        for passing in (self._edit, self.start):
+            passing.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.preview = button("Preview", self.toggle_preview, tip="Look without saving (Ctrl+P)")
         self.record = button("Record", self.toggle_recording, "primary", "Record or stop (Ctrl+R)")
         self.record.setFixedWidth(110)
@@ -50,7 +53,7 @@ class SetupBar(QWidget):
             row(
                 _field("DEVICES", self.devices),
                 _field("SUBJECT CODE", self.code, self._more),
-                _field("PROTOCOL", self.protocols, self._edit),
+                _field("PROTOCOL", self.protocols, self._edit, self.start),
                 _field("ESTIMATOR", self.models),
                 None,
                 _field("", self.preview, self.record),
@@ -74,8 +77,9 @@ class SetupBar(QWidget):
         """Enable what the state allows."""
         state, rig = self._controller.state, self._controller.rig
         choosing = state in (State.IDLE, State.PREVIEW)
-        for widget in (self.devices, self.code, self.protocols, self._edit):
+        for widget in (self.devices, self.code):
             widget.setEnabled(choosing)
+        self.refresh_protocol()
         self._more.setEnabled(choosing or state is State.RECORDING)
         self._describe_preview()
         summary = self.fontMetrics().elidedText(rig.summary, Qt.TextElideMode.ElideRight, 215)
@@ -88,6 +92,29 @@ class SetupBar(QWidget):
         self.record.setEnabled(choosing or state is State.RECORDING)
         set_role(self.record, "danger" if state is State.RECORDING else "primary")
 
+    def refresh_protocol(self) -> None:
+        """Allow a protocol to be chosen unless one is under way, and to be started if recording."""
+        state, monitor = self._controller.state, self._controller.monitor
+        run = monitor.run if monitor and state is State.RECORDING else None
+        can_start = bool(run and not run.is_under_way)
+        for widget in (self.protocols, self._edit):
+            widget.setEnabled(can_start or state in (State.IDLE, State.PREVIEW))
+        self.start.setVisible(can_start)
+
+    def start_protocol(self) -> None:
+        """Start the chosen protocol in the recording that is under way, or offer the choice."""
+        monitor = self._controller.monitor
+        if not monitor or self.start.isHidden():
+            return
+        try:
+            if protocol := self._protocol():
+                monitor.start_protocol(protocol)
+            else:
+                self.protocols.showPopup()
+        except EXPECTED_ERRORS as error:
+            show_error(self, "The protocol was not started", error)
+        self.refresh_protocol()
+
     def toggle_preview(self) -> None:
         """Start or end the preview."""
         if self._controller.state is State.IDLE:
@@ -99,7 +126,7 @@ class SetupBar(QWidget):
         """Start the recording, or stop it; that asks first while a protocol is under way."""
         controller, monitor = self._controller, self._controller.monitor
         if controller.state is State.RECORDING and monitor:
-            unfinished = monitor.protocol and monitor.now_s < monitor.protocol.duration_s
+            unfinished = monitor.run and monitor.run.is_under_way
             question = "The protocol has not finished. What is recorded so far is kept."
             if not unfinished or confirm(self, "Stop now?", question, "Stop", "Keep recording"):
                 controller.stop()

@@ -42,7 +42,8 @@ class RecordWorkspace(QWidget):
         self._alarmed: set[str] = set()
         self.controller = Controller(context)
         self.setup = SetupBar(context, self.controller)
-        self.banner, self.protocol = AlarmBanner(self.controller), ProtocolStrip()
+        self.banner = AlarmBanner(self.controller)
+        self.protocol = ProtocolStrip(self.controller)
         self.view = LiveView(context.settings)
         self.numbers, self.entries = Numbers(), Entries(self.controller)
         self._keys = KeyRouter(self.controller, self.entries)
@@ -70,7 +71,8 @@ class RecordWorkspace(QWidget):
         self.refreshed.emit()
         if monitor and monitor.ended.is_set() and monitor.data.recorded == bool(monitor.writer):
             self.controller.stop()
-        self.protocol.refresh(monitor)
+        self.protocol.refresh()
+        self.setup.refresh_protocol()
         self.entries.refresh()
         readout = monitor.readout() if monitor else absent("No signal")
         self.numbers.show_readout(readout)
@@ -103,6 +105,8 @@ class RecordWorkspace(QWidget):
             "Ctrl+P": self.setup.toggle_preview,
             "Ctrl+D": self.setup.choose_devices,
             "F5": self.entries.measure.click,
+            "F6": self.setup.start_protocol,
+            **self.protocol.keys(),
         }
         for keys, action in actions.items():
             QShortcut(QKeySequence(keys), self, action, autoRepeat=False)

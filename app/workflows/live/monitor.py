@@ -19,6 +19,7 @@ from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState,
 from pulsebench.acquisition.recorders.replay import Replay
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
+from pulsebench.acquisition.session.step_ends import with_last_ends
 from pulsebench.acquisition.session.writer import SessionWriter
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.stream import Role, StreamInfo
@@ -35,7 +36,7 @@ from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.analysis import LiveAnalysis, Withdrawal
 from pulsebench.app.workflows.live.awake import KeepAwake
 from pulsebench.app.workflows.live.further import FurtherRecorders
-from pulsebench.app.workflows.live.protocols import ProtocolRun
+from pulsebench.app.workflows.live.protocol_run import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
 from pulsebench.app.workflows.live.readout import Readout, absent, read_out, wants_reading
 from pulsebench.app.workflows.live.rig import Rig, make_sources, public
@@ -47,6 +48,8 @@ HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is 
 READING_WANTED = "The signal has moved far from the calibration. Please take a new cuff reading."
 _BLOCKS_FOR_DISPLAY = 2000
 _RENEW_OCCLUSION_S = 5.0
+#: A gap this long holds a countdown even if no link was seen to fail, as when the computer slept.
+_PAUSING_GAP_S = 2.0
 
 
 @dataclass
@@ -109,6 +112,8 @@ class Monitor:
     ----------
     ended
         Set when a replay or the time limit has run out.
+    run
+        Runs the recording's protocols, and takes their steering. None before the recording.
     drafts
         What the operator has typed and not entered yet. `stop` keeps it, whoever calls that.
     kept_drafts
@@ -137,12 +142,14 @@ class Monitor:
         self.cuff_state: CuffState | None = None
         self.ended = threading.Event()
         self.writer: SessionWriter | None = None
-        self.protocol: Protocol | None = None
+        self.run: ProtocolRun | None = None
         self.analysis = LiveAnalysis(model, self.info)
         self.drafts: tuple[Draft, ...] = ()
         self.kept_drafts: list[str] = []
         self._amend_lock = threading.Lock()
-        self._run: ProtocolRun | None = None
+        self._first_protocol: Protocol | None = None
+        self._protocols_started: list[dict[str, object]] = []
+        self._ends_with_protocol = False
         self._inflation: Event | None = None
         self._capture = Capture(
             sources.recorder,
@@ -263,6 +270,7 @@ class Monitor:
         limit_s: float | None = None,
         *,
         keep_awake: bool = True,
+        ends_with_protocol: bool = False,
     ) -> None:
         """Store everything from now on in a new session. A replay starts again from its start.
 
@@ -276,6 +284,8 @@ class Monitor:
             Seconds of signal after which `ended` is set.
         keep_awake
             Keep the computer and its screen on until `stop`.
+        ends_with_protocol
+            Set `ended` when the protocol ends, however it is steered, in place of ``limit_s``.
         """
         details = {
             "version": VERSION,
@@ -294,7 +304,8 @@ class Monitor:
                 undo.callback(session.close)
                 self.further.add_to(session)
                 undo.pop_all()
-            self.writer, self.protocol = SessionWriter(session, rescue_folders()), protocol
+            self.writer = SessionWriter(session, rescue_folders())
+            self._first_protocol, self._ends_with_protocol = protocol, ends_with_protocol
             if protocol and self.sources.cuff:
                 self.sources.cuff.follow_protocol()
             self.ended.clear()
@@ -303,6 +314,24 @@ class Monitor:
             self._capture.start()
             if keep_awake:
                 self._awake.start()
+
+    def start_protocol(self, protocol: Protocol) -> None:
+        """Begin a protocol in the recording that is under way, and store its text."""
+        if self._stopped or not (self.run and self.writer):
+            raise WorkflowError("Nothing is being recorded. Start a recording first.")
+        now_s = self.now_s
+        self.run.start(protocol, now_s)
+        self._keep_text_of(protocol, now_s)
+
+    def resume_protocol(self) -> None:
+        """End a pause, and go on without any lost recorder, provided that another still works."""
+        if self.run:
+            self.run.resume(self.now_s, without_lost=self.has_a_working_recorder)
+
+    @property
+    def has_a_working_recorder(self) -> bool:
+        """Whether samples are still coming from any of them."""
+        return len(self._lost_recorders()) < len(self.rig.recorders)
 
     def stop(self) -> None:
         """Deflate, disconnect and close the session. Any thread may call it, and more than once.
@@ -414,9 +443,27 @@ class Monitor:
                 self.analysis.put(after.reading)
             return number
 
-    def _measure_for_protocol(self) -> None:
-        if self.sources.cuff:
-            self.sources.cuff.request(automatic=True)
+    def _keep_text_of(self, protocol: Protocol, start_s: float) -> None:
+        started = self._protocols_started
+        started.append({"name": protocol.name, "start_s": start_s, "text": protocol.text})
+        first = started[0]
+        details = {"protocol": first["name"], "protocol_text": first["text"]}
+        details["protocols"] = list(started)
+        if self.writer:
+            self.writer.submit(lambda session: session.add_details(details))
+
+    def _lost_recorders(self) -> frozenset[str]:
+        further = (c for c in self.further.captures if c.place <= len(self.rig.recorders))
+        first = [] if self.link.connected else [self.rig.name_of(1)]
+        return frozenset([*first, *(c.name for c in further if not c.link.connected)])
+
+    def _advance_protocol(self, start_s: float, end_s: float) -> None:
+        """Let a span pass, with the recorders as they are now."""
+        if run := self.run:
+            run.set_lost(self._lost_recorders(), start_s)
+            run.advance(end_s)
+            if self._ends_with_protocol:
+                self._capture.end_at(run.ends_s)
 
     def _hear(self, output: CaptureOutput) -> None:
         if isinstance(output, Block):
@@ -430,10 +477,15 @@ class Monitor:
             if output.kind is EventKind.OCCLUSION:
                 self.analysis.put(output)
             self.data.events.append(output)
+            if output.kind is EventKind.PROTOCOL:
+                self.data.events = with_last_ends(self.data.events)
         elif isinstance(output, CuffState):
             self._hear_cuff_state(output)
         elif isinstance(output, LinkState):
             self.link = output
+            if not output.connected:
+                last_s = self.data.sample_count / self.info.rate_hz
+                self._advance_protocol(last_s, last_s)
         elif isinstance(output, EndOfStream):
             self.ended.set()
 
@@ -449,15 +501,20 @@ class Monitor:
         self.ended.clear()
         self.data, self._inflation = LiveData(recorded=True), None
         self.analysis.put(started)
-        if self.protocol:
-            self._run = ProtocolRun(self.protocol, self._capture.add, self._measure_for_protocol)
+        run = ProtocolRun(self._capture.add, self.sources.cuff)
+        if protocol := self._first_protocol:
+            run.start(protocol, 0.0, notice_s=0.0)
+            self._keep_text_of(protocol, 0.0)
+        self.run = run
+        self._advance_protocol(0.0, 0.0)
 
     def _hear_block(self, block: Block) -> None:
         data, rate_hz = self.data, self.info.rate_hz
         if block.start > data.sample_count:
-            data.gaps.append(
-                Gap(data.sample_count / rate_hz, block.start / rate_hz, block.gap_reason)
-            )
+            gap = Gap(data.sample_count / rate_hz, block.start / rate_hz, block.gap_reason)
+            data.gaps.append(gap)
+            if self.run and gap.end_s - gap.start_s >= _PAUSING_GAP_S:
+                self.run.set_lost(self._lost_recorders() | {self.rig.name_of(1)}, gap.start_s)
         data.sample_count = block.start + len(block.samples)
         data.blocks.append(block)
         if self._rate_check:
@@ -465,8 +522,7 @@ class Monitor:
         if self.info.channel(Role.ABP):
             self.analysis.reference.put(PlacedBlock(1, self.info, block, 0.0, data.recorded))
         self.analysis.put(block)
-        if self._run:
-            self._run.advance(data.sample_count / rate_hz)
+        self._advance_protocol(block.start / rate_hz, data.sample_count / rate_hz)
         if self.writer and self.writer.session.subject.shares_arm:
             self._exclude_inflation(data.sample_count / rate_hz)
 
@@ -484,8 +540,8 @@ class Monitor:
         pressure = None if self.info.channel(Role.ABP) else self.further.having(Role.ABP)
         if pressure and pressure.place == placed.recorder:
             self.analysis.reference.put(placed)
-        if self._run and not self.link.connected:
-            self._run.advance(self.now_s)
+        if not self.link.connected:
+            self._advance_protocol(self.now_s, self.now_s)
 
     def _exclude_inflation(self, now_s: float) -> None:
         """Keep estimates off a squeezed arm, before the reading's own span is known."""

@@ -1,20 +1,15 @@
-"""The protocols that a user can choose from, and the running of one."""
+"""The protocols that a user can choose from."""
 
-import threading
-from collections.abc import Callable
 from pathlib import Path
 
 from pulsebench import resources
 from pulsebench.acquisition.formats.atomic import replacing
 from pulsebench.acquisition.protocol import Protocol, parse_protocol, read_protocol
-from pulsebench.acquisition.records import Event, EventKind
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.file_names import safe_name
 from pulsebench.app.folders import settings_folder
 
 _SHIPPED = resources.FOLDER / "protocols"
-#: A reading that is overdue by more than this would take the volunteer by surprise.
-_LATEST_S = 10.0
 
 
 def own_folder() -> Path:
@@ -61,42 +56,3 @@ def title_of(path: Path) -> str:
         return read_protocol(path).name
     except Exception:
         return path.stem
-
-
-class ProtocolRun:
-    """Notes each step as it begins, and asks for each reading as it falls due.
-
-    Parameters
-    ----------
-    note, measure
-        Called by `advance`: with the event of a step, and when a reading is due.
-    """
-
-    def __init__(
-        self, protocol: Protocol, note: Callable[[Event], None], measure: Callable[[], None]
-    ) -> None:
-        self.protocol = protocol
-        self._note, self._measure = note, measure
-        self._steps_begun = 0
-        self._readings_due = 0
-        self._lock = threading.Lock()
-
-    def advance(self, now_s: float) -> None:
-        """Move on to a signal time. Readings missed in a gap are not made up.
-
-        Each recorder's thread may call it, and their times need not be in order.
-        """
-        with self._lock:
-            self._advance(now_s)
-
-    def _advance(self, now_s: float) -> None:
-        for step in self.protocol.steps[self._steps_begun :]:
-            if step.start_s > now_s:
-                break
-            self._steps_begun += 1
-            self._note(Event(step.start_s, step.end_s, step.label, EventKind.PROTOCOL))
-        due = self.protocol.readings_due(now_s)
-        timely = due > self._readings_due and now_s - self.protocol.readings_s[due - 1] <= _LATEST_S
-        if timely and now_s < self.protocol.duration_s:
-            self._measure()
-        self._readings_due = max(due, self._readings_due)

@@ -1,4 +1,4 @@
-"""Any order of requests, protocols, faults, aborts, reconnections and clock jumps.
+"""Any order of requests, steered protocols, faults, aborts, reconnections and clock jumps.
 
 The real driver talks bytes to an emulated module. The verdict is the module's, from what reached it
 and what its cuff held, and never from the gate's own state.
@@ -25,7 +25,8 @@ from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.cuffs.suntech import Suntech
 from pulsebench.acquisition.errors import DeviceError
 from pulsebench.acquisition.protocol import parse_protocol
-from pulsebench.app.workflows.live.protocols import ProtocolRun
+from pulsebench.app.workflows.live.protocol_run import NOTICE_S as WARNING_S
+from pulsebench.app.workflows.live.protocol_run import ProtocolRun
 from tests.emulators.cuffs import MODULES
 from tests.emulators.virtual_time import VirtualCable, VirtualTime
 
@@ -42,7 +43,10 @@ ERRORS = {
     "suntech": {"movement": 3, "loose": 87, "overpressure": 89, "unknown": 42},
     "par": {"movement": 11, "loose": 6, "overpressure": 12, "unknown": 42},
 }
-PROTOCOL = parse_protocol("[Sit]\nduration = 2 h\ncuff every = 45 s", "p")
+PROTOCOL = parse_protocol(
+    "[Sit]\nduration = 90 s\ncuff every = 45 s\n[Stand]\nduration = 2 h\ncuff every = 45 s", "p"
+)
+STEERING = st.sampled_from(["pause", "resume", "next_step", "repeat", "extend", "end"])
 #: Seconds that pass after an act: none, into a reading, into the rest, past it, and past two.
 PAUSES = st.sampled_from([0, 0.3, 3, 15, 50, 110])
 connected = precondition(lambda self: self.cuff)
@@ -60,12 +64,15 @@ def witness(driver):
             What has happened that no person has answered yet.
         allowed
             How many more starts have been asked for, retries included.
+        quiet_s
+            A span after steering, in which nobody expects a start.
         """
 
         fault, allowed, handed_over, failures = "", 0, 0, 0
         _full_s = _asked_s = -math.inf
         _seen_full_s = _told = None
         _was_empty = True
+        quiet_s, untimed = (0, 0), False
 
         def __init__(self, **options):
             super().__init__(reading_s=READING_S, **options)
@@ -87,7 +94,7 @@ def witness(driver):
             if self._told is False and not self.mute:
                 self._told = True
                 self.failures = self.failures + 1 if error else 0
-                self.handed_over += not error
+                self.handed_over += not (error or self.untimed)
                 if error in (ERRORS[driver]["overpressure"], 42):
                     self.suffer(f"error {error}")
                 elif self.failures >= 3:
@@ -111,10 +118,12 @@ def witness(driver):
                 "though not just seen empty": stale or not self._was_empty,
                 "before the arm had rested": now_s - self._full_s < REST_S,
                 f"after {self.fault}, with nobody's leave": self.fault,
+                "by surprise": self.quiet_s[0] < now_s < self.quiet_s[1],
                 "unasked": self.allowed < 1,
             }
             self.wrongs += [f"started {wrong}" for wrong, done in wrongs.items() if done]
             self.allowed -= 1
+            self.untimed = False
             super().start()
 
     return Witness
@@ -131,7 +140,7 @@ class Bench(RuleBasedStateMachine):
         self.module = witness(driver)(link=self.cable, clock=lambda: self.time.now_s)
         self.time.on_tick = self.module.step
         self.cuff = self.protocol = self.state = None
-        self.aborted = False
+        self.aborted = self.has_measured = False
         self.readings = 0
 
     def teardown(self):
@@ -146,7 +155,7 @@ class Bench(RuleBasedStateMachine):
         end_s = self.time.now_s + seconds
         while self.time.now_s < end_s:
             if self.protocol:
-                self.protocol.advance(self.time.now_s - self.protocol_began_s)
+                self.protocol.advance(self.time.now_s)
             self.time.run(min(end_s - self.time.now_s, 3))
         self.listen()
 
@@ -166,10 +175,17 @@ class Bench(RuleBasedStateMachine):
         if not self.module.fault:
             self.module.allowed = max(self.module.allowed, starts)
 
-    def ask_for_protocol(self):
+    def request(self, automatic):
+        """This and the next two are the cuff, as a protocol sees it."""
         if not self.aborted:
             self.allow(1 + self.rules.retries + 1)  # One more may be on its way already.
-        self.cuff.request(automatic=True)
+        self.cuff.request(automatic=automatic)
+
+    def withdraw_automatic(self):
+        return self.cuff.withdraw_automatic()
+
+    def follow_protocol(self):
+        self.cuff.follow_protocol()
 
     def connect(self):
         cuff = SerialCuff(DRIVERS[self.driver](self.cable), self.rules)
@@ -206,6 +222,7 @@ class Bench(RuleBasedStateMachine):
     @rule(pause_s=PAUSES)
     def person_measures(self, pause_s):
         self.aborted &= bool(self.module.fault)
+        self.has_measured, self.module.quiet_s = True, (0, 0)
         self.allow(math.inf if self.rules.every_s else 1 + self.rules.retries + 1)
         self.cuff.request()
         self.wait(pause_s)
@@ -213,9 +230,20 @@ class Bench(RuleBasedStateMachine):
     @connected
     @rule(pause_s=PAUSES)
     def person_starts_a_protocol(self, pause_s):
-        self.aborted, self.protocol_began_s = False, self.time.now_s
-        self.cuff.follow_protocol()
-        self.protocol = ProtocolRun(PROTOCOL, lambda _: None, self.ask_for_protocol)
+        self.module.quiet_s = 0, 0
+        self.aborted, self.protocol = False, ProtocolRun(lambda _: None, self)
+        self.protocol.start(PROTOCOL, self.time.now_s, notice_s=0)
+        self.wait(pause_s)
+
+    @precondition(lambda self: self.protocol and self.protocol.is_under_way)
+    @rule(act=STEERING, pause_s=PAUSES)
+    def person_steers(self, act, pause_s):
+        self.protocol.advance(self.time.now_s)
+        if self.protocol.is_under_way:
+            getattr(self.protocol, act)(self.time.now_s)
+            if not self.has_measured:  # One start may be past the gate already.
+                begins_s = self.time.now_s + SETTING_UP_S[self.driver]
+                self.module.quiet_s = begins_s, self.time.now_s + WARNING_S
         self.wait(pause_s)
 
     @connected
@@ -307,6 +335,8 @@ class Bench(RuleBasedStateMachine):
     @connected
     @rule(seconds=st.sampled_from([8, 14 * 3600]), clock_stops=st.booleans(), pause_s=PAUSES)
     def the_computer_sleeps(self, seconds, clock_stops, pause_s):
+        # A reading that ends during the sleep cannot be timed, though a PAR's status repeats it.
+        self.module.untimed = self.module.inflated
         self.time.now_s += seconds
         self.time.host_error_s -= seconds * clock_stops
         self.after_a_jump("a sleep", pause_s)

@@ -114,9 +114,9 @@ def test_each_recorder_has_its_own_alarm_and_gap_and_disturbs_no_other(path, los
     assert event.label.startswith(f"Recorder {lost}")
 
 
-def test_without_the_first_recorder_time_protocol_cuff_and_the_second_go_on(path, network):
+def test_without_the_first_recorder_the_second_goes_on_and_the_protocol_when_told(path, network):
     protocol = parse_protocol(
-        "[Sit]\nduration = 2 s\n[Stand]\nduration = 1 h\ncuff every = 9 min", "p"
+        "[Sit]\nduration = 1 s\n[Stand]\nduration = 1 h\ncuff every = 9 min", "p"
     )
     with (
         clock_sender(network, "Heart", HEART, 250) as heart,
@@ -127,13 +127,16 @@ def test_without_the_first_recorder_time_protocol_cuff_and_the_second_go_on(path
         monitor = started(path, rig, speed=1, protocol=protocol, seconds=5)
         wait_until(lambda: monitor.data.sample_count)
         heart.outlet.quit()
+        wait_until(lambda: monitor.run.status().lost and monitor.now_s > 2.5)
+        assert (monitor.run.status().index, cuff.starts) == (0, [])
+        monitor.resume_protocol()
         with finished(monitor) as session:
             assert session.duration_s == 5
             assert session.gaps()[0].end_s == pytest.approx(5, abs=0.01)
             assert (session.source(2).gaps(), session.source(2).duration_s > 4.5) == ([], True)
             steps = [e.label for e in session.events() if e.kind is EventKind.PROTOCOL]
             assert steps == ["Sit", "Stand"]
-            assert session.readings()[0].start_s > 1.9
+            assert not cuff.starts  # Its reading is still within the notice.
             assert np.ptp(host_at_time_zero(session)) < 0.05
 
 

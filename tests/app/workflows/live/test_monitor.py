@@ -17,7 +17,7 @@ from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.workflows.live.monitor import Monitor
-from pulsebench.app.workflows.live.protocols import ProtocolRun, resolve_protocol
+from pulsebench.app.workflows.live.protocols import resolve_protocol
 from pulsebench.app.workflows.live.rig import Rig
 from pulsebench.models.pipeline import Pipeline
 from tests.app.workflows.files.making import reviewed_session
@@ -113,14 +113,6 @@ def test_after_abort_a_protocol_inflates_no_more_until_asked(path):
     monitor.measure()
     wait_until(lambda: monitor.data.readings[-1].start_s > aborted_s + 200)
     monitor.stop()
-
-
-def test_a_reading_that_was_missed_in_a_gap_is_not_made_up():
-    protocol, asked = parse_protocol("[Sit]\nduration = 1 h\ncuff every = 15 min", "p"), []
-    run = ProtocolRun(protocol, lambda _: None, lambda: asked.append(now_s))
-    for now_s in (0, 100, 1300, 1799, 1801):
-        run.advance(now_s)
-    assert asked == [0, 1801]
 
 
 def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
