@@ -1,6 +1,7 @@
-"""Time and peak memory of ``pulsebench train`` on the raw uci set, with nothing cached.
+"""Time and peak memory of training from the raw files, with nothing cached.
 
-``python -m tests.benchmarks.training [METHOD...]``. Exits with 1 beyond 10 min or 4 GB.
+``python -m tests.benchmarks.training [METHOD...]``. The default is rebuilt from all its data sets,
+and any other is trained on uci. Exits with 1 beyond 5 min or 4 GB.
 """
 
 import os
@@ -14,7 +15,8 @@ from pathlib import Path
 import psutil
 
 METHODS = ("default", "viunytskyi")
-LIMIT_S = 600
+REBUILD = Path(__file__).parents[2] / "packaging" / "rebuild_models.py"
+LIMIT_S = 300
 LIMIT_BYTES = 4e9
 JOBS = 2
 
@@ -25,6 +27,8 @@ def measure(method, manifest):
     with tempfile.TemporaryDirectory() as home:
         command = [sys.executable, "-m", "pulsebench.app.cli", "train", str(manifest)]
         command += ["--method", method, "--jobs", str(JOBS), "--out", str(Path(home, "model"))]
+        if method == "default":
+            command = [sys.executable, str(REBUILD), method, "--jobs", str(JOBS), "--out", home]
         started = time.monotonic()
         process = psutil.Popen(
             command, env={**os.environ, "PULSEBENCH_HOME": home}, stdout=subprocess.DEVNULL
