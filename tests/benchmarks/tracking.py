@@ -14,6 +14,7 @@ import numpy as np
 from default_recipe import TRAINED_SETS, default_model
 from public_data import load_sets
 
+from pulsebench import resources
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.score_tables import (
     DASH,
@@ -208,7 +209,7 @@ def plot(model, sets):
             (955, "baseline", "No sensor"),
         )
     )
-    sheet = (Path(plots.__file__).parent / "report.css").read_text("utf-8")
+    sheet = (resources.FOLDER / "themes" / "report.css").read_text("utf-8")
     rules = re.findall(r"^(?::root \{.*?\}|(?:svg [^{]|polyline|\.)[^\n]*\})", sheet, re.M | re.S)
     return (
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1018 550" font-family="sans-serif">'
