@@ -21,7 +21,11 @@ from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.inputs import Floats, Span
 
 #: The evidence that a line needs beyond what chance gives the best of all the offsets tried.
-_BEYOND_CHANCE = 7.0
+#: Marks of one kind need more: they share the quirks that recur at other times of one recording.
+_BEYOND_CHANCE, _LIKE_BEYOND_CHANCE = 14.0, 42.0
+#: Breathing moves a pulse against its R peak. If half of the intervals change by less than this,
+#: that can favour the neighbouring beat, and a line must lead by so much evidence for each beat.
+_STEADY_S, _STEADY_LEAD_PER_BEAT = 0.006, 0.7
 #: Rhythms that are merely alike fit loosely. So for each millisecond by which the beats' median
 #: distance exceeds the usual, a line needs this much more evidence, up to a limit.
 _USUAL_DISTANCE_MS, _PER_LOOSE_MS, _MOST_FOR_LOOSENESS = 7.0, 2.0, 60.0
@@ -174,10 +178,16 @@ def _match_pair(
         near = abs(line.offset_s - hint_s) < _HINT_S
         offsets = 2 * min(offsets, 2 * _HINT_S / exact.usual_interval_s if near else math.inf)
     chance = math.log(offsets * pair_count)
-    loose_ms = max(1000 * np.median(np.abs(_lags(rough, exact, best)[1])) - _USUAL_DISTANCE_MS, 0)
-    if best.evidence < chance + _BEYOND_CHANCE + min(_PER_LOOSE_MS * loose_ms, _MOST_FOR_LOOSENESS):
+    placed_s, lags_s = _lags(rough, exact, best)
+    loose_ms = max(1000 * np.median(np.abs(lags_s)) - _USUAL_DISTANCE_MS, 0)
+    needed = chance + min(_PER_LOOSE_MS * loose_ms, _MOST_FOR_LOOSENESS)
+    needed += _LIKE_BEYOND_CHANCE if session.kind is source.kind else _BEYOND_CHANCE
+    lead = _BEYOND_RIVAL
+    if [session.kind, source.kind].count(BeatKind.ECG) == 1 and _is_steady(exact, placed_s):
+        lead = max(lead, _STEADY_LEAD_PER_BEAT * len(lags_s))
+    if best.evidence < needed:
         verdict = MatchVerdict.NO_MATCH
-    elif rival > min(best.evidence - _BEYOND_RIVAL, _RIVAL_SHARE * best.evidence):
+    elif max(rival, 0) > min(best.evidence - lead, _RIVAL_SHARE * best.evidence):
         verdict = MatchVerdict.AMBIGUOUS
     else:
         verdict = MatchVerdict.ALIGNED
@@ -236,6 +246,12 @@ def _same(one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm) -> bo
     """Whether two lines pair the same beats in the middle of a span."""
     middle_s = np.array(sum(span) / 2)
     return bool(abs(one(middle_s) - other(middle_s)) < exact.usual_interval_s / 2)
+
+
+def _is_steady(rhythm: BeatRhythm, times_s: Floats) -> bool:
+    """Whether the intervals around some times barely change from one to the next."""
+    changes_s = np.abs(np.diff(rhythm.intervals_s))
+    return bool(np.median(changes_s[nearest(rhythm.beats_s[1:-1], times_s)]) < _STEADY_S)
 
 
 def _lags(rough: BeatRhythm, exact: BeatRhythm, fit: _Fit) -> tuple[Floats, Floats]:

@@ -256,11 +256,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--half", choices=("tuning", "other"), default="other")
     parser.add_argument("--trials", type=int, default=40, help="for each group and overlap")
-    arguments, rng = parser.parse_args(), np.random.default_rng(1)
+    arguments = parser.parse_args()
     data = Path(os.environ["PULSEBENCH_DATA"])
     recordings = load(data, arguments.half)
-    true_pairs(recordings, rng, arguments.trials)
-    false_pairs(recordings, rng, arguments.trials)
+    true_pairs(recordings, np.random.default_rng(2), arguments.trials)
+    false_pairs(recordings, np.random.default_rng(3), arguments.trials)
     whole_day(data)
 
 

@@ -14,7 +14,8 @@ def rng():
 
 
 def marks_of(kind, beats_s, rng):
-    return beats_s + TYPICAL_DELAY_S[kind] + rng.normal(0, 0.003, len(beats_s))
+    scatter_s = 0.001 if kind is ECG else 0.003
+    return beats_s + TYPICAL_DELAY_S[kind] + rng.normal(0, scatter_s, len(beats_s))
 
 
 def match_of(session_s, source_s, rng, kinds=(ECG, PRESSURE), hint_error_s=None):
@@ -55,6 +56,12 @@ def test_a_heart_that_is_steady_or_repeats_itself_is_refused(breathing_s, rng):
     beats_s = heartbeats(300, rng, unrest_s=0, breathing_s=breathing_s, breath_beats=5)
     match, _ = match_of(beats_s[100:220], beats_s, rng)
     assert match.verdict in (MatchVerdict.NO_MATCH, MatchVerdict.AMBIGUOUS)
+
+
+def test_a_nearly_steady_heart_aligns_with_its_ecg_but_not_with_its_pulse(rng):
+    beats_s = heartbeats(400, rng, unrest_s=0.004, breathing_s=0)
+    assert error_s(*match_of(beats_s, beats_s, rng, (ECG, ECG)), beats_s) < 0.01
+    assert match_of(beats_s, beats_s, rng)[0].verdict is MatchVerdict.AMBIGUOUS
 
 
 @pytest.mark.parametrize(("from_s", "lost_s"), [(300, 20), (480, 3), (480, 0.5)])
