@@ -29,6 +29,7 @@ from pulsebench.acquisition.formats.text import TextFile
 
 #: Format 2 added ``wait``.
 FORMAT_VERSION = 2
+TRAILING_COMMENT = r"[ \t]#[ \t].*"
 _MOST_BYTES = 100_000
 LONGEST_S = 7 * 24 * 3600
 CLOSEST_READINGS_S = 45
@@ -144,10 +145,8 @@ def parse_protocol(text: str, name: str) -> Protocol:
 
 def _sections(text: str, name: str) -> dict[str, dict[str, str]]:
     parser = configparser.ConfigParser(interpolation=None, delimiters="=", default_section="\n")
-    # People indent to show structure, which INI would read as one long value.
-    lines = (re.sub(r"^\s+(?=\[|[\w -]{1,12}=)", "", line) for line in text.splitlines())
     try:
-        parser.read_file(lines, name)
+        parser.read_file(map(unindented, text.splitlines()), name)
     except configparser.DuplicateSectionError as error:
         raise FormatError(
             f"Protocol {name}, line {error.lineno}: there is a step [{error.section}] already. "
@@ -159,17 +158,29 @@ def _sections(text: str, name: str) -> dict[str, dict[str, str]]:
             f"Protocol {name}, line {line}: write [Step name], or name = value once below one."
         ) from None
     return {
-        label.strip(): {
-            " ".join(re.split(r"[\s_-]+", key)): _plain(value)
-            for key, value in parser[label].items()
-        }
+        label.strip(): {plain_key(key): plain_value(value) for key, value in parser[label].items()}
         for label in parser.sections()
     }
 
 
-def _plain(value: str) -> str:
+def unindented(line: str) -> str:
+    """Undo indentation that shows structure, which INI would read as one long value."""
+    return re.sub(r"^\s+(?=\[|[\w -]{1,12}=)", "", line)
+
+
+def plain_key(key: str) -> str:
+    """Return ``cuff at`` for any of its spellings, such as ``Cuff_At``."""
+    return " ".join(re.split(r"[\s_-]+", key.strip().lower()))
+
+
+def waits_for_key(value: str) -> bool | None:
+    """Return what a value of ``wait`` means, or None if it is neither yes nor no."""
+    return _ANSWERS.get(value.lower())
+
+
+def plain_value(value: str) -> str:
     """Drop a trailing ``# comment`` and surrounding quotes, and join wrapped lines."""
-    text = " ".join(re.sub(r"[ \t]#[ \t].*", "", value).split())
+    text = " ".join(re.sub(TRAILING_COMMENT, "", value).split())
     quoted = re.fullmatch(r'["“]([^"“”]*)["”]', text)
     return quoted[1] if quoted else text
 
@@ -178,7 +189,7 @@ def _step(label: str, values: dict[str, str], start_s: float, name: str) -> Prot
     place = f"Protocol {name}, step [{label}]"
     if unknown := [key for key in values if key not in _STEP_KEYS]:
         raise FormatError(f"{place}: {unknown[0]!r} is none of {', '.join(_STEP_KEYS)}.")
-    waits = _ANSWERS.get(values.get("wait", "").lower())
+    waits = waits_for_key(values.get("wait", ""))
     if waits is None:
         raise FormatError(f"{place}: wait is yes or no, not {values['wait'][:40]!r}.")
     if not (values.get("duration") or waits):

@@ -80,6 +80,13 @@ def test_protocol_format_1():
     assert protocol.readings_s == (120, 240, 345, 420, 510, 630, 780)
 
 
+def test_protocol_format_2():
+    protocol = read_protocol(SAMPLES / "protocol-2.ini")
+    assert [step.end_s for step in protocol.steps] == [0, 300, 330, 510, 630]
+    assert [step.waits for step in protocol.steps] == [True, True, False, False, False]
+    assert protocol.readings_s == (150, 240, 360, 465, 570)
+
+
 def test_settings_format_1():
     settings_folder().mkdir()
     shutil.copy(SAMPLES / "settings-1.json", settings_folder() / "settings.json")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QMenu, QProgressBar, QPushButton, QSizePolicy
+from PySide6.QtWidgets import QFrame, QLabel, QMenu, QProgressBar, QPushButton, QSizePolicy
 
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.ui import theme
@@ -18,7 +18,6 @@ from pulsebench.app.workflows.live.protocol_run import EXTENSION_S, NOTICE_S, Pr
 
 _CALL_FOR_READING_S = 60.0
 _BAR_STEPS = 1000
-_STEP_PX = 190
 
 
 class ProtocolStrip(QFrame):
@@ -28,24 +27,29 @@ class ProtocolStrip(QFrame):
         super().__init__()
         self._controller = controller
         self.setProperty("role", "card")
-        self._number, self.step = label(role="caption"), label(role="heading", wrap=True)
-        self.step.setFixedWidth(_STEP_PX)
+        self._number, self.step = label(role="caption"), label(role="heading")
+        for text in (self._number, self.step):  # A long name must not widen the window.
+            text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._prompt = label(wrap=True)
         self._prompt.setFont(theme.font(15))
         self.reading, self.countdown = label(), label()
         self.reading.setFont(theme.font(14, bold=True))
-        self.reading.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        # However long its text, it must not widen the window.
-        self.reading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.countdown.setFont(theme.font(30, bold=True))
         self.countdown.setAccessibleName("Time left in this step")
+        self.countdown.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.countdown.setMinimumWidth(
+            self.countdown.fontMetrics().horizontalAdvance("Waiting") + 8
+        )
         self._bar = QProgressBar(maximum=_BAR_STEPS)
         self._make_buttons()
         buttons = self.pause, self.next, self.repeat, self.extend, self.steps
-        self._steering = panel(row(*buttons, Grow(self.reading), spacing=6))
-        step = column(None, self._number, self.step, None, spacing=0)
-        line = row(step, Grow(self._prompt), self.countdown, spacing=16)
-        layout = column(line, self._bar, self._steering, spacing=5)
+        self._steering = panel(row(*buttons, spacing=6))
+        step = column(self._number, self.step, spacing=0)
+        # The buttons come above the prompt, whose length would move them from under the pointer.
+        top = row(Grow(step), self._steering, self.countdown, spacing=12)
+        layout = column(
+            top, row(Grow(self._prompt), self.reading, spacing=16), self._bar, spacing=4
+        )
         layout.setContentsMargins(14, 6, 14, 8)
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
@@ -70,15 +74,17 @@ class ProtocolStrip(QFrame):
             self.step.setText("Finished")
             self._prompt.setText("The recording goes on until you press Stop.")
             self.countdown.clear()
+            self.reading.clear()
             return
-        self._number.setText(f"STEP {status.index + 1} OF {len(steps)}")
-        self.step.setText(step.label)
+        then = "".join(f" · THEN {s.label.upper()}" for s in steps[status.index + 1 :][:1])
+        _fit(self._number, f"STEP {status.index + 1} OF {len(steps)}{then}")
+        _fit(self.step, step.label)
         self._prompt.setText(step.prompt)
         done_s = max(step.end_s - status.left_s, step.start_s)
         self._bar.setValue(round(_BAR_STEPS * done_s / (status.protocol.duration_s or 1)))
         stands_still = status.paused or bool(status.lost)
         left = "Waiting" if status.waiting else clock_text(math.ceil(status.left_s))
-        self.countdown.setText(f"Paused {left}" if stands_still and not status.waiting else left)
+        self.countdown.setText(left)
         set_role(self.countdown, "warning" if stands_still or status.waiting else "")
         text, urgent = _news(monitor, status)
         self.reading.setText(text)
@@ -108,7 +114,7 @@ class ProtocolStrip(QFrame):
             each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         # Their words change, and the buttons beside them must stay under the pointer.
         for each, longest in ((self.pause, "Resume (F7)"), (self.next, "Next step (F8)")):
-            each.setMinimumWidth(each.fontMetrics().horizontalAdvance(longest) + 44)
+            each.setMinimumWidth(each.fontMetrics().horizontalAdvance(longest) + 38)
 
     def _word_buttons(self, monitor: Monitor, status: RunStatus) -> None:
         stands_still = status.paused or bool(status.lost)
@@ -159,13 +165,17 @@ class ProtocolStrip(QFrame):
             self.refresh()
 
 
+def _fit(line: QLabel, text: str) -> None:
+    line.setText(line.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, line.width()))
+
+
 def _news(monitor: Monitor, status: RunStatus) -> tuple[str, bool]:
     """Return what the operator should know next, and whether it calls for them."""
     spent = f"{clock_text(status.spent_s)} in this step"
     if status.lost:
-        return f"A recorder is lost · {spent}", True
+        return f"Paused for a lost recorder · {spent}", True
     if status.paused:
-        return spent, True
+        return f"Paused · {spent}", True
     if status.asked_s is not None and not monitor.can_inflate:
         readings = monitor.data.readings
         taken = readings and readings[-1].end_s >= status.asked_s + 10

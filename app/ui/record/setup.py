@@ -97,8 +97,11 @@ class SetupBar(QWidget):
         state, monitor = self._controller.state, self._controller.monitor
         run = monitor.run if monitor and state is State.RECORDING else None
         can_start = bool(run and not run.is_under_way)
-        for widget in (self.protocols, self._edit):
-            widget.setEnabled(can_start or state in (State.IDLE, State.PREVIEW))
+        choosing = state in (State.IDLE, State.PREVIEW)
+        self.protocols.setEnabled(can_start or choosing)
+        # While recording, a digit typed into the editor's table would begin a cuff reading.
+        self._edit.setEnabled(choosing)
+        self._edit.setVisible(not can_start)
         self.start.setVisible(can_start)
 
     def start_protocol(self) -> None:

@@ -33,7 +33,7 @@ class RunStatus:
     reading_in_s
         The countdown's time to the next reading. None if a key comes first, or no reading is left.
     asked_s
-        When a reading was last asked for, unless steering has taken that back.
+        When a reading was last asked for, unless the operator has left its step since.
     """
 
     protocol: Protocol
@@ -229,7 +229,6 @@ class ProtocolRun:
         taken_back = self._cuff is not None and self._cuff.withdraw_automatic()
         if taken_back and self._event and self._readings_done:
             self._readings_done -= 1
-        self._asked_s = None
         self._earliest_s = max(self._earliest_s, self._now_s + notice_s)
 
     def _move_to(self, now_s: float) -> None:
@@ -242,7 +241,7 @@ class ProtocolRun:
 
     def _jump(self, index: int) -> None:
         self._note_end(self._now_s)
-        self._paused = False
+        self._paused, self._asked_s = False, None
         self._enter(index, self._now_s)
 
     def _enter(self, index: int, start_s: float) -> None:

@@ -74,6 +74,42 @@ def test_a_protocol_stores_its_steps_times_the_cuff_and_ends_the_recording(tmp_p
     assert starts_s == pytest.approx([300, 420, 540], abs=2.1)
 
 
+def test_a_gap_holds_the_countdown_and_the_recording_ends_with_the_protocol(tmp_path, capsys):
+    rows = [f"{k / 100},{k % 7},{k % 11}" for k in range(3000) if not 300 <= k < 1300]
+    (table := tmp_path / "a.csv").write_text("\n".join(["time_s,ecg,ppg", *rows]) + "\n")
+    (protocol := tmp_path / "p.ini").write_text("[A]\nduration = 9 s\n[B]\nduration = 5 s\n")
+    assert record(tmp_path / "a.pulse", f"replay:{table}", "--protocol", str(protocol)) == 0
+    facts = info(tmp_path / "a.pulse", capsys)
+    ends_s = {e["label"]: e["end_s"] for e in facts["events"] if e["kind"] == "protocol"}
+    assert (ends_s, facts["duration_s"]) == (pytest.approx({"A": 19, "B": 24}), pytest.approx(24))
+
+
+def test_steered_steps_outlive_a_kill(tmp_path):
+    path, protocol = tmp_path / "a.pulse", tmp_path / "p.ini"
+    protocol.write_text("[A]\nduration = 1 h\n[B]\nduration = 2 s\nprompt = Hold still\n")
+    words = ["--recorder", "simulator", "--subject", "S", "--out", path, "--protocol", protocol]
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+
+    def stored():
+        with Session.open(path) as session:
+            steps = [(e.start_s, e.end_s) for e in session.events() if e.kind == "protocol"]
+            return steps, session.duration_s
+
+    with subprocess.Popen([*PULSEBENCH, "record", *words], **pipes) as child:
+        try:
+            wait_until(lambda: path.exists() and stored()[1] > 0)
+            child.stdin.write("step next\nStep pause\n")
+            child.stdin.flush()
+            wait_until(
+                lambda: any(start_s and end_s > start_s + 2 for start_s, end_s in stored()[0])
+            )
+        finally:
+            child.kill()
+        assert "Hold still" in child.stderr.read()
+    (a, b), duration_s = stored()
+    assert (a, b[1]) == ((0, b[0]), duration_s)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -233,7 +233,7 @@ def test_an_editor_asks_before_it_drops_typed_text(qtbot, make, leave):
     leave(dialog)
     assert not dialog.isVisible()
     dialog.show()
-    QTest.keyClicks(getattr(dialog, "text", None) or dialog.notes, "x")
+    QTest.keyClicks(getattr(dialog, "title", None) or dialog.notes, "x")
     for answer, stays in (("Keep editing", True), ("Discard", False)):
         when_asked(lambda box, answer=answer: click(box, answer))
         leave(dialog)

@@ -115,6 +115,22 @@ def test_after_abort_a_protocol_inflates_no_more_until_asked(path):
     monitor.stop()
 
 
+def test_an_unplugged_recorder_holds_the_countdown_for_as_long_as_its_gap(path):
+    with EmulatedRecorder("bitalino") as device:
+        protocol = parse_protocol("[Sit]\nduration = 1 h", "p")
+        monitor = started(path, Rig(device.spec), speed=1, protocol=protocol)
+        wait_until(lambda: monitor.data.sample_count)
+        device.unplug()
+        wait_until(lambda: monitor.run.status().lost)
+        monitor.resume_protocol()  # With no recorder left, there is nothing to go on with.
+        assert monitor.run.status().lost
+        device.plug()
+        wait_until(lambda: monitor.data.gaps and not monitor.run.status().lost)
+        monitor.stop()
+    gap = monitor.data.gaps[0]
+    assert monitor.run.ends_s == pytest.approx(3600 + gap.end_s - gap.start_s)
+
+
 def test_a_hold_outlasts_stop_and_record_and_a_protocol(path):
     protocol = parse_protocol("[Sit]\nduration = 9 h\ncuff every = 45 s", "p")
     with MODULES["suntech"](reading_s=0.2) as cuff:

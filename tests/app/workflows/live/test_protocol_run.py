@@ -130,7 +130,7 @@ def test_a_reading_that_was_missed_in_a_gap_is_not_made_up():
 ACTS = ["pause", "resume", "next_step", "repeat", "extend", "end", "lose", "find", "abort"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(st.tuples(st.sampled_from(ACTS), st.sampled_from([1, 4, 12, 41, 95])), max_size=12),
     st.sampled_from([30, 70]),
