@@ -20,6 +20,7 @@ from pulsebench.app.analysis.calibrating import (
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import Estimation, ScoredReading
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.analysis.signals import lacking_signals
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import (
@@ -207,7 +208,8 @@ def missing_signals(model: Model, info: StreamInfo) -> str:
     missing = lacking_signals(info, model.method.needs)
     if not missing:
         return ""
-    return f"There are no estimates: the estimator '{model.name}' needs {needs_text(missing)}."
+    title = model_title(model)
+    return f"There are no estimates: the estimator '{title}' needs {needs_text(missing)}."
 
 
 def _identity(reading: CuffReading) -> tuple[int, ...]:

@@ -8,7 +8,7 @@ from pulsebench.models.signal.beats import PULSE_POINTS
 RELATIVE_ARRIVAL = (
     "Arrival times are relative: the ECG and the PPG are on two clocks, so only changes count."
 )
-_POINTS = {
+ARRIVAL_POINTS = {
     "arrival_ms": "steepest rise",
     "arrival_slow_ms": "steepest rise",
     "ptt_foot_ms": "foot",
@@ -21,7 +21,7 @@ _POINTS = {
 def describe_arrivals(feature_names: Iterable[str]) -> dict[str, str]:
     """Return a description of each of these features that is an arrival time."""
     return {
-        name: f"Arrival time from the R peak to the pulse's {_POINTS[name]}"
+        name: f"Arrival time from the R peak to the pulse's {ARRIVAL_POINTS[name]}"
         for name in feature_names
-        if name in _POINTS
+        if name in ARRIVAL_POINTS
     }

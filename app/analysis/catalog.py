@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulsebench import resources
+from pulsebench.app.analysis.estimator_titles import file_title, method_title
 from pulsebench.app.errors import explain
 from pulsebench.models.errors import ModelError
 from pulsebench.models.estimators.method import Method
@@ -62,7 +63,7 @@ def resolve_model(name_or_file: str) -> Model:
 
 def _untrained(method: Method) -> str:
     return (
-        f"{method.name} comes with no weights. Train it on recordings with "
+        f"{method_title(method.name)} comes with no weights. Train it on recordings with "
         f"{needs_text(method.needs)}, in the Study workspace or with "
         f"'pulsebench train STUDY --method {method.name} --out MODEL{SUFFIX}'."
     )
@@ -90,4 +91,4 @@ def _file_entry(path: Path) -> ModelEntry:
         method = load_model(path).method
     except (ModelError, OSError) as error:
         return ModelEntry(str(path), path.stem, (), explain(error))
-    return ModelEntry(str(path), f"{path.stem} ({method.name})", method.needs)
+    return ModelEntry(str(path), file_title(path.stem, method.name), method.needs)

@@ -59,7 +59,7 @@ def load(arguments: Namespace, method: "Method") -> "Study":
             options=read_options(arguments),
             choice=calibration_choice(arguments),
         )
-    warn(*study.notes)
+    warn(*study.notes, *(f"{x.name} is left out by choice: {x.reason}" for x in study.left_out))
     return study
 
 

@@ -20,6 +20,7 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: Namespace) -> None:
     from pulsebench.app.workflows.study import terminal, training, wording
+    from pulsebench.app.workflows.study.evaluation import fold_warnings
     from pulsebench.models.estimators.modelfile import save_model
     from pulsebench.models.estimators.registry import method_named
 
@@ -29,7 +30,7 @@ def _run(arguments: Namespace) -> None:
     with study_flags.terminal_progress() as progress:
         model = training.train(study, seed=arguments.seed, progress=progress)
     save_model(model, arguments.out)
-    study_flags.warn(*study.warnings)
+    study_flags.warn(*study.warnings, *fold_warnings(study))
     print(terminal.paragraph(wording.describe_training(model, study)))
     if rows := wording.card_headlines(model):
         print(terminal.results_text(rows, wording.card_tables(model)))

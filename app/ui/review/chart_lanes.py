@@ -1,6 +1,7 @@
 """What the chart shows of the visible span: events, figures, traces and trend."""
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.estimator_titles import method_title
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.estimate_words import inferred_text
@@ -133,7 +134,7 @@ class ChartLanes(Plot):
             ]
         else:
             parts = [
-                f"Those of {own.method.name}",
+                f"Those of {method_title(own.method.name)}",
                 "Edit marks (M) shows the default's, which take corrections",
             ]
             if beats is not None and own.method.counting_inferred():

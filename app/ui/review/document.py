@@ -22,6 +22,7 @@ from pulsebench.app.analysis.calibrating import Calibration, calibration_of
 from pulsebench.app.analysis.catalog import available_models, resolve_model
 from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
 from pulsebench.app.analysis.estimation import Estimation, live_estimation
+from pulsebench.app.analysis.estimator_titles import estimator_title
 from pulsebench.app.analysis.personal import personal_caution
 from pulsebench.app.analysis.signals import signal_settings
 from pulsebench.app.analysis.stages import StagedAnalysis
@@ -55,7 +56,7 @@ _UNTIL_RECOVERED = "There are no marks or estimates until the session is recover
 
 def choice_title(choice: str) -> str:
     """Return the short name of an estimator."""
-    return "As seen live" if choice == LIVE_CHOICE else Path(choice).stem
+    return "As seen live" if choice == LIVE_CHOICE else estimator_title(choice)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The panel beside the traces: the choice of estimators, and the tabs."""
 
 from functools import partial
+from html import escape
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
@@ -36,7 +37,7 @@ class EstimatorButton(QPushButton):
     def __init__(self, context: Context, review: Review, slot: int) -> None:
         super().__init__()
         self._context, self._review, self._slot = context, review, slot
-        self.setStyleSheet("QPushButton { padding: 5px 9px; }")
+        self.setStyleSheet("QPushButton { padding: 5px 4px; }")
         self.setMenu(QMenu(self))
         self.menu().aboutToShow.connect(self.list_choices)
 
@@ -47,7 +48,8 @@ class EstimatorButton(QPushButton):
         swatch.fill(QColor(colours.of_estimator(self._slot)))
         self.setIcon(QIcon(swatch) if choice else QIcon())
         title = f" {choice_title(choice)}" if choice else "Nothing"
-        short = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, 110)
+        short = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, 126)
+        self.setToolTip(f"<p>{escape(title)}</p>" if short != title else "")
         self.setText(f"{short.replace('&', '&&')}  ▾")
 
     def list_choices(self) -> None:

@@ -10,6 +10,7 @@ from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.file_names import numbered
 from pulsebench.app.recordings.inputs import cuff_file_beside
+from pulsebench.app.recordings.left_out import follow_rename
 
 
 def corrected_path(session: Session) -> Path | None:
@@ -38,6 +39,7 @@ def rename_session(old: Path, new: Path) -> None:
                 refuse_existing(target)
             source.rename(target)
             undo.callback(target.rename, source)
+        follow_rename(old, new)
         undo.pop_all()
 
 

@@ -3,6 +3,7 @@
 from datetime import datetime
 from itertools import compress
 
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.analysis.reference_scores import NOTHING_SCORED
 from pulsebench.app.analysis.score_tables import FINGER_CAUTION, change_tables, error_table
 from pulsebench.app.analysis.step_results import StepResult
@@ -41,7 +42,7 @@ def _header(report: SessionReport) -> Markup:
         f"Subject {subject.code}",
         f"{report.started_at:%Y-%m-%d %H:%M}" if report.started_at else "",
         f"{clock_text(analysis.duration_s)} long",
-        f"estimator {model.name}",
+        f"estimator: {model_title(model)}",
     )
     return tag(
         "header",

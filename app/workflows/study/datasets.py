@@ -15,7 +15,8 @@ from pulsebench.acquisition.records import subject_key
 from pulsebench.app.analysis.cache import trim_cache
 from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.errors import WorkflowError
-from pulsebench.app.recordings.study_entries import Entry, find_entries
+from pulsebench.app.recordings.left_out import FILE_NAME, LeftOut, find_left_out
+from pulsebench.app.recordings.study_entries import Entry, Warn, find_entries
 from pulsebench.app.workflows.study.cancelling import relayed
 from pulsebench.app.workflows.study.extraction import Extracted, extract
 from pulsebench.app.workflows.workers import Workers
@@ -38,13 +39,19 @@ class Study:
     name
         Of the folders or manifests, without the path to them.
     notes
-        What was left out or found amiss on the way.
+        What could not be used, or was found amiss on the way.
+    left_out
+        The recordings that the user chose not to use.
+    paths
+        The file of each of the cases.
     """
 
     name: str
     method: Method
     cases: list[StudyCase]
     notes: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    paths: tuple[Path, ...] = ()
 
     @property
     def subjects(self) -> list[str]:
@@ -94,7 +101,7 @@ def load_study(
     options: ReadOptions | None = None,
     choice: CalibrationChoice | None = None,
 ) -> Study:
-    """Measure a method's windows in every recording that has a reference.
+    """Measure a method's windows in every recording that has a reference and is not left out.
 
     Parameters
     ----------
@@ -113,7 +120,8 @@ def load_study(
         If a file that was named cannot be read, or no recording can be used.
     """
     notes: list[str] = []
-    entries = find_entries(paths, notes.append)
+    entries, chosen = _without_left_out(find_entries(paths, notes.append), paths, notes.append)
+    files = []
     kept: dict[str, tuple[StudyCase, datetime | None]] = {}
     left_out = []
     workers = Workers(jobs, scheduler)
@@ -128,6 +136,7 @@ def load_study(
                 problem = f"it has the same samples as {kept[key][0].name}"
             elif found.case:
                 kept[key] = found.case, found.started_at
+                files.append(entry.path)
             if problem:
                 left_out.append(
                     f"{Path(*entry.path.parts[-2:])} is left out: {problem.rstrip('.')}."
@@ -135,7 +144,42 @@ def load_study(
     trim_cache()
     if not kept:
         raise WorkflowError(f"No recording can be used. {left_out[0]}")
-    return Study(_name(paths), method, _by_subject(list(kept.values())), (*notes, *left_out))
+    cases = _told_apart(_by_subject(list(kept.values())), files)
+    return Study(_name(paths), method, cases, (*notes, *left_out), chosen, tuple(files))
+
+
+def _without_left_out(
+    entries: list[Entry], paths: Sequence[Path], warn: Warn
+) -> tuple[list[Entry], tuple[LeftOut, ...]]:
+    """Return the entries to use, and those that the user has left out."""
+    folders = [path if path.is_dir() else path.parent for path in map(Path, paths)]
+    listed = find_left_out(folders, (entry.path for entry in entries))
+    for item in listed.values():
+        if not item.path.exists():
+            warn(
+                f"{FILE_NAME} leaves out {item.name}, which is no longer there. "
+                "If it was renamed or moved, leave it out again."
+            )
+    chosen = tuple({e.path: listed[e.path] for e in entries if e.path in listed}.values())
+    if not (wanted := [entry for entry in entries if entry.path not in listed]):
+        raise WorkflowError(
+            f"No recording can be used: all are left out by choice ({chosen[0].name}: "
+            f"{chosen[0].reason}). Put some back in the Study workspace."
+        )
+    return wanted, chosen
+
+
+def _told_apart(cases: list[StudyCase], files: list[Path]) -> list[StudyCase]:
+    """Name a subject's recordings by their paths where their files' names are the same."""
+    alike: dict[tuple[str, str], list[Path]] = {}
+    for case, file in zip(cases, files, strict=True):
+        alike.setdefault((case.subject, case.name), []).append(file)
+    named = []
+    for case, file in zip(cases, files, strict=True):
+        group = alike[case.subject, case.name]
+        shared = sum(all(other.is_relative_to(up) for other in group) for up in file.parents)
+        named.append(replace(case, name="/".join(file.parts[shared:])) if group[1:] else case)
+    return named
 
 
 def _name(paths: Sequence[Path]) -> str:

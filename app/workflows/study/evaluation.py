@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.refining import fit_start, known_subjects
@@ -116,12 +117,7 @@ def evaluate_method(
     """
     cases, start = study.cases, fit_start(study)
     divided = subject_folds(cases, folds, seed)
-    warnings = study.warnings
-    if folds is None and (straddling := straddling_subjects(cases)):
-        warnings.append(
-            f"The manifest puts {_listed(straddling)} in more than one fold. "
-            "Each subject was kept whole, in the first."
-        )
+    warnings = study.warnings + (fold_warnings(study) if folds is None else [])
     pairs = cross_validate(
         start.method, divided, seed=seed, reading_every_min=reading_every_min, progress=progress
     )
@@ -152,12 +148,12 @@ def evaluate_model(
     warnings = study.warnings
     if seen:
         warnings.append(
-            f"{model.name} is scored on its own training subjects: {len(seen)} of "
+            f"{model_title(model)} is scored on its own training subjects: {len(seen)} of "
             f"{len(study.subjects)} ({_listed(seen)}). These figures flatter it. "
             "Evaluate the method instead, which splits by subject."
         )
     if model.card.get("simulated") and not study.simulated:
-        warnings.append(f"{model.name} was trained on simulated data.")
+        warnings.append(f"{model_title(model)} was trained on simulated data.")
     pairs = try_model(model, study.cases, reading_every_min)
     return Evaluation(
         study,
@@ -183,6 +179,16 @@ def evaluate_leaky(study: Study, *, seed: int = 0, progress: Progress = no_progr
     method = Savostin(leaky=True) if isinstance(study.method, Savostin) else study.method
     pairs = leaky_trial(method, leaky_fold(study.cases, seed), seed=seed, progress=progress)
     return Evaluation(study, Split.LEAKY, pairs, [*study.warnings, LEAKY_WARNING], seed=seed)
+
+
+def fold_warnings(study: Study) -> list[str]:
+    """Return what is amiss with the manifest's folds, for any work that goes by them."""
+    if straddling := straddling_subjects(study.cases):
+        return [
+            f"The manifest puts {_listed(straddling)} in more than one fold. "
+            "Each subject was kept whole, in the first."
+        ]
+    return []
 
 
 def _listed(subjects: Sequence[str]) -> str:

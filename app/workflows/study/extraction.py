@@ -14,6 +14,7 @@ from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import needs_text
 from pulsebench.app.analysis.continuous import ContinuousReference, ReferenceFinder
+from pulsebench.app.analysis.estimator_titles import method_title
 from pulsebench.app.analysis.references import with_references
 from pulsebench.app.analysis.signals import lacking_signals, samples_digest, to_details
 from pulsebench.app.analysis.stages import StagedAnalysis
@@ -71,7 +72,8 @@ def extract(
             if lacking := lacking_signals(
                 analysed_signals(opened.source, review).info, method.needs
             ):
-                return Extracted(None, f"it lacks {needs_text(lacking)}, which {method.name} needs")
+                title = method_title(method.name)
+                return Extracted(None, f"it lacks {needs_text(lacking)}, which {title} needs")
             reference = ReferenceFinder(opened.source).find(review)
             if needs_reference and not (review.readings or reference):
                 return Extracted(

@@ -9,10 +9,16 @@ from itertools import count
 from pathlib import Path
 
 from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.estimator_titles import file_title
 from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.workflows.study import training, wording
 from pulsebench.app.workflows.study.datasets import Study, load_study
-from pulsebench.app.workflows.study.evaluation import Evaluation, evaluate_method, evaluate_model
+from pulsebench.app.workflows.study.evaluation import (
+    Evaluation,
+    evaluate_method,
+    evaluate_model,
+    fold_warnings,
+)
 from pulsebench.app.workflows.study.report.files import write_report
 from pulsebench.models.estimators.method import Method
 from pulsebench.models.estimators.modelfile import SUFFIX, save_model
@@ -42,9 +48,9 @@ def train(folder: Path, method: Method, jobs: int | None, progress: Progress) ->
     path = _unused(folder / "models", method.name, SUFFIX)
     save_model(model, path)
     detail = wording.describe_training(model, study)
-    warnings = study.warnings + _notes(study)
+    warnings = study.warnings + fold_warnings(study) + _notes(study)
     return JobResult(
-        f"New model: {path.stem}",
+        f"New: {file_title(path.stem, method.name)}",
         detail,
         warnings,
         wording.card_headlines(model),

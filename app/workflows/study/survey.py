@@ -11,6 +11,7 @@ from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.recordings.left_out import find_left_out
 from pulsebench.app.recordings.study_entries import Entry, folder_entries
 from pulsebench.app.workflows.study.datasets import identity
 from pulsebench.app.workflows.study.extraction import explain_failure, extract
@@ -38,6 +39,8 @@ class SurveyRow:
         Of the windows that were not excluded.
     problem
         Why it cannot be trained on.
+    left_out
+        The user's reason for not using it; empty if it is used.
     """
 
     path: Path
@@ -50,6 +53,7 @@ class SurveyRow:
     remarks: tuple[str, ...] = ()
     problem: str = ""
     case: StudyCase | None = None
+    left_out: str = ""
 
 
 class StudySurvey:
@@ -62,14 +66,18 @@ class StudySurvey:
 
     @property
     def cases(self) -> list[StudyCase]:
-        """The recordings measured so far that can be trained on."""
-        return [row.case for row in self.rows or () if row.case and not row.problem]
+        """The recordings measured so far that can be trained on, and are not left out."""
+        rows = self.rows or ()
+        return [row.case for row in rows if row.case and not (row.problem or row.left_out)]
 
     def update(self, progress: Progress = no_progress) -> list[Correlation]:
         """List the recordings, measure those that changed, and correlate the features."""
         entries = folder_entries(self.folder)
         keys = [(entry, _stamp(entry.path)) for entry in entries]
         rows = [self._known.get(key) or _describe(key[0]) for key in keys]
+        listed = find_left_out([self.folder], (entry.path for entry in entries))
+        reasons = {path: item.reason or "no reason given" for path, item in listed.items()}
+        rows = [replace(row, left_out=reasons.get(row.path, "")) for row in rows]
         self.rows = tuple(rows)
         for place, key in enumerate(keys):
             if key not in self._known and not rows[place].problem:
@@ -136,7 +144,8 @@ def _mark_copies(rows: list[SurveyRow]) -> tuple[SurveyRow, ...]:
     first: dict[str, SurveyRow] = {}
     marked = []
     for row in rows:
-        original = first.setdefault(identity(row.case), row) if row.case else row
+        case = None if row.left_out else row.case
+        original = first.setdefault(identity(case), row) if case else row
         problem = f"A copy of {original.path.stem}"
         marked.append(row if original is row else replace(row, usable_readings=0, problem=problem))
     return tuple(marked)

@@ -32,6 +32,7 @@ def train(study: Study, *, seed: int = 0, progress: Progress = no_progress) -> M
         "training_digests": sorted(case.digest for case in study.cases),
         "references": study.references,
         "start": start.remark,
+        "left_out": {item.name: item.reason for item in study.left_out},
     }
     if shipped := start.refined:
         provenance |= {

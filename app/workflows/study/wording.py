@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 
+from pulsebench.app.analysis.estimator_titles import method_title, model_title
 from pulsebench.app.analysis.score_tables import (
     BASELINE_ROW,
     DASH,
@@ -72,7 +73,8 @@ class Headline:
 
 def title(evaluation: Evaluation) -> str:
     """Return what was scored on what."""
-    name = evaluation.model.name if evaluation.model else evaluation.study.method.name
+    model = evaluation.model
+    name = model_title(model) if model else method_title(evaluation.study.method.name)
     return f"Validation of {name} on {evaluation.study.name}"
 
 
@@ -88,11 +90,16 @@ def describe(evaluation: Evaluation) -> str:
     subjects = counted(len(study.subjects), "subject")
     recordings = counted(len(study.cases), "recording")
     scored = f"{subjects}, {recordings} and {length}, {how}."
-    return _sentences(scored, evaluation.start_remark, _reference_text(study))
+    return _sentences(scored, evaluation.start_remark, _reference_text(study), _left_out(study))
 
 
 def describe_training(model: Model, study: Study) -> str:
     """Return what a new model was trained on, and how its error was found."""
+    return _sentences(describe_model(model), _reference_text(study), _left_out(study))
+
+
+def describe_model(model: Model) -> str:
+    """Return as much of `describe_training` as the model's own card tells."""
     card = model.card
     scoring = (
         f"Errors are on held-out people, split by subject into {card['folds']} folds."
@@ -100,10 +107,10 @@ def describe_training(model: Model, study: Study) -> str:
         else "Nobody could be held out, so its error is unknown."
     )
     trained = (
-        f"Trained {model.method.name} on {counted(card['windows'], 'window')} from "
+        f"Trained {method_title(model.method.name)} on {counted(card['windows'], 'window')} from "
         f"{counted(len(card['training_subjects']), 'subject')}."
     )
-    return _sentences(trained, card.get("start", ""), scoring, _reference_text(study))
+    return _sentences(trained, card.get("start", ""), scoring)
 
 
 def correlation_caution(rows: Sequence[Correlation], subjects: int) -> str:
@@ -218,6 +225,11 @@ def headline_cells(rows: Iterable[Headline]) -> list[tuple[str, ...]]:
 
 def _sentences(*texts: str) -> str:
     return " ".join(filter(None, texts))
+
+
+def _left_out(study: Study) -> str:
+    count = len(study.left_out)
+    return f"Left out by choice: {counted(count, 'more recording')}." if count else ""
 
 
 def _card_summaries(model: Model) -> dict[str, Summary]:

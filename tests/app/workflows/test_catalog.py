@@ -28,7 +28,7 @@ def test_a_studys_own_models_are_listed_and_a_damaged_one_is_marked(tmp_path):
     shutil.copy(shipped_path("default"), tmp_path / "lab.pbmodel")
     (tmp_path / "torn.pbmodel").write_text("not a model")
     lab, torn = available_models(tmp_path)[len(METHOD_NAMES) :]
-    assert (lab.title, resolve_model(lab.name).name) == ("lab (default)", "lab")
+    assert (lab.title, resolve_model(lab.name).name) == ("lab (PulseBench default)", "lab")
     assert "damaged" in torn.problem
 
 

@@ -82,6 +82,10 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
                 "notes": study.notes,
                 "references": study.references,
                 "unused_cuff_readings": sum(case.unused_readings for case in study.cases),
+                "left_out": [
+                    {"path": item.name, "reason": item.reason, "day": item.day}
+                    for item in study.left_out
+                ],
             },
             "settings": evaluation.settings,
             "screening": evaluation.screening,

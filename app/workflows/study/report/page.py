@@ -47,6 +47,7 @@ def render(evaluation: Evaluation, made_at: datetime) -> str:
         _header(evaluation, title),
         *(tag("p", text, class_="warning", role="alert") for text in evaluation.warnings),
         _summary(evaluation),
+        _left_out(evaluation),
         *(_setting(evaluation, setting) for setting in evaluation.settings),
         _continuous_standard(evaluation),
         _screening(evaluation),
@@ -91,6 +92,17 @@ def _summary(evaluation: Evaluation) -> Markup:
         *map(note, wording.periodic_remark(evaluation, asked=False)),
         *map(tables.score_table, change_tables(wording.summaries(evaluation))),
     )
+
+
+def _left_out(evaluation: Evaluation) -> Markup:
+    if not (items := evaluation.study.left_out):
+        return Markup()
+    lines = (
+        tag("li", tag("b", item.name), f": {item.reason}", f" ({item.day})" * bool(item.day))
+        for item in items
+    )
+    about = note("No figure here includes these. Leaving out a method's worst would flatter it.")
+    return tag("section", tag("h2", "Left out by choice"), about, tag("ul", *lines), id="left-out")
 
 
 def _continuous_standard(evaluation: Evaluation) -> Markup:

@@ -2,7 +2,7 @@
 
 import math
 
-from pulsebench.app.analysis.arrival_points import describe_arrivals
+from pulsebench.app.analysis.feature_titles import feature_title
 from pulsebench.app.analysis.score_tables import (
     BASELINE_ROW,
     DASH,
@@ -133,10 +133,9 @@ def screening_tables(found: Screening) -> Markup:
 
 def correlation_table(correlations: list[Correlation]) -> Markup:
     """Return each feature's r with pressure."""
-    arrivals = describe_arrivals(found.feature for found in correlations)
     rows = [
         {
-            "Feature": _over(found.feature, arrivals.get(found.feature, "")),
+            "Feature": _over(feature_title(found.feature), found.feature),
             "r with SBP": number(found.sbp_r, 2),
             "r with DBP": number(found.dbp_r, 2),
             "Windows": f"{found.windows:,}",

@@ -132,7 +132,7 @@ def test_what_cannot_be_used_is_left_out_with_a_reason(tmp_path):
 
 
 def test_a_method_says_which_signal_it_lacks(tmp_path):
-    with pytest.raises(WorkflowError, match="lacks a second PPG, which yen needs"):
+    with pytest.raises(WorkflowError, match="lacks a second PPG, which Yen 2021 needs"):
         load(make_session(tmp_path, "S01", 1), method=method_named("yen"))
 
 
