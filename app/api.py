@@ -13,7 +13,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -40,6 +40,9 @@ from pulsebench.app.analysis.analysis import (
 from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.result_files import fault_name
+from pulsebench.app.analysis.step_results import SpanAverager
+from pulsebench.app.analysis.step_table import FIELDS, StepTable
+from pulsebench.app.analysis.steps import steps_of
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.inputs import Input, open_input
 from pulsebench.app.workflows.review.landmarks import landmarks_of
@@ -86,6 +89,8 @@ class Results:
         Whether the ECG and the PPG come from two sources. Only changes of arrival time then count.
     reference
         ``"arterial_line"`` or ``"finger_monitor"``; None without a continuous reference.
+    steps
+        A row for every protocol step or marked span, with the columns of ``steps.csv``.
     """
 
     beats: Table
@@ -95,6 +100,7 @@ class Results:
     model: str
     pat_relative: bool = False
     reference: str | None = None
+    steps: Table = field(default_factory=dict)
 
 
 class Source:
@@ -279,6 +285,7 @@ class Recording:
             analysis.model.name,
             analysis.pat_relative,
             analysis.reference.kind.value if analysis.reference else None,
+            _steps(analysis),
         )
 
     def close(self) -> None:
@@ -361,6 +368,13 @@ def _units(channels: Sequence[Channel]) -> dict[str, str]:
 
 def _columns(rows: Sequence[Any], types: Mapping[str, type]) -> Table:
     return {name: np.array([getattr(row, name) for row in rows], t) for name, t in types.items()}
+
+
+def _steps(analysis: Analysis) -> Table:
+    averager = SpanAverager(analysis)
+    results = averager.by_step(steps_of(analysis.corrections, analysis.duration_s))
+    records = StepTable.of(averager, results).records()
+    return {name: np.array([record[name] for record in records]) for name in FIELDS}
 
 
 def _estimates_of_readings(analysis: Analysis) -> Table:

@@ -19,6 +19,7 @@ from pulsebench.models.validation.pairs import PAUSE_S, answered, pair_study
 from pulsebench.models.validation.scores import Summary, score_setting, summarise
 from pulsebench.models.validation.settings import QUESTIONS, Setting, settings_for
 
+ONE_SESSION = "One session of one person is no validation."
 NOTHING_SCORED = (
     f"Nothing is scored. Scoring begins {PAUSE_S:g} s after a calibration, where the reference "
     "and the signals are both good."
@@ -101,4 +102,4 @@ def score_caution(analysis: Analysis, session: Session) -> str:
         return "Simulated data tests the program. It says nothing about accuracy."
     if subject_key(code) in map(subject_key, model.card.get("training_subjects", ())):
         return "The estimator was trained on this subject, so its error here flatters it."
-    return personal_caution(model, session, code) or "One session of one person is no validation."
+    return personal_caution(model, session, code) or ONE_SESSION

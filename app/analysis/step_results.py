@@ -65,6 +65,11 @@ class StepResult:
     calibrated_here
         Whether pressure measured in this step went into its estimate. Their agreement, and the
         estimate's change, are then no evidence that the sensors follow pressure.
+    estimate_from_s
+        Where the estimate's mean begins: at the step's start, or at a first calibration within it.
+    from_calibration
+        Whether the estimate's changes count from the baseline's calibrating pressure instead,
+        because that step ended too soon after it to have a calibrated estimate of its own.
     """
 
     step: RecordedStep
@@ -73,10 +78,12 @@ class StepResult:
     beat_count: int
     calibrated: bool
     calibrated_here: bool
+    estimate_from_s: float
     changes: Mapping[str, float] = field(
         default_factory=lambda: dict.fromkeys(QUANTITIES, math.nan)
     )
     is_baseline: bool = False
+    from_calibration: bool = False
 
     def against(self, baseline: "StepResult") -> "StepResult":
         """Return it with its changes from a baseline."""
@@ -130,6 +137,8 @@ class SpanAverager:
         The estimates: of beats if the method gives them one, or else of windows.
     given
         The readings that calibrate.
+    cuff, intervals, arrivals
+        The cuff's readings, the seconds from beat to beat, and each of `ARRIVALS`.
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -148,8 +157,8 @@ class SpanAverager:
         timed = clean | (beats["fault"] == Fault.IRREGULAR_RHYTHM)
         timed |= beats["ecg_quality"] >= GOOD_QUALITY
         self._clean = self._of_beats(clean, beats["time_s"])
-        self._intervals = self._of_beats(timed, 60 / beats[HEART_RATE])
-        self._arrivals = [self._of_beats(clean, beats[name]) for name in ARRIVALS]
+        self.intervals = self._of_beats(timed, 60 / beats[HEART_RATE])
+        self.arrivals = [self._of_beats(clean, beats[name]) for name in ARRIVALS]
         self._by_beat = estimates_each_beat(analysis.model.method)
         self.calibrated, self.uncalibrated = self._split(analysis.estimates)
         self._unaided = {len(self.given): self.calibrated, 0: self.calibrated.within(0, -1)}
@@ -164,26 +173,24 @@ class SpanAverager:
         estimate, calibrated = self._estimate(span)
         held, here = self._calibration_of(estimate if calibrated else estimate.within(0, -1), span)
         clean, usable_s = self._clean.within(*span), self._usable_s(span)
-        arrivals = (self._enough(series, span) for series in self._arrivals)
+        arrivals = (self._enough(series, span) for series in self.arrivals)
         values = (
             *reference.mean(),
             *estimate.mean(),
             *held,
-            60 / self._enough(self._intervals, span).mean()[0],
+            60 / self._enough(self.intervals, span).mean()[0],
             *(np.median(each.values) if len(each) else math.nan for each in arrivals),
             min(clean.seconds.sum() / usable_s, 1.0) if usable_s > 0 else math.nan,
             *cuff.mean(),
             *(math.nan for _ in UNAIDED),
         )
         named = dict(zip(QUANTITIES, map(float, values), strict=True))
-        return StepResult(step, named, len(reference), len(clean), calibrated, here)
+        from_s = max(span[0], float(self._given[0, 1])) if calibrated else span[0]
+        return StepResult(step, named, len(reference), len(clean), calibrated, here, from_s)
 
     def against(self, step: RecordedStep, baseline: RecordedStep) -> StepResult:
         """Return the same with the `UNAIDED` estimate, and with its changes from a baseline."""
-        # A cuff reading belongs to the step that holds its middle; a span must end within it.
-        ends_s = self._given[:, 1]
-        times_s = ends_s if self.analysis.calibration.readings else self._given[:, :2].mean(axis=1)
-        unaided = self._calibrated_by_first(int((times_s <= baseline.end_s).sum()))
+        unaided = self.unaided(baseline)
 
         def result_of(each: RecordedStep) -> StepResult:
             result = self.over(each)
@@ -194,7 +201,18 @@ class SpanAverager:
                 result, values={**result.values, **dict(zip(UNAIDED, means, strict=True))}
             )
 
-        return result_of(step).against(result_of(baseline))
+        origin = result_of(baseline)
+        result = result_of(step).against(origin)
+        own = self._given[: self._count_until(baseline)]
+        own = own[own[:, :2].mean(axis=1) >= baseline.start_s]
+        if origin.calibrated or not result.calibrated or not len(own):
+            return result
+        changes = {
+            name: result.values[name] - float(mmhg)
+            for names in (ESTIMATE, UNAIDED, NO_SENSOR)
+            for name, mmhg in zip(names, own[:, 2:].mean(axis=0), strict=True)
+        }
+        return replace(result, changes={**result.changes, **changes}, from_calibration=True)
 
     def by_step(
         self, steps: Sequence[RecordedStep], baseline: int | None = None
@@ -203,6 +221,30 @@ class SpanAverager:
         if baseline is None:
             baseline = usual_baseline(steps, self.analysis.corrections.baseline_step)
         return [self.against(step, steps[baseline]) for step in steps]
+
+    def unaided(self, baseline: RecordedStep) -> TimedValues:
+        """Return the estimates that are calibrated by no pressure from after a step."""
+        count = self._count_until(baseline)
+        if count not in self._unaided:
+            analysis, person = self.analysis, to_details(self.analysis.corrections.subject)
+            made = Calibrator(analysis.model, self.given[:count], person).push(analysis.windows)
+            self._unaided[count] = self._split(without_uncertain(made))[0]
+        return self._unaided[count]
+
+    @property
+    def no_sensor(self) -> TimedValues:
+        """The last calibrating reading at each of the `calibrated` estimates."""
+        return replace(self.calibrated, values=self._given[self._last_given(self.calibrated), 2:])
+
+    def _count_until(self, step: RecordedStep) -> int:
+        """Return how many of the calibrating readings are of this step or an earlier one."""
+        if self.analysis.calibration.readings:
+            # The first good minute may end a moment after a rest of one minute does.
+            return int((self._given[:, 1] <= step.end_s + STEP_S).sum())
+        return int((self._given[:, :2].mean(axis=1) < step.end_s).sum())
+
+    def _last_given(self, estimates: TimedValues) -> NDArray[np.intp]:
+        return (self._given[:, 1].searchsorted(estimates.end_s, "right") - 1).clip(0)
 
     def _of_beats(self, sound: NDArray[np.bool_], *columns: Floats) -> TimedValues:
         values = np.column_stack(columns).astype(float)
@@ -218,13 +260,6 @@ class SpanAverager:
         each = beat_estimate_table(analysis.model, analysis.beats, estimates, analysis.excluded)
         flags, mmhg = each["calibrated"], (each["sbp"], each["dbp"])
         return self._of_beats(flags, *mmhg), self._of_beats(~flags, *mmhg)
-
-    def _calibrated_by_first(self, count: int) -> TimedValues:
-        if count not in self._unaided:
-            analysis, person = self.analysis, to_details(self.analysis.corrections.subject)
-            made = Calibrator(analysis.model, self.given[:count], person).push(analysis.windows)
-            self._unaided[count] = self._split(without_uncertain(made))[0]
-        return self._unaided[count]
 
     def _estimate(self, span: Span) -> tuple[TimedValues, bool]:
         """Return the step's estimates from the first calibration on, or else those before it."""
@@ -242,7 +277,7 @@ class SpanAverager:
         """Return the mean of the last reading before each estimate, and if any is the span's."""
         if not len(estimate) or not len(self._given):
             return np.full(2, np.nan), False
-        last = (self._given[:, 1].searchsorted(estimate.end_s, "right") - 1).clip(0)
+        last = self._last_given(estimate)
         used = self._given[: last.max() + 1]
         middles_s = used[:, :2].mean(axis=1)
         here = (middles_s >= span[0]) & (middles_s <= span[1])

@@ -24,6 +24,7 @@ from pulsebench.app.analysis.step_results import (
     StepResult,
 )
 from pulsebench.app.wording import clock_text
+from pulsebench.models.estimators.tables import STEP_S
 from pulsebench.models.validation.cases import ReferenceKind
 
 #: Follow an estimate that its step's own reference calibrated, and one that nothing did.
@@ -39,7 +40,7 @@ FIELDS = (
     *("step", "label", "occurrence", "posture", "start_s", "end_s", "baseline"),
     *(name for quantity in QUANTITIES for name in (quantity, f"{quantity}_change")),
     *("ref_source", "ref_count", "clean_beats", "calibrated", "calibrated_in_step"),
-    *("pat_relative", "model"),
+    *("estimate_from_s", "change_from_calibration", "pat_relative", "model"),
 )
 _UNAIDED = (
     "The unaided estimate saw no pressure after the baseline: its change is the sensors' own."
@@ -159,9 +160,8 @@ class StepTable:
         """Whether pressures measured after the baseline have moved any step's estimate."""
         return any(abs(r.values[UNAIDED[0]] - r.values[ESTIMATE[0]]) > 1e-6 for r in self.results)
 
-    @property
-    def cautions(self) -> list[str]:
-        """What the table's marks mean, as far as it has any."""
+    def cautions(self, offset_s: float = 0.0) -> list[str]:
+        """Return what must be said of these results, with times counted from a start."""
         estimated = [r for r in self.results if math.isfinite(r.values[ESTIMATE[0]])]
         said = {
             f"{CALIBRATED_HERE} Calibrated by the reference beside it, so their agreement is no "
@@ -169,10 +169,17 @@ class StepTable:
             f"{UNCALIBRATED} Not calibrated, and so not compared with a calibrated estimate.": any(
                 not result.calibrated for result in estimated
             ),
+            "The baseline has no calibrated estimate, so the estimate's changes count from the "
+            "pressure that calibrated it there.": any(r.from_calibration for r in estimated),
             _UNAIDED: self.is_aided,
             RELATIVE_ARRIVAL: self.pat_relative,
         }
-        return [text for text, applies in said.items() if applies]
+        late = [r for r in estimated if r.estimate_from_s > r.step.start_s + STEP_S]
+        return [text for text, applies in said.items() if applies] + [
+            f"In {r.step.name}, the estimate counts from its first calibration, at "
+            f"{clock_text(r.estimate_from_s - offset_s)}."
+            for r in late
+        ]
 
     def records(self, offset_s: float = 0.0) -> list[dict[str, Any]]:
         """Return each result by `FIELDS`, with NaN for a dash and times counted from a start."""
@@ -185,7 +192,9 @@ class StepTable:
                 result.is_baseline,
                 *(round(of[n], 3) for n in QUANTITIES for of in (result.values, result.changes)),
                 *(source, result.reference_count, result.beat_count),
-                *(result.calibrated, result.calibrated_here, self.pat_relative, self.model),
+                *(result.calibrated, result.calibrated_here),
+                *(round(result.estimate_from_s - offset_s, 6), result.from_calibration),
+                *(self.pat_relative, self.model),
             )
             records.append(dict(zip(FIELDS, values, strict=True)))
         return records

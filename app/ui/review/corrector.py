@@ -284,6 +284,10 @@ class Corrector:
         """Ask when the subject slept."""
         ask_sleep(self._parent, self._review.corrections.sleep, self._store)
 
+    def set_baseline_step(self, name: str) -> None:
+        """Count changes from the step of this name."""
+        self._edit(lambda editor: editor.set_baseline_step(name))
+
     def _choose_readings(self, flags: dict[int, bool]) -> None:
         def apply(editor: Editor) -> None:
             editor.choose_calibrating(flags)

@@ -157,7 +157,7 @@ class Review(QObject):
         self.problem = ""
         self._tasks = tasks
         self._task: Task | None = None
-        self._beside: Task | None = None
+        self._beside: list[Task] = []
         self._again = self.closed = False
         self.reference: ContinuousReference | None = None
         self.calibration = Calibration()
@@ -236,16 +236,16 @@ class Review(QObject):
         self.changed.emit()
 
     def start_beside(self, work: Callable[[Progress], object]) -> Task:
-        """Start work that reads the session beside the analysis. Only one may run at a time."""
-        self._beside = self._tasks.start(work)
-        return self._beside
+        """Start work that reads the session beside the analysis."""
+        self._beside = [*(task for task in self._beside if task.running), self._tasks.start(work)]
+        return self._beside[-1]
 
     def close(self) -> None:
         """Stop the analysis and close the session."""
         self.closed = True
         self._patience.stop()
         self.blockSignals(True)
-        for task in filter(None, (self._task, self._beside)):
+        for task in filter(None, (self._task, *self._beside)):
             task.cancel()
             task.wait(_CLOSING_S)
         self.session.close()

@@ -1,10 +1,12 @@
 """One open session: its bars, chart, overview and side panel, wired together."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, Qt, QUrl
+from PySide6.QtGui import QDesktopServices, QResizeEvent
 from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
 from pulsebench.app.edits.corrections import corrected_stem
@@ -20,6 +22,7 @@ from pulsebench.app.ui.review.document import LIVE_CHOICE, Review
 from pulsebench.app.ui.review.overview import OverviewStrip
 from pulsebench.app.ui.review.side import SidePanel
 from pulsebench.app.ui.review.snapshot import save_view
+from pulsebench.app.ui.review.steps_panel import StepsPanel
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, row
 from pulsebench.app.ui.widgets.messages import Banner, confirm, show_error
@@ -27,9 +30,11 @@ from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.app.ui.widgets.table import ItemTable
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import LandmarkKind
+from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Span
 
 _PICTURES = {"PNG picture (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
+_ROOMY_PX = 820
 _THINGS = {
     LandmarkKind.NOTE: "note",
     LandmarkKind.EXCLUSION: "exclusion",
@@ -66,6 +71,8 @@ class Page(QWidget):
         self.chart, self.overview = Chart(review, view), OverviewStrip(review, view)
         self.commands = Commands(self, self.chart, review, view, self.corrector)
         self.side = SidePanel(context, review, view, self.corrector)
+        self.steps = StepsPanel(review, view, self.corrector, context.settings.model)
+        self._reporting = False
         self.readout = StatusLine(review, view, self.chart)
         self._refresh = button("Refresh", reopen, "link")
         self.banner, self.progress = Banner(self._refresh), ProgressStrip()
@@ -73,7 +80,7 @@ class Page(QWidget):
         self.title = TitleBar(review, *self._file_buttons(close))
         tools = tool_row(self.commands, view, self.progress)
         middle = row(column(self.chart, self.overview, spacing=6), self.side, spacing=6)
-        layout = column(self.title, self.banner, tools, middle, self.readout, spacing=6)
+        layout = column(self.title, self.banner, tools, middle, self.steps, self.readout, spacing=6)
         layout.setContentsMargins(10, 8, 10, 5)
         layout.setStretch(3, 1)
         self.setLayout(layout)
@@ -99,6 +106,29 @@ class Page(QWidget):
         else:
             self.view.said.emit(f"Saved {path.name}")
 
+    def open_report(self) -> None:
+        """Write the session's report into a folder beside it, and show it in the web browser."""
+        from pulsebench.app.workflows.session_report.files import write_session_report
+        from pulsebench.app.workflows.session_report.report import ReportRequest, session_report
+
+        session = self.review.session
+        request = ReportRequest(self._model_shown(), self.steps.unstored_baseline)
+        folder = session.path.with_name(f"{corrected_stem(session)}-report")
+        if not os.access(folder.parent, os.W_OK):
+            if not (chosen := QFileDialog.getExistingDirectory(self, "Save the report in")):
+                return
+            folder = Path(chosen, folder.name)
+
+        def write(progress: Progress) -> Path:
+            return write_session_report(session_report(session, request, progress), folder)
+
+        task = self.review.start_beside(write)
+        self._set_reporting(True)
+        self.progress.follow(task, "Writing the report…")
+        task.succeeded.connect(self._show_report)
+        task.failed.connect(self._refuse_report)
+        task.ended.connect(self._set_reporting)
+
     def menu_at_cursor(self) -> QMenu:
         """Return what can be done where the cursor is."""
         menu, view = QMenu(self), self.view
@@ -116,6 +146,9 @@ class Page(QWidget):
                 menu.addAction(f"Change this {thing}…", partial(self.corrector.alter, landmark))
                 menu.addAction(f"Remove this {thing}", partial(self.corrector.remove, landmark))
         return menu
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._share_height()
 
     def _wire(self) -> None:
         chart, corrector = self.chart, self.corrector
@@ -149,11 +182,19 @@ class Page(QWidget):
         cuff = commands.add(
             None, "Import cuff readings…", "", self.import_cuff, when=commands.writable
         )
+        results = commands.add(None, "Results by step", "T", self._toggle_steps)
+        results.setCheckable(True)
+        report = commands.add(
+            None, "Report", "Shift+T", self.open_report, when=lambda: not self._reporting
+        )
+        report.setToolTip("Write this session's report, and open it in the web browser (Shift+T)")
         return [
             action_button(commands.undo),
             action_button(commands.redo),
             action_button(cuff, cuff.text()),
             menu_button("Sources", self.sources),
+            action_button(results),
+            action_button(report),
             menu_button("Export", exports),
             action_button(commands.add(None, "Close", "Ctrl+W", close)),
         ]
@@ -192,6 +233,32 @@ class Page(QWidget):
     def _toggle_side(self) -> None:
         self.side.setVisible(self.side.isHidden())
         self.chart.setFocus()
+
+    def _toggle_steps(self) -> None:
+        self.steps.setVisible(self.steps.isHidden())
+        self._share_height()
+        self.steps.refresh()
+        self.chart.setFocus()
+
+    def _share_height(self) -> None:
+        """On a low screen the table takes the overview's room, and the window keeps its size."""
+        has_table = not self.steps.isHidden()
+        self.overview.setHidden(has_table and self.height() < _ROOMY_PX)
+        self.side.setMinimumHeight(self.chart.minimumHeight() * has_table)
+        self.steps.fit_height()
+
+    def _set_reporting(self, reporting: bool = False) -> None:
+        self._reporting = reporting
+        self.commands.refresh()
+
+    def _show_report(self, page: Path) -> None:
+        if QDesktopServices.openUrl(QUrl.fromLocalFile(page)):
+            self.view.said.emit(f"Saved the report in {page.parent.name}")
+        else:
+            self.banner.say(f"No web browser could be started. The report is {page}", "warning")
+
+    def _refuse_report(self, error: Exception) -> None:
+        show_error(self, "No report was written", error)
 
     def _show_tab(self, index: int) -> None:
         if not self.side.tabs.isTabVisible(index):

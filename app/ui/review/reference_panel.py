@@ -5,7 +5,11 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.continuous import ContinuousReference
-from pulsebench.app.analysis.reference_scores import NOTHING_SCORED, ReferenceScore
+from pulsebench.app.analysis.reference_scores import (
+    NOTHING_SCORED,
+    ReferenceScore,
+    score_against_reference,
+)
 from pulsebench.app.analysis.score_tables import (
     FINGER_CAUTION,
     FOLLOWS_NOTE,
@@ -19,12 +23,13 @@ from pulsebench.app.analysis.score_tables import (
 from pulsebench.app.edits.wording import length_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
-from pulsebench.app.ui.review.document import Review
-from pulsebench.app.ui.review.scoring import ReferenceScoring
+from pulsebench.app.ui.review.document import Review, Shown
+from pulsebench.app.ui.review.following import Analyse, Following
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.score_view import ScoresDialog
 from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, TableColumn
 from pulsebench.app.wording import counted
+from pulsebench.models.progress import Progress
 
 _COLUMNS = (
     TableColumn("SBP / DBP", 80),
@@ -41,7 +46,7 @@ class ReferencePanel(QWidget):
     def __init__(self, review: Review, corrector: Corrector) -> None:
         super().__init__()
         self._review, self._corrector = review, corrector
-        self.scoring = ReferenceScoring(review, self)
+        self.scoring = Following(review, _scores, self)
         self.scoring.changed.connect(self._show_scores)
         self.title = label(role="heading")
         self.quality, self.summary = (label(role="muted", wrap=True) for _ in range(2))
@@ -98,7 +103,7 @@ class ReferencePanel(QWidget):
         menu.addAction("With nothing", lambda: corrector.calibrate_with([]))
 
     def _show_scores(self) -> None:
-        review, rows = self._review, self.scoring.rows
+        review, rows = self._review, self.scoring.found
         self.table.fill(_COLUMNS, rows or [], lambda found: _cells(*found))
         self.table.fit_height()
         self.table.setVisible(bool(rows))
@@ -112,7 +117,7 @@ class ReferencePanel(QWidget):
             self.summary.setText(NOTHING_SCORED if scorable else _LIVE_NOT_SCORED)
 
     def _about(self) -> str:
-        review, scores = self._review, [score for _, score in self.scoring.rows or ()]
+        review, scores = self._review, [score for _, score in self.scoring.found or ()]
         counts = " and ".join(dict.fromkeys(counted(s.count, s.unit) for s in scores))
         withheld = max(score.withheld_count for score in scores)
         is_finger = review.reference and review.reference.kind is PressureKind.FINGER_MONITOR
@@ -125,13 +130,25 @@ class ReferencePanel(QWidget):
         return " ".join(filter(None, sentences))
 
     def _show_figures(self) -> None:
-        rows, titles = self.scoring.rows or [], {s.slot: s.title for s in self._review.shown}
+        rows, titles = self.scoring.found or [], {s.slot: s.title for s in self._review.shown}
         whose = {slot: f"{title}: " * (len(titles) > 1) for slot, title in titles.items()}
         named = {whose.get(slot, "") + score.title: score.summary for slot, score in rows}
         tables = [error_table(named), *change_tables(named), *iso_tables(named)]
         dialog = ScoresDialog(self, f"{self._about()} One session is no validation.", tables)
         dialog.finished.connect(dialog.deleteLater)
         dialog.open()
+
+
+def _scores(
+    shown: list[Shown], analyse: Analyse, progress: Progress
+) -> list[tuple[int, ReferenceScore]]:
+    """Return each score with the slot of its estimator. A day's beats take seconds."""
+    return [
+        (each.slot, score)
+        for each in shown
+        if each.model
+        for score in score_against_reference(analyse(each.model), progress=progress)
+    ]
 
 
 def _cells(slot: int, score: ReferenceScore) -> list[Cell]:

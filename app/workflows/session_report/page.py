@@ -1,20 +1,28 @@
 """Lays a session's report out as one page."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import compress
 
+from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.estimator_titles import model_title
-from pulsebench.app.analysis.reference_scores import NOTHING_SCORED
-from pulsebench.app.analysis.score_tables import FINGER_CAUTION, change_tables, error_table
+from pulsebench.app.analysis.reference_scores import NOTHING_SCORED, ONE_SESSION
+from pulsebench.app.analysis.score_tables import (
+    DASH,
+    FINGER_CAUTION,
+    ScoreTable,
+    change_tables,
+    error_table,
+)
 from pulsebench.app.analysis.step_results import StepResult
 from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepTable, span_text
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
 from pulsebench.app.workflows.session_report.ambulatory_page import ambulatory_section
 from pulsebench.app.workflows.session_report.report import SessionReport
+from pulsebench.app.workflows.session_report.time_course import time_course
 from pulsebench.app.workflows.study.report.frame import whole_page
 from pulsebench.app.workflows.study.report.markup import Markup, join, note, table, tag
 from pulsebench.app.workflows.study.report.tables import score_table
-from pulsebench.models.validation.cases import ReferenceKind
 
 _SHEETS = ("session_report.css", "ambulatory.css")
 
@@ -22,7 +30,7 @@ _SHEETS = ("session_report.css", "ambulatory.css")
 def render(report: SessionReport, made_at: datetime) -> str:
     """Return the whole page."""
     analysis = report.averager.analysis
-    warnings = report.problem, report.caution * analysis.simulated
+    warnings = report.problem, report.caution * (report.caution != ONE_SESSION)
     sections = [_steps(report), _scores(report)]
     if report.ambulatory:
         day = ambulatory_section(report.ambulatory, _heading(report, "Ambulatory blood pressure"))
@@ -66,11 +74,13 @@ def _steps(report: SessionReport) -> Markup:
                 f"The estimate is {steps.calibration}."
             ),
             table([_row(steps, result) for result in steps.results], "steps"),
-            *(tag("p", text, class_="caution") for text in steps.cautions),
+            *(tag("p", text, class_="caution") for text in steps.cautions()),
             note(HOW_AVERAGED),
         ]
     else:
         parts.append(note(NO_STEPS))
+    if not report.ambulatory:
+        parts.append(time_course(report.averager, steps))
     return tag("section", *parts, id="steps")
 
 
@@ -85,32 +95,27 @@ def _row(steps: StepTable, result: StepResult) -> dict[str, str]:
 
 
 def _scores(report: SessionReport) -> Markup:
-    analysis, parts = report.averager.analysis, [_heading(report, "Error of the estimate")]
-    if analysis.reference:
-        parts.append(tag("h3", f"Against the {analysis.reference.kind.words}"))
-        if scores := report.reference_scores:
-            counts = " and ".join(counted(score.count, score.unit) for score in scores)
-            withheld = max(score.withheld_count for score in scores)
-            is_finger = report.steps.reference_kind is ReferenceKind.FINGER_MONITOR
-            named = {score.title: score.summary for score in scores}
-            uncertain = f" They include {counted(withheld, 'estimate')} too uncertain to show."
-            parts += [
-                note(f"Over {counts}.{uncertain * bool(withheld)} {FINGER_CAUTION * is_finger}"),
-                *map(score_table, [error_table(named), *change_tables(named)]),
-            ]
-        else:
-            parts.append(note(NOTHING_SCORED))
-    if cuff := report.cuff_scores:
-        parts += [
-            tag("h3", "Against the cuff"),
-            note(
-                f"Over {counted(cuff.count, 'reading')}, each beside the estimate that was made "
-                f"without it. {cuff.caution}"
-            ),
-            *map(score_table, cuff.tables(["Estimate"])[0]),
-        ]
-    if report.reference_scores or cuff:
-        parts.insert(1, note(f"No sensor is the last calibration, held. {report.caution}"))
-    elif not analysis.reference:
-        parts.append(note("Nothing is scored: no reading has an estimate and a reading before it."))
-    return tag("section", *parts, id="scores")
+    reference, cuff, sections = report.averager.analysis.reference, report.cuff_scores, []
+
+    def section(against: str, about: str, tables: Sequence[ScoreTable] = ()) -> Markup:
+        about += f" No sensor is the last calibration, held. {report.caution}" * bool(tables)
+        heading = _heading(report, f"Error against the {against}")
+        filled = (each for each in tables[1:] if any(row[-2] != DASH for row in each.rows))
+        return tag("section", heading, note(about), *map(score_table, [*tables[:1], *filled]))
+
+    if reference and (scores := report.reference_scores):
+        counts = " and ".join(counted(score.count, score.unit) for score in scores)
+        withheld = max(score.withheld_count for score in scores)
+        uncertain = f" They include {counted(withheld, 'estimate')} too uncertain to show."
+        is_finger = reference.kind is PressureKind.FINGER_MONITOR
+        about = f"Over {counts}.{uncertain * bool(withheld)} {FINGER_CAUTION * is_finger}"
+        named = {score.title: score.summary for score in scores}
+        tables = [error_table(named), *change_tables(named)]
+        sections.append(section(reference.kind.words, about, tables))
+    elif reference:
+        sections.append(section(reference.kind.words, NOTHING_SCORED))
+    if cuff:
+        about = f"Over {counted(cuff.count, 'reading')}, each beside the estimate made without it."
+        sections.append(section("cuff", f"{about} {cuff.caution}", cuff.tables(["Estimate"])[0]))
+    nothing = "Nothing is scored: no reading has both an estimate and a reading before it."
+    return tag("div", *(sections or [section("cuff", nothing)]), id="scores")

@@ -64,7 +64,14 @@ def test_a_change_that_the_cuff_handed_to_the_estimate_is_shown_as_that(analysed
     cuff, estimate, unaided = table.columns[:3]
     assert [cuff.text(result) for result in results] == ["—", "120/80", "160/80 (+40/0)"]
     assert [estimate.value(result)[-1] for result in results] == ["‡", "†", "†"]
-    assert unaided.value(grip)[-1].isdigit() and len(table.cautions) == 3
+    assert unaided.value(grip)[-1].isdigit() and len(table.cautions()) == 4
+
+
+def test_a_baseline_that_ends_with_its_calibration_is_counted_from_that(analysed):
+    averager, later = SpanAverager(analysed), RecordedStep("Grip", 36, 60)
+    found = averager.against(later, RecordedStep("Rest", 0, 36))
+    assert found.from_calibration and found.changes["sbp"] == found.values["sbp"] - 120
+    assert math.isnan(averager.against(later, RecordedStep("Rest", 0, 18)).changes["sbp"])
 
 
 def test_a_mostly_lost_span_has_dashes_but_an_excluded_part_does_not_count(analysed):

@@ -112,7 +112,7 @@ def step_tables(labelled: LabelledSession) -> list[ScoreTable]:
             c.title if pressures else f"{c.title} ({c.unit.split(',')[0]})" for c in columns
         )
         rows = [(r.step.name, *(column.text(r) for column in columns)) for r in steps.results]
-        note = " ".join(steps.cautions) if pressures else HOW_AVERAGED
+        note = " ".join(steps.cautions(labelled.offset_s)) if pressures else HOW_AVERAGED
         tables.append(ScoreTable(title, title, header, rows, note, "Step"))
     return tables if steps.results else []
 

@@ -12,7 +12,7 @@ from pulsebench.models.signal.inputs import Floats
 Range = tuple[float, float]
 
 _LEFT, _TOP, _SIDE = 46.0, 8.0, 200.0
-_RIGHT, _HEIGHT = 12.0, 248
+_RIGHT, _MARGINS = 12.0, 48
 _CELL, _LETTER = 2.0, 5.8
 _SHADES = 4
 _FEW_POINTS = 400
@@ -36,6 +36,8 @@ class SvgPlot:
         The frame's width over its height.
     x_ticks
         Labels by their places, instead of round numbers.
+    height
+        As a share of the usual; the width stays that of a frame of the usual height.
     """
 
     def __init__(
@@ -46,10 +48,12 @@ class SvgPlot:
         y_label: str,
         aspect: float = 1.0,
         x_ticks: Mapping[float, str] | None = None,
+        height: float = 1.0,
     ) -> None:
         self.x_range, self.y_range, self._width = x_range, y_range, aspect * _SIDE
-        bottom = _TOP + _SIDE
-        upright = f"translate(11 {_TOP + _SIDE / 2}) rotate(-90)"
+        self._height = height * _SIDE
+        bottom = _TOP + self._height
+        upright = f"translate(11 {_TOP + self._height / 2}) rotate(-90)"
         self._parts = [
             tag("text", x_label, x=_LEFT + self._width / 2, y=bottom + 33, class_="label"),
             tag("text", y_label, transform=upright, class_="label"),
@@ -57,12 +61,12 @@ class SvgPlot:
         for value, text in (x_ticks or {v: number(v, 0) for v in _ticks(x_range)}).items():
             self.line([value, value], y_range, "grid")
             self._parts.append(tag("text", text, x=float(self._x(value)), y=bottom + 15))
-        for value in _ticks(y_range):
+        for value in _ticks(y_range, max(6 * height, 5)):
             self.line(x_range, [value, value], "grid")
             y = float(self._y(value)) + 3.5
             self._parts.append(tag("text", number(value, 0), x=_LEFT - 6, y=y, class_="end"))
         self._parts.append(
-            tag("rect", x=_LEFT, y=_TOP, width=self._width, height=_SIDE, class_="frame")
+            tag("rect", x=_LEFT, y=_TOP, width=self._width, height=self._height, class_="frame")
         )
 
     def line(self, x: Iterable[float], y: Iterable[float], style: str) -> None:
@@ -102,9 +106,9 @@ class SvgPlot:
     def band(self, span: Range, text: str, style: str) -> None:
         """Shade a span of ``x``, headed by as much of a text as fits; ``style`` as for `line`."""
         left, right = (float(self._x(x)) for x in span)
-        place = {"x": left, "y": _TOP, "width": right - left, "height": _SIDE}
+        place = {"x": left, "y": _TOP, "width": right - left, "height": self._height}
         self._parts.append(tag("rect", tag("title", text), class_=style, **place))
-        if (room := int((right - left) / _LETTER)) >= min(len(text), 3):
+        if text and (room := int((right - left) / _LETTER)) >= min(len(text), 3):
             text = text if len(text) <= room else f"{text[: room - 1]}…"
             self._parts.append(tag("text", text, x=(left + right) / 2, y=_TOP + 13, class_="halo"))
 
@@ -133,7 +137,7 @@ class SvgPlot:
         picture = tag(
             "svg",
             *self._parts,
-            viewBox=f"0 0 {_LEFT + self._width + _RIGHT:g} {_HEIGHT}",
+            viewBox=f"0 0 {_LEFT + self._width + _RIGHT:g} {self._height + _MARGINS:g}",
             role="img",
             aria_label=title,
         )
@@ -143,11 +147,11 @@ class SvgPlot:
         return _LEFT + self._width * (value - self.x_range[0]) / (self.x_range[1] - self.x_range[0])
 
     def _y(self, value: Floats | float) -> Floats | float:
-        return _TOP + _SIDE * (self.y_range[1] - value) / (self.y_range[1] - self.y_range[0])
+        return _TOP + self._height * (self.y_range[1] - value) / (self.y_range[1] - self.y_range[0])
 
 
-def _ticks(limits: Range) -> list[float]:
-    rough = max((limits[1] - limits[0]) / 6, 1.0)
+def _ticks(limits: Range, most: float = 6) -> list[float]:
+    rough = max((limits[1] - limits[0]) / most, 1.0)
     power = 10 ** math.floor(math.log10(rough))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
     return [k * step for k in range(math.ceil(limits[0] / step), math.floor(limits[1] / step) + 1)]

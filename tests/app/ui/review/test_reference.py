@@ -17,7 +17,7 @@ def finger(empty, tmp_path):
 def scored(desk):
     panel = desk.page.side.reference
     desk.settle()
-    until(desk.qtbot, lambda: panel.scoring.rows is not None or panel.scoring.problem)
+    until(desk.qtbot, lambda: panel.scoring.found is not None or panel.scoring.problem)
     assert not panel.scoring.problem
     return cells(panel.table)
 

@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+from pulsebench.app.api import open_recording
 from tests.app.workflows.files.making import run
 from tests.continuous_pressure import true_beats
 from tests.stepped import stepped_session
@@ -39,6 +40,9 @@ def test_each_step_has_its_true_pressure_and_change(session, tmp_path):
     assert all(score["sbp"]["no_sensor_mae"] > 0 for score in data["scores"]) and data["scores"]
     assert "†" in page and "&lt;b&gt;Pause" in page and "Simulated data" in page
     assert pd.read_csv(tmp_path / "steps.csv")["ref_sbp"][1] == grip["ref_sbp"]
+    with open_recording(session) as recording:
+        assert recording.analyze().steps["sbp"][1] == grip["sbp"]
+    assert page.count("<svg") == 3 and 'class="trace estimate"' in page
     assert session.read_bytes() == before
 
 
