@@ -83,3 +83,11 @@ class DeviceError(AcquisitionError):
     def __init__(self, message: str, problem: DeviceProblem = DeviceProblem.DISCONNECTED) -> None:
         super().__init__(message)
         self.problem = problem
+
+
+class ObserversDifferError(ImpossibleValueError):
+    """Two observers' readings are too far apart. ``record`` words both, for the session."""
+
+    def __init__(self, message: str, record: str) -> None:
+        super().__init__(message)
+        self.record = record

@@ -1,6 +1,7 @@
 """What a session holds beside its samples. Times are seconds from the first sample."""
 
 import math
+import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -14,6 +15,9 @@ PULSE_LIMITS_BPM = (20, 250)
 MMHG_PER_KPA = 7.50062
 #: Taken as a reading's length when only one instant of it is known.
 USUAL_READING_S = 30.0
+#: How a reading's note holds what each of two observers heard. Sessions store this wording.
+OBSERVERS_NOTE = "Mean of observers {:g}/{:g} and {:g}/{:g}"
+_OBSERVERS = re.compile(OBSERVERS_NOTE.replace("{:g}", r"(\d+)"))
 
 
 def check_pressures(sbp: float, dbp: float) -> None:
@@ -48,7 +52,7 @@ class CuffReading:
     Attributes
     ----------
     note
-        Warnings from the cuff, such as movement.
+        Warnings from the cuff, such as movement, or an `OBSERVERS_NOTE`.
     id
         Given by the session that stores it.
     """
@@ -69,6 +73,12 @@ class CuffReading:
             raise ImpossibleValueError(
                 f"A reading cannot start at {self.start_s:g} s and end at {self.end_s:g} s."
             )
+
+    @property
+    def observed(self) -> tuple[float, ...]:
+        """The first observer's SBP and DBP and then the second's; empty unless there were two."""
+        found = _OBSERVERS.match(self.note)
+        return tuple(map(float, found.groups())) if found else ()
 
     def with_pressures(self, sbp: float, dbp: float) -> "CuffReading":
         """Return it with other pressures, and without a mean that does not lie between them."""
@@ -114,6 +124,8 @@ class Subject:
     ----------
     cuff_arm, ppg_arm
         ``left``, ``right`` or empty.
+    arm_circumference_cm, cuff_size
+        Around the middle of the upper arm that wears the cuff; and that cuff, in the lab's words.
     """
 
     code: str
@@ -125,6 +137,8 @@ class Subject:
     ppg_arm: str = ""
     posture: str = ""
     notes: str = ""
+    arm_circumference_cm: float | None = None
+    cuff_size: str = ""
 
     def __post_init__(self) -> None:
         if not self.code.strip():

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Iterable
 
 from pulsebench.acquisition.cuffs.base import FailedMeasurement, Measurement, UnplacedRecord
-from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.errors import ImpossibleValueError, ObserversDifferError
 from pulsebench.acquisition.records import (
+    OBSERVERS_NOTE,
     PULSE_LIMITS_BPM,
     USUAL_READING_S,
     CuffReading,
@@ -19,6 +20,10 @@ from pulsebench.acquisition.records import (
 OCCLUSION_RECOVERY_S = 15.0
 #: A typed reading is doubted if it differs by more than this from the last one within reach.
 _LIKELY_SBP_STEP_MMHG, _LIKELY_DBP_STEP_MMHG, _COMPARED_WITHIN_S = 30.0, 20.0, 900.0
+#: Two observers who differ by more than this, in SBP or in DBP, must repeat the reading.
+OBSERVERS_AGREE_MMHG = 4
+#: Stands between the two observers' readings in a typed one.
+BETWEEN_OBSERVERS = "+"
 
 _TYPED = re.compile(r"(\d{1,4})\s*[/\\,;. -]\s*(\d{1,4})(?:\s*[/\\,; ]\s*(\d{1,4}))?")
 
@@ -44,10 +49,30 @@ def parse_typed(text: str) -> tuple[float, float, float | None]:
 
 
 def typed_reading(text: str, end_s: float) -> CuffReading:
-    """Return the reading that an operator typed as the cuff finished; see `parse_typed`."""
-    sbp, dbp, pulse = parse_typed(text)
+    """Return the reading that an operator typed as the cuff finished; see `parse_typed`.
+
+    Two observers' readings, as in ``120/80 + 122/78``, give their mean, which keeps both.
+
+    Raises
+    ------
+    ObserversDifferError
+        If they are too far apart to be averaged.
+    """
+    first, are_two, second = text.partition(BETWEEN_OBSERVERS)
+    (sbp, dbp, pulse), note = parse_typed(first), ""
+    if are_two:
+        other_sbp, other_dbp, other_pulse = parse_typed(second)
+        if max(abs(sbp - other_sbp), abs(dbp - other_dbp)) > OBSERVERS_AGREE_MMHG:
+            raise ObserversDifferError(
+                f"The observers differ by over {OBSERVERS_AGREE_MMHG} mmHg. Repeat the reading.",
+                f"Observers differ by over {OBSERVERS_AGREE_MMHG} mmHg: "
+                f"{sbp:g}/{dbp:g} and {other_sbp:g}/{other_dbp:g}",
+            )
+        note = OBSERVERS_NOTE.format(sbp, dbp, other_sbp, other_dbp)
+        sbp, dbp = (sbp + other_sbp) / 2, (dbp + other_dbp) / 2
+        pulse = (pulse + other_pulse) / 2 if pulse and other_pulse else pulse or other_pulse
     start_s = max(end_s - USUAL_READING_S, 0.0)
-    return CuffReading(start_s, end_s, sbp, dbp, None, pulse, ReadingSource.TYPED)
+    return CuffReading(start_s, end_s, sbp, dbp, None, pulse, ReadingSource.TYPED, note)
 
 
 def far_from_last(reading: CuffReading, others: Iterable[CuffReading]) -> CuffReading | None:

@@ -16,6 +16,8 @@ FORMAT_OF_EDIT = dict.fromkeys(
 )
 #: The format that a further source, or a channel with a pressure sensor, needs.
 FORMAT_OF_SOURCES = 2
+#: The format that a detail of the subject needs once it is given. Until then it is not stored.
+FORMAT_OF_DETAIL = {"arm_circumference_cm": 2, "cuff_size": 2}
 #: The number of the source whose time is the session's.
 FIRST_SOURCE = 1
 APPLICATION_ID = int.from_bytes(b"PULS")

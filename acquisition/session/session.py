@@ -30,7 +30,12 @@ from pulsebench.acquisition.session.further_source import (
 from pulsebench.acquisition.session.lock import WriteLock
 from pulsebench.acquisition.session.results import ResultStore
 from pulsebench.acquisition.session.samples import SampleStore
-from pulsebench.acquisition.session.schema import FIRST_SOURCE, FORMAT_OF_EDIT, FORMAT_OF_SOURCES
+from pulsebench.acquisition.session.schema import (
+    FIRST_SOURCE,
+    FORMAT_OF_DETAIL,
+    FORMAT_OF_EDIT,
+    FORMAT_OF_SOURCES,
+)
 from pulsebench.acquisition.session.step_ends import with_last_ends
 from pulsebench.acquisition.session.stored_source import StoredSource
 from pulsebench.acquisition.stream import StreamInfo
@@ -94,9 +99,10 @@ class Session(StoredSource):
         details
             Anything else to store with it, in a form that JSON can hold.
         """
+        person = {k: v for k, v in asdict(subject).items() if v or k not in FORMAT_OF_DETAIL}
         meta = {
             "stream": {**asdict(info), "channels": [c.fields() for c in info.channels]},
-            "subject": asdict(subject),
+            "subject": person,
             "started_at": started_at.isoformat() if started_at else None,
             "details": dict(details or {}),
         }
@@ -105,8 +111,9 @@ class Session(StoredSource):
             marks = ", ".join(["(?, ?)"] * len(meta))
             values = [cell for key, value in meta.items() for cell in (key, json.dumps(value))]
             connection.execute(f"INSERT INTO meta VALUES {marks}", values)
-            if any(channel.sensor for channel in info.channels):
-                connection.execute(f"PRAGMA user_version = {FORMAT_OF_SOURCES}")
+            needed = [FORMAT_OF_SOURCES for channel in info.channels if channel.sensor]
+            if newest := max([*needed, _format_of_details(person)]):
+                connection.execute(f"PRAGMA user_version = {newest}")
 
         refuse_existing(path)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -247,6 +254,8 @@ class Session(StoredSource):
         with self.transaction():
             id_ = self._database.write("INSERT INTO edits VALUES (NULL, ?, ?, ?)", row)
             self._raise_format(FORMAT_OF_EDIT.get(kind))
+            for change in body.get("changes", ()) if kind == "subject" else ():
+                self._raise_format(_format_of_details(change["new"]))
         return JournalEntry(id_, now, kind, dict(body))
 
     def add_clock_anchor(self, sample: int, elapsed_s: float) -> None:
@@ -297,6 +306,10 @@ class Session(StoredSource):
             yield rows
         except UNREADABLE as error:
             raise DamagedSessionError(self.path, f"{what} is unreadable") from error
+
+
+def _format_of_details(fields: Mapping[str, Any]) -> int:
+    return max((FORMAT_OF_DETAIL.get(name, 0) for name in fields), default=0)
 
 
 def reading_from_row(row: Sequence[Any]) -> CuffReading:

@@ -150,7 +150,7 @@ def _replay(session: Session) -> Corrections:
     markers, brought = _brought_by(session, sources)
     altered = _fold_moving(changes[EditKind.READING], brought)
     added = [
-        CuffReading(**fields, source=ReadingSource.TYPED, note=_ADDED_NOTE, id=id_)
+        _added_reading(fields, id_)
         for id_, fields in _fold(changes[EditKind.ADDED_READING]).items()
     ]
     events = _corrected_events([*session.events(), *markers], changes[EditKind.EVENT])
@@ -181,6 +181,11 @@ def _replay(session: Session) -> Corrections:
         DailyPeriod(float(sleep["asleep_s"]), float(sleep["awake_s"])) if sleep else None,
         _fold(changes[EditKind.BASELINE]).get(None, {}).get("step", ""),
     )
+
+
+def _added_reading(fields: Mapping[str, Any], id_: int) -> CuffReading:
+    note = ". ".join(filter(None, [fields.get("note"), _ADDED_NOTE]))
+    return CuffReading(**{**fields, "note": note}, source=ReadingSource.TYPED, id=id_)
 
 
 def _marks(history: History, session: Session, sources: Sequence[SourceState]) -> list[MarkEdit]:

@@ -138,6 +138,7 @@ class Editor:
         reading = typed_reading(text, self._inside(end_s))
         names = ("sbp", "dbp", "pulse_bpm", "start_s", "end_s")
         new = {name: value for name in names if (value := getattr(reading, name)) is not None}
+        new |= {"note": reading.note} if reading.note else {}
         self._edit(EditKind.ADDED_READING, [Change(-self._next_id(), None, new)])
 
     def amend_reading(self, before: ReviewedReading, after: ReviewedReading) -> None:

@@ -65,6 +65,13 @@ def reading_text(reading: CuffReading) -> str:
     return f"{reading.sbp:.0f}/{reading.dbp:.0f}"
 
 
+def observers_text(reading: CuffReading, between: str = " and ") -> str:
+    """Return ``120/80 and 122/78`` for the mean of two observers; nothing for another reading."""
+    if not reading.observed:
+        return ""
+    return "{:g}/{:g}{between}{:g}/{:g}".format(*reading.observed, between=between)
+
+
 def pressure_text(row: np.void | None) -> str:
     """Return ``≈121/79``, or a dash. The sign sets every estimate apart from a cuff reading."""
     if row is None or math.isnan(row["sbp"]):

@@ -23,6 +23,8 @@ _KEYS = {
     "Ctrl+R": "Record or stop",
     "120/80 Enter": "Add a cuff reading; just start typing",
     "M label Enter": "Mark an event",
+    "Ctrl+F": "Freeze the live traces, or go back to live; ← and → scroll",
+    "Ctrl+B": "Hide or show the estimate",
     "F2": "Correct or withdraw a reading while recording",
     "F5": "Inflate the cuff",
     "F6": "Start the chosen protocol while recording",
@@ -59,6 +61,7 @@ def _add_view(window: "MainWindow", view: QMenu) -> None:
     slope.setChecked(context.settings.show_slope)
     slope.toggled.connect(window.record.view.show_slope)
     slope.toggled.connect(lambda shown: context.settings.update(show_slope=shown))
+    view.addAction(window.record.hiding)
     view.addSeparator()
     themes = QActionGroup(view)
     for choice, text in {"system": "Follow the system", "dark": "&Dark", "light": "&Light"}.items():

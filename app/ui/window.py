@@ -49,6 +49,9 @@ class MainWindow(QMainWindow):
         self.offer = Banner(self.open_interrupted, button("Dismiss", self._answer_offer))
         self._stack = QStackedWidget()
         self._stack.addWidget(self.record)
+        self.cover = self.record.hiding.make_cover()
+        self._stack.addWidget(self.cover)
+        self._workspace: QWidget = self.record
         banners = self.alarm, self.entry, self.offer
         self.setCentralWidget(panel(column(self.header, *banners, Grow(self._stack), spacing=0)))
         add_menus(self)
@@ -85,11 +88,10 @@ class MainWindow(QMainWindow):
 
     def show_workspace(self, name: str) -> None:
         """Show ``record``, ``review`` or ``study``."""
-        workspace: QWidget = getattr(self, name)
-        self._stack.setCurrentWidget(workspace)
-        workspace.setFocus()
+        self._workspace = getattr(self, name)
         self.header.tabs[name].setChecked(True)
         self._show_recording()
+        (self.cover if self.cover.isVisible() else self._workspace).setFocus()
 
     def browse(self) -> None:
         """Ask for files, and open them."""
@@ -202,9 +204,11 @@ class MainWindow(QMainWindow):
 
     def _show_recording(self) -> None:
         monitor = self.record.controller.monitor
+        elsewhere = self._workspace is not self.record
+        covered = elsewhere and self.record.hiding.covers_others
+        self._stack.setCurrentWidget(self.cover if covered else self._workspace)
         self.header.show_monitor(monitor)
         self.entry.refresh()
-        elsewhere = self._stack.currentWidget() is not self.record
         self.alarm.show_alarms(self.record.controller.alarms() if elsewhere else {})
 
     def _add_abort_key(self, window: QWidget) -> None:

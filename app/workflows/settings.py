@@ -27,6 +27,10 @@ class Settings:
         The recorders after the first, and a stream of event markers or nothing.
     lanes
         The titles of the other channels that are drawn while recording.
+    sweep
+        The seconds across the live traces, as text.
+    two_observers, hide_estimate
+        Whether each typed reading is the mean of two, and the estimate is kept off the screen.
     model
         Name or file of the estimator for the next recording.
     unfinished
@@ -43,6 +47,9 @@ class Settings:
     theme: str = "system"
     show_slope: bool = True
     lanes: list[str] = field(default_factory=list)
+    sweep: str = "10"
+    two_observers: bool = False
+    hide_estimate: bool = False
     recent: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
 

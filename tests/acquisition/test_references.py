@@ -1,9 +1,9 @@
 import pytest
 
 from pulsebench.acquisition.cuffs.base import FailedMeasurement, Measurement
-from pulsebench.acquisition.errors import ImpossibleValueError
+from pulsebench.acquisition.errors import ImpossibleValueError, ObserversDifferError
 from pulsebench.acquisition.records import CuffReading, Event
-from pulsebench.acquisition.references import parse_typed, place
+from pulsebench.acquisition.references import parse_typed, place, typed_reading
 
 
 @pytest.mark.parametrize("text", ["120/80", " 120 80 ", "120 / 80", "120-80", "120,80"])
@@ -34,3 +34,16 @@ def test_what_must_not_calibrate_is_kept_as_text(report, text):
     placed = place(report, lambda host_s: host_s - 1000, 99)
     assert isinstance(placed, Event)
     assert text in placed.label
+
+
+def test_two_observers_are_averaged_up_to_a_difference_of_4_mmhg():
+    reading = typed_reading("120/80 64 + 124/77", 60)
+    assert (reading.sbp, reading.dbp, reading.pulse_bpm) == (122, 78.5, 64)
+    assert reading.observed == (120, 80, 124, 77)
+    assert not typed_reading("120/80", 60).observed
+    for second in ("125/80", "120/75"):
+        with pytest.raises(ObserversDifferError, match="Repeat"):
+            typed_reading(f"120/80+{second}", 60)
+    for text in ("120/80 +", "+ 120/80", "120/80 + 120/80 + 120/80", "120/80 + 80/120"):
+        with pytest.raises(ImpossibleValueError):
+            typed_reading(text, 60)

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QApplication,
+    QCheckBox,
     QComboBox,
     QLabel,
     QLineEdit,
@@ -16,20 +17,26 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.cuffs.base import CuffPhase
+from pulsebench.acquisition.errors import ObserversDifferError
 from pulsebench.acquisition.records import CuffReading, Event
-from pulsebench.app.edits.wording import reading_text
+from pulsebench.acquisition.references import BETWEEN_OBSERVERS, OBSERVERS_AGREE_MMHG, parse_typed
+from pulsebench.app.edits.wording import observers_text, reading_text
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.record.controller import Controller, State
-from pulsebench.app.ui.record.numbers import big_label
+from pulsebench.app.ui.record.numbers import SIDE_PX, big_label, size_number
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
 from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.monitor import Draft, Monitor
+from pulsebench.app.workflows.settings import Settings
 
 #: The keys of an entry come closer together than this; later ones begin another.
 _FORGOTTEN_AFTER_S = 30.0
+#: The second observer may take longer to begin, though not as long as the next reading would.
+_SECOND_OBSERVER_WITHIN_S = 45.0
+_READING_HINT = "Type e.g. 120/80, then Enter"
 _EVENT_LABEL_PX = 175
 _LIKE_A_READING = re.compile(r"\d{2,3}/\d{2,3}\s*$")
 _CORRECTION_ADVICE = "The reading as it was taken stays on record, and Review can undo this."
@@ -67,12 +74,15 @@ class _OpenEntry:
         Why Enter did not save it.
     doubted
         Whether another Enter will.
+    first_observer
+        What the first of two observers entered. It is shown nowhere until the second has.
     """
 
     time_s: float
     touched_s: float = 0.0
     objection: str = ""
     doubted: bool = False
+    first_observer: str = ""
 
 
 class Entries(QWidget):
@@ -83,9 +93,22 @@ class Entries(QWidget):
     #: An entry has begun, changed or ended.
     typed = Signal()
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, settings: Settings) -> None:
         super().__init__()
         self._controller = controller
+        #: Stands from two observers' disagreement until the next entry of a reading.
+        self._repeat_request = ""
+        self.two_observers = QCheckBox("Two observers")
+        self.two_observers.setFont(theme.font(12))
+        self.two_observers.setFixedHeight(16)
+        self.two_observers.setToolTip(
+            "Each types a reading, unseen by the other. Both are kept and averaged, unless they "
+            f"differ by over {OBSERVERS_AGREE_MMHG} mmHg."
+        )
+        self.two_observers.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.two_observers.setChecked(settings.two_observers)
+        self.two_observers.toggled.connect(lambda is_on: settings.update(two_observers=is_on))
+        self.two_observers.toggled.connect(self.refresh)
         #: The one typed in last comes last.
         self._open: dict[QLineEdit, _OpenEntry] = {}
         #: The dialog that was up at the last key.
@@ -97,9 +120,7 @@ class Entries(QWidget):
         self.cuff_status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.cuff_status.setFixedHeight(34)
         self._earlier = _Earlier()
-        self.reading = self._field(
-            "Type e.g. 120/80, then Enter", "Type a cuff reading and press Enter"
-        )
+        self.reading = self._field(_READING_HINT, "Type a cuff reading and press Enter")
         self.label = self._field("Label (M), then Enter", "Mark an event")
         self.measure = button("Measure", self._measure, tip="Inflate the cuff (F5)")
         self._mark = button("Mark", lambda: self._enter(self.label), tip="Mark an event now")
@@ -108,7 +129,7 @@ class Entries(QWidget):
         )
         self.cuff_status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         cuff = card(
-            row(label("CUFF", "caption"), None, label("mmHg", "caption")),
+            row(label("CUFF", "caption"), 8, self.two_observers, None, label("mmHg", "caption")),
             row(self.last_reading, None, self._age),
             row(self.reading, self.measure),
             self.cuff_status,
@@ -124,6 +145,11 @@ class Entries(QWidget):
         controller.changed.connect(self._follow_state)
         controller.draft_kept.connect(lambda outcome: self.told.emit(outcome, "warning"))
         self.refresh()
+
+    def grow(self, scale: float) -> None:
+        """Take on a size from `scale_for`."""
+        self.setFixedWidth(round(SIDE_PX * scale))
+        size_number(self.last_reading, 30 * scale)
 
     @property
     def open_field(self) -> QLineEdit | None:
@@ -142,15 +168,17 @@ class Entries(QWidget):
 
     def is_forgotten(self, field: QLineEdit) -> bool:
         """Whether a field holds an entry that was left without Enter a while ago."""
-        entry = self._open.get(field)
-        return entry is not None and time.monotonic() - entry.touched_s > _FORGOTTEN_AFTER_S
+        if not (entry := self._open.get(field)):
+            return False
+        patience_s = _SECOND_OBSERVER_WITHIN_S if entry.first_observer else _FORGOTTEN_AFTER_S
+        return time.monotonic() - entry.touched_s > patience_s
 
     def prompt(self) -> tuple[str, bool]:
         """Return the open entry in words, and whether something is wrong with it."""
         if not (field := self.open_field):
             return "", False
         objection = self._open[field].objection
-        what = "Cuff reading" if field is self.reading else "Mark"
+        what = (self._observer or "Cuff reading") if field is self.reading else "Mark"
         advice = "Enter saves it, Esc drops it. While recording, digits and M go to the recording."
         if self.is_covered:
             objection, advice = "", "Not saved yet. It waits while you answer the dialog."
@@ -164,7 +192,8 @@ class Entries(QWidget):
                 self._enter(field)
             return
         if key.key() == Qt.Key.Key_Escape:
-            self._close(field, f"“{field.text()}” was dropped." if field.text() else "")
+            typed = self._typed_in(field)
+            self._close(field, f"“{typed}” was dropped." if typed else "")
             return
         is_m = key.text().lower() == "m"
         if key.text().isdecimal() or (is_m and self.label.text()):
@@ -205,8 +234,34 @@ class Entries(QWidget):
         events = monitor.data.events if monitor else []
         self._events.setText(self._event_words(events[-1]) if events else "")
         objection = self._open[self.reading].objection if self.reading in self._open else ""
-        self.cuff_status.setText(objection or (_cuff_words(monitor) if monitor else ""))
+        objection = objection or self._repeat_request
+        self.cuff_status.setText(objection or self._cuff_words(monitor, readings))
         set_role(self.cuff_status, "error" if objection else "muted")
+        observer = self._observer
+        self.reading.setPlaceholderText(
+            f"{observer}: type, then Enter" if observer else _READING_HINT
+        )
+        self.two_observers.setEnabled(self.reading not in self._open)
+
+    @property
+    def _first_observer(self) -> str:
+        return self._open[self.reading].first_observer if self.reading in self._open else ""
+
+    @property
+    def _observer(self) -> str:
+        """Whose turn it is; empty unless there are two."""
+        return f"Observer {1 + bool(self._first_observer)}" * self.two_observers.isChecked()
+
+    def _typed_in(self, field: QLineEdit) -> str:
+        first = self._first_observer if field is self.reading else ""
+        return f"{first} {BETWEEN_OBSERVERS} {field.text()}".strip() if first else field.text()
+
+    def _cuff_words(self, monitor: Monitor | None, readings: list[CuffReading]) -> str:
+        if self._first_observer:
+            return "Observer 1 is in, and out of sight. Now observer 2. Esc drops both."
+        if monitor and not monitor.cuff_state and readings and readings[-1].observed:
+            return f"The mean of {observers_text(readings[-1])}."
+        return _cuff_words(monitor) if monitor else ""
 
     def _event_words(self, event: Event) -> str:
         shorten = self._events.fontMetrics().elidedText
@@ -223,24 +278,31 @@ class Entries(QWidget):
     def _touch(self, field: QLineEdit) -> None:
         if not (monitor := self._controller.monitor):
             return
-        entry = self._open.pop(field, None)
-        if field.text() or field is self.label:
+        entry = self._open.pop(field, None) or _OpenEntry(monitor.now_s)
+        if field.text() or field is self.label or entry.first_observer:
             self._open[field] = _OpenEntry(
-                entry.time_s if entry else monitor.now_s, time.monotonic()
+                entry.time_s, time.monotonic(), first_observer=entry.first_observer
             )
+        if field is self.reading:
+            self._repeat_request = ""
         self._publish()
 
     def _enter(self, field: QLineEdit) -> None:
         if not (monitor := self._controller.monitor):
             return
         entry = self._open.get(field) or _OpenEntry(monitor.now_s)
-        text, at = field.text(), clock_text(entry.time_s)
+        text, at = self._typed_in(field), clock_text(entry.time_s)
         try:
             if field is self.label:
                 self._close(field, f"Marked “{monitor.mark(text, entry.time_s).label}” at {at}.")
                 if _LIKE_A_READING.search(text):
                     advice = "To calibrate with it, type it again under Cuff."
                     self.told.emit(f"“{text}” is a mark, not a cuff reading. {advice}", "warning")
+            elif self._observer and BETWEEN_OBSERVERS not in text:
+                parse_typed(text)
+                entry.first_observer = text
+                field.clear()
+                self._touch(field)
             elif not entry.doubted and (doubt := monitor.doubt_about(text, entry.time_s)):
                 self._object(
                     field, f"{doubt} Press Enter again to save it, or retype.", doubted=True
@@ -248,6 +310,10 @@ class Entries(QWidget):
             else:
                 saved = reading_text(monitor.type_reading(text, entry.time_s))
                 self._close(field, f"Saved the cuff reading {saved} mmHg at {at}.")
+        except ObserversDifferError as error:
+            self._repeat_request = f"{error} Both are kept as an event."
+            QApplication.beep()
+            self._close(field, self._repeat_request)
         except EXPECTED_ERRORS as error:
             self._object(field, f"Not saved. {explain(error)}")
 
@@ -275,7 +341,10 @@ class Entries(QWidget):
                 self.told.emit(outcome, "warning")
 
     def _draft(self, field: QLineEdit) -> Draft:
-        return Draft(field.text(), self._open[field].time_s, field is self.reading)
+        text, is_reading = self._typed_in(field), field is self.reading
+        if is_reading and self._observer and BETWEEN_OBSERVERS not in text:
+            text += f" {BETWEEN_OBSERVERS}"  # One observer of two does not make a reading.
+        return Draft(text, self._open[field].time_s, is_reading)
 
     def _publish(self) -> None:
         if monitor := self._controller.monitor:
@@ -289,6 +358,7 @@ class Entries(QWidget):
             for field in self._open:
                 field.clear()
             self._open.clear()
+            self._repeat_request = ""
 
     def _measure(self) -> None:
         if not (monitor := self._controller.monitor):

@@ -1,11 +1,9 @@
-"""The button on the live traces that chooses which other channels get a lane."""
+"""The button above the live traces that chooses which other channels get a lane."""
 
-from PySide6.QtCore import QEvent, QObject, Qt, Signal
-from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+from PySide6.QtCore import Signal
 
 from pulsebench.acquisition.stream import Role
-from pulsebench.app.ui import theme
-from pulsebench.app.ui.widgets.basic import set_role
+from pulsebench.app.ui.record.sweep_bar import MenuLink
 from pulsebench.app.workflows.live.traces import LiveTraces
 from pulsebench.app.workflows.settings import Settings
 
@@ -13,22 +11,17 @@ from pulsebench.app.workflows.settings import Settings
 _MOST_CHOSEN = 3
 
 
-class LaneChoice(QPushButton):
-    """Sits in the bottom left corner of a plot, and shows only if there is something to choose."""
+class LaneChoice(MenuLink):
+    """Shows only if there is something to choose."""
 
     changed = Signal()
 
-    def __init__(self, settings: Settings, plot: QWidget) -> None:
-        super().__init__("Lanes", plot)
-        self._settings, self._plot = settings, plot
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(
+            "Lanes", f"Show up to {_MOST_CHOSEN} other channels. All are stored either way."
+        )
+        self._settings = settings
         self._titles: list[str] = []
-        self.choices = QMenu(self)
-        set_role(self, "link")
-        self.setFont(theme.font(12))
-        self.setToolTip(f"Show up to {_MOST_CHOSEN} other channels. All are stored either way.")
-        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.clicked.connect(lambda: self.choices.popup(self.mapToGlobal(self.rect().bottomLeft())))
-        plot.installEventFilter(self)
         self.hide()
 
     def offer(self, traces: LiveTraces) -> list[str]:
@@ -50,12 +43,6 @@ class LaneChoice(QPushButton):
             action.setChecked(title in chosen)
         self.setVisible(bool(optional))
         return shown + [name for title, name in optional.items() if title in chosen]
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Resize, QEvent.Type.Show):
-            self.adjustSize()
-            self.move(4, self._plot.height() - self.height())
-        return False
 
     def _list(self, titles: list[str]) -> None:
         self._titles = titles

@@ -25,11 +25,10 @@ from pulsebench.models.estimators.beat_estimates import BeatEstimates
 from pulsebench.models.estimators.tables import CALIBRATED, STEP_S, Estimates
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, PULSE_POINTS, Beats, Fault
 
-_NEWEST = 12
-_LABEL_EVERY_S, _LABELS_KEPT = 2.5, 4
-_WHOLE_AFTER_S, _WHOLE_UNTIL_S = 1.8, 9.5
-_KEPT_S, _FLAG_WHOLE_S, _FIGURE_WHOLE_S = 12.0, 8.2, 9.2
+#: So many windows' estimates stand along a sweep, each once the pen is this far into its room.
+_LABELS, _LABEL_WHOLE_AFTER = 4, 0.72
 _TRUSTED = (Fault.NONE, Fault.IRREGULAR_RHYTHM)
+#: The seconds across the traces, unless the user chooses otherwise.
 SWEEP_S = 10
 #: The height of the row of estimates.
 ESTIMATES_PX = 24
@@ -78,6 +77,7 @@ def overlays_for(
     events: Sequence[Event],
     gaps: Sequence[Gap],
     pen_s: float,
+    span_s: float = SWEEP_S,
 ) -> set[Overlay]:
     """Return all that may show in the sweep behind the pen.
 
@@ -85,21 +85,21 @@ def overlays_for(
     ----------
     readings, events, gaps
         Oldest first.
-    pen_s
-        The time of the newest sample on screen.
+    pen_s, span_s
+        The time of the newest sample on screen, and the seconds across it.
     """
-    since_s = pen_s - _KEPT_S
+    since_s = pen_s - span_s
     own = findings.method_marks
     if own is None:
-        found = {*_marks(findings.beats, theme.MARKS, since_s), *_bracket(findings.beats)}
+        beats = findings.beats_between(since_s - LONGEST_INTERVAL_S, pen_s)
+        found = {*_marks(beats, theme.MARKS, since_s), *_bracket(beats, pen_s)}
     else:
         # The bracket would end at a foot that is not the method's.
         found = set(_marks(own, _EVERY_MARK, since_s))
-    for reading in readings[-_NEWEST:]:
+    for reading in (reading for reading in readings if reading.end_s >= since_s):
         text = f"Cuff {reading_text(reading)}"
-        if pen_s - reading.end_s < _FLAG_WHOLE_S:
-            found.add(Overlay(OverlayKind.READING, reading.end_s, reading.end_s, text))
-    for event in events[-_NEWEST:]:
+        found.add(Overlay(OverlayKind.READING, reading.end_s, reading.end_s, text))
+    for event in (event for event in events if event.end_s >= since_s):
         if event.kind is EventKind.OCCLUSION:
             found.add(Overlay(OverlayKind.OCCLUSION, event.start_s, event.end_s, event.label))
         else:
@@ -122,13 +122,26 @@ def beat_figures(beats: BeatEstimates, time: TimeScale, pen_s: float) -> set[Ove
     """
     found = set()
     # Each lap is spaced from its own start, so that a figure stays until the pen erases it.
-    for lap_s in (pen_s // SWEEP_S * SWEEP_S - SWEEP_S, pen_s // SWEEP_S * SWEEP_S):
-        lap = replace(time, start_s=lap_s, end_s=lap_s + SWEEP_S)
+    for shift_s in lap_shifts(time, pen_s - time.end_s + time.start_s, pen_s):
+        lap = replace(time, start_s=time.start_s + shift_s, end_s=time.end_s + shift_s)
+        lap_s = lap.start_s
         rows = beats_in(beats, lap_s - LONGEST_INTERVAL_S, lap.end_s)
         for at_s, text, calibrated in spaced_figures(rows[rows["peak_s"] >= lap_s], lap):
             at_s = round(at_s, 2)
             found.add(Overlay(OverlayKind.BEAT_ESTIMATE, at_s, at_s, text, not calibrated))
-    return {figure for figure in found if pen_s - figure.start_s <= _FIGURE_WHOLE_S}
+    return found
+
+
+def lap_shifts(time: TimeScale, start_s: float, end_s: float) -> list[float]:
+    """Return, for each lap that a span touches, how many seconds it lies after the axis's times."""
+    span_s = time.end_s - time.start_s
+    first, last = ((t - time.start_s) / span_s for t in (start_s, end_s))
+    return [lap * span_s for lap in range(math.floor(first + 1e-9), math.ceil(last - 1e-9))]
+
+
+def _on_axis(time: TimeScale, time_s: float) -> float:
+    """Return where a time of any lap lies on the axis."""
+    return time.start_s + (time_s - time.start_s + 1e-9) % (time.end_s - time.start_s)
 
 
 def _marks(beats: Beats, columns: Iterable[str], since_s: float) -> Iterator[Overlay]:
@@ -144,9 +157,10 @@ def _marks(beats: Beats, columns: Iterable[str], since_s: float) -> Iterator[Ove
                 yield Overlay(OverlayKind.MARK, at_s, at_s, column, doubt or bool(inferred & bit))
 
 
-def _bracket(beats: Beats) -> Iterator[Overlay]:
+def _bracket(beats: Beats, pen_s: float) -> Iterator[Overlay]:
     for beat in beats[:-4:-1]:
-        if not math.isnan(beat["pat_foot_ms"]) and beat["fault"] in _TRUSTED:
+        measured = not math.isnan(beat["pat_foot_ms"]) and beat["onset_s"] < pen_s
+        if measured and beat["fault"] in _TRUSTED:
             ends = sorted(round(float(beat[column]), 3) for column in ("r_s", "onset_s"))
             yield Overlay(
                 OverlayKind.BRACKET, ends[0], ends[1], f"{beat['pat_foot_ms']:.0f} ms to foot"
@@ -155,9 +169,16 @@ def _bracket(beats: Beats) -> Iterator[Overlay]:
 
 
 class PressureLabels:
-    """Writes along the trace the estimate that stood on the monitor as the pen passed."""
+    """Writes along the trace the estimate that stood on the monitor as the pen passed.
 
-    def __init__(self) -> None:
+    Parameters
+    ----------
+    span_s
+        The seconds across the sweep.
+    """
+
+    def __init__(self, span_s: float = SWEEP_S) -> None:
+        self._every_s = span_s / _LABELS
         self._slots: dict[int, Overlay] = {}
 
     def update(self, pen_s: float, shown: np.void | None, estimates: Estimates) -> set[Overlay]:
@@ -170,30 +191,34 @@ class PressureLabels:
         estimates
             The recent ones, for signal that was never on show.
         """
-        now = int(pen_s // _LABEL_EVERY_S)
-        self._slots[now] = _label(now, shown)
-        slots = range(max(now - _LABELS_KEPT, 0), now + 1)
+        now = int(pen_s // self._every_s)
+        self._slots[now] = self._label(now, shown)
+        return self.recall(pen_s, estimates)
+
+    def recall(self, pen_s: float, estimates: Estimates) -> set[Overlay]:
+        """Return the labels of the sweep that ended at ``pen_s``."""
+        now = int(pen_s // self._every_s)
+        slots = range(max(now - _LABELS, 0), now + 1)
         for slot in slots:
             # Signal that came in a burst was never on show, so it takes its own window's estimate.
             if slot not in self._slots:
-                late_s = (slot + 1) * _LABEL_EVERY_S - estimates["end_s"]
+                late_s = (slot + 1) * self._every_s - estimates["end_s"]
                 if len(fresh := estimates[(late_s >= 0) & (late_s < STEP_S)]):
-                    self._slots[slot] = _label(slot, fresh[-1])
+                    self._slots[slot] = self._label(slot, fresh[-1])
         self._slots = {slot: self._slots[slot] for slot in slots if slot in self._slots}
         # Only whole labels: half of 129/80 would read as another pressure.
         return {
             label
             for label in self._slots.values()
-            if _WHOLE_AFTER_S <= pen_s - label.start_s <= _WHOLE_UNTIL_S
+            if pen_s - label.start_s >= _LABEL_WHOLE_AFTER * self._every_s
         }
 
-
-def _label(slot: int, estimate: np.void | None) -> Overlay:
-    span = slot * _LABEL_EVERY_S, (slot + 1) * _LABEL_EVERY_S
-    if estimate is None or math.isnan(estimate["sbp"]):
-        return Overlay(OverlayKind.ESTIMATE, *span, theme.DASH)
-    text = f"≈ {estimate['sbp']:.0f}/{estimate['dbp']:.0f}"
-    return Overlay(OverlayKind.ESTIMATE, *span, text, estimate["status"].decode() != CALIBRATED)
+    def _label(self, slot: int, estimate: np.void | None) -> Overlay:
+        span = slot * self._every_s, (slot + 1) * self._every_s
+        if estimate is None or math.isnan(estimate["sbp"]):
+            return Overlay(OverlayKind.ESTIMATE, *span, theme.DASH)
+        text = f"≈ {estimate['sbp']:.0f}/{estimate['dbp']:.0f}"
+        return Overlay(OverlayKind.ESTIMATE, *span, text, estimate["status"].decode() != CALIBRATED)
 
 
 def draw_overlay(
@@ -211,7 +236,7 @@ def draw_overlay(
     lanes = list(lane_of.values())
     time, colours = lanes[0].time, lanes[0].colours
     top, bottom = lanes[0].values.top, lanes[-1].values.bottom
-    x = time.x(overlay.start_s % SWEEP_S)
+    x = time.x(_on_axis(time, overlay.start_s))
     match overlay.kind:
         case OverlayKind.MARK:
             index = round(overlay.start_s * traces.rate_hz)
@@ -244,8 +269,7 @@ def draw_overlay(
             layer.text(box.left() + 6, box.center().y(), text, colours.plot, _LABEL)
         case OverlayKind.GAP | OverlayKind.OCCLUSION:
             colour = colours.alarm if overlay.kind is OverlayKind.GAP else colours.muted
-            laps = _laps(overlay)
-            runs = time.runs(laps, least_px=2)
+            runs = time.runs(_laps(time, overlay), least_px=2)
             boxes = (QRectF(left, top, right - left, bottom - top) for left, right in runs)
             layer.boxes(boxes, theme.tint(colour, 0.2))
             layer.text(x + 4, top + 9, overlay.text, colour, room=time.right - x)
@@ -256,18 +280,17 @@ def estimates_row(lane_of: dict[str, Lane]) -> float:
     return lane_of.get("ppg", next(iter(lane_of.values()))).values.top - ESTIMATES_PX / 2 - 2
 
 
-def _laps(overlay: Overlay) -> list[tuple[float, float]]:
+def _laps(time: TimeScale, overlay: Overlay) -> list[tuple[float, float]]:
     """Return a span on the sweep's axis, and again a lap earlier for what runs over the edge."""
-    start_s = overlay.start_s % SWEEP_S
-    end_s = start_s + overlay.end_s - overlay.start_s
-    return [(start_s, end_s), (start_s - SWEEP_S, end_s - SWEEP_S)]
+    shifts_s = lap_shifts(time, overlay.start_s, overlay.end_s)
+    return [(overlay.start_s - shift_s, overlay.end_s - shift_s) for shift_s in shifts_s]
 
 
 def _draw_bracket(layer: Layer, bracket: Overlay, ecg: Lane, ppg: Lane) -> None:
     """Draw the arrival time from an R peak to its pulse's foot."""
     time, colours, y = ecg.time, ecg.colours, ecg.values.bottom + 2
-    laps = _laps(bracket)
-    start, end = time.x(bracket.start_s % SWEEP_S), time.x(bracket.end_s % SWEEP_S)
+    laps = _laps(time, bracket)
+    start, end = (time.x(_on_axis(time, t)) for t in (bracket.start_s, bracket.end_s))
     # The second guide leaves out the row of estimates, which it would strike through.
     guides = [
         (start, ecg.values.top, start, y),

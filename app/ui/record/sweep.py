@@ -1,6 +1,7 @@
 """The live traces, drawn like a bedside monitor's: a fixed axis, and a pen that sweeps over it.
 
 A frame repaints only the few pixel columns under the pen, and the overlays that came or went.
+Frozen, it shows one stretch from left to right, on the recording's own times.
 """
 
 import math
@@ -19,7 +20,7 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.lane import KeyEntry, Lane, mark_entry
 from pulsebench.app.ui.plots.layer import Layer
 from pulsebench.app.ui.plots.plot import Plot
-from pulsebench.app.ui.plots.scales import fitted_range, seconds_text
+from pulsebench.app.ui.plots.scales import TimeScale, fitted_range, seconds_text
 from pulsebench.app.ui.record.overlays import (
     ESTIMATES_PX,
     SWEEP_S,
@@ -27,6 +28,7 @@ from pulsebench.app.ui.record.overlays import (
     OverlayKind,
     draw_overlay,
     estimates_row,
+    lap_shifts,
 )
 from pulsebench.app.workflows.live.traces import SLOPE, LiveTraces
 from pulsebench.models.estimators.method import Method
@@ -35,7 +37,10 @@ from pulsebench.models.signal.inputs import Span
 #: For each lane: its name, its traces and its share of the height.
 _LANES = (("ECG", ("ecg",), 1.0), ("PPG", ("ppg", "ppg2"), 1.25), ("PPG slope", (SLOPE,), 0.7))
 _PLAIN_WEIGHTS = {Role.ABP: 1.0, Role.OTHER: 0.7}
-_ERASED_AHEAD_S = 0.25
+#: The share of the width that is blank ahead of the pen.
+_ERASED_AHEAD = 0.025
+#: Figures go once they are so far round, before the pen cuts them: half of 129/80 would mislead.
+_WHOLE_UNTIL = {OverlayKind.READING: 0.82, OverlayKind.BEAT_ESTIMATE: 0.92}
 _TRACE_PX, _PEN_REACH_PX = 2.0, 3
 _SLOPE_TRAILS_S = 0.012
 _FIT_EVERY_S, _HEADROOM = 1.0, 0.16
@@ -58,7 +63,7 @@ class _Curves(pg.GraphicsObject):
         time, (oldest_s, pen_s) = self._sweep.time, self._sweep.shown_span()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         box = painter.clipBoundingRect().toRect()
-        for zero_s in {oldest_s // SWEEP_S * SWEEP_S, pen_s // SWEEP_S * SWEEP_S}:
+        for zero_s in lap_shifts(time, oldest_s, pen_s):
             left = max(math.ceil(time.held_x(oldest_s - zero_s)), box.left())
             right = min(int(time.held_x(pen_s - zero_s)), box.right() + 1)
             if left < right:
@@ -66,7 +71,7 @@ class _Curves(pg.GraphicsObject):
                 self._paint_span(painter, time.time(left - 2), time.time(right + 2), zero_s)
 
     def _paint_span(self, painter: QPainter, from_s: float, to_s: float, zero_s: float) -> None:
-        """Draw a span of the lap that began at ``zero_s``, keeping each column's extremes."""
+        """Draw a span of the lap ``zero_s`` after the axis, keeping each column's extremes."""
         time, traces = self._sweep.time, self._sweep.traces
         assert traces
         size = max(int(2 * traces.rate_hz / time.px_per_s), 1)
@@ -85,25 +90,34 @@ class _Curves(pg.GraphicsObject):
 
 
 class Sweep(Plot):
-    """Shows the last ten seconds of some `LiveTraces`.
+    """Shows the last seconds of some `LiveTraces`.
 
     Attributes
     ----------
     lane_of
         The lane of each trace that is drawn.
+    span_s
+        The seconds across it.
+    frozen_s
+        Where the stretch that it holds still ends; None while it runs.
+    gains
+        By a lane's title, the factor at which its scale is held. The other lanes fit themselves.
     """
 
     def __init__(self) -> None:
         super().__init__("Live traces", framed=False)
         # So that a frame repaints nothing behind it.
         self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setMinimumSize(480, 260)
+        self.setMinimumSize(480, 220)
         self.traces: LiveTraces | None = None
         self.lane_of: dict[str, Lane] = {}
         self.overlays: set[Overlay] = set()
         self.pen_s = self._fitted_s = 0.0
+        self.span_s: float = SWEEP_S
+        self.frozen_s: float | None = None
+        self.gains: dict[str, float] = {}
         self._lanes: list[tuple[str, tuple[str, ...], float]] = []
-        self._ranges: list[Span] = []
+        self._ranges: dict[str, Span] = {}
         self._plain_ends_s: dict[str, float] = {}
         self._method: Method | None = None
         self._caption = ""
@@ -127,11 +141,9 @@ class Sweep(Plot):
             for name in plain
         ]
         self._plain_ends_s = dict.fromkeys(plain, 0.0)
-        self._ranges = [(-1.0, 1.0)] * len(self._lanes)
+        self._ranges = {title: held for title, held in self._ranges.items() if title in self.gains}
         self.traces, self.overlays, self.lane_of = traces, set(), {}
-        self.pen_s, self._fitted_s = 0.0, -math.inf
-        self.redraw()
-        self.advance()
+        self._show_anew()
 
     def explain(self, method: Method | None, caption: str) -> None:
         """Name the method whose own marks are shown, if any, and caption the row of estimates."""
@@ -139,18 +151,59 @@ class Sweep(Plot):
             self._method, self._caption = method, caption
             self.redraw()
 
+    @property
+    def titles(self) -> list[str]:
+        """Of the lanes, from the top."""
+        return [title for title, _, _ in self._lanes]
+
+    def set_gain(self, title: str, gain: float | None) -> None:
+        """Hold a lane's trace at a multiple of its fitted size; None lets it fit itself again."""
+        self.gains.pop(title, None)
+        if gain:
+            self.gains[title] = gain
+        self._show_anew()
+
+    def set_span(self, span_s: float) -> None:
+        """Lay so many seconds across."""
+        self.span_s = span_s
+        self._show_anew()
+
+    def freeze_at(self, end_s: float | None) -> None:
+        """Hold still on the stretch that ends at a time; None lets the pen run again."""
+        self.frozen_s = end_s
+        self._show_anew()
+
+    def axis(self) -> TimeScale:
+        """Return the scale of one lap, or of the frozen stretch."""
+        if self.frozen_s is not None:
+            start_s = max(self.frozen_s - self.span_s, 0.0)
+            return self.across(start_s, start_s + self.span_s)
+        time = self.across(0, self.span_s)
+        return replace(time, spell=seconds_text, tick_px=time.width / 10 - 1)
+
     def shown_span(self) -> Span:
         """Return the times of the oldest sample on screen and of the pen."""
-        return max(self.pen_s - SWEEP_S + _ERASED_AHEAD_S, 0.0), self.pen_s
+        return max(self.pen_s - self.span_s + self._erased_s, 0.0), self.pen_s
+
+    @property
+    def _erased_s(self) -> float:
+        return _ERASED_AHEAD * self.span_s if self.frozen_s is None else 0.0
+
+    def _show_anew(self) -> None:
+        if self.traces:
+            live_s = self.traces.end / self.traces.rate_hz
+            self.pen_s = live_s if self.frozen_s is None else self.frozen_s
+            self._fit(self.traces)
+        self.redraw()
 
     def advance(self) -> None:
         """Move the pen to the newest sample."""
-        if not self.traces:
+        if not self.traces or self.frozen_s is not None:
             return
         before_s, self.pen_s = self.pen_s, self.traces.end / self.traces.rate_hz
         if self.pen_s > before_s:
             self._touch(before_s - _SLOPE_TRAILS_S, self.pen_s, _PEN_REACH_PX)
-            self._touch(before_s + _ERASED_AHEAD_S, self.pen_s + _ERASED_AHEAD_S, 0)
+            self._touch(before_s + self._erased_s, self.pen_s + self._erased_s, 0)
         # Another recorder's samples, or a delayed pressure, come after the pen has passed.
         for name, drawn_s in self._plain_ends_s.items():
             self._plain_ends_s[name] = end_s = min(self.traces.plain[name].end_s, self.pen_s)
@@ -183,15 +236,13 @@ class Sweep(Plot):
             self._erase(overlay)
         if not (self.traces and self._lanes):
             return
-        time = self.across(0, SWEEP_S)
-        self.time = replace(time, spell=seconds_text, tick_px=time.px_per_s)
+        self.time = self.axis()
         present = [name for _, names, _ in self._lanes for name in names]
         self._curves.pens = {n: QPen(QColor(self._colour(n)), _TRACE_PX) for n in present}
         key = self._key(present)
         rows = self.rows([weight for _, _, weight in self._lanes])
-        for (title, names, _), (top, bottom), limits in zip(
-            self._lanes, rows, self._ranges, strict=True
-        ):
+        for (title, names, _), (top, bottom) in zip(self._lanes, rows, strict=True):
+            limits = self._limits(title, filtered=names[0] not in self.traces.plain)
             # The estimates are written above the PPG, or above the only lane there is.
             room = ESTIMATES_PX * ("ppg" in names or ("ppg" not in present and not self.lanes))
             lane = self.add_lane((top + room, max(bottom - 6, top + room + 4)), limits)
@@ -200,13 +251,21 @@ class Sweep(Plot):
             second = ("PPG 2", colours.ppg2) if len(names) > 1 else None
             plain, colour = self.traces.plain.get(names[0]), self._colour(names[0])
             unit = plain.unit if plain else self.traces.units[names[0]]
+            if title in self.gains:
+                unit += f" · gain held at ×{self.gains[title]:g}"
             if self._method and len(self.lanes) == 1:
                 unit += f" · the marks are those of {self._method.name}"
             lane.title(title, colour, unit, key, lift=room, second=second)
             key = []
         self.front.text(10, estimates_row(self.lane_of), self._caption)
-        self.time_axis("")
+        self.time_axis("" if self.frozen_s is None else None)
         self.set_overlays(self.overlays)
+
+    def _limits(self, title: str, *, filtered: bool) -> Span:
+        (low, high), gain = self._ranges.get(title, (-1.0, 1.0)), self.gains.get(title, 1.0)
+        # A filtered trace grows about its baseline, which is zero.
+        about = 0.0 if filtered and low < 0 < high else (low + high) / 2
+        return about + (low - about) / gain, about + (high - about) / gain
 
     def _colour(self, name: str) -> str:
         plain = self.traces.plain.get(name) if self.traces else None
@@ -226,7 +285,9 @@ class Sweep(Plot):
         """Return a span cut to what is on screen, and any other overlay only if it is whole."""
         oldest_s, pen_s = self.shown_span()
         # Overlays are renewed a few times a second, so they go a little before their signal.
-        oldest_s += _ERASED_AHEAD_S * (oldest_s > 0)
+        oldest_s += self._erased_s * (oldest_s > 0)
+        if self.frozen_s is None and overlay.kind in _WHOLE_UNTIL:
+            oldest_s = pen_s - _WHOLE_UNTIL[overlay.kind] * self.span_s
         if overlay.kind in _SPANS:
             start_s, end_s = max(overlay.start_s, oldest_s), min(overlay.end_s, pen_s)
             return replace(overlay, start_s=start_s, end_s=end_s) if start_s < end_s else None
@@ -241,23 +302,26 @@ class Sweep(Plot):
     def _touch(self, start_s: float, end_s: float, reach_px: int, lane: Lane | None = None) -> None:
         """Ask for a repaint of the columns of a span, which may wrap around the edge."""
         top, bottom = (lane.values.top - 3, lane.values.bottom + 3) if lane else (0, self.height())
-        if end_s - start_s >= SWEEP_S:
+        if end_s - start_s >= self.span_s:
             self.viewport().update()
             return
-        for lap in range(int(start_s // SWEEP_S), int(end_s // SWEEP_S) + 1):
-            left, right = (self.time.x(t - lap * SWEEP_S) for t in (start_s, end_s))
+        for shift_s in lap_shifts(self.time, start_s, end_s):
+            left, right = (self.time.x(t - shift_s) for t in (start_s, end_s))
             area = QRectF(left - reach_px, top, right - left + 2 * reach_px, bottom - top)
             self.viewport().update(area.toAlignedRect())
 
     def _fit(self, traces: LiveTraces) -> None:
         """Rescale the lanes whose traces have outgrown them or shrunk in them."""
-        self._fitted_s, start = self.pen_s, traces.end - round(SWEEP_S * traces.rate_hz)
-        for place, (_, names, _) in enumerate(self._lanes):
+        self._fitted_s, stop = self.pen_s, round(self.pen_s * traces.rate_hz)
+        start = stop - round(self.span_s * traces.rate_hz)
+        for title, names, _ in self._lanes:
+            if (before := self._ranges.get(title)) and title in self.gains:
+                continue
             # Rounded, so that what a filter leaves of a flat line is not blown up to fill the lane.
-            values = np.round([traces.read(name, start, traces.end) for name in names], 9)
-            low, high, before = np.fmin.reduce(values), np.fmax.reduce(values), self._ranges[place]
-            self._ranges[place] = fitted_range(low, high, before, jolts=0, margin=_HEADROOM)
-            if self._ranges[place] != before:
+            values = np.round([traces.read(name, start, stop) for name in names], 9)
+            low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+            self._ranges[title] = fitted_range(low, high, before, jolts=0, margin=_HEADROOM)
+            if self._ranges[title] != before:
                 self.redraw()
 
 

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.record.banners import AlarmBanner
 from pulsebench.app.ui.record.controller import Controller, State
 from pulsebench.app.ui.record.entries import Entries
+from pulsebench.app.ui.record.hiding import HideEstimate
 from pulsebench.app.ui.record.keys import KeyRouter
 from pulsebench.app.ui.record.live_view import LiveView
-from pulsebench.app.ui.record.numbers import Numbers
+from pulsebench.app.ui.record.numbers import Numbers, scale_for
 from pulsebench.app.ui.record.protocol_strip import ProtocolStrip
 from pulsebench.app.ui.record.setup import SetupBar
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, row
@@ -22,7 +23,6 @@ from pulsebench.app.workflows.live.monitor import READING_WANTED, Monitor
 from pulsebench.app.workflows.live.readout import absent
 
 _FRAME_MS, _REFRESH_MS = 16, 200
-_SIDE_PX = 330
 _ADVICE = (
     "Choose your devices, press Preview to check the signals, then give a subject code and press "
     "Record. With no hardware at hand, the simulator shows how it works."
@@ -45,7 +45,7 @@ class RecordWorkspace(QWidget):
         self.banner = AlarmBanner(self.controller)
         self.protocol = ProtocolStrip(self.controller)
         self.view = LiveView(context.settings)
-        self.numbers, self.entries = Numbers(), Entries(self.controller)
+        self.numbers, self.entries = Numbers(), Entries(self.controller, context.settings)
         self._keys = KeyRouter(self.controller, self.entries)
         self.review_button = button("Review it", self._review, "primary")
         choose = button("Choose devices…", self.setup.choose_devices)
@@ -61,6 +61,9 @@ class RecordWorkspace(QWidget):
         self.controller.saved.connect(self._show_saved)
         context.session_renamed.connect(self._follow_rename)
         context.theme_changed.connect(self._restyle)
+        self.hiding = HideEstimate(context.settings, self.controller, self)
+        self.hiding.toggled.connect(self.refresh)
+        self.numbers.hiding_toggled.connect(self.hiding.toggle)
         self._add_shortcuts()
         self._follow_state()
 
@@ -75,7 +78,7 @@ class RecordWorkspace(QWidget):
         self.setup.refresh_protocol()
         self.entries.refresh()
         readout = monitor.readout() if monitor else absent("No signal")
-        self.numbers.show_readout(readout)
+        self.numbers.show_readout(readout, hide_estimate=self.hiding.isChecked())
         reference = monitor.analysis.reference.findings if monitor else None
         self.numbers.show_reference(reference, monitor.now_s if monitor else 0.0)
         if monitor:
@@ -88,13 +91,15 @@ class RecordWorkspace(QWidget):
         self._refreshes.stop()
         self.controller.shutdown()
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        for panel in (self.numbers, self.entries):
+            panel.grow(scale_for(event.size()))
+
     def _lay_out(self) -> None:
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._stack = QStackedWidget()
         self._stack.addWidget(card(self.empty))
         self._stack.addWidget(self.view)
-        for panel in (self.numbers, self.entries):
-            panel.setFixedWidth(_SIDE_PX)
         left = column(self.banner, self.protocol, Grow(self._stack))
         side = column(self.numbers, Grow(self.entries))
         self.setLayout(column(self.setup, Grow(row(left, side)), spacing=10, margin=10))
@@ -135,7 +140,12 @@ class RecordWorkspace(QWidget):
         alarms = self.controller.alarms()
         warnings = list(monitor.warnings().values()) if monitor else []
         notes = monitor.notes() if monitor else []
-        if monitor and monitor.wants_reading and monitor.data.recorded:
+        if (
+            monitor
+            and monitor.wants_reading
+            and monitor.data.recorded
+            and not self.hiding.isChecked()
+        ):
             notes = [READING_WANTED, *notes]
         self.banner.show_alarms(alarms)
         if not alarms:

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 from pulsebench.app.analysis.estimation import ReadingErrors, ScoredReading, agreement
 from pulsebench.app.analysis.score_tables import both, follows_text
 from pulsebench.app.edits.corrections import ReviewedReading
-from pulsebench.app.edits.wording import error_text, estimate_text, pressure_text
+from pulsebench.app.edits.wording import error_text, estimate_text, observers_text, pressure_text
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
@@ -30,6 +30,8 @@ _READING_COLUMNS = (
     TableColumn("Time", 62),
     TableColumn("Cuff\nmmHg", STRETCH, CENTRE),
 )
+_OBSERVERS = TableColumn("Observers\nmmHg", 66, CENTRE, "Each one's own; the cuff's is their mean")
+_ROW_PX, _TWO_LINES_PX = 26, 34
 _ONE_ESTIMATOR = (
     TableColumn("Estimate\nmmHg", STRETCH, CENTRE, "Made without this reading"),
     TableColumn("Error\nmmHg", STRETCH, CENTRE, _ERROR_TIP),
@@ -49,7 +51,8 @@ class ReadingsPanel(QWidget):
         self._scores: dict[int, dict[int | None, ScoredReading]] = {}
         self._shown: list[Shown] = []
         self._errors: ReadingErrors | None = None
-        self.table = table = ItemTable("Cuff readings", row_px=26, compact=True)
+        self._has_observers = False
+        self.table = table = ItemTable("Cuff readings", row_px=_ROW_PX, compact=True)
         table.setSelectionMode(table.SelectionMode.ExtendedSelection)
         self.summary = label(role="muted", wrap=True)
         self.summary.setFont(theme.font(12))
@@ -87,8 +90,11 @@ class ReadingsPanel(QWidget):
             self._shown = shown
             self._errors = agreement(*(s.estimation.readings for s in shown)) if shown else None
             self._scores = {s.slot: {r.reading.id: r for r in s.estimation.readings} for s in shown}
-        columns = _READING_COLUMNS + (_TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR)
         reviewed = review.corrections.reviewed
+        self._has_observers = observers = any(item.reading.observed for item in reviewed)
+        scored = _TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR
+        columns = (*_READING_COLUMNS, *[_OBSERVERS] * observers, *scored)
+        self.table.verticalHeader().setDefaultSectionSize(_TWO_LINES_PX if observers else _ROW_PX)
         self.table.fill(columns, reviewed, self._cells, tickable=review.session.writable)
         if self._errors:
             names = [each.title for each in shown]
@@ -161,6 +167,8 @@ class ReadingsPanel(QWidget):
             Cell("", checked=None if item.rejected else calibrates),
             Cell(clock_text(item.reading.end_s), "muted", tip, struck=item.rejected),
             self._cuff(item),
+            *[Cell(observers_text(item.reading, "\n") or theme.DASH, "muted")]
+            * self._has_observers,
             self._error(0, item) if compared else self._estimate(item),
             self._error(1 if compared else 0, item),
         ]
@@ -172,7 +180,8 @@ class ReadingsPanel(QWidget):
             remarks.append(
                 f"Corrected; taken as {taken.sbp:g}/{taken.dbp:g} at {clock_text(taken.end_s)}"
             )
-        text = f"{now.sbp:.0f}/{now.dbp:.0f}" + "*" * (now != taken) + " !" * bool(now.note)
+        warned = bool(now.note) and not now.observed
+        text = f"{now.sbp:.0f}/{now.dbp:.0f}" + "*" * (now != taken) + " !" * warned
         colour = "muted" if item.rejected else "text"
         return Cell(text, colour, "\n".join(filter(None, remarks)), struck=item.rejected)
 

@@ -9,6 +9,7 @@ from pulsebench.app.ui.widgets.fields import NumberField, fill
 from pulsebench.app.ui.widgets.form import EditorDialog
 
 _UNSTATED = "Not given"
+_CUFF_SIZES = ("child", "small adult", "adult", "large adult", "thigh")
 
 
 class SubjectDialog(EditorDialog):
@@ -25,6 +26,12 @@ class SubjectDialog(EditorDialog):
         self.weight_kg = _number(given.weight_kg, 400, " kg", 1)
         self.sex = _choice(given.sex, "female", "male", "other")
         self.cuff_arm = _choice(given.cuff_arm, "left", "right")
+        self.arm_cm = _number(given.arm_circumference_cm, 80, " cm", 1)
+        self.arm_cm.setToolTip("Around the middle of the upper arm that wears the cuff")
+        self.cuff_size = QComboBox(editable=True, placeholderText=_UNSTATED)
+        self.cuff_size.addItems(_CUFF_SIZES)
+        self.cuff_size.setCurrentText(given.cuff_size)
+        self.cuff_size.setToolTip("Choose one, or type what the cuff says, such as 22–32 cm")
         self.ppg_arm = _choice(given.ppg_arm, "left", "right")
         self.posture = _choice(given.posture, "seated", "supine", "standing")
         self.notes = QPlainTextEdit(given.notes, tabChangesFocus=True)
@@ -38,6 +45,8 @@ class SubjectDialog(EditorDialog):
             "&Height": self.height_cm,
             "&Weight": self.weight_kg,
             "C&uff arm": self.cuff_arm,
+            "A&rm circumference": self.arm_cm,
+            "Cuff si&ze": self.cuff_size,
             "&PPG arm": self.ppg_arm,
             "P&osture": self.posture,
             "&Notes": self.notes,
@@ -65,6 +74,8 @@ class SubjectDialog(EditorDialog):
                 self.ppg_arm.currentData(),
                 self.posture.currentData(),
                 self.notes.toPlainText().strip(),
+                self.arm_cm.value() or None,
+                self.cuff_size.currentText().strip(),
             )
         except ImpossibleValueError as error:
             self._remark.setText(str(error))

@@ -68,6 +68,8 @@ class Findings:
         As far back as ``estimates``.
     method_marks
         The beats with the method's own marks; None if it has none.
+    history
+        The beats as far back as ``estimates``, without the provisional ones.
     """
 
     beats: Beats = field(default_factory=blank_beats)
@@ -77,6 +79,19 @@ class Findings:
     problem: str = ""
     beat_estimates: BeatEstimates = field(default_factory=NO_BEAT_ESTIMATES.copy)
     method_marks: Beats | None = None
+    history: Beats = field(default_factory=blank_beats)
+
+    def beats_between(self, start_s: float, end_s: float) -> Beats:
+        """Return the beats of a span, from the history where it begins before the recent ones."""
+        recent_s = self.beats["time_s"][0] if len(self.beats) else end_s
+        return stack(
+            _between(self.history, start_s, min(end_s, recent_s)),
+            _between(self.beats, start_s, end_s),
+        )
+
+
+def _between(beats: Beats, start_s: float, end_s: float) -> Beats:
+    return beats[slice(*beats["time_s"].searchsorted((start_s, end_s)))]
 
 
 class LiveAnalysis:
@@ -207,7 +222,9 @@ class LiveAnalysis:
         """Change the model, running it over the recording so far so that it is calibrated."""
         self.model, self._live = model, None
         self._pressures, old = LiveBeatPressures(model, ESTIMATES_KEPT_S), self.findings
-        self.findings = Findings(old.beats, fault=old.fault, recognised=old.recognised)
+        self.findings = Findings(
+            old.beats, fault=old.fault, recognised=old.recognised, history=old.history
+        )
         if not self._writer:
             return
         self._store = _Store(self._writer, model)
@@ -231,7 +248,7 @@ class LiveAnalysis:
 
     def _publish(self, live: LivePipeline, updates: list[Update]) -> None:
         now_s = self._position / self._info.rate_hz
-        estimates = self.findings.estimates
+        estimates, history = self.findings.estimates, self.findings.history
         for update in updates:
             new_beats, new_estimates = update.beats, without_uncertain(update.estimates)
             if self._store:
@@ -239,6 +256,9 @@ class LiveAnalysis:
             if len(new_beats):
                 beats = np.concatenate([self._settled, new_beats])
                 self._settled = beats[beats["time_s"] > now_s - BEATS_KEPT_S]
+                # A pipeline that starts afresh may find the last few again.
+                kept = _between(history, now_s - ESTIMATES_KEPT_S, new_beats["time_s"][0])
+                history = stack(kept, new_beats)
             if len(new_estimates):
                 estimates = np.concatenate([estimates, new_estimates])
                 estimates = estimates[estimates["end_s"] > now_s - ESTIMATES_KEPT_S]
@@ -252,6 +272,7 @@ class LiveAnalysis:
             analyzer.recognised,
             beat_estimates=self._pressures.update(settled, pending, estimates, live.excluded),
             method_marks=live.method_marks.mark(beats, analyzer) if live.method_marks else None,
+            history=history,
         )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from pulsebench.acquisition import references
 from pulsebench.acquisition.capture import Capture, CaptureOutput, RecordingStarted
 from pulsebench.acquisition.cuffs.base import CuffPhase, CuffState
-from pulsebench.acquisition.errors import DeviceError, ImpossibleValueError
+from pulsebench.acquisition.errors import DeviceError, ImpossibleValueError, ObserversDifferError
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.further_capture import PlacedBlock
 from pulsebench.acquisition.protocol import Protocol
@@ -42,7 +42,7 @@ from pulsebench.app.workflows.live.readout import Readout, absent, read_out, wan
 from pulsebench.app.workflows.live.rig import Rig, make_sources, public
 from pulsebench.models.estimators.model import Model
 from pulsebench.models.estimators.published.own_marks import inferred_share
-from pulsebench.models.estimators.tables import UNCALIBRATED, SubjectDetails, status_text
+from pulsebench.models.estimators.tables import UNCALIBRATED, status_text
 
 HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is empty."
 READING_WANTED = "The signal has moved far from the calibration. Please take a new cuff reading."
@@ -255,7 +255,7 @@ class Monitor:
             if self._stopped and self.writer:
                 raise WorkflowError("The recording has ended. Correct the details in Review.")
             if self.writer:
-                self.writer.submit(lambda session: _describe(Editor(session), details))
+                self.writer.submit(lambda session: _describe(Editor(session), subject))
             self.analysis.put(details)
 
     def preview(self) -> None:
@@ -364,13 +364,23 @@ class Monitor:
                 self.kept_drafts = [self.keep_draft(draft) for draft in self.drafts]
 
     def type_reading(self, text: str, end_s: float | None = None) -> CuffReading:
-        """Add a reading such as ``120/80`` that ended at ``end_s``, or just now."""
-        reading = references.typed_reading(text, self.now_s if end_s is None else end_s)
+        """Add a reading such as ``120/80`` that ended at ``end_s``, or just now.
+
+        Two observers' readings that differ too much are refused, and kept as an event.
+        """
+        end_s = self.now_s if end_s is None else end_s
+        try:
+            reading = references.typed_reading(text, end_s)
+        except ObserversDifferError as error:
+            self.mark(error.record, end_s)
+            raise
         self._capture.add(reading)
         return reading
 
     def doubt_about(self, text: str, end_s: float) -> str:
         """Say why a reading that is about to be added may be mistyped; empty if it is likely."""
+        if references.BETWEEN_OBSERVERS in text:
+            return ""  # Each observer checks the other.
         reading = references.typed_reading(text, end_s)
         if not (last := references.far_from_last(reading, self.data.readings)):
             return ""
@@ -577,5 +587,7 @@ def _states_rate(recorder: str) -> bool:
     return "rate" in spec.options or spec.driver == "lsl"
 
 
-def _describe(editor: Editor, details: SubjectDetails) -> None:
-    editor.describe_subject(replace(editor.corrections.subject, **vars(details)))
+def _describe(editor: Editor, subject: Subject) -> None:
+    names = *vars(to_details(subject)), "arm_circumference_cm", "cuff_size"
+    changes = {name: getattr(subject, name) for name in names}
+    editor.describe_subject(replace(editor.corrections.subject, **changes))

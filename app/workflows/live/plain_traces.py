@@ -1,4 +1,4 @@
-"""The last few seconds of a channel that is drawn unfiltered, whichever recorder it is on."""
+"""The last few minutes of a channel that is drawn unfiltered, whichever recorder it is on."""
 
 import math
 
@@ -8,7 +8,16 @@ from pulsebench.acquisition.further_capture import PlacedBlock
 from pulsebench.acquisition.stream import PressureSensor, Role
 from pulsebench.models.signal.inputs import Floats
 
-_KEPT_S = 16.0
+#: How far back the live traces can be scrolled.
+SCROLLS_BACK_S = 300.0
+#: Memory bounds the samples of a very fast channel, but it still fills the slowest sweep.
+_MOST_SAMPLES, _LEAST_S, _SPARE_S = 620_000, 30.0, 6.0
+
+
+def ring_size(rate_hz: float) -> int:
+    """Return how many samples of a live trace are kept."""
+    wanted = min((SCROLLS_BACK_S + _SPARE_S) * rate_hz, _MOST_SAMPLES)
+    return math.ceil(max(wanted, (_LEAST_S + _SPARE_S) * rate_hz))
 
 
 class PlainTrace:
@@ -37,7 +46,7 @@ class PlainTrace:
             self.title = self._sensor.kind.words.capitalize()
         if placed.recorder > 1:
             self.title += f" · recorder {placed.recorder}"
-        self._ring = np.full(math.ceil(_KEPT_S * self._rate_hz), np.nan)
+        self._ring = np.full(ring_size(self._rate_hz), np.nan, np.float32)
         self._end, self._shift_s = 0, 0.0
         self.end_s = 0.0
 

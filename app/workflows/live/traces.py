@@ -1,5 +1,6 @@
-"""The last few seconds of each signal, filtered and upright, ready to draw."""
+"""The last few minutes of each signal, filtered and upright, ready to draw."""
 
+import copy
 from collections import deque
 from collections.abc import Sequence
 
@@ -9,12 +10,11 @@ from pulsebench.acquisition.further_capture import PlacedBlock
 from pulsebench.acquisition.recorders.base import Block, joined
 from pulsebench.acquisition.stream import Role, StreamInfo
 from pulsebench.app.analysis.signals import signal_settings, to_signals
-from pulsebench.app.workflows.live.plain_traces import PlainTrace
+from pulsebench.app.workflows.live.plain_traces import PlainTrace, ring_size
 from pulsebench.models.signal.display import LiveFilter
 from pulsebench.models.signal.inputs import Floats, SignalSettings
 
 SLOPE = "slope"
-_KEPT_S = 14.0
 #: Of one recorder's channels, so many can be drawn. All are stored.
 _MOST_PLAIN = 40
 _SLOPE_HALF_SPAN_S = 0.008
@@ -35,7 +35,7 @@ class LiveTraces:
     def __init__(self, info: StreamInfo) -> None:
         self.rate_hz = info.rate_hz
         self._info = info
-        self._size = round(_KEPT_S * info.rate_hz)
+        self._size = ring_size(info.rate_hz)
         self._half = max(round(_SLOPE_HALF_SPAN_S * info.rate_hz), 1)
         channels = [c for role in (Role.ECG, Role.PPG, Role.PPG2) if (c := info.channel(role))]
         self._gains = {c.role.value: c.millivolts_per_unit or 1.0 for c in channels}
@@ -68,6 +68,12 @@ class LiveTraces:
                     if name not in self.plain:
                         self.plain[name] = PlainTrace(placed, column)
                     self.plain[name].push(placed)
+
+    def frozen(self) -> "LiveTraces":
+        """Return a copy to read, which later samples leave as it is."""
+        still = copy.copy(self)
+        still._rings, still.plain = copy.deepcopy((self._rings, self.plain))
+        return still
 
     def run_on(self, now_s: float) -> None:
         """Move `end` on without the first recorder, so that the others are still drawn."""

@@ -33,6 +33,8 @@ _PARTICIPANT_COLUMNS = {
     "height": {"Description": "Height", "Units": "cm"},
     "weight": {"Description": "Weight", "Units": "kg"},
     "code": {"Description": "The subject's code in the study"},
+    "arm_circumference": {"Description": "Of the upper arm that wears the cuff", "Units": "cm"},
+    "cuff_size": {"Description": "The size of the cuff"},
 }
 
 
@@ -89,7 +91,10 @@ class BidsWriter(Writer):
             self.folder / "participants.tsv",
             ["participant_id", *_PARTICIPANT_COLUMNS],
             (
-                (f"sub-{label}", s.age_years, s.sex, s.height_cm, s.weight_kg, s.code)
+                (
+                    *(f"sub-{label}", s.age_years, s.sex, s.height_cm, s.weight_kg, s.code),
+                    *(s.arm_circumference_cm, s.cuff_size),
+                )
                 for label, (s, *_) in self._subjects.items()
             ),
         )

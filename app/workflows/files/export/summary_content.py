@@ -57,6 +57,8 @@ def facts(labelled: LabelledSession) -> dict[str, str]:
         subject.weight_kg and f"{subject.weight_kg:g} kg",
         subject.posture,
         subject.cuff_arm and f"cuff on the {subject.cuff_arm} arm",
+        subject.arm_circumference_cm and f"arm {subject.arm_circumference_cm:g} cm around",
+        subject.cuff_size and f"cuff size {subject.cuff_size}",
         subject.ppg_arm and f"PPG on the {subject.ppg_arm} arm",
     )
     signals = ", ".join(excerpt.labels())
@@ -147,7 +149,7 @@ def reading_rows(labelled: LabelledSession) -> list[tuple[str, ...]]:
         (
             clock_text(item.reading.end_s),
             f"{item.reading.sbp:g}/{item.reading.dbp:g}",
-            item.reading.source,
+            "two observers" if item.reading.observed else item.reading.source,
             *_scores(item),
         )
         for item in labelled.readings

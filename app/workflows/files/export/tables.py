@@ -51,10 +51,11 @@ def write_tables(folder: Path, prefix: str, labelled: LabelledSession) -> None:
         model=model.name,
         simulated=simulated,
     )
-    for name, columns in {"cuff": _cuff(labelled.readings), "events": _events(labelled)}.items():
-        write_columns(folder / f"{prefix}{name}.csv", columns, simulated=simulated)
     if steps := labelled.steps.records(labelled.offset_s):
         write_steps(folder / f"{prefix}steps.csv", steps, simulated=simulated)
+    cuff, observed = _cuff(labelled.readings), _observers(labelled.readings)
+    write_columns(folder / f"{prefix}cuff.csv", cuff, simulated=simulated, added=observed)
+    write_columns(folder / f"{prefix}events.csv", _events(labelled), simulated=simulated)
     labels, added = label_columns(labelled)
     if labelled.analysis.pat_relative:
         added = {**added, "pat_relative": [True] * len(labels["subject"])}
@@ -116,6 +117,12 @@ def _cuff(items: Sequence[ScoredReading]) -> dict[str, list[object]]:
     rows = [asdict(item.reading) | {"calibrates": item.calibrates} for item in items]
     names = ("start_s", "end_s", *PRESSURES, "pulse_bpm", "source", "calibrates", "note")
     return {name: [_tidy(row[name]) for row in rows] for name in names}
+
+
+def _observers(items: Sequence[ScoredReading]) -> Columns:
+    names = [f"observer{number}_{name}" for number in (1, 2) for name in ("sbp", "dbp")]
+    rows = [item.reading.observed or (None,) * len(names) for item in items]
+    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
 def _events(labelled: LabelledSession) -> Columns:

@@ -78,3 +78,37 @@ def test_a_bracket_at_the_end_of_a_sweep_leaves_no_figure_at_the_start_of_the_ne
     sweep.set_overlays({Overlay(OverlayKind.BRACKET, 9.7, 9.9, "200 ms to foot")})
     changed = np.flatnonzero((pixels(sweep.grab()) != before).any(axis=(0, 2)))
     assert changed.min() > sweep.width() / 2
+
+
+def test_a_frozen_stretch_outlasts_the_ring_and_shows_its_own_times(shown):
+    sweep, traces = shown
+    traces.push([Block(0, SAMPLES[:14_000]), Block(16_000, SAMPLES[16_000:])])
+    sweep.freeze_at(18.0)
+    sweep.show_traces(traces.frozen(), with_slope=True)
+    before = pixels(sweep.grab())
+    drawn, column = columns_with(before, theme.colours().ppg), lambda s: round((s - 8) * 62.4)
+    assert drawn[2 : column(13.8)].all() and drawn[column(16.5) : column(17.9)].all()
+    assert not drawn[column(14.2) : column(15.8)].any()
+    traces.push([Block(310_000, SAMPLES)])
+    sweep.advance()
+    sweep.redraw()
+    assert (pixels(sweep.grab()) == before).all()
+
+
+def test_a_held_gain_enlarges_one_lane_and_does_not_follow_the_signal(shown):
+    sweep, traces = shown
+
+    def heights():
+        sweep.advance()
+        sweep.grab()
+        scales = [sweep.lane_of[name].values for name in ("ecg", "ppg")]
+        return np.array([scale.high - scale.low for scale in scales])
+
+    traces.push([Block(0, SAMPLES[:10_000])])
+    fitted = heights()
+    sweep.set_gain("PPG", 2)
+    assert heights() == pytest.approx(fitted / [1, 2])
+    middle = SAMPLES.mean(axis=0)
+    traces.push([Block(10_000, middle + (SAMPLES[10_000:] - middle) / 4)])
+    ecg, ppg = heights() / fitted
+    assert ecg < 0.5 and ppg == pytest.approx(0.5)

@@ -301,12 +301,12 @@ def test_a_second_recorders_pressure_is_drawn_and_its_belt_on_request(qtbot, win
     until(qtbot, lambda: record.numbers.measured.text()[0].isdigit())
     assert int(record.numbers.measured.text()[:3]) == pytest.approx(125, abs=15)
 
-    def has_pressure_ink(widget):
+    def has_ink(widget, colour):
         image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGB32)
-        return QColor(theme.colours().abp).rgb() in np.frombuffer(image.constBits(), np.uint32)
+        return QColor(colour).rgb() in np.frombuffer(image.constBits(), np.uint32)
 
-    until(qtbot, lambda: has_pressure_ink(record.view.sweep))
-    assert has_pressure_ink(record.view.recent)
+    until(qtbot, lambda: has_ink(record.view.sweep, theme.colours().abp))
+    assert not has_ink(record.view.recent, theme.colours().abp), "too like the estimate"
     (belt,) = record.view.lane_choice.choices.actions()
     belt.trigger()
     assert Settings.load().lanes == [belt.text()]
