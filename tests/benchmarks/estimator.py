@@ -1,4 +1,4 @@
-"""The default estimator's cost, and how it stands a delay, a gain and the loss of the ECG.
+"""The default estimator's cost, and how it stands a delay and a gain.
 
 ``python -m tests.benchmarks.estimator``; all but the cost need PULSEBENCH_DATA.
 """
@@ -15,7 +15,6 @@ import wfdb
 from pulsebench.acquisition.recorders.physiology import RATE_HZ, Volunteer
 from pulsebench.models.estimators.calibration import estimate, estimate_readings
 from pulsebench.models.estimators.tables import Reading
-from pulsebench.models.estimators.training_rows import equal_weights
 from pulsebench.models.pipeline import Pipeline
 from pulsebench.models.signal.analyzer import find_beats
 from pulsebench.models.signal.inputs import Signals, SignalSettings
@@ -55,7 +54,7 @@ def cost():
 
 
 def recordings(data, folder, every):
-    """Yield subject, signals, arterial beats and a reading over the first minute."""
+    """Yield signals and a reading over the first minute."""
     with (data / folder / "manifest.csv").open() as file:
         rows = list(csv.DictReader(file))
     for row in rows[::every]:
@@ -63,7 +62,7 @@ def recordings(data, folder, every):
         abp = wfdb.rdrecord(str(data / folder / name), channel_names=["ABP"])
         line = arterial_beats(abp.p_signal[:, 0], abp.fs)
         if first := line.over(0, 60):
-            yield row["subject"], monitor(data, folder, name), line, Reading(0, 60, *first[:2])
+            yield monitor(data, folder, name), Reading(0, 60, *first[:2])
 
 
 def calibrated(signals, reading):
@@ -83,7 +82,7 @@ def invariance(data, folder, every):
         "500 ms delay": lambda signals: delayed(signals, 0.5),
     }
     moves = {name: [] for name in changes}
-    for _, signals, _, reading in recordings(data, folder, every):
+    for signals, reading in recordings(data, folder, every):
         plain = calibrated(signals, reading)
         for name, change in changes.items():
             other = calibrated(change(signals), reading)
@@ -99,22 +98,8 @@ def invariance(data, folder, every):
         )
 
 
-def without_ecg(data):
-    subjects, errors = [], []
-    for subject, signals, line, reading in recordings(data, "mimic1", 1):
-        alone = calibrated(replace(signals, ecg=None), reading)
-        for row in alone[(alone["end_s"] >= 150) & np.isfinite(alone["sbp"])]:
-            if truth := line.over(row["start_s"], row["end_s"]):
-                subjects.append(subject)
-                guesses = [[row["sbp"], row["dbp"]], [reading.sbp, reading.dbp]]
-                errors.append(np.abs(np.array(guesses) - truth[:2]))
-    ours, carried = np.average(errors, axis=0, weights=equal_weights(np.array(subjects))).round(2)
-    print(f"mimic1, PPG alone, one reading: MAE {ours} beside {carried} carried forward")
-
-
 if __name__ == "__main__":
     cost()
     if folder := os.environ.get("PULSEBENCH_DATA"):
         invariance(Path(folder), "uci", 1)
         invariance(Path(folder), "mimic1", 1)
-        without_ecg(Path(folder))
