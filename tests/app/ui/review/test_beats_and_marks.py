@@ -36,7 +36,7 @@ def test_a_published_method_shows_its_own_marks_and_editing_the_defaults(desk):
     desk.settle()
     own, place = desk.place_of("notch")
     assert 0 < abs(own.time_s - default.time_s) < 0.1
-    assert "viunytskyi, with inferred points in" in chart.marks_remark and not chart.beat_figures
+    assert "Viunytskyi 2023, with inferred points in" in chart.marks_remark and not chart.beat_figures
     QTest.mouseClick(chart.viewport(), LEFT, PLAIN, place)
     assert desk.view.mark is None
     desk.press("M")
@@ -46,5 +46,5 @@ def test_a_published_method_shows_its_own_marks_and_editing_the_defaults(desk):
         lambda editor: editor.edit_mark("notch", default.time_s, default.time_s + 0.01)
     )
     desk.press("Esc")
-    assert "viunytskyi" in chart.marks_remark
+    assert "Viunytskyi" in chart.marks_remark
     assert desk.place_of("notch")[0].time_s == pytest.approx(default.time_s + 0.01, abs=1e-4)
