@@ -1,6 +1,6 @@
 """The journal in words: what was changed, when, and from what."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -11,6 +11,9 @@ from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.edits.journal import REDO, UNDO, Change, EditKind, History, changes_in
 from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
 from pulsebench.models.validation.sleep import DailyPeriod
+
+#: Writes a time in the recording with so many decimals.
+TimeText = Callable[[float, int], str]
 
 _FIELDS = {
     "start_s": "start",
@@ -76,7 +79,9 @@ class AuditLine:
     in_force: bool = True
 
 
-def audit_trail(history: History, corrections: Corrections) -> list[AuditLine]:
+def audit_trail(
+    history: History, corrections: Corrections, time_text: TimeText = precise_clock
+) -> list[AuditLine]:
     """Return every edit, undo and redo, oldest first."""
     readings = {item.original.id: item.reading for item in corrections.reviewed}
     entries = {entry.id: entry for entry in history.entries}
@@ -89,7 +94,7 @@ def audit_trail(history: History, corrections: Corrections) -> list[AuditLine]:
             continue
         prefix = "" if edit is entry else f"{entry.kind.capitalize()}: "
         for change in changes_in(edit):
-            old, new = _words(change.old), _words(change.new)
+            old, new = _words(change.old, time_text), _words(change.new, time_text)
             lines.append(
                 AuditLine(
                     entry.made_at,
@@ -135,27 +140,28 @@ def _place(kind: str, change: Change, readings: Mapping[Any, CuffReading]) -> fl
     return value.get("time_s", value.get("start_s"))
 
 
-def _words(value: float | dict[str, Any] | None) -> str:
+def _words(value: float | dict[str, Any] | None, time_text: TimeText) -> str:
     if value is None:
         return ""
     if not isinstance(value, dict):
-        return precise_clock(value)
+        return time_text(value, 3)
     if "asleep_s" in value:
         return str(DailyPeriod(value["asleep_s"], value["awake_s"]))
     if "spans" in value:
         if value["spans"] is None:
             return "its first good minute"
-        spans = (" to ".join(precise_clock(t, 0) for t in span) for span in value["spans"])
+        spans = (" to ".join(time_text(t, 0) for t in span) for span in value["spans"])
         return ", ".join(spans) or "nowhere"
     if "label" in value and value["start_s"] == value["end_s"]:
         value = {"label": value["label"], "time_s": value["start_s"]}
-    return ", ".join(_field(name, item) for name, item in value.items())
+    return ", ".join(_field(name, item, time_text) for name, item in value.items())
 
 
-def _field(name: str, value: Any) -> str:
+def _field(name: str, value: Any, time_text: TimeText) -> str:
     form = _FIELDS.get(name, f"{name}: {{}}")
     if name.endswith("_s"):
-        return f"{form} {precise_clock(value)}"
+        is_moment = name in ("start_s", "end_s", "time_s")
+        return f"{form} {(time_text if is_moment else precise_clock)(value, 3)}"
     if value is None or value == "":
         return f"{form.split(' {')[0].rstrip(':')}: not set"
     if name in _STATES:

@@ -124,7 +124,7 @@ class Plot(pg.GraphicsView):
         self._has_time_axis = True
         area = QRectF(time.left, lane.values.bottom, time.width, AXIS_PX)
         if unit is None:
-            unit = "h:min:s" if time.end_s >= 3600 else "min:s"
+            unit = "Clock" if time.by_clock else "h:min:s" if time.end_s >= 3600 else "min:s"
         free_from = self.front.text(6, area.center().y(), unit) + 4
         ticks = [
             (t, text) for t, text in time.ticks if time.x(t) - text_width(text) / 2 > free_from

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from pulsebench.app.edits.wording import precise_clock
+from pulsebench.app.recordings.times import SessionTimes, day_time_text
 from pulsebench.models.signal.inputs import Floats, Span
+from pulsebench.models.validation.sleep import DAY_S
 
 Number = TypeVar("Number", float, Floats)
 #: A round value and its label.
@@ -34,6 +36,8 @@ class TimeScale:
         The least distance between ticks.
     zero_s
         The time from which the ticks count.
+    by_clock
+        Whether ``zero_s`` is a midnight, and the ticks are times of day.
     """
 
     left: float
@@ -43,6 +47,15 @@ class TimeScale:
     spell: Callable[[float, int], str] = precise_clock
     tick_px: float = 78
     zero_s: float = 0.0
+    by_clock: bool = False
+
+    def written_as(self, times: SessionTimes) -> Self:
+        """Return the same scale, with round times of the clock if a session goes by it."""
+        if not times.by_clock:
+            return self
+        # A recorder's drift is far less than a pixel across any one view.
+        middle_s = (self.start_s + self.end_s) / 2
+        return replace(self, zero_s=middle_s - times.clock_s(middle_s), by_clock=True)
 
     @cached_property
     def width(self) -> float:
@@ -62,6 +75,12 @@ class TimeScale:
         step_s = next((step_s for step_s in steps_s if step_s >= least_s), least_s)
         decimals = 0 if step_s >= 1 else 1 if step_s >= 0.1 else 2
         counted_s = _multiples(step_s, self.start_s - self.zero_s, self.end_s - self.zero_s)
+        if self.by_clock:
+            shown = decimals if step_s < 60 else None
+            return [
+                (self.zero_s + t, day_time_text(t, shown, days=round(t, 2) % DAY_S == 0))
+                for t in counted_s
+            ]
         return [(self.zero_s + time_s, self.spell(time_s, decimals)) for time_s in counted_s]
 
     def x(self, time_s: Number) -> Number:

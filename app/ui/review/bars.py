@@ -113,7 +113,7 @@ def tool_row(commands: Commands, view: Viewport, progress: ProgressStrip) -> QLa
         None,
         progress,
         None,
-        action_button(commands.raw, "Raw"),
+        row(action_button(commands.clock, "Clock"), action_button(commands.raw, "Raw"), spacing=3),
         row(label("Gain ", "muted"), *gain, spacing=3),
         row(label("Zoom ", "muted"), *zoom, spacing=3),
         spacing=12,
@@ -157,8 +157,10 @@ class StatusLine(Plot):
         """Return the read-out's texts with their colours."""
         review, colours = self._review, theme.colours()
         time_s = self._view.cursor_s if self._hover_s is None else self._hover_s
-        parts = [(precise_clock(time_s), colours.text)]
-        if moment := review.session.wall_time(time_s):
+        parts = [(review.times.text(time_s, 3), colours.text)]
+        if review.times.by_clock:
+            parts.append((f"{precise_clock(time_s, 0)} from the start", colours.muted))
+        elif moment := review.session.wall_time(time_s):
             parts.append((f"clock {moment:%H:%M:%S}", colours.muted))
         # Further out, a pixel holds whole waves and has no one value.
         for trace in self._chart.traces if self._chart.time.px_per_s >= MARKS_FROM else ():

@@ -79,7 +79,7 @@ class ChartLanes(Plot):
     def draw(self) -> None:
         """Draw everything but the cursor and the calipers."""
         view, landmarks = self._view, self._review.landmarks
-        self.time = self.across(view.start_s, view.end_s)
+        self.time = self.across(view.start_s, view.end_s).written_as(self._review.times)
         self._seen = [m for m in landmarks if m.end_s >= view.start_s and m.start_s <= view.end_s]
         self.method_marks, self.marks_remark = self._wanted_marks(), ""
         has_own = any(shown.marks and not shown.slot for shown in self._review.shown)

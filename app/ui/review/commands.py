@@ -25,6 +25,8 @@ TOOLS = {
     Tool.EXCLUDE: ("Exclude", "X", "Drag over the span to leave out"),
 }
 _GAIN_STEP = 2**0.5
+_CLOCK_TIP = "Show the time of day in place of the time from the start (W)"
+_NO_CLOCK_TIP = "This recording's start time is not known. It can be given when importing."
 
 
 class Commands:
@@ -159,10 +161,20 @@ class Commands:
         menu.addSeparator()
 
     def _add_looks(self, navigator: Navigator) -> None:
-        view, menu = self._view, self.look
+        review, view, menu = self._review, self._view, self.look
         self.raw = self.add(menu, "Raw signals", "F", lambda: view.filter(not view.filtered))
         self.raw.setCheckable(True)
         self.raw.setToolTip("Show the samples as recorded, without filters (F)")
+        self.clock = self.add(
+            menu,
+            "Clock time",
+            "W",
+            lambda: review.write_times(by_clock=not review.times.by_clock),
+            when=lambda: review.session.started_at is not None,
+        )
+        self.clock.setCheckable(True)
+        self.clock.setChecked(review.times.by_clock)
+        self.clock.setToolTip(_CLOCK_TIP if review.session.started_at else _NO_CLOCK_TIP)
         self.louder = self.add(
             menu, "More gain", "Up", partial(view.amplify, _GAIN_STEP), on_chart=True
         )

@@ -14,10 +14,9 @@ from pulsebench.app.analysis.edited_marks import misplacement
 from pulsebench.app.edits.audit import title_of
 from pulsebench.app.edits.corrections import ReviewedReading
 from pulsebench.app.edits.editor import Editor
-from pulsebench.app.edits.wording import POINT_NAMES, precise_clock
+from pulsebench.app.edits.wording import POINT_NAMES
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError
 from pulsebench.app.ui.review import dialogs
-from pulsebench.app.ui.review.dialogs import TimeField
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.sleep_form import ask_sleep
 from pulsebench.app.ui.review.viewport import Mark, Viewport
@@ -87,7 +86,7 @@ class Corrector:
         """Ask why to leave out the span between the calipers, or else the visible one."""
         view = self._view
         span = (old.start_s, old.end_s) if old else view.calipers or (view.start_s, view.end_s)
-        start, end = map(TimeField, sorted(span))
+        start, end = map(self._time_field, sorted(span))
         reason = dialogs.suggesting_field(old.text if old else "", _REASONS)
 
         def apply(editor: Editor) -> None:
@@ -104,7 +103,7 @@ class Corrector:
         """Ask for a note at the cursor, or alter one."""
         text, at = (
             QLineEdit(old.text if old else ""),
-            TimeField(old.start_s if old else self._view.cursor_s),
+            self._time_field(old.start_s if old else self._view.cursor_s),
         )
         self._ask(
             "Change the note" if old else "Add a note",
@@ -129,7 +128,10 @@ class Corrector:
 
     def add_reading(self) -> None:
         """Ask for a reading that was not entered during the recording, by default at the cursor."""
-        values, end = QLineEdit(placeholderText="e.g. 120/80"), TimeField(self._view.cursor_s)
+        values, end = (
+            QLineEdit(placeholderText="e.g. 120/80"),
+            self._time_field(self._view.cursor_s),
+        )
         doubted: set[str] = set()
 
         def add(editor: Editor) -> None:
@@ -139,7 +141,7 @@ class Corrector:
                 doubted.add(values.text())
                 raise WorkflowError(
                     f"This is far from the reading {near.sbp:g}/{near.dbp:g} at "
-                    f"{precise_clock(near.end_s)}. If it is right, press Add again."
+                    f"{self._review.times.text(near.end_s)}. If it is right, press Add again."
                 )
             editor.add_reading(values.text(), end.seconds())
 
@@ -155,11 +157,11 @@ class Corrector:
         """Ask for a reading's true pressures and time."""
         now, taken = item.reading, item.original
         sbp, dbp = dialogs.pressure_field(now.sbp), dialogs.pressure_field(now.dbp)
-        end = TimeField(now.end_s)
+        end = self._time_field(now.end_s)
         self._ask(
             "Correct a cuff reading",
             f"It was taken as {taken.sbp:g}/{taken.dbp:g} mmHg, ending at "
-            f"{precise_clock(taken.end_s)}. That stays on record.",
+            f"{self._review.times.text(taken.end_s, 3)}. That stays on record.",
             {"Systolic": sbp, "Diastolic": dbp, "Ended at": end},
             lambda e: e.correct_reading(
                 _ids([item])[0], sbp.value(), dbp.value(), end.seconds() - now.end_s
@@ -223,7 +225,7 @@ class Corrector:
     def calibrate_on_span(self, *, further: bool) -> None:
         """Ask where the reference is to calibrate: by default between the calipers, or in view."""
         review, view = self._review, self._view
-        start, end = map(TimeField, sorted(view.calipers or (view.start_s, view.end_s)))
+        start, end = map(self._time_field, sorted(view.calipers or (view.start_s, view.end_s)))
 
         def apply(editor: Editor) -> None:
             span = start.seconds(), end.seconds()
@@ -288,6 +290,9 @@ class Corrector:
         """Count changes from the step of this name."""
         self._edit(lambda editor: editor.set_baseline_step(name))
 
+    def _time_field(self, time_s: float) -> dialogs.TimeField:
+        return dialogs.TimeField(self._review.times, time_s)
+
     def _choose_readings(self, flags: dict[int, bool]) -> None:
         def apply(editor: Editor) -> None:
             editor.choose_calibrating(flags)
@@ -299,8 +304,8 @@ class Corrector:
     def _change_event(self, old: Landmark) -> None:
         if (id_ := old.id) is None:
             return
-        text, start = QLineEdit(old.text), TimeField(old.start_s)
-        end = TimeField(old.end_s) if old.end_s > old.start_s else start
+        text, start = QLineEdit(old.text), self._time_field(old.start_s)
+        end = self._time_field(old.end_s) if old.end_s > old.start_s else start
         times = {"At": start} if end is start else {"From": start, "To": end}
         self._ask(
             "Change the event",

@@ -5,23 +5,25 @@ from typing import Any
 
 from PySide6.QtWidgets import QComboBox, QLineEdit
 
-from pulsebench.app.edits.wording import parse_clock, precise_clock
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui.widgets.fields import NumberField
 
 _LONGEST_SHIFT_S = 7 * 24 * 3600.0
+_BY_CLOCK = "The time of day. +0 after it means the first day, and +1 the next."
 
 
 class TimeField(QLineEdit):
-    """A time in the recording, typed as ``4:05.5``."""
+    """A time in the recording, typed as ``4:05.5``, or as a time of day where those are shown."""
 
-    def __init__(self, seconds: float) -> None:
-        super().__init__(precise_clock(seconds))
-        self.setToolTip("Minutes and seconds from the start")
-        self._given = self.text(), seconds
+    def __init__(self, times: SessionTimes, seconds: float) -> None:
+        super().__init__(times.text(seconds, 3))
+        self.setToolTip(_BY_CLOCK if times.by_clock else "Minutes and seconds from the start")
+        self._times, self._given = times, (self.text(), seconds)
 
     def seconds(self) -> float:
         """Return the time, exactly as it was given unless it was typed over."""
-        return self._given[1] if self.text() == self._given[0] else parse_clock(self.text())
+        text, seconds = self._given
+        return seconds if self.text() == text else self._times.parse(self.text(), seconds)
 
 
 def pressure_field(mmhg: float) -> NumberField:

@@ -29,6 +29,7 @@ from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui.plots.beat_pressures import beats_in
 from pulsebench.app.ui.tasks import Task, Tasks
 from pulsebench.app.workflows.review.beat_pressures import (
@@ -129,6 +130,8 @@ class Review(QObject):
         Set by every edit, for whoever wants to know and clears it.
     reference, calibration
         The continuous reference, None until it has been found, and what calibrates with it.
+    times
+        How every axis, table and field writes a time.
     problem
         Why something could not be analysed.
     """
@@ -148,6 +151,7 @@ class Review(QObject):
         self._study = study
         self.session = session
         self.duration_s = session.duration_s
+        self.times = SessionTimes.usual(session)
         self.editor = Editor(session)
         self._follow_sources()
         self.choices = choices
@@ -221,6 +225,11 @@ class Review(QObject):
         if self.beat_store:
             self._interrupt()
         self.analyse()
+
+    def write_times(self, *, by_clock: bool) -> None:
+        """Have times written by the clock, or counted from the start."""
+        self.times = SessionTimes(self.session, by_clock)
+        self.changed.emit()
 
     def analyse(self) -> None:
         """Bring the analysis up to date, after the one that is running."""

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
 
 from pulsebench.acquisition.stream import Role
 from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
-from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, precise_clock, pressure_text
+from pulsebench.app.edits.wording import POINT_NAMES, doubt_text, pressure_text
 from pulsebench.app.errors import EXPECTED_ERRORS
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.estimate_words import SLOPES_TIP, slopes_text
@@ -172,7 +172,8 @@ class Inspector(QScrollArea):
             self.verdict.setText("Click a beat in the traces.")
         else:
             self.heading.setText(
-                f"Beat at {precise_clock(beat['time_s'])}" + ", edited" * bool(beat["edited"])
+                f"Beat at {review.times.text(beat['time_s'], 3)}"
+                + ", edited" * bool(beat["edited"])
             )
             self.verdict.setText(f"Doubtful: {doubt}" if doubt else "Good signal")
         set_role(self.verdict, "error" if doubt else "muted")

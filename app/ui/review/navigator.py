@@ -88,12 +88,16 @@ class Navigator:
         if index is not None:
             found = marks[index]
             view.go_to(found.time_s, found, centre=False)
-            view.said.emit(f"Selected: {POINT_NAMES[found.point]} at {precise_clock(found.time_s)}")
+            at = self._review.times.text(found.time_s, 3)
+            view.said.emit(f"Selected: {POINT_NAMES[found.point]} at {at}")
 
     def ask_time(self) -> None:
         """Ask for a time, and go there."""
-        at = TimeField(round(self._view.cursor_s))
-        advice = f"The recording is {precise_clock(self._view.duration_s, 0)} long."
+        times, duration_s = self._review.times, self._view.duration_s
+        at = TimeField(times, round(self._view.cursor_s))
+        advice = f"The recording is {precise_clock(duration_s, 0)} long."
+        if times.by_clock:
+            advice = f"By the clock, it runs from {times.text(0)} to {times.text(duration_s)}."
         Form(
             self._chart,
             "Go to a time",

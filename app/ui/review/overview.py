@@ -38,7 +38,7 @@ class OverviewStrip(Plot):
     def draw(self) -> None:
         """Draw the trend, the readings, a signal's extremes and every span of note."""
         review, top, bottom = self._review, _TOP_PX, _HEIGHT_PX - AXIS_PX
-        self.time = self.across(0.0, self._view.duration_s)
+        self.time = self.across(0.0, self._view.duration_s).written_as(review.times)
         if steps := spans.of_kinds(review.landmarks, LandmarkKind.STEP):
             spans.draw_steps(self, steps, top, _STEPS_PX)
             top += _STEPS_PX + 1

@@ -28,7 +28,6 @@ from pulsebench.app.ui.widgets.basic import button, column, row
 from pulsebench.app.ui.widgets.messages import Banner, confirm, show_error
 from pulsebench.app.ui.widgets.progress import ProgressStrip
 from pulsebench.app.ui.widgets.table import ItemTable
-from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import LandmarkKind
 from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Span
@@ -274,9 +273,8 @@ class Page(QWidget):
     def _show_state(self) -> None:
         review = self.review
         cut = not review.session.finished and not self._read_only
-        interrupted = (
-            f"This recording was interrupted. It is kept up to {clock_text(review.duration_s)}."
-        )
+        end = review.times.text(review.duration_s)
+        interrupted = f"This recording was interrupted. It is kept up to {end}."
         texts = filter(None, (self._read_only, interrupted * cut, review.problem))
         self.banner.say(" ".join(texts), "warning" if review.problem else "info")
         self._refresh.setVisible(bool(self._read_only or review.problem))

@@ -9,6 +9,7 @@ from pulsebench.app.edits.wording import error_text, estimate_text, observers_te
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
+from pulsebench.app.ui.review.time_column import time_column
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.score_view import ScoresDialog
@@ -19,17 +20,14 @@ from pulsebench.app.ui.widgets.table import (
     ItemTable,
     TableColumn,
 )
-from pulsebench.app.wording import clock_text, counted
+from pulsebench.app.wording import counted
 from pulsebench.models.validation.changes import LARGE_CHANGE_MMHG
 
 _NONE_YET = "There are no cuff readings to calibrate with. Add one, or import the cuff's file."
 _NOT_SCORED = "Errors are averaged once a reading begins after a calibrating one."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
-_READING_COLUMNS = (
-    TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates"),
-    TableColumn("Time", 62),
-    TableColumn("Cuff\nmmHg", STRETCH, CENTRE),
-)
+_CALIBRATES = TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates")
+_CUFF = TableColumn("Cuff\nmmHg", STRETCH, CENTRE)
 _OBSERVERS = TableColumn("Observers\nmmHg", 66, CENTRE, "Each one's own; the cuff's is their mean")
 _ROW_PX, _TWO_LINES_PX = 26, 34
 _ONE_ESTIMATOR = (
@@ -93,7 +91,7 @@ class ReadingsPanel(QWidget):
         reviewed = review.corrections.reviewed
         self._has_observers = observers = any(item.reading.observed for item in reviewed)
         scored = _TWO_ESTIMATORS if review.choices[1] else _ONE_ESTIMATOR
-        columns = (*_READING_COLUMNS, *[_OBSERVERS] * observers, *scored)
+        columns = _CALIBRATES, time_column(review.times), _CUFF, *[_OBSERVERS] * observers, *scored
         self.table.verticalHeader().setDefaultSectionSize(_TWO_LINES_PX if observers else _ROW_PX)
         self.table.fill(columns, reviewed, self._cells, tickable=review.session.writable)
         if self._errors:
@@ -165,7 +163,7 @@ class ReadingsPanel(QWidget):
         calibrates = item.calibrates and not self._review.calibration.readings
         return [
             Cell("", checked=None if item.rejected else calibrates),
-            Cell(clock_text(item.reading.end_s), "muted", tip, struck=item.rejected),
+            Cell(self._review.times.text(item.reading.end_s), "muted", tip, struck=item.rejected),
             self._cuff(item),
             *[Cell(observers_text(item.reading, "\n") or theme.DASH, "muted")]
             * self._has_observers,
@@ -177,9 +175,8 @@ class ReadingsPanel(QWidget):
         now, taken = item.reading, item.original
         remarks = [f"Source: {now.source}", now.note]
         if now != taken:
-            remarks.append(
-                f"Corrected; taken as {taken.sbp:g}/{taken.dbp:g} at {clock_text(taken.end_s)}"
-            )
+            at = self._review.times.text(taken.end_s)
+            remarks.append(f"Corrected; taken as {taken.sbp:g}/{taken.dbp:g} at {at}")
         warned = bool(now.note) and not now.observed
         text = f"{now.sbp:.0f}/{now.dbp:.0f}" + "*" * (now != taken) + " !" * warned
         colour = "muted" if item.rejected else "text"

@@ -1,13 +1,16 @@
 """Two lists: what happened during the recording, and what was edited since."""
 
 import textwrap
+from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.edits.audit import AuditLine, audit_trail
 from pulsebench.app.edits.wording import length_text
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review
+from pulsebench.app.ui.review.time_column import time_column
 from pulsebench.app.ui.review.viewport import Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.table import (
@@ -16,11 +19,10 @@ from pulsebench.app.ui.widgets.table import (
     ItemTable,
     TableColumn,
 )
-from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 
 _DETAIL_LETTERS = 400
-_EVENT_COLUMNS = TableColumn("Time", 62), TableColumn("Kind", 92), TableColumn("What", STRETCH)
+_EVENT_COLUMNS = TableColumn("Kind", 92), TableColumn("What", STRETCH)
 _AUDIT_COLUMNS = TableColumn("Made", 84), TableColumn("Edit", STRETCH)
 _KIND_COLOURS = {LandmarkKind.GAP: "alarm", LandmarkKind.NOTE: "accent"}
 
@@ -47,7 +49,9 @@ class EventsPanel(QWidget):
 
     def refresh(self) -> None:
         """Show the list as it stands."""
-        self.table.fill(_EVENT_COLUMNS, self._review.landmarks, _event_cells)
+        times = self._review.times
+        columns = time_column(times), *_EVENT_COLUMNS
+        self.table.fill(columns, self._review.landmarks, partial(_event_cells, times))
         self._empty.setVisible(not self._review.landmarks)
         self._enable()
 
@@ -76,32 +80,34 @@ class AuditPanel(QWidget):
 
     def refresh(self) -> None:
         """Show the trail as it stands."""
-        lines = audit_trail(self._review.editor.history, self._review.corrections)
-        self.table.fill(_AUDIT_COLUMNS, lines[::-1], _audit_cells)
+        review = self._review
+        lines = audit_trail(review.editor.history, review.corrections, review.times.text)
+        self.table.fill(_AUDIT_COLUMNS, lines[::-1], partial(_audit_cells, review.times))
         self.detail.setText("Every edit is saved as it is made, and stays here when it is undone.")
 
     def _visit(self, line: AuditLine) -> None:
-        self.detail.setText(textwrap.shorten(_edit_text(line).replace("\n", ". "), _DETAIL_LETTERS))
+        text = _edit_text(self._review.times, line).replace("\n", ". ")
+        self.detail.setText(textwrap.shorten(text, _DETAIL_LETTERS))
         if line.time_s is not None:
             self._view.go_to(line.time_s)
 
 
-def _event_cells(landmark: Landmark) -> list[Cell]:
+def _event_cells(times: SessionTimes, landmark: Landmark) -> list[Cell]:
     length_s = landmark.end_s - landmark.start_s
     text = f"{landmark.text} ({length_text(length_s)})" if length_s > 0 else landmark.text
     return [
-        Cell(clock_text(landmark.start_s), "muted"),
+        Cell(times.text(landmark.start_s), "muted"),
         Cell(landmark.kind, _KIND_COLOURS.get(landmark.kind, "muted")),
         Cell(" ".join(text.split()), tip=text),
     ]
 
 
-def _audit_cells(line: AuditLine) -> list[Cell]:
+def _audit_cells(times: SessionTimes, line: AuditLine) -> list[Cell]:
     made = Cell(line.made_at.strftime("%Y-%m-%d\n%H:%M:%S"), "muted", f"{line.made_at:%c %z}")
-    return [made, Cell(_edit_text(line), "text" if line.in_force else "muted")]
+    return [made, Cell(_edit_text(times, line), "text" if line.in_force else "muted")]
 
 
-def _edit_text(line: AuditLine) -> str:
+def _edit_text(times: SessionTimes, line: AuditLine) -> str:
     values = (f"{word}: {value}" for word, value in (("Was", line.old), ("Now", line.new)) if value)
-    place = "" if line.time_s is None else f" at {clock_text(line.time_s)}"
+    place = "" if line.time_s is None else f" at {times.text(line.time_s)}"
     return "\n".join([line.action + place + " (undone)" * (not line.in_force), *values])
