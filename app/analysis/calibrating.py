@@ -1,6 +1,6 @@
 """Which of a recording's references calibrate. Every view and command asks here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -50,6 +50,10 @@ class Calibration:
     def sentence(self) -> str:
         """Such as ``calibrated by 2 cuff readings``."""
         return f"calibrated by {self.text}" if self.text else "not calibrated"
+
+    def sentence_with(self, time_text: Callable[[float], str]) -> str:
+        """Return `sentence` with its times written another way."""
+        return self.sentence.replace(_listed(self.spans), _listed(self.spans, time_text))
 
     def applied_to(self, corrections: Corrections) -> Corrections:
         """Return corrections in which just this calibrates, as readings that the models take."""
@@ -204,7 +208,7 @@ def _without_cuff(corrections: Corrections) -> Corrections:
     return replace(corrections, reviewed=reviewed)
 
 
-def _listed(spans: Sequence[Span]) -> str:
-    texts = [f"{clock_text(start_s)} to {clock_text(end_s)}" for start_s, end_s in spans]
+def _listed(spans: Sequence[Span], time_text: Callable[[float], str] = clock_text) -> str:
+    texts = [f"{time_text(start_s)} to {time_text(end_s)}" for start_s, end_s in spans]
     more = len(texts) - _MOST_LISTED
     return ", ".join(texts[:_MOST_LISTED]) + f" and {more} more" * (more > 0)

@@ -98,7 +98,8 @@ class ReadingsPanel(QWidget):
             names = [each.title for each in shown]
             self.summary.setText(_summary(self._errors, names, review.session.info.simulated))
         elif review.calibration.readings:
-            self.summary.setText(f"The estimate is {review.calibration.sentence}.")
+            sentence = review.calibration.sentence_with(review.times.text)
+            self.summary.setText(f"The estimate is {sentence}.")
         elif reviewed:
             self.summary.setText(_NOT_SCORED * bool(shown))
         else:

@@ -79,7 +79,7 @@ class ReferencePanel(QWidget):
             return
         self.title.setText(reference.kind.words.capitalize())
         self.quality.setText(_quality_text(reference))
-        sentence = review.calibration.sentence
+        sentence = review.calibration.sentence_with(review.times.text)
         if review.shown and not review.calibration.text:
             sentence = review.shown[0].population_text or sentence
         self.calibration.setText(f"{sentence[0].upper()}{sentence[1:]}.")
