@@ -3,8 +3,9 @@
     python packaging/launch.py benchmark review [FOLDER]
 
 The sessions are simulated: three channels at 1000 Hz, a cuff reading every minute, a gap and an
-event every hour, and one spike of a single sample. They take 600 MB; FOLDER keeps them for the
-next run. Times are CPU time, of all threads. The exit status is 1 if a target is missed.
+event every hour, and one spike of a single sample. A third session is the 24 h with a finger
+monitor's wave as well. They take 1.5 GB; FOLDER keeps them for the next run. Times are CPU time,
+of all threads. The exit status is 1 if a target is missed.
 """
 
 import json
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import threading
 import time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +24,7 @@ import psutil
 from pulsebench.acquisition.recorders.physiology import Volunteer
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Subject
 from pulsebench.acquisition.session.session import Session
-from pulsebench.acquisition.stream import Channel, Role, StreamInfo
+from pulsebench.acquisition.stream import Channel, PressureKind, PressureSensor, Role, StreamInfo
 
 HOURS = (2.4, 24)
 RATE_HZ = 1000
@@ -32,17 +34,20 @@ HURRY = 1.1
 SPIKE_SHARE = 0.61
 VIEWS = 400
 OPENINGS = 5
+STARTED_AT = datetime(2025, 3, 4, 9, 12)
 
 
-def build(path, hours):
-    volunteer = Volunteer(1)
-    slow = volunteer.generate(round(LOOP_S * RATE_HZ * HURRY))
+def build(path, hours, reference):
+    volunteer = Volunteer(1, monitored=reference, physiocal_every_s=66)
+    slow = volunteer.generate(round(LOOP_S * RATE_HZ * HURRY))[:, :4]
     loop = slow[(np.arange(LOOP_S * RATE_HZ) * HURRY).astype(int)]
     channels = tuple(Channel(role.name, role) for role in (Role.ECG, Role.PPG, Role.PPG2))
+    finger = Channel("Finger", Role.ABP, "mmHg", sensor=PressureSensor(PressureKind.FINGER_MONITOR))
+    channels += (finger,) * reference
     info = StreamInfo(RATE_HZ, channels, "Simulator", simulated=True)
     seconds = round(hours * 3600)
     spike = round(seconds * SPIKE_SHARE * RATE_HZ)
-    with Session.create(path, info, Subject("B01"), None) as session, session.transaction():
+    with Session.create(path, info, Subject("B01"), STARTED_AT) as session, session.transaction():
         for start_s in range(0, seconds, 60):
             samples = loop[start_s % LOOP_S * RATE_HZ :][: 60 * RATE_HZ].copy()
             if 0 <= (place := spike - start_s * RATE_HZ) < len(samples):
@@ -184,17 +189,17 @@ def in_fresh_process(stage, path, home):
     )
 
 
-def measure(folder, hours, home):
-    path = folder / f"review-{hours}h.pulse"
+def measure(folder, hours, home, reference=False):
+    path = folder / f"review-{hours}h{'-reference' * reference}.pulse"
     if not path.exists():
-        build(path, hours)
+        build(path, hours, reference)
     figures = in_fresh_process("first_opening", path, home)
     openings = [in_fresh_process("opening", path, home) for _ in range(OPENINGS)]
     figures |= {name: np.median([each[name] for each in openings]) for name in openings[0]}
     return figures | in_fresh_process("browsing", path, home)
 
 
-def report(short, long):
+def report(short, long, referenced):
     rows = {
         "beats": ("Beats", lambda value, _: value >= 100_000),
         "loading_s": ("Loading the workspace, once, s", None),
@@ -210,17 +215,17 @@ def report(short, long):
         "analysis_s": ("Never analysed: the analysis, s", None),
         "first_mb": ("Never analysed: peak memory, MB", lambda value, _: value < 500),
     }
-    print(f"{'':44}{HOURS[0]:>7} h{HOURS[1]:>7} h  ratio")
+    print(f"{'':44}{HOURS[0]:>7} h{HOURS[1]:>7} h  ratio{'':8}with a reference")
     missed = False
     for name, (title, meets) in rows.items():
         ratio = long[name] / short[name] if short[name] else float("nan")
         verdict = "" if meets is None else "ok" if meets(long[name], ratio) else "MISSED"
         missed |= verdict == "MISSED"
-        cells = (
+        *cells, last = (
             f"{value:9.0f}" if value >= 100 else f"{value:9.3g}"
-            for value in (short[name], long[name])
+            for value in (short[name], long[name], referenced[name])
         )
-        print(f"{title:44}{''.join(cells)}{ratio:7.2f}  {verdict}")
+        print(f"{title:44}{''.join(cells)}{ratio:7.2f}  {verdict:6}{last}")
     return int(missed)
 
 
@@ -231,7 +236,8 @@ def main(arguments):
         return 0
     with tempfile.TemporaryDirectory() as home:
         folder = Path(arguments[0] if arguments else home)
-        return report(*(measure(folder, hours, home) for hours in HOURS))
+        plain = [measure(folder, hours, home) for hours in HOURS]
+        return report(*plain, measure(folder, HOURS[1], home, reference=True))
 
 
 if __name__ == "__main__":
