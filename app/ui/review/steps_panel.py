@@ -14,9 +14,9 @@ from pulsebench.app.analysis.step_table import (
     NO_STEPS,
     StepColumn,
     StepTable,
-    span_text,
 )
 from pulsebench.app.analysis.steps import steps_of, usual_baseline
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
@@ -155,15 +155,16 @@ class StepsPanel(QFrame):
         if span := self._selection():
             results.insert(0, averager.against(span, baseline) if baseline else averager.over(span))
         self.steps = steps = StepTable.of(averager, results)
-        columns = steps.columns
-        headings = [TableColumn("Step"), TableColumn("Time", FIT, CENTRE)]
+        columns, times = steps.columns, self._review.times
+        headings = [TableColumn("Step"), TableColumn(times.heading, FIT, CENTRE)]
         headings += [TableColumn(f"{c.title}\n{c.unit}", FIT, CENTRE, c.meaning) for c in columns]
         self.table.horizontalHeader().setMaximumSectionSize(max(self.width() // 8, 170))
-        self.table.fill(headings, results, lambda result: _cells(result, columns))
+        self.table.fill(headings, results, lambda result: _cells(result, columns, times))
         self.fit_height()
         self.pin.setVisible(not self._recorded)
         self.pin.setEnabled(span is not None)
-        self.about.setText(f"Estimator {steps.model}, {steps.calibration}.  {_HOW_TO_SELECT}")
+        calibration = averager.analysis.calibration.sentence_with(times.text)
+        self.about.setText(f"Estimator {steps.model}, {calibration}.  {_HOW_TO_SELECT}")
         self.cautions.setText("  ".join([NO_STEPS] * (not self._recorded) + steps.cautions()))
 
     def _choose_baseline(self, place: int) -> None:
@@ -187,10 +188,11 @@ class StepsPanel(QFrame):
         self._view.show(step.start_s - margin_s, step.end_s - step.start_s + 2 * margin_s)
 
 
-def _cells(result: StepResult, columns: list[StepColumn]) -> list[Cell]:
+def _cells(result: StepResult, columns: list[StepColumn], times: SessionTimes) -> list[Cell]:
     name = " ".join(result.step.name.split())
     about = ", ".join(filter(None, (name, result.step.posture, "baseline" * result.is_baseline)))
-    cells = [Cell(name, tip=about, bold=result.is_baseline), Cell(span_text(result), "muted")]
+    span = times.span_text(result.step.start_s, result.step.end_s)
+    cells = [Cell(name, tip=about, bold=result.is_baseline), Cell(span, "muted")]
     for each in columns:
         colour = theme.ESTIMATOR_COLOURS[0] if each.is_estimate else "text"
         cells.append(Cell(each.text(result), "muted" if each.names == NO_SENSOR else colour))
