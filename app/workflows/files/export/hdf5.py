@@ -237,6 +237,7 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
     calibrates = np.zeros(len(starts_s), bool)
     for start_s, end_s in analysis.calibration.spans:
         calibrates |= (starts_s + offset_s < end_s) & (ends_s + offset_s > start_s)
+    steps = list(map(labelled.step_of, starts_s.tolist(), ends_s.tolist()))
     return {
         "start_s": starts_s,
         "end_s": ends_s,
@@ -251,6 +252,8 @@ def _labels(labelled: LabelledSession, starts_s: Floats, ends_s: Floats) -> Tabl
         "estimate_wants_reading": estimates["wants_reading"],
         "inferred_share": shares,
         "reference_calibrates": calibrates,
+        "step": np.array([name for name, _ in steps], object),
+        "posture": np.array([posture for _, posture in steps], object),
     }
 
 

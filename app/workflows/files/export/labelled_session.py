@@ -238,9 +238,9 @@ class LabelledSession:
                 results.append(averager.against(cut, steps[place]))
         return StepTable.of(averager, results)
 
-    def step_of(self, reading: CuffReading) -> tuple[str, str]:
-        """Return the name and the posture of the step that holds the middle of a reading."""
-        middle_s = self.offset_s + (reading.start_s + reading.end_s) / 2
+    def step_of(self, start_s: float, end_s: float) -> tuple[str, str]:
+        """Return the name and the posture of the step that holds the middle of a span."""
+        middle_s = self.offset_s + (start_s + end_s) / 2
         inside = [step for step in self._steps if step.start_s <= middle_s < step.end_s]
         return (inside[-1].name, inside[-1].posture) if inside else ("", self.subject.posture)
 

@@ -109,7 +109,7 @@ def label_columns(labelled: LabelledSession) -> tuple[Columns, Columns]:
     for name, values in zip(names, features.T.tolist(), strict=True):
         columns[f"feature_{name}" if name in columns else name] = values
     added = {f"estimate_{name}": estimates[name].tolist() for name in ADDED_FIELDS}
-    steps = [labelled.step_of(item.reading) for item in items]
+    steps = [labelled.step_of(item.reading.start_s, item.reading.end_s) for item in items]
     return columns, added | {"step": [s[0] for s in steps], "posture": [s[1] for s in steps]}
 
 

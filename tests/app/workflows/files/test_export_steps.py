@@ -1,5 +1,6 @@
 """Steps in the exports, and in a study's pairs."""
 
+import h5py
 import pandas as pd
 import pypdf
 import pytest
@@ -40,6 +41,17 @@ def test_a_study_has_one_table_of_all_steps_and_the_summary_shows_them(study, tm
     assert run("export", study / "S01.pulse", "--format", "pdf", "--out", tmp_path / "s.pdf") == 0
     text = "".join(page.extract_text() for page in pypdf.PdfReader(tmp_path / "s.pdf").pages)
     assert f"{steps['ref_sbp'][2]:.0f}/{steps['ref_dbp'][2]:.0f}" in text
+
+
+def test_windows_for_training_name_their_step(study, tmp_path):
+    assert run("export", study, "--format", "hdf5", "--out", tmp_path) == 0
+    with h5py.File(tmp_path / "windows.h5") as file:
+        assert file["start_s"][:][file["step"].asstr()[:] == "Stand"].tolist() == [
+            150,
+            160,
+            170,
+            180,
+        ]
 
 
 def test_pairs_name_their_step_and_posture(study, tmp_path):
