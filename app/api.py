@@ -371,9 +371,10 @@ def _columns(rows: Sequence[Any], types: Mapping[str, type]) -> Table:
 
 
 def _steps(analysis: Analysis) -> Table:
-    averager = SpanAverager(analysis)
-    results = averager.by_step(steps_of(analysis.corrections, analysis.duration_s))
-    records = StepTable.of(averager, results).records()
+    records = []
+    if steps := steps_of(analysis.corrections, analysis.duration_s):
+        averager = SpanAverager(analysis)
+        records = StepTable.of(averager, averager.by_step(steps)).records()
     return {name: np.array([record[name] for record in records]) for name in FIELDS}
 
 

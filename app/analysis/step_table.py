@@ -106,11 +106,11 @@ class StepTable:
         Such as ``calibrated by 2 cuff readings``.
     """
 
-    results: Sequence[StepResult]
-    reference_kind: ReferenceKind | None
-    pat_relative: bool
-    model: str
-    calibration: str
+    results: Sequence[StepResult] = ()
+    reference_kind: ReferenceKind | None = None
+    pat_relative: bool = False
+    model: str = ""
+    calibration: str = ""
 
     @classmethod
     def of(cls, averager: SpanAverager, results: Sequence[StepResult]) -> Self:

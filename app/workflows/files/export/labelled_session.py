@@ -226,6 +226,8 @@ class LabelledSession:
     @cached_property
     def steps(self) -> StepTable:
         """The steps, cut to the span, with changes from the whole baseline. Times are unmoved."""
+        if not self._steps:
+            return StepTable()
         averager, steps = SpanAverager(self.analysis), self._steps
         chosen = _ISO_DATE.sub(self._shifted_date, self.corrections.baseline_step)
         place = usual_baseline(steps, chosen)
