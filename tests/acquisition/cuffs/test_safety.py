@@ -379,3 +379,17 @@ class Bench(RuleBasedStateMachine):
 def test_no_order_of_events_wrongs_the_arm(driver):
     limits = settings(max_examples=40, stateful_step_count=25)
     run_state_machine_as_test(lambda: Bench(driver), settings=limits)
+
+
+@pytest.mark.parametrize("after_s", [5, 38], ids=["during the reading", "before the retry"])
+@pytest.mark.parametrize("act", ["pause", "end"])
+def test_steering_takes_back_a_protocols_retry(act, after_s):
+    bench = Bench("suntech")
+    try:
+        bench.set_up(every_s=None, retries=1, deflation_s=0, with_protocol=False)
+        bench.readings_fail("movement", 1, insists=False, pause_s=0)
+        bench.person_starts_a_protocol(after_s)
+        bench.person_steers(act, 60)
+        assert len(bench.module.starts) == 1
+    finally:
+        bench.teardown()
