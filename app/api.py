@@ -41,7 +41,7 @@ from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.result_files import fault_name
 from pulsebench.app.analysis.step_results import SpanAverager
-from pulsebench.app.analysis.step_table import FIELDS, StepTable
+from pulsebench.app.analysis.step_table import FIELDS, StepResultsTable
 from pulsebench.app.analysis.steps import steps_of
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.recordings.inputs import Input, open_input
@@ -374,7 +374,7 @@ def _steps(analysis: Analysis) -> Table:
     records = []
     if steps := steps_of(analysis.corrections, analysis.duration_s):
         averager = SpanAverager(analysis)
-        records = StepTable.of(averager, averager.by_step(steps)).records()
+        records = StepResultsTable.of(averager, averager.by_step(steps)).records()
     return {name: np.array([record[name] for record in records]) for name in FIELDS}
 
 

@@ -35,7 +35,7 @@ HOW_AVERAGED = (
     f"time that clean beats fill. A dash means under {FEWEST_BEATS} good beats, or good beats in "
     "under a third of the step, or no cuff reading in it. Excluded spans do not count."
 )
-#: The names in `StepTable.records`. Later versions may add to the end.
+#: The names in `StepResultsTable.records`. Later versions may add to the end.
 FIELDS = (
     *("step", "label", "occurrence", "posture", "start_s", "end_s", "baseline"),
     *(name for quantity in QUANTITIES for name in (quantity, f"{quantity}_change")),
@@ -97,7 +97,7 @@ class StepColumn:
 
 
 @dataclass(frozen=True)
-class StepTable:
+class StepResultsTable:
     """Results, and what must be said with them.
 
     Attributes
@@ -201,7 +201,7 @@ class StepTable:
 
 
 def write_steps(path: Path, records: Sequence[Mapping[str, Any]], *, simulated: bool) -> None:
-    """Write a row for each of `StepTable.records`, by `write_columns`."""
+    """Write a row for each of `StepResultsTable.records`, by `write_columns`."""
     columns = {name: [record[name] for record in records] for name in FIELDS}
     write_columns(path, columns, simulated=simulated)
 

@@ -13,7 +13,7 @@ from pulsebench.app.analysis.step_table import (
     HOW_AVERAGED,
     NO_STEPS,
     StepColumn,
-    StepTable,
+    StepResultsTable,
 )
 from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.app.recordings.times import SessionTimes
@@ -57,7 +57,7 @@ class StepsPanel(QFrame):
         self._review, self._view, self._corrector = review, view, corrector
         self._usual_model = usual_model
         self.averaging = Following(review, self._average, self)
-        self.steps: StepTable | None = None
+        self.steps: StepResultsTable | None = None
         #: A baseline that cannot be stored: any in a read-only session, or a selected span.
         self._unstored: RecordedStep | None = None
         self._recorded: list[RecordedStep] = []
@@ -154,7 +154,7 @@ class StepsPanel(QFrame):
         baseline = next((result.step for result in results if result.is_baseline), None)
         if span := self._selection():
             results.insert(0, averager.against(span, baseline) if baseline else averager.over(span))
-        self.steps = steps = StepTable.of(averager, results)
+        self.steps = steps = StepResultsTable.of(averager, results)
         columns, times = steps.columns, self._review.times
         headings = [TableColumn("Step"), TableColumn(times.heading, FIT, CENTRE)]
         headings += [TableColumn(f"{c.title}\n{c.unit}", FIT, CENTRE, c.meaning) for c in columns]

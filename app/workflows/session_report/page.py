@@ -15,7 +15,7 @@ from pulsebench.app.analysis.score_tables import (
     error_table,
 )
 from pulsebench.app.analysis.step_results import StepResult
-from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepTable, span_text
+from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepResultsTable, span_text
 from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
 from pulsebench.app.workflows.session_report.ambulatory_page import ambulatory_section
 from pulsebench.app.workflows.session_report.report import SessionReport
@@ -84,7 +84,7 @@ def _steps(report: SessionReport) -> Markup:
     return tag("section", *parts, id="steps")
 
 
-def _row(steps: StepTable, result: StepResult) -> dict[str, str]:
+def _row(steps: StepResultsTable, result: StepResult) -> dict[str, str]:
     about = span_text(result), result.step.posture, "baseline" * result.is_baseline
     row = {"Step": join([result.step.name, tag("small", " · ".join(filter(None, about)))])}
     for column in steps.columns:

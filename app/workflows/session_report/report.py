@@ -14,7 +14,7 @@ from pulsebench.app.analysis.reference_scores import (
     score_caution,
 )
 from pulsebench.app.analysis.step_results import SpanAverager
-from pulsebench.app.analysis.step_table import StepTable
+from pulsebench.app.analysis.step_table import StepResultsTable
 from pulsebench.app.analysis.steps import step_named, steps_of
 from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.errors import WorkflowError
@@ -58,7 +58,7 @@ class SessionReport:
     name: str
     started_at: datetime | None
     averager: SpanAverager
-    steps: StepTable
+    steps: StepResultsTable
     reference_scores: list[ReferenceScore]
     cuff_scores: ReadingErrors | None
     ambulatory: AmbulatoryReport | None
@@ -81,7 +81,7 @@ def session_report(
         corrected_stem(session),
         session.started_at,
         averager,
-        StepTable.of(averager, averager.by_step(steps, baseline)),
+        StepResultsTable.of(averager, averager.by_step(steps, baseline)),
         score_against_reference(analysis, progress=part_of(progress, 0.8, 1.0)),
         # A day's readings are compared only with the estimate that did not follow them.
         None if ambulatory else agreement(analysis.readings),

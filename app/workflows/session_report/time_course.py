@@ -3,7 +3,7 @@
 import numpy as np
 
 from pulsebench.app.analysis.step_results import SpanAverager, TimedValues
-from pulsebench.app.analysis.step_table import StepTable
+from pulsebench.app.analysis.step_table import StepResultsTable
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.study.report.markup import Markup, join, tag
 from pulsebench.app.workflows.study.report.svg_plot import SvgPlot, span_of
@@ -17,7 +17,7 @@ _TICKS_S = (5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
 _MOST_TICKS = 15
 
 
-def time_course(averager: SpanAverager, steps: StepTable) -> Markup:
+def time_course(averager: SpanAverager, steps: StepResultsTable) -> Markup:
     """Return the plots of pressure, heart rate and arrival time, as far as each has anything."""
     intervals = averager.intervals
     rates = TimedValues(
@@ -36,7 +36,7 @@ def time_course(averager: SpanAverager, steps: StepTable) -> Markup:
     return tag("div", *figures, class_="wide course")
 
 
-def _pressures(averager: SpanAverager, steps: StepTable) -> Markup:
+def _pressures(averager: SpanAverager, steps: StepResultsTable) -> Markup:
     is_cuff, baseline = steps.reference_kind is ReferenceKind.CUFF, steps.baseline
     unaided = averager.unaided(baseline.step) if baseline and steps.is_aided else None
     drawn = {
@@ -62,7 +62,12 @@ def _pressures(averager: SpanAverager, steps: StepTable) -> Markup:
 
 
 def _frame(
-    averager: SpanAverager, steps: StepTable, shown: list[TimedValues], unit: str, *, headed: bool
+    averager: SpanAverager,
+    steps: StepResultsTable,
+    shown: list[TimedValues],
+    unit: str,
+    *,
+    headed: bool,
 ) -> SvgPlot:
     duration_s = averager.analysis.duration_s
     low, high = span_of(*(series.values for series in shown))

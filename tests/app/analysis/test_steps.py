@@ -10,7 +10,7 @@ from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import analyse
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.step_results import SpanAverager, results_by_step
-from pulsebench.app.analysis.step_table import StepTable
+from pulsebench.app.analysis.step_table import StepResultsTable
 from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.validation.cases import RecordedStep
@@ -60,7 +60,7 @@ def test_a_change_that_the_cuff_handed_to_the_estimate_is_shown_as_that(analysed
     assert abs(grip.changes["unaided_sbp"]) < grip.changes["sbp"] - 3
     assert rest.values["unaided_sbp"] == pytest.approx(rest.values["sbp"])
     assert not settle.calibrated and math.isnan(settle.changes["sbp"])
-    table = StepTable.of(SpanAverager(analysed), results)
+    table = StepResultsTable.of(SpanAverager(analysed), results)
     cuff, estimate, unaided = table.columns[:3]
     assert [cuff.text(result) for result in results] == ["—", "120/80", "160/80 (+40/0)"]
     assert [estimate.value(result)[-1] for result in results] == ["‡", "†", "†"]

@@ -25,7 +25,7 @@ from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.analysis.references import given_readings, source_of
 from pulsebench.app.analysis.stages import StagedAnalysis
 from pulsebench.app.analysis.step_results import SpanAverager
-from pulsebench.app.analysis.step_table import StepTable
+from pulsebench.app.analysis.step_table import StepResultsTable
 from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
@@ -224,10 +224,10 @@ class LabelledSession:
         ]
 
     @cached_property
-    def steps(self) -> StepTable:
+    def steps(self) -> StepResultsTable:
         """The steps, cut to the span, with changes from the whole baseline. Times are unmoved."""
         if not self._steps:
-            return StepTable()
+            return StepResultsTable()
         averager, steps = SpanAverager(self.analysis), self._steps
         chosen = _ISO_DATE.sub(self._shifted_date, self.corrections.baseline_step)
         place = usual_baseline(steps, chosen)
@@ -238,7 +238,7 @@ class LabelledSession:
             )
             if cut.end_s > cut.start_s:
                 results.append(averager.against(cut, steps[place]))
-        return StepTable.of(averager, results)
+        return StepResultsTable.of(averager, results)
 
     def step_of(self, start_s: float, end_s: float) -> tuple[str, str]:
         """Return the name and the posture of the step that holds the middle of a span."""
