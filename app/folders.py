@@ -37,6 +37,12 @@ def default_study_folder() -> Path:
     return _folder("study", platformdirs.user_documents_path() / _NAME)
 
 
+def demo_study_folder() -> Path:
+    """Return the folder of the simulated study. It is no cache, since one can record into it."""
+    name = "Simulated study"
+    return _folder(name, platformdirs.user_data_path(_NAME, appauthor=False) / name)
+
+
 def rescue_folders() -> list[Path]:
     """Return where to try saving samples that a session's own disk would not take."""
     usual = platformdirs.user_data_path(_NAME, appauthor=False) / "rescued"

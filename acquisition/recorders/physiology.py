@@ -4,6 +4,7 @@ It exercises the plumbing and shows nothing about accuracy, since the link from 
 is one that we wrote ourselves.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -74,6 +75,8 @@ class Volunteer:
         Adds two columns: finger pressure in mmHg, and breathing from -1 to 1.
     physiocal_every_s
         The finger's wave is flat steps for the few beats before each multiple of this; 0 for never.
+    change_mmhg
+        How far SBP is from its resting level at a time in seconds. By default it swings slowly.
 
     Attributes
     ----------
@@ -90,7 +93,9 @@ class Volunteer:
         valsalva_every_s: float = 0.0,
         monitored: bool = False,
         physiocal_every_s: float = 0.0,
+        change_mmhg: Callable[[float], float] | None = None,
     ) -> None:
+        self._change_mmhg = change_mmhg or _pressure_change
         self._monitored, self._physiocal_every_s = monitored, physiocal_every_s
         self._valsalva_every_s = valsalva_every_s
         self._random = np.random.default_rng(seed)
@@ -104,7 +109,7 @@ class Volunteer:
 
     def pressure(self, time_s: float) -> tuple[float, float]:
         """Return the true SBP and DBP in mmHg."""
-        change = _pressure_change(time_s) + float(self._strain(time_s).sbp_mmhg)
+        change = self._change_mmhg(time_s) + float(self._strain(time_s).sbp_mmhg)
         return self._resting_sbp + change, 0.63 * self._resting_sbp + 0.55 * change
 
     def generate(self, count: int) -> Samples:
@@ -122,7 +127,7 @@ class Volunteer:
         waves = np.zeros((3, RATE_HZ))
         for r_s in self.r_times_s:
             strain = self._strain(r_s)
-            change = _pressure_change(r_s) + float(strain.sbp_mmhg)
+            change = self._change_mmhg(r_s) + float(strain.sbp_mmhg)
             centre, height, width = _ECG_WAVES
             waves[0] += (height * _bell(time_s - r_s - centre, width)).sum(axis=0)
             foot_delay_s, velocity_m_per_s = _foot_delay_s(change), 7.5 + 0.08 * change
@@ -148,7 +153,7 @@ class Volunteer:
         """Return the pressure wave. It draws no random number, so no other signal changes."""
         beats = []
         for r_s in self.r_times_s:
-            change = _pressure_change(r_s) + float(self._strain(r_s).sbp_mmhg)
+            change = self._change_mmhg(r_s) + float(self._strain(r_s).sbp_mmhg)
             breath = _BREATH_MMHG * np.sin(2 * np.pi * _BREATH_HZ * r_s)
             sbp, dbp = self.pressure(r_s)
             beats.append((r_s + _foot_delay_s(change), change, sbp + breath, dbp + breath / 2))
@@ -169,7 +174,7 @@ class Volunteer:
 
     def _plan_beats(self, from_s: float, until_s: float) -> None:
         while (last := self.r_times_s[-1]) < until_s:
-            bpm = self._resting_bpm + 0.35 * _pressure_change(last)
+            bpm = self._resting_bpm + 0.35 * self._change_mmhg(last)
             bpm += 2.2 * np.sin(2 * np.pi * _BREATH_HZ * last) + self._random.normal(0, 0.5)
             self.r_times_s.append(last + 60 / (bpm + float(self._strain(last).bpm)))
         self.r_times_s = [r_s for r_s in self.r_times_s if r_s > from_s]

@@ -81,9 +81,13 @@ def available_models(study: Path | None = None) -> list[ModelEntry]:
         problem = "" if shipped_path(method.name).is_file() else _untrained(method)
         entries.append(ModelEntry(method.name, method.title, method.needs, problem))
     if study is not None:
-        paths = [*study.glob(f"*{SUFFIX}"), *study.glob(f"models/*{SUFFIX}")]
-        entries += map(_file_entry, sorted(paths))
+        entries += map(_file_entry, model_files(study))
     return entries
+
+
+def model_files(study: Path) -> list[Path]:
+    """Return the models in a study's folder and in its ``models``."""
+    return sorted([*study.glob(f"*{SUFFIX}"), *study.glob(f"models/*{SUFFIX}")])
 
 
 def _file_entry(path: Path) -> ModelEntry:

@@ -15,6 +15,8 @@ class Context(QObject):
 
     #: Open this session or importable file (a Path) in Review.
     open_session = Signal(object)
+    #: Open a study's `Moment` in Review, with an estimator (or "" for any) and words to say.
+    open_moment = Signal(object, str, str)
     #: Ask the user for a file to open or import.
     browse_requested = Signal()
     #: Show the ``record``, ``review`` or ``study`` workspace.

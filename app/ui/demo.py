@@ -1,7 +1,9 @@
-"""The demonstration: the simulator, recording in the real window."""
+"""The demonstrations in the real window: the simulator recording, and a simulated study."""
 
+from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from pulsebench.acquisition.records import Subject
@@ -9,7 +11,7 @@ from pulsebench.acquisition.session.lock import is_in_use
 from pulsebench.acquisition.session.schema import SUFFIX
 from pulsebench.app.errors import WorkflowError, explain
 from pulsebench.app.file_names import new_session_path
-from pulsebench.app.folders import cache_folder
+from pulsebench.app.folders import cache_folder, demo_study_folder
 from pulsebench.app.ui.window import MainWindow
 from pulsebench.app.workflows.live.readout import estimate_line
 from pulsebench.app.workflows.live.rig import Rig
@@ -18,6 +20,7 @@ from pulsebench.app.workflows.live.rig import Rig
 HEAD_START_S = 33
 _DEMOS_KEPT = 5
 _SUBJECT = "DEMO"
+_ASK_AGAIN_MS = 100
 
 
 class Demo:
@@ -62,22 +65,70 @@ class Demo:
         elif monitor.now_s >= HEAD_START_S + (self._seconds or 0) and self._printed_s > 20:
             self._done = True
             self._window.record.refresh()
-            self._end(self._save_screenshot(self._screenshot) if self._screenshot else "")
-
-    def _save_screenshot(self, path: Path) -> str:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            return explain(error)
-        if not self._window.grab().save(str(path), "PNG"):
-            return f"Cannot write the screenshot to {path}."
-        print(f"Screenshot saved to {path}")
-        return ""
+            self._end(_save_screenshot(self._window, self._screenshot))
 
     def _end(self, problem: str) -> None:
         self._done = True
         self.error = WorkflowError(problem) if problem else None
         QApplication.exit()
+
+
+class StudyDemo:
+    """Shows a simulated study and its scores, for ``seconds`` or until the window is closed.
+
+    Attributes
+    ----------
+    error
+        Why it failed, if it did.
+    """
+
+    def __init__(self, seconds: float | None, screenshot: Path | None) -> None:
+        self._seconds, self._screenshot = seconds, screenshot
+        self.error: WorkflowError | None = None
+
+    def begin(self, window: MainWindow) -> None:
+        """Make the study and score the default estimator on it."""
+        from pulsebench.app.workflows.study.demo_study import score_demo_study
+
+        self._window, folder = window, demo_study_folder()
+        # Not saved, so that the next start has the user's own study again.
+        window.context.settings.study = str(folder)
+        window.context.study_changed.emit()
+        window.show_workspace("study")
+        window.study.job_ended.connect(self._tell, Qt.ConnectionType.SingleShotConnection)
+        window.study.run("Making the simulated study", partial(score_demo_study, folder))
+
+    def _tell(self) -> None:
+        if (outcome := self._window.study.results.outcome) is not None:
+            print("Simulated data: it shows the plumbing, not accuracy.")
+            print(f"The study is in {demo_study_folder()}\nIts report is {outcome.report}")
+        if self._seconds is not None:
+            QTimer.singleShot(round(1000 * self._seconds), self._window, self._end)
+
+    def _end(self) -> None:
+        window = self._window
+        if window.study.busy:
+            QTimer.singleShot(_ASK_AGAIN_MS, window, self._end)
+            return
+        results = window.study.results
+        problem = "" if results.outcome else f"{results.title.text()}. {results.banner.text()}"
+        if problem := problem or _save_screenshot(window, self._screenshot):
+            self.error = WorkflowError(problem)
+        QApplication.exit()
+
+
+def _save_screenshot(window: MainWindow, path: Path | None) -> str:
+    """Save a picture of the window if a path is given, and return what went wrong."""
+    if path is None:
+        return ""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        return explain(error)
+    if not window.grab().save(str(path), "PNG"):
+        return f"Cannot write the screenshot to {path}."
+    print(f"Screenshot saved to {path}")
+    return ""
 
 
 def _cleared_folder() -> Path:

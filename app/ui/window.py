@@ -25,6 +25,7 @@ from pulsebench.app.workflows.shutdown import abort_cuffs
 if TYPE_CHECKING:
     from pulsebench.app.ui.review.workspace import ReviewWorkspace
     from pulsebench.app.ui.study.workspace import StudyWorkspace
+    from pulsebench.app.workflows.study.moments import Moment
 
 _FILE_KINDS = file_filter("Sessions and recordings", (SUFFIX, *SIGNAL_SUFFIXES))
 
@@ -62,6 +63,7 @@ class MainWindow(QMainWindow):
         self.record.refreshed.connect(self._show_recording)
         self.record.controller.saved.connect(self._update_review)
         context.open_session.connect(self.open_file)
+        context.open_moment.connect(self._open_moment)
         context.browse_requested.connect(self.browse)
         context.show_workspace.connect(self.show_workspace)
         self.show_workspace("record")
@@ -126,6 +128,20 @@ class MainWindow(QMainWindow):
             self._review.page.sources.add_file(path)
         else:
             self._import([path])
+
+    def _open_moment(self, moment: "Moment", estimator: str, words: str) -> None:
+        before = self.review.page
+        if self.review.session and self.review.session.path.resolve() == moment.path:
+            before = None
+            self.show_workspace("review")
+        else:
+            self.open_file(moment.path)
+        # The page is the one from before if the file could not be opened, or was not imported.
+        if (page := self.review.page) and page is not before:
+            if estimator and estimator != page.review.choices[0]:
+                page.review.choose(0, estimator)
+            page.view.show_about(moment.start_s, moment.end_s)
+            page.view.said.emit(words)
 
     def _import(self, paths: list[Path]) -> None:
         from pulsebench.app.ui.files.batch_import_dialog import import_recordings

@@ -92,12 +92,17 @@ class StudyCase(Case):
 
 def joined_by_subject(cases: Sequence[StudyCase]) -> list[StudyCase]:
     """Join each subject's recordings on a common clock, where at least two can be placed."""
+    return [_joined(parts) for parts in joined_parts(cases)]
+
+
+def joined_parts(cases: Sequence[StudyCase]) -> list[list[tuple[float, StudyCase]]]:
+    """Return for each subject the recordings that are joined, each with its delay in seconds."""
     timed: dict[str, list[tuple[float, StudyCase]]] = {}
     for case in cases:
         if case.offset_s is not None:
             timed.setdefault(case.subject, []).append((case.offset_s, case))
     placed = (_placed(sorted(own, key=lambda item: item[0])) for own in timed.values())
-    return [_joined(parts) for parts in placed if len(parts) > 1]
+    return [parts for parts in placed if len(parts) > 1]
 
 
 def _placed(timed: list[tuple[float, StudyCase]]) -> list[tuple[float, StudyCase]]:

@@ -21,6 +21,9 @@ def register(commands: Commands) -> None:
     demo = commands.add_parser("demo", help="show the window recording the simulator")
     demo.add_argument("--seconds", type=positive, metavar="N", help="print estimates, then close")
     demo.add_argument("--screenshot", type=Path, metavar="PNG", help="save the window, then close")
+    demo.add_argument(
+        "--study", action="store_true", help="open a small simulated study with its report instead"
+    )
     demo.set_defaults(run=_demo)
 
 
@@ -68,9 +71,13 @@ def _demo(arguments: Namespace) -> None:
     if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
         screenshot = screenshot or cache_folder() / "demo.png"
     from pulsebench.app.ui.application import run_window
-    from pulsebench.app.ui.demo import Demo
+    from pulsebench.app.ui.demo import Demo, StudyDemo
 
-    demo = Demo(arguments.seconds or (_UNATTENDED_DEMO_S if screenshot else None), screenshot)
+    demo: Demo | StudyDemo
+    if arguments.study:
+        demo = StudyDemo(arguments.seconds or (0.0 if screenshot else None), screenshot)
+    else:
+        demo = Demo(arguments.seconds or (_UNATTENDED_DEMO_S if screenshot else None), screenshot)
     run_window(demo.begin)
     if demo.error:
         raise demo.error

@@ -16,6 +16,7 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.analysis.estimator_titles import method_title
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.lane import KeyEntry, Lane, mark_entry
 from pulsebench.app.ui.plots.layer import Layer
@@ -254,7 +255,7 @@ class Sweep(Plot):
             if title in self.gains:
                 unit += f" · gain held at ×{self.gains[title]:g}"
             if self._method and len(self.lanes) == 1:
-                unit += f" · the marks are those of {self._method.name}"
+                unit += f" · the marks are those of {method_title(self._method.name)}"
             lane.title(title, colour, unit, key, lift=room, second=second)
             key = []
         self.front.text(10, estimates_row(self.lane_of), self._caption)

@@ -116,6 +116,12 @@ class Viewport(QObject):
         if centre or not self.start_s <= self.cursor_s <= self.end_s:
             self.show(self.cursor_s - self.span_s / 2, self.span_s)
 
+    def show_about(self, start_s: float, end_s: float) -> None:
+        """Show a span with a little to either side, and the cursor at its end."""
+        span_s = max(1.3 * (end_s - start_s), USUAL_SPAN_S)
+        self.point(end_s)
+        self.show((start_s + end_s - span_s) / 2, span_s)
+
     def point(self, time_s: float, mark: Mark | None = None) -> None:
         """Put the cursor at a time, and select a mark or none."""
         self.cursor_s, self.mark = min(max(time_s, 0.0), self.duration_s), mark

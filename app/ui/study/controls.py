@@ -6,6 +6,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from pulsebench.app.analysis.catalog import ModelEntry, needs_text
+from pulsebench.app.analysis.estimator_titles import method_title
 from pulsebench.app.ui.widgets.basic import button, card, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
 from pulsebench.models.estimators.method import Method
@@ -29,7 +30,7 @@ class Controls(QWidget):
         super().__init__()
         self._methods = [method_named(name) for name in METHOD_NAMES]
         self._chosen = ""
-        self.methods = combo({m.name: m.title.partition(": ")[0] for m in self._methods})
+        self.methods = combo({m.name: method_title(m.name) for m in self._methods})
         self.methods.setAccessibleName("Method")
         self.models = combo({})
         self.models.setAccessibleName("Trained model")
@@ -82,7 +83,11 @@ class Controls(QWidget):
 
     def show_models(self, entries: Sequence[ModelEntry], picked: str) -> None:
         """List the models that can run, and pick one."""
-        titles = {entry.name: entry.title.partition(": ")[0] for entry in entries if entry.usable}
+        titles = {
+            entry.name: method_title(entry.name) if entry.name in METHOD_NAMES else entry.title
+            for entry in entries
+            if entry.usable
+        }
         fill(self.models, titles, picked)
 
     def show_chosen(self, name_or_file: str) -> None:
@@ -99,7 +104,8 @@ class Controls(QWidget):
             widget.setEnabled(not busy)
 
     def _follow_method(self) -> None:
-        about = self.method.title.partition(": ")[2]
+        title = self.method.title
+        about = title.partition(": ")[2] or title * ("," in title)
         about = f"{about[0].upper()}{about[1:]}. " if about else ""
         self._needs.setText(f"{about}Needs {needs_text(self.method.needs)}.")
         self.method_changed.emit()

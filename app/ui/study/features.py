@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from pulsebench.acquisition.records import subject_key
+from pulsebench.app.analysis.feature_titles import feature_title
 from pulsebench.app.analysis.score_tables import number
 from pulsebench.app.ui.widgets.basic import card, column, label, row
 from pulsebench.app.ui.widgets.table import RIGHT, STRETCH, Cell, ItemTable, TableColumn
@@ -15,8 +16,9 @@ from pulsebench.models.validation.correlation import SELECTION_R, Correlation
 
 _COLUMNS = (
     TableColumn("Feature", STRETCH),
-    TableColumn("r, SBP", align=RIGHT),
-    TableColumn("r, DBP", align=RIGHT),
+    TableColumn("Name in files"),
+    TableColumn("r, SBP", 110, RIGHT),
+    TableColumn("r, DBP", 110, RIGHT),
 )
 
 
@@ -31,7 +33,7 @@ class FeaturesPanel(QWidget):
         self.only_selected.toggled.connect(self._fill)
         self.summary = label(role="muted", wrap=True)
         self.caution = label(role="warning", wrap=True)
-        heading = row(label("Features", "heading"), None, self.only_selected)
+        heading = row(label("Features against pressure", "heading"), None, self.only_selected)
         self.setLayout(column(card(heading, self.summary, self.caution, self.table, spacing=4)))
         self._fill()
 
@@ -62,7 +64,8 @@ class FeaturesPanel(QWidget):
 
 
 def _cells(row: Correlation) -> list[Cell]:
-    return [Cell(row.feature, "text" if row.selected else "muted"), _r(row.sbp_r), _r(row.dbp_r)]
+    title = Cell(feature_title(row.feature), "text" if row.selected else "muted")
+    return [title, Cell(row.feature, "muted"), _r(row.sbp_r), _r(row.dbp_r)]
 
 
 def _r(value: float) -> Cell:

@@ -3,12 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QUrl, Signal
-from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QAbstractItemView, QSizePolicy, QTabWidget, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QFrame,
+    QScrollArea,
+    QTabWidget,
+    QWidget,
+)
 
 from pulsebench.app.analysis.score_tables import FOLLOWS_NOTE
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.study.pair_plots import PairPlots
+from pulsebench.app.ui.study.saved_panel import open_report
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, panel, row, set_role
 from pulsebench.app.ui.widgets.messages import Banner
 from pulsebench.app.ui.widgets.progress import ProgressStrip
@@ -30,8 +37,9 @@ _COLUMNS = (
     TableColumn("Verdict", STRETCH),
 )
 _SOMETIMES_EMPTY = {5: "answered", 6: "coverage"}
-#: Room for a verdict on two lines.
-_ROW_PX = 36
+_ROW_PX = 24
+#: A share so large that the stretch after it counts only while the part is hidden.
+_ALL_ROOM = 1000
 _LEVEL_COLOURS = {"good": "good", "bad": "alarm", "": "muted"}
 _ADVICE = (
     "Evaluate shows whether a method beats using no sensor at all, on people it was not trained "
@@ -40,7 +48,7 @@ _ADVICE = (
 
 
 class ResultsPanel(QWidget):
-    """Progress while work runs, and then its headline scores."""
+    """Progress while work runs, and then its headline scores and plots."""
 
     #: Use this model file (a str) in the next recording.
     use_requested = Signal(str)
@@ -48,24 +56,26 @@ class ResultsPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.outcome: JobResult | None = None
-        self.title, self.detail = label(role="heading"), label(role="muted", wrap=True)
+        self.title, self.detail = label(role="heading", wrap=True), label(role="muted", wrap=True)
         self.detail.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner, self.progress = Banner(), ProgressStrip()
         self.table = ItemTable("Headline scores", row_px=_ROW_PX)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
-        self.table.setWordWrap(True)
         note = label(FOLLOWS_NOTE, "muted", wrap=True)
         note.setFont(theme.font(12))
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
         self.tabs.setStyleSheet("QTabWidget::pane { margin-top: 6px; }")
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        self.tabs.addTab(panel(column(self.table, note, None, spacing=4)), "Error")
+        self.plots = PairPlots()
+        self.table.visited.connect(lambda line: self.plots.settings.setCurrentText(line.setting))
+        first = column(self.table, note, Grow(self.plots, _ALL_ROOM), None, spacing=4)
+        self.tabs.addTab(_scrolling(panel(first)), "Error")
         self.report_button = button("Open report", self._open_report, "primary")
         self.use_button = button("Use in next recording", self._use, "primary")
         titles = column(self.title, self.detail, spacing=2)
         heading = row(Grow(titles), self.report_button, self.use_button)
-        self.setLayout(column(card(heading, self.progress, self.banner, self.tabs, spacing=6)))
+        parts = heading, self.progress, self.banner, Grow(self.tabs, _ALL_ROOM), None
+        self.setLayout(column(card(*parts, spacing=6)))
         self.clear()
 
     def clear(self, title: str = "Results", detail: str = _ADVICE, problem: str = "") -> None:
@@ -77,6 +87,7 @@ class ResultsPanel(QWidget):
             A muted line and a warning under the title, each hidden if empty.
         """
         self.outcome = None
+        self.plots.show_evaluation(None)
         while page := self.tabs.widget(1):
             self.tabs.removeTab(1)
             page.deleteLater()
@@ -92,6 +103,7 @@ class ResultsPanel(QWidget):
         self.clear(outcome.title, outcome.detail, " ".join(outcome.warnings))
         self.outcome = outcome
         self._show_scores(outcome.headlines)
+        self.plots.show_evaluation(outcome.evaluation)
         for table in outcome.tables:
             self.tabs.addTab(ScoreView(table), table.name)
         self.tabs.setVisible(bool(outcome.headlines))
@@ -115,13 +127,22 @@ class ResultsPanel(QWidget):
         self.table.fit_height()
 
     def _open_report(self) -> None:
-        page = self.outcome.report if self.outcome else None
-        if page and not QDesktopServices.openUrl(QUrl.fromLocalFile(page)):
-            self.banner.say(f"No web browser could be started. The report is {page}", "warning")
+        if self.outcome and self.outcome.report:
+            open_report(self, self.outcome.report)
 
     def _use(self) -> None:
         if self.outcome and self.outcome.model:
             self.use_requested.emit(str(self.outcome.model))
+
+
+def _scrolling(page: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(page)
+    # Lets the card show through.
+    page.setAutoFillBackground(False)
+    area.viewport().setAutoFillBackground(False)
+    return area
 
 
 def _cells(line: Headline) -> list[Cell]:

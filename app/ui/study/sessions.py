@@ -1,6 +1,7 @@
 """The table of a study's sessions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.analysis.score_tables import percent
@@ -39,11 +40,13 @@ class SessionsTable(ItemTable):
 
 def totals(rows: Sequence[SurveyRow]) -> str:
     """Return a study's size in a line."""
+    left_out = sum(bool(row.left_out) for row in rows)
+    rows = [row for row in rows if not row.left_out]
     subjects = {subject_key(row.subject) for row in rows if row.subject}
     parts = [counted(len(subjects), "subject"), counted(len(rows), "session")]
     if all(row.problem or row.usable_readings is not None for row in rows):
         parts.append(counted(sum(row.usable_readings or 0 for row in rows), "usable reading"))
-    return "  ·  ".join(parts)
+    return "  ·  ".join(parts + [f"{left_out} left out"] * bool(left_out))
 
 
 def _cells(row: SurveyRow) -> list[Cell]:
@@ -61,12 +64,15 @@ def _cells(row: SurveyRow) -> list[Cell]:
         colour = "good" if share >= _POOR_SHARE else "warning"
         quality = Cell(percent(share), value=share, bar=share, bar_colour=colour)
     remarks = " · ".join(filter(None, (row.problem, *row.remarks)))
-    return [
+    cells = [
         Cell(row.subject, bold=True) if row.subject else unknown,
         Cell(row.path.stem),
         started,
         length,
         readings,
         quality,
-        Cell(remarks, colour="warning" if row.problem else "muted"),
     ]
+    if row.left_out:
+        faint = (replace(cell, colour="muted", struck=True, bar=None) for cell in cells)
+        return [*faint, Cell(f"Left out: {row.left_out}", "warning")]
+    return [*cells, Cell(remarks, colour="warning" if row.problem else "muted")]

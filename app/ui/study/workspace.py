@@ -4,26 +4,46 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QFileDialog, QSizePolicy, QStackedLayout, QWidget
+from PySide6.QtWidgets import (
+    QFileDialog,
+    QLineEdit,
+    QSizePolicy,
+    QStackedLayout,
+    QStackedWidget,
+    QTabBar,
+    QWidget,
+)
 
 from pulsebench.app.analysis.catalog import ModelEntry, available_models
-from pulsebench.app.errors import explain
+from pulsebench.app.errors import EXPECTED_ERRORS, explain
+from pulsebench.app.recordings.left_out import leave_out, put_back
+from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.study.controls import Controls
 from pulsebench.app.ui.study.features import FeaturesPanel
 from pulsebench.app.ui.study.results import ResultsPanel
+from pulsebench.app.ui.study.saved_panel import SavedPanel
 from pulsebench.app.ui.study.sessions import SessionsTable, totals
 from pulsebench.app.ui.tasks import Task
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, panel, row
-from pulsebench.app.ui.widgets.messages import EmptyState
+from pulsebench.app.ui.widgets.form import Form
+from pulsebench.app.ui.widgets.messages import EmptyState, show_error
 from pulsebench.app.workflows.study import jobs
+from pulsebench.app.workflows.study.moments import Moment
+from pulsebench.app.workflows.study.saved import SavedResult, saved_results
 from pulsebench.app.workflows.study.survey import StudySurvey
 from pulsebench.models.progress import Progress
 from pulsebench.models.validation.correlation import Correlation
 
 _SIDE_WIDTH = 350
 _HINT = "Double-click a session to review it"
+_LEAVING_ADVICE = (
+    "Train and Evaluate will pass over it, and each report will name it with your reason. "
+    "The file is not changed, and Put back undoes this."
+)
+_OUTDATED = "These results are from before you changed which sessions are left out."
 _EMPTY_ADVICE = (
     "A study is a folder of sessions. Record a volunteer with a few cuff readings, or import "
     "recordings that you already have. With several subjects you can train an estimator here, "
@@ -34,6 +54,8 @@ _EMPTY_ADVICE = (
 class StudyWorkspace(QWidget):
     """A study's sessions, and training and validation on them."""
 
+    job_ended = Signal()
+
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
@@ -43,6 +65,11 @@ class StudyWorkspace(QWidget):
         self._job: Task | None = None
         self.sessions, self.features = SessionsTable(), FeaturesPanel()
         self.controls, self.results = Controls(), ResultsPanel()
+        self.saved = SavedPanel()
+        self.views, self._views = QTabBar(drawBase=False), QStackedWidget()
+        self.leave_button = button(
+            "Leave out…", self._leave_out_or_put_back, tip="Of training and scoring; the file stays"
+        )
         self.title, self.totals = label(role="title"), label(role="muted")
         self._status = label(_HINT, "muted")
         self.choose_button = button("Choose study…", self._choose_folder)
@@ -64,6 +91,7 @@ class StudyWorkspace(QWidget):
         self._pages.addWidget(self._full_page())
         self._pages.addWidget(self.empty)
         self._connect()
+        self._follow_selection()
         self._folder = context.settings.study_folder
 
     @property
@@ -89,27 +117,74 @@ class StudyWorkspace(QWidget):
         self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         import_button = button("Import…", self._import)
         names = column(self.title, self.totals, spacing=0)
-        heading = row(Grow(names), self.choose_button, import_button, self.export_button)
-        listing = card(
-            row(label("Sessions", "heading"), None, self._status), self.sessions, spacing=4
-        )
-        main = column(Grow(listing), self.results, spacing=10)
-        side = column(self.controls, Grow(self.features), spacing=10)
-        for part in (self.controls, self.features):
+        buttons = self.choose_button, import_button, self.export_button
+        heading = row(Grow(names), self.views, 40, *buttons)
+        above = row(label("Sessions", "heading"), None, self._status, 6, self.leave_button)
+        listing = card(above, self.sessions, spacing=4)
+        self.views.setFont(theme.font(14, bold=True))
+        self.views.currentChanged.connect(self._views.setCurrentIndex)
+        views = {"Sessions": listing, "Results": self.results, "Features": self.features}
+        for title, view in views.items():
+            self._views.addWidget(view)
+            self.views.addTab(title)
+        side = column(self.controls, Grow(self.saved), spacing=10)
+        for part in (self.controls, self.saved):
             part.setFixedWidth(_SIDE_WIDTH)
-        return panel(column(heading, row(main, side, spacing=10), spacing=10, margin=12))
+        below = row(Grow(self._views), side, spacing=10)
+        return panel(column(heading, Grow(below), spacing=10, margin=12))
 
     def _connect(self) -> None:
         context, controls = self._context, self.controls
         context.study_changed.connect(self._follow_study)
         context.model_chosen.connect(self._show_chosen)
         self.sessions.opened.connect(lambda row: context.open_session.emit(row.path))
+        self.sessions.reselected.connect(self._follow_selection)
+        self.saved.model_opened.connect(self._recall)
+        self.results.plots.moment_picked.connect(self._open_moment)
         self.results.use_requested.connect(context.choose_model)
         controls.use_requested.connect(context.choose_model)
         controls.method_changed.connect(self._survey)
         controls.train_requested.connect(lambda: self._run_method("Training", jobs.train))
         controls.evaluate_requested.connect(self._evaluate)
         controls.score_requested.connect(self._score)
+
+    def _follow_selection(self) -> None:
+        chosen = self.sessions.selected()
+        self.leave_button.setText("Put back" if chosen and chosen[0].left_out else "Leave out…")
+        self.leave_button.setEnabled(bool(chosen) and not self._job)
+
+    def _leave_out_or_put_back(self) -> None:
+        (chosen,), folder = self.sessions.selected(), self._folder
+        if chosen.left_out:
+            try:
+                put_back(folder, chosen.path)
+            except EXPECTED_ERRORS as error:
+                show_error(self, "It was not put back", error)
+            else:
+                self._note_other_sessions()
+            return
+        reason = QLineEdit(placeholderText="Such as: the sensor came loose")
+        form = Form(
+            self,
+            f"Leave out {chosen.path.stem}",
+            _LEAVING_ADVICE,
+            {"Reason": reason},
+            lambda: leave_out(folder, chosen.path, reason.text()),
+            "Leave out",
+        )
+        form.accepted.connect(self._note_other_sessions)
+
+    def _note_other_sessions(self) -> None:
+        if outcome := self.results.outcome:
+            self.results.banner.say(" ".join([_OUTDATED, *outcome.warnings]), "warning")
+        self._survey()
+
+    def _open_moment(self, moment: Moment, words: str) -> None:
+        estimator = self.results.outcome.scored if self.results.outcome else ""
+        self._context.open_moment.emit(moment, estimator, words)
+
+    def _recall(self, path: Path) -> None:
+        self.run("Reading the model", lambda _: jobs.recall(path))
 
     def _evaluate(self) -> None:
         every_min = self.controls.reading_every.value()
@@ -118,7 +193,7 @@ class StudyWorkspace(QWidget):
     def _score(self, name_or_file: str) -> None:
         every_min = self.controls.reading_every.value()
         job = partial(jobs.score, self._folder, name_or_file, reading_every_min=every_min)
-        self._run("Scoring", job)
+        self.run("Scoring", job)
 
     def _follow_study(self) -> None:
         if self._folder != self._context.settings.study_folder:
@@ -126,20 +201,26 @@ class StudyWorkspace(QWidget):
             self._surveys.clear()
             self.results.clear()
             self.sessions.show_survey(())
+            self.saved.show_saved(())
             self.totals.clear()
+            self.views.setCurrentIndex(0)
         self.title.setText(self._folder.name or str(self._folder))
         if self.isVisible():
             self._list_models(self.controls.models.currentData() or self._context.settings.model)
             self._survey()
 
     def _list_models(self, picked: str) -> None:
-        def show(entries: list[ModelEntry]) -> None:
+        def show(found: tuple[list[ModelEntry], list[SavedResult]]) -> None:
             if task is self._listing:
+                entries, saved = found
+                self.saved.show_saved(saved)
                 self.controls.show_models(entries, picked)
                 self._show_chosen(self._context.settings.model)
 
         folder = self._folder
-        task = self._listing = self._context.tasks.start(lambda _: available_models(folder))
+        task = self._listing = self._context.tasks.start(
+            lambda _: (available_models(folder), saved_results(folder))
+        )
         task.succeeded.connect(show)
 
     def _show_chosen(self, name_or_file: str) -> None:
@@ -188,6 +269,7 @@ class StudyWorkspace(QWidget):
             if rows is not self.sessions.rows:
                 self.sessions.show_survey(rows)
                 self.totals.setText(totals(rows))
+                self._follow_selection()
 
     def _show_empty(self, title: str, advice: str) -> None:
         self.empty.title.setText(title)
@@ -197,13 +279,18 @@ class StudyWorkspace(QWidget):
     def _run_method(self, name: str, job: Callable[..., jobs.JobResult]) -> None:
         # Once the survey has cached every recording's features, workers would only cost time.
         surveyed = self._surveying is not None and not self._surveying.running
-        self._run(name, partial(job, self._folder, self.controls.method, 1 if surveyed else None))
+        self.run(name, partial(job, self._folder, self.controls.method, 1 if surveyed else None))
 
-    def _run(self, name: str, work: Callable[[Progress], jobs.JobResult]) -> None:
+    def run(self, name: str, work: Callable[[Progress], jobs.JobResult]) -> None:
+        """Do a job, unless one is running, and show its progress and then its results."""
+        self._pages.setCurrentIndex(0)
+        self.views.setCurrentIndex(self._views.indexOf(self.results))
+        if self._job:
+            return
         self._stop_survey()
-        self._set_busy(True)
         self.results.clear(name, "")
         task = self._job = self._context.tasks.start(work)
+        self._set_busy(True)
         self.results.progress.follow(task, "Starting…")
         task.succeeded.connect(self._show_outcome)
         task.failed.connect(lambda error: self.results.clear(f"{name} failed", "", explain(error)))
@@ -227,11 +314,13 @@ class StudyWorkspace(QWidget):
             self._context.study_changed.emit()
             self._list_models(str(outcome.model))
         else:
-            self._survey()
+            self._follow_study()
+        self.job_ended.emit()
 
     def _set_busy(self, busy: bool) -> None:
         self.controls.set_busy(busy)
         self.choose_button.setEnabled(not busy)
+        self._follow_selection()
 
     def _choose_folder(self) -> None:
         start = self._folder if self._folder.is_dir() else Path.home()

@@ -4,7 +4,7 @@ Each job takes the study's folder, ``reading_every_min`` as `Evaluation` has it,
 `load_study` does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from pulsebench.app.workflows.study.evaluation import (
 )
 from pulsebench.app.workflows.study.report.files import write_report
 from pulsebench.models.estimators.method import Method
-from pulsebench.models.estimators.modelfile import SUFFIX, save_model
+from pulsebench.models.estimators.modelfile import SUFFIX, load_model, save_model
 from pulsebench.models.progress import Progress, part_of
 from pulsebench.models.validation.settings import READING_EVERY_MIN
 
@@ -30,7 +30,15 @@ _LOADING = 0.4
 
 @dataclass(frozen=True)
 class JobResult:
-    """What a job found, and the model or the report's page that it saved."""
+    """What a job found, and the model or the report's page that it saved.
+
+    Attributes
+    ----------
+    evaluation
+        All that the report says, with the pairs behind it.
+    scored
+        The name or file of the model, if it was scored as it is.
+    """
 
     title: str
     detail: str
@@ -39,6 +47,8 @@ class JobResult:
     tables: list[ScoreTable]
     model: Path | None = None
     report: Path | None = None
+    evaluation: Evaluation | None = None
+    scored: str = ""
 
 
 def train(folder: Path, method: Method, jobs: int | None, progress: Progress) -> JobResult:
@@ -79,13 +89,31 @@ def score(
     name_or_file: str,
     progress: Progress,
     reading_every_min: float = READING_EVERY_MIN,
+    jobs: int | None = None,
 ) -> JobResult:
     """Score a trained model on a study, and save the report in its ``reports`` folder."""
     model = resolve_model(name_or_file)
     evaluation = evaluate_model(
-        _load(folder, model.method, None, progress), model, reading_every_min
+        _load(folder, model.method, jobs, progress), model, reading_every_min
     )
-    return _reported(evaluation, folder, f"{model.name}-scored", progress)
+    result = _reported(evaluation, folder, f"{model.name}-scored", progress)
+    return replace(result, scored=name_or_file)
+
+
+def recall(path: Path) -> JobResult:
+    """Return what was found when a model was trained, as its card keeps it."""
+    model = load_model(path)
+    try:
+        detail = wording.describe_model(model)
+        headlines, tables = wording.card_headlines(model), wording.card_tables(model)
+        if left_out := model.card.get("left_out"):
+            listed = "; ".join(f"{name} ({reason})" for name, reason in left_out.items())
+            detail += f" Left out by choice: {listed}."
+    except (LookupError, TypeError, ValueError, AttributeError):
+        detail, headlines, tables = "Its file does not say how it did.", [], []
+    warnings = ["It was trained on simulated data."] * bool(model.card.get("simulated"))
+    title = file_title(path.stem, model.method.name)
+    return JobResult(title, detail, warnings, headlines, tables, path)
 
 
 def _load(folder: Path, method: Method, jobs: int | None, progress: Progress) -> Study:
@@ -104,13 +132,14 @@ def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progres
         headlines=wording.headlines(evaluation),
         tables=wording.detail_tables(evaluation),
         report=write_report(evaluation, _unused(folder / "reports", name)),
+        evaluation=evaluation,
     )
 
 
 def _notes(study: Study) -> list[str]:
     if len(study.notes) < 2:
         return list(study.notes)
-    return ["Some recordings were left out or read with warnings: see their remarks above."]
+    return ["Some recordings could not be used, or gave warnings: see Remarks under Sessions."]
 
 
 def _unused(folder: Path, name: str, suffix: str = "") -> Path:

@@ -20,7 +20,7 @@ from pulsebench.app.workflows.study.report.page import render
 from pulsebench.models.estimators.tables import is_too_uncertain
 from pulsebench.models.validation.iso_81060_3 import CHANGE_INTERVAL_S
 
-FORMAT_VERSION = 1
+FORMAT, FORMAT_VERSION = "pulsebench-report", 1
 PAGE, DATA, PAIRS = "report.html", "report.json", "pairs.csv"
 
 _PAIR_COLUMNS = (
@@ -60,7 +60,7 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
     study, model = evaluation.study, evaluation.model
     return plain(
         {
-            "format": "pulsebench-report",
+            "format": FORMAT,
             "version": FORMAT_VERSION,
             "pulsebench": VERSION,
             "made_at": made_at.isoformat(timespec="seconds"),

@@ -36,7 +36,9 @@ def test_a_published_method_shows_its_own_marks_and_editing_the_defaults(desk):
     desk.settle()
     own, place = desk.place_of("notch")
     assert 0 < abs(own.time_s - default.time_s) < 0.1
-    assert "Viunytskyi 2023, with inferred points in" in chart.marks_remark and not chart.beat_figures
+    assert (
+        "Viunytskyi 2023, with inferred points in" in chart.marks_remark and not chart.beat_figures
+    )
     QTest.mouseClick(chart.viewport(), LEFT, PLAIN, place)
     assert desk.view.mark is None
     desk.press("M")

@@ -8,6 +8,7 @@ from PySide6.QtGui import QDesktopServices
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.study.workspace import StudyWorkspace
+from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.workflows.study import training
 from tests.app.workflows.study.studies import make_session, make_study
 
@@ -94,7 +95,7 @@ def test_the_selection_keeps_only_features_above_the_limit(filled, settle):
     filled.features.only_selected.click()
     kept = texts(filled.features.table)
     for line in every:
-        strongest = max(float(text.lstrip("−")) for text in line[1:])
+        strongest = max(float(text.lstrip("−")) for text in line[2:])
         assert strongest >= 0.3 if line in kept else strongest <= 0.3
 
 
@@ -138,6 +139,46 @@ def test_the_minutes_between_readings_are_chosen_and_every_table_fits(filled, se
         "no sensor",
     ]
     assert filled.minimumSizeHint().height() <= 690
+
+
+def test_a_session_is_left_out_with_a_reason_and_put_back(filled, settle):
+    filled.sessions.selectRow(1)
+    filled.leave_button.click()
+    form = filled.findChild(Form)
+    form.accept()
+    assert "Say why" in form.complaint.text()
+    form.fields["Reason"].setText("Coughed")
+    form.accept()
+    settle()
+    assert texts(filled.sessions)[1][-1] == "Left out: Coughed"
+    assert "3 subjects" in filled.totals.text() and "3 subjects" in filled.features.caution.text()
+    filled.controls.evaluate_button.click()
+    settle()
+    assert set(filled.results.plots.pairs["subject"]) == {"S01", "S03", "S04"}
+    filled.leave_button.click()
+    settle()
+    assert "4 subjects" in filled.totals.text()
+    assert "from before" in filled.results.banner.text()
+
+
+def test_past_reports_and_models_are_listed_and_open(filled, settle, monkeypatch, tmp_path):
+    opened, saved = [], filled.saved
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
+    (tmp_path / "broken.pbmodel").write_text("no model")
+    filled.controls.train_button.click()
+    settle()
+    trained = texts(filled.results.table)
+    filled.controls.evaluate_button.click()
+    settle()
+    titles = [item.title for item in saved.table.items]
+    assert sorted(titles) == ["Model 1 (Heravi)", "Report: Heravi", "broken"]
+    for title in ("Report: Heravi", "Model 1 (Heravi)"):
+        saved.table.selectRow(titles.index(title))
+        saved.open_button.click()
+        settle()
+    assert Path(opened[0].toLocalFile()) == tmp_path / "reports" / "heravi-1" / "report.html"
+    assert texts(filled.results.table) == trained
+    assert filled.results.use_button.isVisible() and not filled.results.plots.isVisible()
 
 
 def test_cancelling_saves_nothing(filled, settle, tmp_path, monkeypatch):
