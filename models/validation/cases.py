@@ -62,6 +62,8 @@ class StudyCase(Case):
         Of the samples; the same recording has the same one under any name.
     steps, posture
         In time order, and the subject's posture outside them.
+    baseline_step
+        The name of the step that a reviewer chose to count changes from, if any.
     """
 
     reference_kind: ReferenceKind = ReferenceKind.CUFF
@@ -74,6 +76,7 @@ class StudyCase(Case):
     digest: str = ""
     steps: tuple[RecordedStep, ...] = ()
     posture: str = ""
+    baseline_step: str = ""
 
     @property
     def continuous(self) -> bool:

@@ -51,6 +51,7 @@ PAIR_DTYPE = np.dtype(
         ("screening", "S8"),
         ("step", "O"),  # the name of the one that holds the pair's middle; empty if none does
         ("posture", "O"),
+        ("digest", "O"),  # of the recording's samples, since two may have one name
     ]
 )
 
@@ -152,7 +153,7 @@ def _pair_recording(model: Model, case: StudyCase, question: Question) -> Pairs:
         pairs = _at_readings(model, case, given, unscored)
     pairs["reference"] = fill_mean(pairs["reference"])
     pairs["subject"], pairs["recording"] = case.subject, case.name
-    pairs["reference_kind"] = case.reference_kind.value
+    pairs["reference_kind"], pairs["digest"] = case.reference_kind.value, case.digest
     pairs["step"], pairs["posture"] = "", case.posture
     middles_s = (pairs["start_s"] + pairs["time_s"]) / 2
     for step in case.steps:

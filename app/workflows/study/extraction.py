@@ -131,6 +131,7 @@ def _case(
         digest=digest,
         steps=tuple(steps_of(review, source.sample_count / info.rate_hz)),
         posture=subject.posture,
+        baseline_step=review.baseline_step,
     )
     by_beat = reference and estimates_each_beat(method)
     beats = stages.beat_store(review).between(review.marks) if by_beat else None

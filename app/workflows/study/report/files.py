@@ -1,4 +1,4 @@
-"""Writes a report's three files."""
+"""Writes a report's files."""
 
 import json
 import math
@@ -15,6 +15,8 @@ from pulsebench.acquisition.formats.csv_out import write_csv
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import RESEARCH_ONLY
+from pulsebench.app.workflows.study.by_step.files import by_step_data, write_by_step
+from pulsebench.app.workflows.study.by_step.results import study_by_step
 from pulsebench.app.workflows.study.evaluation import Evaluation, Split
 from pulsebench.app.workflows.study.report.page import render
 from pulsebench.models.estimators.tables import is_too_uncertain
@@ -43,6 +45,7 @@ def write_report(evaluation: Evaluation, folder: Path) -> Path:
     made_at = datetime.now().astimezone()
     page, data = render(evaluation, made_at), report_data(evaluation, made_at)
     write_csv(folder / PAIRS, _PAIR_COLUMNS, _pair_rows(evaluation))
+    write_by_step(folder, data["by_step"], simulated=evaluation.study.simulated)
     return write_page_and_data(folder, page, data)
 
 
@@ -97,6 +100,7 @@ def report_data(evaluation: Evaluation, made_at: datetime) -> dict[str, Any]:
                 "window_s": study.method.window_s,
                 "change_interval_s": CHANGE_INTERVAL_S,
             },
+            "by_step": by_step_data(study_by_step(evaluation)),
         }
     )
 

@@ -12,6 +12,9 @@ from pulsebench.app.analysis.score_tables import (
 )
 from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.study import wording
+from pulsebench.app.workflows.study.by_step.page import ANCHOR, STYLE_SHEET, by_step_section
+from pulsebench.app.workflows.study.by_step.results import study_by_step
+from pulsebench.app.workflows.study.by_step.wording import TITLE
 from pulsebench.app.workflows.study.evaluation import Evaluation
 from pulsebench.app.workflows.study.report import tables
 from pulsebench.app.workflows.study.report.frame import whole_page
@@ -43,25 +46,29 @@ _READING_NOTES = (
 def render(evaluation: Evaluation, made_at: datetime) -> str:
     """Return the whole page."""
     title = wording.title(evaluation)
+    by_step = by_step_section(study_by_step(evaluation), _flags(evaluation))
     parts = (
-        _header(evaluation, title),
+        _header(evaluation, title, has_steps=bool(by_step)),
         *(tag("p", text, class_="warning", role="alert") for text in evaluation.warnings),
         _summary(evaluation),
         _left_out(evaluation),
+        by_step,
         *(_setting(evaluation, setting) for setting in evaluation.settings),
         _continuous_standard(evaluation),
         _screening(evaluation),
         _features(evaluation),
         _about(evaluation),
     )
-    return whole_page(title, parts, made_at)
+    return whole_page(title, parts, made_at, [STYLE_SHEET])
 
 
-def _header(evaluation: Evaluation, title: str) -> Markup:
+def _header(evaluation: Evaluation, title: str, *, has_steps: bool) -> Markup:
     links = [
         tag("a", evaluation.question(setting).title, href=f"#{setting}")
         for setting in evaluation.settings
     ]
+    if has_steps:
+        links.insert(0, tag("a", TITLE, href=f"#{ANCHOR}"))
     links.append(tag("a", "ISO 81060-3", href="#iso-81060-3"))
     if evaluation.screening:
         links.append(tag("a", "Screening", href="#screening"))
