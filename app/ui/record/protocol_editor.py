@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
 
 from pulsebench.acquisition.protocol import parse_protocol, read_text
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
-from pulsebench.app.ui.record.step_table import StepTable
+from pulsebench.app.ui.record.step_editor import StepEditor
 from pulsebench.app.ui.widgets.basic import Grow, button, column, label, row, set_role
 from pulsebench.app.ui.widgets.form import EditorDialog
 from pulsebench.app.wording import clock_text, counted
@@ -36,7 +36,7 @@ class ProtocolEditor(EditorDialog):
         path = protocol_files().get(name)
         self.text = QPlainTextEdit(read_text(path) if path else _NEW, tabChangesFocus=True)
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.title, self.table = QLineEdit(), StepTable()
+        self.title, self.table = QLineEdit(), StepEditor()
         self.title.setAccessibleName("Name of the protocol")
         self.tabs = QTabWidget()
         self.tabs.addTab(self.table, "Steps")

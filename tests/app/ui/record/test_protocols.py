@@ -26,6 +26,7 @@ def test_a_protocol_is_started_and_steered_by_key_and_mouse_on_a_small_screen(qt
         QTest.keyClick(window, Key.Key_F9)
         assert strip.countdown.text() in ("5:30", "5:29")
         assert window.minimumSizeHint().width() <= 1366
+        until(qtbot, lambda: monitor.run.status().spent_s > 0)  # A step of no length is no step.
         click(strip, "Repeat")
         assert (strip.countdown.text(), strip.pause.text()) == ("5:00", "Pause (F7)")
         for choice in ("Recovery", "End the protocol"):

@@ -26,7 +26,7 @@ class _Grid(QTableWidget):
         self.resizeRowsToContents()  # The prompts wrap anew.
 
 
-class StepTable(QWidget):
+class StepEditor(QWidget):
     """The table, and the buttons that add, remove and move steps."""
 
     #: The text of `protocol` has been edited here.
