@@ -181,8 +181,6 @@ class ProtocolRun:
     def next_step(self, now_s: float) -> None:
         """End the step now, and begin the following one."""
         with self._steering(now_s):
-            if self._zero_s + self._length_s > self._now_s:
-                self._mark("Step cut short")
             self._jump(self._index + 1)
 
     def repeat(self, now_s: float) -> None:
