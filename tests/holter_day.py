@@ -19,9 +19,9 @@ MIDNIGHT = datetime(2024, 3, 4)
 RATE_HZ = 125
 
 
-def looped_session(path, night_delay_s=0.0):
-    """Make a day that holds one 3-minute clip at each reading; asleep, its pulses may be later."""
-    clip = Volunteer(moves=False).generate(180_000)[:: 1000 // RATE_HZ, :2]
+def looped_session(path, night_delay_s=0.0, clip_s=180):
+    """Make a day that holds one clip at each reading; asleep, its pulses may be later."""
+    clip = Volunteer(moves=False).generate(1000 * clip_s)[:: 1000 // RATE_HZ, :2]
     late = np.column_stack([clip[:, 0], np.roll(clip[:, 1], round(night_delay_s * RATE_HZ))])
     channels = Channel("ECG", Role.ECG), Channel("PPG", Role.PPG)
     info = StreamInfo(RATE_HZ, channels, "Simulator", simulated=True)

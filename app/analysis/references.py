@@ -21,6 +21,9 @@ from pulsebench.models.signal.beats import Beats
 from pulsebench.models.signal.inputs import Floats
 from pulsebench.models.validation.arterial import ArterialBeats
 from pulsebench.models.validation.cases import ReferenceKind, StudyCase
+from pulsebench.models.validation.sleep import SHORTEST_AMBULATORY_S
+
+_MANY_READINGS = 4
 
 
 def with_references(
@@ -102,6 +105,12 @@ def given_readings(calibration: Calibration, corrections: Corrections) -> Sequen
     """Return the readings that calibrate: the reference's, or else the cuff's."""
     cuff = distinct_readings(corrections.readings, corrections.calibrating)
     return calibration.readings or [reading for reading, calibrates in cuff.items() if calibrates]
+
+
+def follows_readings(given: Sequence[Reading]) -> bool:
+    """Whether so many readings calibrate, over so many hours, that they set a day's course."""
+    ends_s = [reading.end_s for reading in given]
+    return len(ends_s) >= _MANY_READINGS and max(ends_s) - min(ends_s) >= SHORTEST_AMBULATORY_S
 
 
 def kind_of(reference: ContinuousReference) -> ReferenceKind:

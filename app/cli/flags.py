@@ -81,6 +81,16 @@ def add_calibrate_flag(parser: ArgumentParser) -> None:
     )
 
 
+def add_calibrating_readings_flag(parser: ArgumentParser, readings: str) -> None:
+    """Add the ``--calibrate`` of an import, whose choice is stored with these readings."""
+    parser.add_argument(
+        "--calibrate",
+        choices=("all", "first", "none"),
+        help=f"which of {readings} calibrate; the others are only compared with the estimate "
+        "(default: all new ones)",
+    )
+
+
 def calibration_choice(arguments: Namespace) -> "CalibrationChoice | None":
     """Return what ``--calibrate`` says, if it was given."""
     from pulsebench.app.analysis.calibrating import CalibrationChoice

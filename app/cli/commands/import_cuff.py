@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pulsebench.acquisition.formats.options import CUFF_FIELDS, CuffOptions, TableOptions
-from pulsebench.app.cli.flags import add_table_flags, print_warnings
+from pulsebench.app.cli.flags import add_calibrating_readings_flag, add_table_flags, print_warnings
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.errors import WorkflowError
 
@@ -14,10 +14,6 @@ _CALIBRATING = {
     "first": "The file's first reading calibrates; the others are only compared.",
     "none": "No reading of the file calibrates; they are only compared.",
 }
-_FOLLOWS_CUFF = (
-    "Every reading calibrates, so the estimate will follow the cuff through the day whatever the "
-    "sensor saw. To test the sensor, run this again with --calibrate first."
-)
 
 
 def register(commands: Commands) -> None:
@@ -37,12 +33,7 @@ def register(commands: Commands) -> None:
         metavar="SECONDS",
         help="added to the file's times: 90 if the monitor's clock is 90 s slow",
     )
-    parser.add_argument(
-        "--calibrate",
-        choices=_CALIBRATING,
-        help="which of the file's readings calibrate; the others are only compared with the "
-        "estimate (default: all new ones)",
-    )
+    add_calibrating_readings_flag(parser, "the file's readings")
     parser.add_argument("--dry-run", action="store_true", help="list the readings; store nothing")
     group = parser.add_argument_group(
         "columns", "A COLUMN is a name, a number from 1, or 'none'. Usual names need no flag."
@@ -58,6 +49,7 @@ def _run(arguments: Namespace) -> None:
     from pulsebench.acquisition.session.session import Session
     from pulsebench.app.recordings.cuff_placement import place_cuff_file
     from pulsebench.app.workflows.files.cuff_import import (
+        FOLLOWS_CUFF,
         import_cuff,
         is_ambulatory,
         plan_cuff_import,
@@ -86,6 +78,8 @@ def _run(arguments: Namespace) -> None:
     if arguments.calibrate and placement.inside:
         print(_CALIBRATING[arguments.calibrate])
     elif plan.new and is_ambulatory(placement):
-        print_warnings([_FOLLOWS_CUFF])
+        print_warnings(
+            [f"{FOLLOWS_CUFF} To test the sensor, run this again with --calibrate first."]
+        )
     if nearest := placement.nearest_text():
         print_warnings([f"No reading falls within the recording. {nearest} Check --offset."])

@@ -7,7 +7,12 @@ from datetime import datetime
 from pathlib import Path
 
 from pulsebench.acquisition.formats.readers import FORMAT_NAMES
-from pulsebench.app.cli.flags import add_channel_flags, print_warnings, read_options
+from pulsebench.app.cli.flags import (
+    add_calibrating_readings_flag,
+    add_channel_flags,
+    print_warnings,
+    read_options,
+)
 from pulsebench.app.cli.main import Commands
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import counted
@@ -44,6 +49,7 @@ def register(commands: Commands) -> None:
         metavar="ISO_TIME",
         help="when the first sample was taken, such as 2026-03-28T14:05:00",
     )
+    add_calibrating_readings_flag(parser, "the readings of a STEM.cuff.csv")
     add_channel_flags(parser)
     parser.set_defaults(run=_run)
 
@@ -92,7 +98,8 @@ def _import_many(paths: list[Path], arguments: Namespace) -> int:
             print(f"{each.path}: {plan}")
         return int(not all(codes))
     subjects = []
-    for outcome in batch_import.import_all(planned, read_options(arguments)):
+    options = read_options(arguments)
+    for outcome in batch_import.import_all(planned, options, calibrate=arguments.calibrate):
         each = outcome.planned
         print_warnings(f"{each.path}: {warning}" for warning in outcome.warnings)
         if outcome.failed:
@@ -115,6 +122,7 @@ def _import_one(path: Path, arguments: Namespace) -> None:
         Subject(arguments.subject.strip()),
         started_at=arguments.start,
         options=read_options(arguments),
+        calibrate=arguments.calibrate,
     )
     print_warnings(imported.warnings)
     print(f"Saved {arguments.out}: {imported.summary}")

@@ -92,9 +92,10 @@ class BatchImportDialog(ImportDialog):
         planned = plan_imports(self._paths, codes, self.context.settings.study_folder)
         roles: dict[str, Any] = {str(role): name for role, name in self._chosen_roles.items()}
         options = replace(self._read_with or ReadOptions(), **roles)
+        due, calibrate = [p for p in planned if p.path in waiting], self.calibrating.value()
 
         def job(progress: Progress) -> None:
-            for outcome in import_all([p for p in planned if p.path in waiting], options, progress):
+            for outcome in import_all(due, options, progress, calibrate=calibrate):
                 self._outcomes[outcome.planned.path] = outcome
 
         self.work(job, "Importing", lambda _: self._report())
@@ -119,6 +120,9 @@ class BatchImportDialog(ImportDialog):
         self.code_button = button("Change the selected file's code", self._ask_code, "link")
         for role, box in self.roles.items():
             box.activated.connect(lambda _, role=role: self._choose_role(role))
+
+    def _recordings(self) -> list[Path]:
+        return self._paths
 
     def _session_fields(self) -> QLayout:
         return column(form(("Subjects", self.pattern)), self.code_note, self.code_button, spacing=4)

@@ -34,6 +34,7 @@ from pulsebench.app.ui.widgets.table import CENTRE, STRETCH, Cell, ItemTable, Ta
 from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows.files.cuff_import import (
     CALIBRATING,
+    CONSEQUENCES,
     CuffPlan,
     import_cuff,
     is_ambulatory,
@@ -51,9 +52,7 @@ _COLUMNS = (
 )
 _AS_SET = ""
 _CONSEQUENCES = {
-    "all": "The estimate follows the cuff, so it can show changes that the sensor never saw.",
-    "first": "The others are only compared with the estimate. This tests the sensor.",
-    "none": "They are only compared with the estimate.",
+    **CONSEQUENCES,
     _AS_SET: "Readings imported before stay as they are set. New ones calibrate.",
 }
 _MOST_ROWS = 2000

@@ -21,6 +21,7 @@ from pulsebench.acquisition.stream import Role
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
+from pulsebench.app.ui.files.calibrating_choice import CalibratingChoice
 from pulsebench.app.ui.files.previews import PreviewSignal, SignalPreview
 from pulsebench.app.ui.files.table_options import TableOptionFields
 from pulsebench.app.ui.files.variable_choice import VariableChoice
@@ -90,11 +91,12 @@ class ImportDialog(WorkDialog):
         chosen = {str(role): box.currentData() for role, box in self.roles.items()}
         file = SignalFile(self._path, self._reader, ReadOptions(**chosen))
         subject, start = Subject(self.subject.text().strip()), self._chosen_start()
+        calibrate = self.calibrating.value()
         out = new_session_path(
             self.context.settings.study_folder, subject.code, start or file.started_at
         )
         self.work(
-            lambda progress: store_file(file, out, subject, start, progress),
+            lambda progress: store_file(file, out, subject, start, progress, calibrate),
             "Importing",
             lambda imported: self._imported(out, imported, len(file.warnings)),
         )
@@ -139,12 +141,16 @@ class ImportDialog(WorkDialog):
         self.variables = VariableChoice()
         self.variables.changed.connect(self._forget_roles)
         self.variables.changed.connect(self._read)
+        self.calibrating = CalibratingChoice(self._recordings())
         self.preview = SignalPreview()
         self.position = QSlider(Qt.Orientation.Horizontal)
         self.position.setPageStep(_PREVIEW_S)
         self.position.setMaximum(0)
         self.position.setAccessibleName("Place of the preview in the recording")
         self.position.valueChanged.connect(self._show_preview)
+
+    def _recordings(self) -> list[Path]:
+        return [self._path]
 
     def _session_fields(self) -> QLayout:
         start = row(self.start_known, Grow(self.start), spacing=4)
@@ -162,6 +168,7 @@ class ImportDialog(WorkDialog):
             label("SESSION", "caption"),
             self._session_fields(),
             6,
+            self.calibrating,
             self.variables,
             label("CHANNELS", "caption"),
             form(*((title, self.roles[role]) for role, title in _ROLES.items())),

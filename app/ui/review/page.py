@@ -9,6 +9,7 @@ from PySide6.QtCore import QPoint, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QResizeEvent
 from PySide6.QtWidgets import QFileDialog, QMenu, QWidget
 
+from pulsebench.app.analysis.references import follows_readings, given_readings
 from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS
@@ -33,6 +34,8 @@ from pulsebench.models.progress import Progress
 from pulsebench.models.signal.inputs import Span
 
 _PICTURES = {"PNG picture (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
+_SEE_REPORT = "Report shows the day by an estimate that never saw the later ones."
+_CALIBRATE_FIRST = "To test the sensor, choose Calibrate under the readings: with the first only."
 _ROOMY_PX = 820
 _THINGS = {
     LandmarkKind.NOTE: "note",
@@ -270,11 +273,24 @@ class Page(QWidget):
     def _show_menu(self, place: QPoint) -> None:
         self.menu_at_cursor().popup(self.chart.mapToGlobal(place))
 
+    def _following(self) -> str:
+        """Return a caution if the estimate's course is that of the readings that calibrate it."""
+        given = given_readings(self.review.calibration, self.review.corrections)
+        if not follows_readings(given):
+            return ""
+        has_day_page = self.review.session.started_at is not None
+        return (
+            f"{len(given)} readings calibrate, so the estimate here only follows them, whatever "
+            "the sensor saw. "
+        ) + (_SEE_REPORT if has_day_page else _CALIBRATE_FIRST)
+
     def _show_state(self) -> None:
         review = self.review
         cut = not review.session.finished and not self._read_only
         end = review.times.text(review.duration_s)
         interrupted = f"This recording was interrupted. It is kept up to {end}."
-        texts = filter(None, (self._read_only, interrupted * cut, review.problem))
+        texts = filter(
+            None, (self._read_only, interrupted * cut, review.problem, self._following())
+        )
         self.banner.say(" ".join(texts), "warning" if review.problem else "info")
         self._refresh.setVisible(bool(self._read_only or review.problem))

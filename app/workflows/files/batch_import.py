@@ -91,7 +91,11 @@ def plan_imports(paths: Sequence[Path], codes: Sequence[str], folder: Path) -> l
 
 
 def import_all(
-    planned: Sequence[PlannedImport], options: ReadOptions, progress: Progress = no_progress
+    planned: Sequence[PlannedImport],
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    *,
+    calibrate: str | None = None,
 ) -> Iterator[ImportOutcome]:
     """Import one recording after another. One that fails does not stop the rest.
 
@@ -101,6 +105,8 @@ def import_all(
         From `plan_imports`, and how every file is to be read.
     progress
         If it cancels, the sessions that were made stay.
+    calibrate
+        As for `import_file`.
     """
     for done, each in enumerate(planned):
         report = step(progress, done, len(planned), "Importing")
@@ -110,7 +116,9 @@ def import_all(
             if each.out.exists():
                 raise WorkflowError(f"{each.out} exists, so {each.path} was not imported again.")
             subject = Subject(each.subject)
-            imported = import_file(each.path, each.out, subject, options=options, progress=report)
+            imported = import_file(
+                each.path, each.out, subject, options=options, progress=report, calibrate=calibrate
+            )
         except Cancelled:
             raise
         except Exception as error:

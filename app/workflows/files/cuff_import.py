@@ -12,6 +12,17 @@ from pulsebench.models.validation.sleep import SHORTEST_AMBULATORY_S
 
 #: Which of a file's readings calibrate, with the words for each choice.
 CALIBRATING = {"all": "Every reading", "first": "The first only", "none": "None"}
+#: What each of those choices means for the estimate.
+CONSEQUENCES = {
+    "all": "The estimate follows the cuff, so it can show changes that the sensor never saw.",
+    "first": "The others are only compared with the estimate. This tests the sensor.",
+    "none": "They are only compared with the estimate.",
+}
+#: For a Holter's day that was imported without a choice.
+FOLLOWS_CUFF = (
+    "Every reading calibrates, so the estimate will follow the cuff through the day whatever the "
+    "sensor saw."
+)
 _SAME_TIME_S = 0.5
 
 

@@ -15,11 +15,19 @@ from pulsebench.app.recordings.file_sessions import fill_session
 from pulsebench.app.recordings.inputs import cuff_file_beside, outside_warnings
 from pulsebench.app.version import VERSION
 from pulsebench.app.wording import clock_text, counted
-from pulsebench.app.workflows.files.cuff_import import import_cuff
+from pulsebench.app.workflows.files.cuff_import import FOLLOWS_CUFF, import_cuff, is_ambulatory
 from pulsebench.models.progress import Progress, no_progress, part_of
 
 #: The key of a session's details that holds the name of the file it was made from.
 SOURCE_FILE = "source_file"
+_TO_TEST = (
+    "To test the sensor, let only the first calibrate: choose Calibrate under Review's readings. "
+    "Or import with --calibrate first."
+)
+_NO_CUFF_FILE = (
+    "No cuff file lies beside it, and the readings within it all calibrate. To change that, "
+    "choose Calibrate under Review's readings."
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ def import_file(
     started_at: datetime | None = None,
     options: ReadOptions | None = None,
     progress: Progress = no_progress,
+    calibrate: str | None = None,
 ) -> Imported:
     """Make the session ``out``, which appears whole or not at all and replaces nothing.
 
@@ -51,20 +60,27 @@ def import_file(
         Replaces the file's own start time.
     progress
         Reading is its first half, and storing its second.
+    calibrate
+        Which readings of a cuff file beside it calibrate, as for `import_cuff`.
     """
     refuse_existing(out)
     with open_signals(path, options, part_of(progress, 0.0, 0.5)) as file:
-        return store_file(file, out, subject, started_at, part_of(progress, 0.5, 1.0))
+        return store_file(file, out, subject, started_at, part_of(progress, 0.5, 1.0), calibrate)
 
 
 def store_file(
-    file: SignalFile, out: Path, subject: Subject, started_at: datetime | None, progress: Progress
+    file: SignalFile,
+    out: Path,
+    subject: Subject,
+    started_at: datetime | None,
+    progress: Progress,
+    calibrate: str | None = None,
 ) -> Imported:
     """Make a session of a file that is open already.
 
     Parameters
     ----------
-    out, subject, started_at
+    out, subject, started_at, calibrate
         As for `import_file`.
     """
     warnings = list(file.warnings)
@@ -77,8 +93,12 @@ def store_file(
         fill_session(session, file, progress)
         if cuff_file := cuff_file_beside(file.path):
             placement = place_cuff_file(cuff_file, session)
-            import_cuff(session, placement)
+            import_cuff(session, placement, calibrate)
             warnings += outside_warnings(cuff_file, placement)
+            if not calibrate and is_ambulatory(placement):
+                warnings.append(f"{FOLLOWS_CUFF} {_TO_TEST}")
+        elif calibrate and session.readings():
+            warnings.append(_NO_CUFF_FILE)
         session.finish()
         return Imported(_summary(session), tuple(warnings))
 
