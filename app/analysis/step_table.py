@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pulsebench.app.analysis.arrival_points import RELATIVE_ARRIVAL
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.analysis.result_files import write_columns
 from pulsebench.app.analysis.score_tables import DASH, number
 from pulsebench.app.analysis.step_results import (
@@ -104,6 +105,8 @@ class StepResultsTable:
     ----------
     calibration
         Such as ``calibrated by 2 cuff readings``.
+    model, estimator
+        The model's name in files, and for people.
     """
 
     results: Sequence[StepResult] = ()
@@ -111,13 +114,14 @@ class StepResultsTable:
     pat_relative: bool = False
     model: str = ""
     calibration: str = ""
+    estimator: str = ""
 
     @classmethod
     def of(cls, averager: SpanAverager, results: Sequence[StepResult]) -> Self:
         """Return the table of results that an averager gave."""
         analysis = averager.analysis
         facts = analysis.pat_relative, analysis.model.name, analysis.calibration.sentence
-        return cls(results, averager.reference_kind, *facts)
+        return cls(results, averager.reference_kind, *facts, model_title(analysis.model))
 
     @property
     def baseline(self) -> StepResult | None:
@@ -131,7 +135,7 @@ class StepResultsTable:
         columns = [
             StepColumn(reference, "mmHg", REFERENCE, "The mean SBP and DBP that were measured"),
             StepColumn("Cuff", "mmHg", CUFF, "The mean of the step's cuff readings"),
-            StepColumn("Estimate", "mmHg", ESTIMATE, f"By '{self.model}', {self.calibration}"),
+            StepColumn("Estimate", "mmHg", ESTIMATE, f"By {self.estimator}, {self.calibration}"),
             StepColumn("Unaided estimate", "mmHg", UNAIDED, _UNAIDED),
             StepColumn("No sensor", "mmHg", NO_SENSOR, "The last calibration, carried forward"),
             StepColumn("Heart rate", "/min", (HEART_RATE,), "From the mean interval"),

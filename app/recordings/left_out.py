@@ -51,7 +51,7 @@ def find_left_out(folders: Iterable[Path], recordings: Iterable[Path]) -> dict[P
 
 def leave_out(study: Path, recording: Path, reason: str) -> None:
     """Put a recording on a study's list, or give it another reason. Its file is not touched."""
-    if not (reason := " ".join(reason.split())):
+    if not (reason := _one_line(reason)):
         raise WorkflowError("Say why it is left out: every report gives the reason.")
     study, recording = study.resolve(), recording.resolve()
     others = [item for item in _read(study) if item.path != recording]
@@ -76,6 +76,10 @@ def follow_rename(old: Path, new: Path) -> None:
             _write(folder, after)
 
 
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split())
+
+
 def _name_from(folder: Path, recording: Path) -> str:
     try:
         return Path(os.path.relpath(recording, folder)).as_posix()
@@ -89,11 +93,16 @@ def _read(folder: Path) -> list[LeftOut]:
         return []
     try:
         stored = json.loads(path.read_bytes())
-        if stored["version"] > FORMAT_VERSION:
+        if int(stored["version"]) > FORMAT_VERSION:
             raise WorkflowError(f"{path} is from a later PulseBench. Update this one.")
-        rows = [(row["path"], row["reason"], row.get("day", "")) for row in stored["left_out"]]
+        rows = [(row["path"], row["reason"], row.get("day")) for row in stored["left_out"]]
         return [
-            LeftOut(folder, name.strip().replace("\\", "/"), reason.strip(), day.strip())
+            LeftOut(
+                folder,
+                name.strip().replace("\\", "/"),
+                _one_line(reason) or "no reason given",
+                _one_line(day),
+            )
             for name, reason, day in rows
         ]
     except (ValueError, LookupError, TypeError, AttributeError) as error:

@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.estimator_titles import estimator_title
 from pulsebench.app.edits.corrections import corrected_stem, corrections_of
 from pulsebench.app.file_names import first_unused, numbered, safe_name
 from pulsebench.app.ui.context import Context
@@ -100,7 +101,9 @@ class ExportDialog(WorkDialog):
         self._model = model
         self._folder = self._study.resolve().parent / f"{self._study.resolve().name} exports"
         self._named_by_user = False
-        self.subtitle.setText(f"Edits and exclusions apply. Estimates are by “{Path(model).stem}”.")
+        self.subtitle.setText(
+            f"Edits and exclusions apply. Estimates are by “{estimator_title(model)}”."
+        )
         self._make_fields(span)
         self._lay_out()
         self._follow()

@@ -164,7 +164,7 @@ class StepsPanel(QFrame):
         self.pin.setVisible(not self._recorded)
         self.pin.setEnabled(span is not None)
         calibration = averager.analysis.calibration.sentence_with(times.text)
-        self.about.setText(f"Estimator {steps.model}, {calibration}.  {_HOW_TO_SELECT}")
+        self.about.setText(f"Estimator: {steps.estimator}, {calibration}.  {_HOW_TO_SELECT}")
         self.cautions.setText("  ".join([NO_STEPS] * (not self._recorded) + steps.cautions()))
 
     def _choose_baseline(self, place: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from pulsebench.acquisition.records import CuffReading
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import Analysis, missing_signals
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.analysis.personal import personal_of, session_mark
 from pulsebench.app.analysis.references import given_readings
 from pulsebench.app.analysis.signals import samples_digest, to_details, to_reading
@@ -209,7 +210,7 @@ def _learnt_from(model: Model, session: Session) -> str:
         digests and samples_digest(session) in digests
     ):
         return (
-            f"There are no estimates: the estimator '{model.name}' learnt from this session's "
+            f"There are no estimates: '{model_title(model)}' learnt from this session's "
             "readings. Choose another."
         )
     return ""

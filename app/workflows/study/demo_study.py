@@ -21,7 +21,7 @@ from pulsebench.models.progress import Progress, no_progress, part_of
 _RISES_MMHG = {"SIM01": 24, "SIM02": 16, "SIM03": 31, "SIM04": 12, "SIM05": 21}
 #: The rest outlasts the minute that calibrates and the pause after it, so that it is scored too.
 _STEPS_S = {"Rest": (0, 190), "Handgrip": (190, 290), "Recovery": (290, 370)}
-_READINGS_END_S = (50, 170, 285, 365)
+_READINGS_END_S = (50, 365)
 _READING_S, _CUFF_SD_MMHG = 25, 2.0
 _THINNING = 4
 

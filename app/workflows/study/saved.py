@@ -48,10 +48,11 @@ def _report(page: Path) -> SavedResult | None:
         shipped = not model or model["name"] == method
         title = method_title(method) if shipped else file_title(model["name"], method)
         facts = {
-            "Scored as it is" if model else "Evaluated": True,
+            "Scored" if model else "Evaluated": True,
             counted(study["subjects"], "subject"): True,
             f"{len(study.get('left_out', ()))} left out": study.get("left_out"),
             "simulated": data["simulated"],
+            "seen in training": data["scored_training_subjects"],
             "leaky split": data["leaky"],
         }
         about = ", ".join(text for text, holds in facts.items() if holds)

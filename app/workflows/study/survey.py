@@ -76,7 +76,7 @@ class StudySurvey:
         keys = [(entry, _stamp(entry.path)) for entry in entries]
         rows = [self._known.get(key) or _describe(key[0]) for key in keys]
         listed = find_left_out([self.folder], (entry.path for entry in entries))
-        reasons = {path: item.reason or "no reason given" for path, item in listed.items()}
+        reasons = {path: item.reason for path, item in listed.items()}
         rows = [replace(row, left_out=reasons.get(row.path, "")) for row in rows]
         self.rows = tuple(rows)
         for place, key in enumerate(keys):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pulsebench.acquisition.stream import PressureKind
 from pulsebench.app.analysis.estimation import ScoredReading, agreement
+from pulsebench.app.analysis.estimator_titles import model_title
 from pulsebench.app.analysis.reference_scores import (
     NOTHING_SCORED,
     score_against_reference,
@@ -67,7 +68,7 @@ def facts(labelled: LabelledSession) -> dict[str, str]:
         "Subject": ", ".join(str(part) for part in person if part),
         "Signals": f"{excerpt.provenance['device']}, {excerpt.rate_hz:g} Hz: {signals}",
         **dict(map(_source_line, labelled.further_sources)),
-        "Estimator": f"{model.name}: {model.method.title}",
+        "Estimator": model_title(model),
     }
     return {name: text for name, text in lines.items() if text}
 

@@ -72,11 +72,12 @@ def _header(evaluation: Evaluation, title: str, *, has_steps: bool) -> Markup:
     links.append(tag("a", "ISO 81060-3", href="#iso-81060-3"))
     if evaluation.screening:
         links.append(tag("a", "Screening", href="#screening"))
+    method, lead = evaluation.study.method, wording.describe(evaluation)
     return tag(
         "header",
         tag("p", f"PulseBench · {RESEARCH_ONLY}", class_="eyebrow"),
         tag("h1", title),
-        tag("p", f"{evaluation.study.method.title}. {wording.describe(evaluation)}", class_="lead"),
+        tag("p", f"{method.title}. " * (method.title not in title) + lead, class_="lead"),
         tag(
             "nav", *links, tag("a", "Features", href="#features"), tag("a", "Notes", href="#notes")
         ),

@@ -73,7 +73,7 @@ def agreement_table(scores: PressureScores) -> Markup:
 def standards_table(scores: PressureScores) -> Markup:
     """Return each standard's verdict on SBP or DBP, over the figures behind it."""
     rows = [_standards_row(title, s.standards) for _, title, s in _series(scores) if s.standards]
-    return table(rows, bold=[0])
+    return table(rows, "standards", bold=[0])
 
 
 def age_table(bands: list[AgeBand]) -> Markup:
