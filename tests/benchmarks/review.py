@@ -146,8 +146,10 @@ def browsing(path):
             start_s += span_s / 10
         frames_s.append(bench.timed(lambda: view.show(start_s, span_s)))  # noqa: B023
         assert page.chart.time.start_s == view.start_s
+    view.filter(False)
     bench.timed(lambda: view.show(0, view.duration_s))
     spike_px = spike_height_px(page)
+    view.filter(True)
 
     view.show(view.duration_s / 2, 10)
     r_s = float(np.nanmax(review.beats(view.start_s, view.end_s)["r_s"]))

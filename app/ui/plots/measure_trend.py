@@ -10,12 +10,14 @@ from PySide6.QtGui import QColor
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.pressure import TrendLane
 from pulsebench.models.signal.beats import LONGEST_INTERVAL_S, Beats, Fault
-from pulsebench.models.signal.inputs import Floats, Span
+from pulsebench.models.signal.inputs import Floats, Indices, Span
 
 _BIN_PX, _LINE_PX = 3, 1.4
 #: So large a share of the values at each end may lie off the scale: a missed beat must not set it.
 _OUTLYING = 0.01
 _MARGIN = 0.15
+#: Yet a change that lasts this long and for so many beats is on the scale, however rare in a day.
+_EPISODE_S, _EPISODE_BEATS = 30.0, 10
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,18 @@ class MeasureTrend:
         if not len(self.values):
             return self.measure.usual
         low, high = np.quantile(self.values, (_OUTLYING, 1 - _OUTLYING))
+        _, first, last, medians = _binned(self.times_s, self.values, _EPISODE_S)
+        lasting = medians[last - first + 1 >= _EPISODE_BEATS]
+        low, high = lasting.min(initial=low), lasting.max(initial=high)
         half = max((high - low) * (0.5 + _MARGIN), self.measure.least_range / 2)
         return math.floor((low + high) / 2 - half), math.ceil((low + high) / 2 + half)
+
+    def at(self, time_s: float, px_per_s: float) -> float:
+        """Return what `draw` shows at a time and a zoom, or NaN."""
+        bin_s = _BIN_PX / px_per_s
+        start_s = time_s // bin_s * bin_s
+        values = self.values[slice(*self.times_s.searchsorted((start_s, start_s + bin_s)))]
+        return float(np.median(values)) if len(values) else math.nan
 
     def draw(self, lane: TrendLane) -> None:
         """Draw the median of every few pixels, with a break wherever beats are missing."""
@@ -84,9 +96,7 @@ class MeasureTrend:
         if not len(values):
             return
         bin_s = _BIN_PX / time.px_per_s
-        bins, first, counts = np.unique(times_s // bin_s, return_index=True, return_counts=True)
-        ranked, last = values[np.lexsort((values, times_s // bin_s))], first + counts - 1
-        medians = (ranked[first + (counts - 1) // 2] + ranked[first + counts // 2]) / 2
+        bins, first, last, medians = _binned(times_s, values, bin_s)
         at_s = (times_s[first] + times_s[last]) / 2
         apart = (times_s[first[1:]] - times_s[last[:-1]] > LONGEST_INTERVAL_S) & (np.diff(bins) > 1)
         breaks, colour = np.flatnonzero(apart) + 1, QColor(self.measure.colour)
@@ -95,3 +105,19 @@ class MeasureTrend:
         alone = np.append(True, apart) & np.append(apart, True)
         at_s, medians, half = at_s[alone], medians[alone], lane.values.per_px
         lane.bars(at_s - bin_s / 3, at_s + bin_s / 3, medians - half, medians + half, colour)
+
+
+def _binned(
+    times_s: Floats, values: Floats, bin_s: float
+) -> tuple[Indices, Indices, Indices, Floats]:
+    """Return the bins that hold values: their numbers, first and last rows, and medians."""
+    numbers = np.arange(int(times_s[0] // bin_s), int(times_s[-1] // bin_s) + 1)
+    edges = np.r_[0, times_s.searchsorted(numbers[1:] * bin_s), len(times_s)]
+    filled = np.flatnonzero(np.diff(edges))
+    first, counts = edges[filled], np.diff(edges)[filled]
+    # With each bin lifted above the one before, one plain sort orders them all. Sorting by two
+    # keys takes ten times as long, which a day's beats make felt.
+    lifts = np.arange(len(filled)) * (float(np.ptp(values)) + 1)
+    ranked = np.sort(values + lifts.repeat(counts))
+    medians = (ranked[first + (counts - 1) // 2] + ranked[first + counts // 2]) / 2 - lifts
+    return numbers[filled], first, first + counts - 1, medians

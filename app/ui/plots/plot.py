@@ -92,12 +92,14 @@ class Plot(pg.GraphicsView):
         """Return a span laid across the plot between its usual margins."""
         return TimeScale(LEFT_PX, self.width() - RIGHT_PX, start_s, end_s)
 
-    def rows(self, weights: Sequence[float], top: float = 4, between: int = TITLE_PX) -> list[Span]:
+    def rows(
+        self, weights: Sequence[float], top: float = 4, between: int = TITLE_PX, spare: float = 0
+    ) -> list[Span]:
         """Share the height from ``top`` to the time axis, with room for a title above each lane.
 
-        Returns each lane's first and last pixel row.
+        Returns each lane's first and last pixel row. ``spare`` pixels are left free below them.
         """
-        share = (self.height() - AXIS_PX - top) / sum(weights)
+        share = (self.height() - AXIS_PX - top - spare) / sum(weights)
         edges = [round(top + share * weight) for weight in accumulate(weights, initial=0)]
         return [(a + between, max(b, a + between + 4)) for a, b in pairwise(edges)]
 

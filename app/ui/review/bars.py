@@ -1,5 +1,7 @@
 """The rows around the chart: what is open, the tools, and the read-out."""
 
+import math
+
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
@@ -166,6 +168,10 @@ class StatusLine(Plot):
         for trace in self._chart.traces if self._chart.time.px_per_s >= MARKS_FROM else ():
             text = f"{trace.name} {number_text(trace.at(time_s), 3)} {trace.unit}"
             parts.append((text, colours.of_signal(trace.role)))
+        for trend in self._chart.measures:
+            value, measure = trend.at(time_s, self._chart.time.px_per_s), trend.measure
+            said = number_text(round(value, 0)) + f" {measure.unit}" * math.isfinite(value)
+            parts.append((f"{measure.title} {said}", measure.colour))
         if review.reference and (text := review.reference.text_at(time_s)):
             parts.append((text, colours.abp))
         for shown in [] if review.outdated else review.shown:

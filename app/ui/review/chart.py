@@ -70,11 +70,11 @@ class Chart(ChartLanes):
         """Draw the cursor, the selected mark and the calipers."""
         view, colours = self._view, theme.colours()
         if self._hover_x is not None:
-            self.pointer.lines([self._upright(self._hover_x)], theme.tint(colours.muted, 0.45))
+            self.pointer.lines(self._uprights(self._hover_x), theme.tint(colours.muted, 0.45))
         dragged = self._drag if self._drag and self._drag.begun and self._drag.mark else None
         time_s = dragged.now_s if dragged else view.cursor_s
         x, bottom = self.time.x(time_s), self.lanes[-1].values.bottom
-        self.pointer.lines([self._upright(x)], colours.accent if self.hasFocus() else colours.muted)
+        self.pointer.lines(self._uprights(x), colours.accent if self.hasFocus() else colours.muted)
         self.pointer.boxes([QRectF(round(x) - 3, bottom, 7, 3)], colours.accent)
         for lane, trace in zip(self.lanes, self.traces, strict=False):
             if view.mark and trace.role is (Role.ECG if view.mark.point == "r" else Role.PPG):
@@ -93,7 +93,7 @@ class Chart(ChartLanes):
         left, right = time.held_x(first_s), time.held_x(last_s)
         between = QRectF(left, self.top, right - left, self.lanes[-1].values.bottom - self.top)
         self.pointer.boxes([between], theme.tint(colour, 0.12))
-        self.pointer.lines(map(self._upright, (left, right)), colour)
+        self.pointer.lines([*self._uprights(left), *self._uprights(right)], colour)
         length_s, middle = last_s - first_s, (left + right) / 2
         rate = f" · {60 / length_s:.0f} /min" if _BEAT_S[0] <= length_s <= _BEAT_S[1] else ""
         self.pointer.tag(middle, self.top + 10, length_text(length_s) + rate, colour, time)
@@ -211,8 +211,9 @@ class Chart(ChartLanes):
         mark = nearest_placed(self.marks, place.x(), place.y(), _REACH_PX)
         return mark.time_s if mark else self._time_at(place)
 
-    def _upright(self, x: float) -> Line:
-        return x, self.top, x, self.lanes[-1].values.bottom
+    def _uprights(self, x: float) -> list[Line]:
+        """Return a line through each lane, which leaves the titles between them clear."""
+        return [(x, lane.values.top, x, lane.values.bottom) for lane in self.lanes]
 
     def _trace_at(self, place: QPointF) -> ChannelTrace | None:
         for lane, trace in zip(self.lanes, self.traces, strict=False):

@@ -13,15 +13,18 @@ from pulsebench.app.ui.plots.beat_pressures import (
     spaced_figures,
     write_figure,
 )
-from pulsebench.app.ui.plots.lane import Lane
+from pulsebench.app.ui.plots.lane import TITLE_PX, Lane
 from pulsebench.app.ui.plots.layer import NORMAL
+from pulsebench.app.ui.plots.measure_trend import ARRIVAL_TIME, MeasureTrend
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.scales import fitted_range
 from pulsebench.app.ui.review import spans
+from pulsebench.app.ui.review.beat_trends import BeatTrends
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.estimates import trend_of, write_figures
 from pulsebench.app.ui.review.marks import MARKS_FROM, PlacedMark, draw_marks, marks_key, points_in
 from pulsebench.app.ui.review.viewport import Tool, Viewport
+from pulsebench.app.workflows.review.channels import LaneChannel
 from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 from pulsebench.app.workflows.review.method_marks import MethodMarks
 from pulsebench.app.workflows.review.traces import ChannelTrace, read_traces
@@ -43,6 +46,9 @@ _REFERENCE_LEADS_S = 20.0
 _BEAT_FIGURES_PX, _BEAT_FIGURES_FROM = 16, 25
 #: Figures are spaced from a multiple of this, so that a pan seldom chooses other beats.
 _SPACED_FROM_S = 60.0
+#: With fewer pixels to a second, waves run together, and the beats' measures take their place.
+_WAVES_FROM = 4.0
+_LEAST_FAULT_PX = 3
 
 
 class ChartLanes(Plot):
@@ -52,6 +58,8 @@ class ChartLanes(Plot):
     ----------
     traces
         What the first of `lanes` show. The last lane is the trend.
+    measures
+        Far out, what the lanes after those show; one more then shows the quality.
     top
         The row where the lanes begin, under the rows of events and figures.
     method_marks
@@ -64,6 +72,8 @@ class ChartLanes(Plot):
         super().__init__("Traces and pressure trend")
         self._review, self._view = review, view
         self.traces: list[ChannelTrace] = []
+        self.measures: list[MeasureTrend] = []
+        self._beat_trends: BeatTrends | None = None
         self.marks: list[PlacedMark] = []
         self.top = 0.0
         self.method_marks: MethodMarks | None = None
@@ -82,14 +92,22 @@ class ChartLanes(Plot):
         self.time = self.across(view.start_s, view.end_s).written_as(self._review.times)
         self._seen = [m for m in landmarks if m.end_s >= view.start_s and m.start_s <= view.end_s]
         self.method_marks, self.marks_remark = self._wanted_marks(), ""
-        has_own = any(shown.marks and not shown.slot for shown in self._review.shown)
+        far, waves = self._far_trends(), view.lanes
+        if far:
+            waves = [lane for lane in waves if not self._is_summed_up(lane)]
+        self.measures = [trend for trend, _ in far.measures] if far else []
+        has_own = not far and any(shown.marks and not shown.slot for shown in self._review.shown)
         self.top = self._draw_heading() + _FLAGS_PX * has_own
         leads_s = _REFERENCE_LEADS_S if self._review.reference else _TREND_LEADS_S
         trend_weight = 1.6 if view.span_s > leads_s else 0.9
-        *rows, trend_rows = self.rows([1.0] * len(view.columns) + [trend_weight], self.top)
+        weights = [1.0] * (len(waves) + len(self.measures)) + [trend_weight]
+        quality_px = TITLE_PX + far.quality_px if far else 0
+        *rows, (top, bottom) = self.rows(weights, self.top, spare=quality_px)
         self.traces, self.marks, self.beat_figures, beat_trends = [], [], [], []
         try:
-            beats = self._draw_traces(rows)
+            beats = self._draw_traces(waves, rows[: len(waves)])
+            if far:
+                self._draw_measures(far, rows[len(waves) :], top)
             if has_own:
                 self._explain_marks(beats)
             beat_trends = [
@@ -97,8 +115,44 @@ class ChartLanes(Plot):
             ]
         except EXPECTED_ERRORS as error:
             self.say(explain(error), theme.colours().alarm)
-        self._draw_trend(trend_rows, beat_trends)
+        self._draw_trend((top + quality_px, bottom + quality_px), beat_trends)
         self.time_axis()
+
+    def _far_trends(self) -> BeatTrends | None:
+        """Return what replaces the waves, if they would run together and are not wanted raw."""
+        review, view = self._review, self._view
+        if self.time.px_per_s >= _WAVES_FROM or not view.filtered or review.beat_store is None:
+            return None
+        if not any(lane.role in (Role.ECG, Role.PPG) for lane in view.lanes):
+            return None
+        if not (self._beat_trends and self._beat_trends.is_of(review)):
+            try:
+                self._beat_trends = BeatTrends(review)
+            except EXPECTED_ERRORS:
+                # An edited beat lies in a damaged place, which the waves will name.
+                return None
+        return self._beat_trends
+
+    def _is_summed_up(self, lane: LaneChannel) -> bool:
+        """Tell whether a channel's beats are drawn as a trend, which makes its wave needless."""
+        return lane.role in SIGNAL_NAMES or (lane.role is Role.ABP and bool(self._review.reference))
+
+    def _draw_measures(self, trends: BeatTrends, rows: list[Span], quality_top: float) -> None:
+        for (trend, limits), its_rows in zip(trends.measures, rows, strict=True):
+            measure, is_first = trend.measure, trend is self.measures[0]
+            lane = self._lane_with_events(its_rows, limits, labels=not self.lanes)
+            remarks = [measure.unit, *["zoom in or press Raw for the waves"] * is_first]
+            if measure is ARRIVAL_TIME:
+                remarks += ["R peak to the pulse's foot", *["relative"] * self._review.pat_relative]
+            lane.title(measure.title, measure.colour, " · ".join(remarks))
+            # The lane of quality tells of short faults, of which a day has hundreds.
+            role = Role.PPG if measure is ARRIVAL_TIME else trends.rate_from
+            self._shade_poor(lane, role, _LEAST_FAULT_PX)
+            trend.draw(lane)
+        lane = self.add_lane((quality_top, quality_top + trends.quality_px), (0, 1))
+        lane.title("Quality", lane.colours.text, "share of the time with good beats")
+        spans.shade_left_out(lane, self._seen, labels=False)
+        trends.draw_quality(lane)
 
     def _draw_trend(self, rows: Span, beat_trends: list[tuple[int, BeatEstimates]]) -> None:
         limits, key = self._trend_limits, self._trend.key()
@@ -179,18 +233,18 @@ class ChartLanes(Plot):
             self.front.text(10, middle + 1, "Estimate", theme.colours().of_estimator(slot))
             shown = next((shown for shown in review.shown if shown.slot == slot), None)
             if shown and not review.outdated:
-                write_figures(self, shown, middle)
+                write_figures(self, shown, middle, spans.of_kinds(self._seen, LandmarkKind.GAP))
             else:
                 text = theme.DASH if review.settled else "Analysing…"
                 self.front.text(self.width() / 2, middle, text, size=NORMAL, anchor=0.5)
             y += _FIGURES_PX
         return y
 
-    def _draw_traces(self, rows: list[Span]) -> Beats | None:
+    def _draw_traces(self, waves: list[LaneChannel], rows: list[Span]) -> Beats | None:
         """Draw the signals, and return the beats that were marked on them."""
         review, view, time = self._review, self._view, self.time
-        beat_store, settings = review.beat_store, self._settings() if view.filtered else None
-        traces = read_traces(view.lanes, view.start_s, view.end_s, int(time.width), settings)
+        settings = self._settings() if view.filtered else None
+        traces = read_traces(waves, view.start_s, view.end_s, int(time.width), settings)
         own, marked = self.method_marks, time.px_per_s >= MARKS_FROM
         between = own.between if own else review.beats
         beats = between(view.start_s - _LAG_S, view.end_s + 1) if marked else None
@@ -206,13 +260,16 @@ class ChartLanes(Plot):
             lane.title(trace.name, colour, remark, key, lift=lift)
             if lift and not review.outdated:
                 self._write_beat_figures(lane, figured[0])
-            if beat_store and trace.role in SIGNAL_NAMES:
-                its = beat_store.faults["signal"] == SIGNAL_NAMES.index(trace.role)
-                spans.shade_poor(lane, beat_store.faults[its], labels=True)
+            self._shade_poor(lane, trace.role)
             lane.signal(trace.times_s, trace.low, trace.high, colour)
             if beats is not None and key:
                 self.marks += draw_marks(lane, trace, beats, points)
         return beats
+
+    def _shade_poor(self, lane: Lane, role: Role, least_px: float = 0) -> None:
+        if (beat_store := self._review.beat_store) and role in SIGNAL_NAMES:
+            its = beat_store.faults[beat_store.faults["signal"] == SIGNAL_NAMES.index(role)]
+            spans.shade_poor(lane, its, labels=True, least_px=least_px)
 
     def _lane_with_events(self, rows: Span, limits: Span, *, labels: bool) -> Lane:
         lane = self.add_lane(rows, limits)

@@ -164,7 +164,7 @@ class Commands:
         review, view, menu = self._review, self._view, self.look
         self.raw = self.add(menu, "Raw signals", "F", lambda: view.filter(not view.filtered))
         self.raw.setCheckable(True)
-        self.raw.setToolTip("Show the samples as recorded, without filters (F)")
+        self.raw.setToolTip("Show the samples as recorded, without filters and at any zoom (F)")
         self.clock = self.add(
             menu,
             "Clock time",

@@ -17,7 +17,9 @@ from pulsebench.models.signal.beats import Fault, FaultSpans
 #: What is drawn as a flag.
 FLAGGED = (LandmarkKind.MARK, LandmarkKind.DEVICE, LandmarkKind.NOTE)
 _MOST_LABELS = 24
-_LABEL_FROM_PX = 50
+_LABEL_FROM_PX, _LINE_PX = 50, 17
+#: In this much room, the beginning of a long reason is worth reading.
+_SHORTENED_FROM_PX = 240
 
 
 def of_kinds(landmarks: Sequence[Landmark], *kinds: LandmarkKind) -> list[Landmark]:
@@ -25,10 +27,14 @@ def of_kinds(landmarks: Sequence[Landmark], *kinds: LandmarkKind) -> list[Landma
     return [landmark for landmark in landmarks if landmark.kind in kinds]
 
 
-def shade_poor(lane: Lane, faults: FaultSpans, *, labels: bool) -> None:
-    """Shade the spans of poor signal; ``labels`` names the faults of those that are wide enough."""
+def shade_poor(lane: Lane, faults: FaultSpans, *, labels: bool, least_px: float = 0) -> None:
+    """Shade the spans of poor signal; ``labels`` names the faults of those that are wide enough.
+
+    Those narrower than ``least_px`` are passed over.
+    """
     time = lane.time
     seen = (faults["end_s"] >= time.start_s) & (faults["start_s"] <= time.end_s)
+    seen &= (faults["end_s"] - faults["start_s"]) * time.px_per_s >= least_px
     if not len(faults := faults[seen & (faults["fault"] != Fault.GAP)]):
         return
     spans_s = np.column_stack([faults["start_s"], faults["end_s"]])
@@ -36,12 +42,13 @@ def shade_poor(lane: Lane, faults: FaultSpans, *, labels: bool) -> None:
     left, right = time.x(spans_s).clip(time.left, time.right).T
     for k in np.flatnonzero(right - left > _LABEL_FROM_PX) if labels else ():
         text, room = fault_text(faults["fault"][k]), right[k] - left[k] - 8
-        lane.back.text(left[k] + 5, lane.values.bottom - 9, text, room=room)
+        if text_width(text) <= room:
+            lane.back.text(left[k] + 5, lane.values.bottom - 9, text)
 
 
 def shade_left_out(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -> None:
     """Fill the landmarks that are gaps and hatch those that are excluded; ``labels`` names them."""
-    colours, time, top = lane.colours, lane.time, lane.values.top
+    colours = lane.colours
     hatching = QBrush(theme.tint(colours.muted, 0.42), Qt.BrushStyle.BDiagPattern)
     for kind, brush, colour in (
         (LandmarkKind.EXCLUSION, hatching, colours.muted),
@@ -51,11 +58,25 @@ def shade_left_out(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -
             fills = theme.tint(colours.muted, 0.06), brush
             lane.shade([(span.start_s, span.end_s) for span in spans], *fills, least_px=2)
         for span in spans if labels and len(spans) <= _MOST_LABELS else ():
-            left, text = time.held_x(span.start_s), f"{kind}: {span.text}"
-            if (room := time.held_x(span.end_s) - left - 12) >= _LABEL_FROM_PX:
-                box = QRectF(left + 2, top + 2, min(text_width(text, NORMAL), room) + 8, 17)
-                lane.front.boxes([box], theme.tint(colours.plot, 0.85))
-                lane.front.text(left + 6, top + 10, text, colour, NORMAL, room=room)
+            _name_span(lane, span, colour)
+
+
+def _name_span(lane: Lane, span: Landmark, colour: str) -> None:
+    """Write a span's kind and reason inside it: on one line, on two, or else its kind alone."""
+    left = lane.time.held_x(span.start_s)
+    room, kind = lane.time.held_x(span.end_s) - left - 12, str(span.kind)
+    has_height = lane.values.bottom - lane.values.top >= 2 * _LINE_PX + 2
+    lines = [f"{kind}: {span.text}"]
+    if min(text_width(lines[0], NORMAL), _SHORTENED_FROM_PX) > room:
+        if text_width(kind, NORMAL) > room:
+            return
+        reason_fits = has_height and text_width(span.text, NORMAL) <= room
+        lines = [kind, span.text] if reason_fits else [kind]
+    for place, line in enumerate(lines):
+        top = lane.values.top + 2 + place * _LINE_PX
+        box = QRectF(left + 2, top, min(text_width(line, NORMAL), room) + 8, _LINE_PX)
+        lane.front.boxes([box], theme.tint(lane.colours.plot, 0.85))
+        lane.front.text(left + 6, top + 8, line, colour, NORMAL, room=room)
 
 
 def draw_steps(plot: Plot, steps: Sequence[Landmark], top: float, height: float) -> None:
