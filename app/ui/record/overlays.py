@@ -6,7 +6,7 @@ Each is a frozen value, so the sweep can tell which have changed and redraw only
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -39,7 +39,7 @@ _EVERY_MARK = tuple(f"{point}_s" for point in ("r", *PULSE_POINTS))
 _MARKED_TRACES = {"r_s": ("ecg",), "max_slope_s": ("ppg", SLOPE)}
 
 
-class OverlayKind(Enum):
+class OverlayKind(IntEnum):
     """In the order of drawing."""
 
     GAP = auto()
@@ -135,7 +135,7 @@ def beat_figures(beats: BeatEstimates, time: TimeScale, pen_s: float) -> set[Ove
 def lap_shifts(time: TimeScale, start_s: float, end_s: float) -> list[float]:
     """Return, for each lap that a span touches, how many seconds it lies after the axis's times."""
     span_s = time.end_s - time.start_s
-    first, last = ((t - time.start_s) / span_s for t in (start_s, end_s))
+    first, last = (start_s - time.start_s) / span_s, (end_s - time.start_s) / span_s
     return [lap * span_s for lap in range(math.floor(first + 1e-9), math.ceil(last - 1e-9))]
 
 

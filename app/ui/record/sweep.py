@@ -5,9 +5,9 @@ Frozen, it shows one stretch from left to right, on the recording's own times.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -82,12 +82,12 @@ class _Curves(pg.GraphicsObject):
             values = traces.read(name, start, stop)
             chosen = _extremes(values, size)
             xs = time.x(start / traces.rate_hz - zero_s) + chosen * (time.px_per_s / traces.rate_hz)
-            points = zip(xs.tolist(), lane.values.y(values[chosen]).tolist(), strict=True)
+            ys = lane.values.y(values[chosen])
+            x, y = xs.tolist(), ys.tolist()
+            lines = map(QLineF, x, y, x[1:], y[1:])
             painter.setPen(self.pens[name])
             # Separate lines, because Qt's cost for one long, wide, smooth line grows steeply.
-            painter.drawLines(
-                [QLineF(*a, *b) for a, b in pairwise(points) if not math.isnan(a[1] + b[1])]
-            )
+            painter.drawLines(list(compress(lines, np.isfinite(ys[1:] + ys[:-1]).tolist())))
 
 
 class Sweep(Plot):
@@ -218,7 +218,7 @@ class Sweep(Plot):
         self.overlays = overlays
         if not (self.traces and self.lane_of):
             return
-        wanted = set(filter(None, map(self._visible_part, overlays)))
+        wanted = set(self._visible_parts(overlays))
         for overlay in self._drawn.keys() - wanted:
             self._erase(overlay)
         for overlay in wanted - self._drawn.keys():
@@ -282,17 +282,20 @@ class Sweep(Plot):
             key.append(mark_entry("Inferred", "peak", colours.ppg, hollow=True))
         return key
 
-    def _visible_part(self, overlay: Overlay) -> Overlay | None:
-        """Return a span cut to what is on screen, and any other overlay only if it is whole."""
+    def _visible_parts(self, overlays: set[Overlay]) -> Iterator[Overlay]:
+        """Yield spans cut to what is on screen, and any other overlay only if it is whole."""
         oldest_s, pen_s = self.shown_span()
         # Overlays are renewed a few times a second, so they go a little before their signal.
         oldest_s += self._erased_s * (oldest_s > 0)
-        if self.frozen_s is None and overlay.kind in _WHOLE_UNTIL:
-            oldest_s = pen_s - _WHOLE_UNTIL[overlay.kind] * self.span_s
-        if overlay.kind in _SPANS:
-            start_s, end_s = max(overlay.start_s, oldest_s), min(overlay.end_s, pen_s)
-            return replace(overlay, start_s=start_s, end_s=end_s) if start_s < end_s else None
-        return overlay if oldest_s <= overlay.start_s <= pen_s else None
+        whole_until = _WHOLE_UNTIL if self.frozen_s is None else {}
+        earliest_s = {kind: pen_s - share * self.span_s for kind, share in whole_until.items()}
+        for overlay in overlays:
+            if overlay.kind in _SPANS:
+                start_s, end_s = max(overlay.start_s, oldest_s), min(overlay.end_s, pen_s)
+                if start_s < end_s:
+                    yield replace(overlay, start_s=start_s, end_s=end_s)
+            elif earliest_s.get(overlay.kind, oldest_s) <= overlay.start_s <= pen_s:
+                yield overlay
 
     def _erase(self, overlay: Overlay) -> None:
         layer = self._drawn.pop(overlay)

@@ -64,6 +64,7 @@ class SweepBar(QFrame):
         self.notice = label()
         self.notice.setFont(theme.font(14, bold=True))
         self.scroll_back = QScrollBar(Qt.Orientation.Horizontal)
+        set_role(self.scroll_back, "track")
         self.scroll_back.setAccessibleName("Scroll back")
         self.scroll_back.setToolTip("Scroll back: drag, turn the wheel, or press ← and →")
         self.scroll_back.valueChanged.connect(self._scroll)

@@ -42,7 +42,7 @@ _NO_CALIBRATION = Calibration()
 
 #: Room on the right for the names of the lanes under the pressure's, and between all lanes.
 _NAMES_PX, _BETWEEN_PX = 78, 6
-_LABEL_PX = 11
+_LOW_LANE_PX = 44
 _WEIGHTS = (2.2, 1, 1)
 
 
@@ -139,9 +139,12 @@ class LiveTrend(Plot):
 
     def _name(self, lane: Lane, name: str, unit: str, colour: str) -> None:
         """Give a lane its axes, and its name on the right, since a title would take its height."""
-        ticks = lane.values.ticks
-        if (ticks[1][0] - ticks[0][0]) / lane.values.per_px < _LABEL_PX:
-            ticks[:] = ticks[::2]
+        values = lane.values
+        if values.bottom - values.top < _LOW_LANE_PX:
+            # There is room for two labels only, and the usual round ones may crowd or be fractions.
+            step = 5 if values.high - values.low > 40 else 2
+            inner = np.interp((0.2, 0.8), (0, 1), (values.low, values.high)) / step
+            values.ticks[:] = [(value, f"{value:.0f}") for value in inner.round() * step]
         lane.axes(uprights=False)
         x, y = self.time.right + 8, (lane.values.top + lane.values.bottom) / 2
         self.front.text(x, y - 6, name, colour, STRONG)

@@ -28,7 +28,7 @@ _NOT_SCORED = "Errors are averaged once a reading begins after a calibrating one
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
 _CALIBRATES = TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates")
 _CUFF = TableColumn("Cuff\nmmHg", STRETCH, CENTRE)
-_OBSERVERS = TableColumn("Observers\nmmHg", 66, CENTRE, "Each one's own; the cuff's is their mean")
+_OBSERVERS = TableColumn("Obs. 1\nObs. 2", 58, CENTRE, "Each observer's mmHg. Cuff is their mean")
 _ROW_PX, _TWO_LINES_PX = 26, 34
 _ONE_ESTIMATOR = (
     TableColumn("Estimate\nmmHg", STRETCH, CENTRE, "Made without this reading"),
