@@ -245,7 +245,8 @@ def draw_overlay(
                 point, colour = overlay.text.removesuffix("_s"), colours.of_signal(name)
                 if not math.isnan(y):
                     style = mark_style(point, colour, hollow=overlay.faint)
-                    layer.symbol(style, x, y - R_LIFT_PX * (name == "ecg"))
+                    lifted = y - R_LIFT_PX * (name == "ecg")
+                    layer.symbol(style, x, max(lifted, lane_of[name].values.top))
         case OverlayKind.BRACKET if "ecg" in lane_of and "ppg" in lane_of:
             _draw_bracket(layer, overlay, lane_of["ecg"], lane_of["ppg"])
         case OverlayKind.BEAT_ESTIMATE:
