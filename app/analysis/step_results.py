@@ -27,7 +27,7 @@ from pulsebench.models.estimators.tables import (
     Reading,
     without_uncertain,
 )
-from pulsebench.models.signal.beats import GOOD_QUALITY, LONGEST_INTERVAL_S, Fault
+from pulsebench.models.signal.beats import GOOD_QUALITY, LONGEST_INTERVAL_S, Beats, Fault
 from pulsebench.models.signal.inputs import Floats, Span, merged
 from pulsebench.models.validation.cases import RecordedStep, ReferenceKind
 
@@ -42,8 +42,9 @@ HEART_RATE = "heart_rate_bpm"
 ARRIVALS = ("pat_foot_ms", "pat_slope_ms", "pat_peak_ms")
 #: The share of the time that clean beats fill, from 0 to 1.
 QUALITY = "quality"
+MEASURES = (HEART_RATE, *ARRIVALS, QUALITY)
 #: The keys of a result's values, which are also the names in tables and in JSON.
-QUANTITIES = (*REFERENCE, *ESTIMATE, *NO_SENSOR, HEART_RATE, *ARRIVALS, QUALITY, *CUFF, *UNAIDED)
+QUANTITIES = (*REFERENCE, *ESTIMATE, *NO_SENSOR, *MEASURES, *CUFF, *UNAIDED)
 
 #: A mean needs so many beats, which fill this share of the time that is not excluded.
 FEWEST_BEATS, LEAST_COVER = 5, 1 / 3
@@ -125,7 +126,60 @@ class TimedValues:
         return self.values.mean(axis=0) if len(self) else np.full(self.values.shape[1], np.nan)
 
 
-class SpanAverager:
+class BeatAverager:
+    """Averages over any span what the beats give with no model.
+
+    Attributes
+    ----------
+    intervals, arrivals
+        The seconds from beat to beat, and each of `ARRIVALS`.
+    """
+
+    def __init__(self, beats: Beats, excluded: tuple[Span, ...], duration_s: float) -> None:
+        self._times_s = beats["time_s"]
+        self._excluded = np.reshape(merged(excluded), (-1, 2))
+        self._kept = ~is_left_out(beats, excluded)
+        lengths_s = np.diff(beats["time_s"], append=duration_s)
+        self._lengths_s = lengths_s.clip(0, LONGEST_INTERVAL_S)
+        clean = (beats["fault"] == Fault.NONE) & (beats["quality"] >= GOOD_QUALITY)
+        # An early beat is a heartbeat too, and a sound ECG gives the rate whatever the finger does.
+        timed = clean | (beats["fault"] == Fault.IRREGULAR_RHYTHM)
+        timed |= beats["ecg_quality"] >= GOOD_QUALITY
+        self._clean = self._of_beats(clean, beats["time_s"])
+        self.intervals = self._of_beats(timed, 60 / beats[HEART_RATE])
+        self.arrivals = [self._of_beats(clean, beats[name]) for name in ARRIVALS]
+
+    def measures(self, span: Span) -> list[float]:
+        """Return each of `MEASURES` over a span."""
+        clean, usable_s = self._clean.within(*span), self._usable_s(span)
+        arrivals = (self._enough(series, span) for series in self.arrivals)
+        return [
+            60 / self._enough(self.intervals, span).mean()[0],
+            *(float(np.median(each.values)) if len(each) else math.nan for each in arrivals),
+            min(clean.seconds.sum() / usable_s, 1.0) if usable_s > 0 else math.nan,
+        ]
+
+    def _of_beats(self, sound: NDArray[np.bool_], *columns: Floats) -> TimedValues:
+        values = np.column_stack(columns).astype(float)
+        rows = self._kept & sound & np.isfinite(values).all(axis=1)
+        times_s = self._times_s[rows]
+        return TimedValues(times_s, times_s, self._lengths_s[rows], values[rows])
+
+    def _enough(self, series: TimedValues, span: Span, *, by_beat: bool = True) -> TimedValues:
+        """Return the rows in a span, or none if they are too few to speak for it."""
+        found = series.within(*span)
+        if len(found) >= (FEWEST_BEATS if by_beat else 1):
+            # No window that lies wholly in the span can end in the first window's length of it.
+            lead_s = 0.0 if by_beat else found.end_s[0] - found.start_s[0]
+            if found.seconds.sum() >= LEAST_COVER * (self._usable_s(span) - lead_s):
+                return found
+        return found.within(0, -1)
+
+    def _usable_s(self, span: Span) -> float:
+        return span[1] - span[0] - float(np.diff(self._excluded.clip(*span)).sum())
+
+
+class SpanAverager(BeatAverager):
     """Averages one analysis over any span. Making it goes through every beat; asking is quick.
 
     Attributes
@@ -137,28 +191,18 @@ class SpanAverager:
         The estimates: of beats if the method gives them one, or else of windows.
     given
         The readings that calibrate.
-    cuff, intervals, arrivals
-        The cuff's readings, the seconds from beat to beat, and each of `ARRIVALS`.
+    cuff
+        The cuff's readings.
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self.analysis, corrections, beats = analysis, analysis.corrections, analysis.beats
+        super().__init__(analysis.beats, analysis.excluded, analysis.duration_s)
+        self.analysis, corrections = analysis, analysis.corrections
         self.given = given_readings(analysis.calibration, corrections)
         self._given = np.reshape([(r.start_s, r.end_s, r.sbp, r.dbp) for r in self.given], (-1, 4))
-        self._excluded = np.reshape(merged(analysis.excluded), (-1, 2))
         self.cuff = _cuff(list(distinct_readings(corrections.readings, corrections.calibrating)))
         self.reference_kind, self.reference = _reference(analysis, self.cuff)
 
-        self._kept = ~is_left_out(beats, analysis.excluded)
-        lengths_s = np.diff(beats["time_s"], append=analysis.duration_s)
-        self._lengths_s = lengths_s.clip(0, LONGEST_INTERVAL_S)
-        clean = (beats["fault"] == Fault.NONE) & (beats["quality"] >= GOOD_QUALITY)
-        # An early beat is a heartbeat too, and a sound ECG gives the rate whatever the finger does.
-        timed = clean | (beats["fault"] == Fault.IRREGULAR_RHYTHM)
-        timed |= beats["ecg_quality"] >= GOOD_QUALITY
-        self._clean = self._of_beats(clean, beats["time_s"])
-        self.intervals = self._of_beats(timed, 60 / beats[HEART_RATE])
-        self.arrivals = [self._of_beats(clean, beats[name]) for name in ARRIVALS]
         self._by_beat = estimates_each_beat(analysis.model.method)
         self.calibrated, self.uncalibrated = self._split(analysis.estimates)
         self._unaided = {len(self.given): self.calibrated, 0: self.calibrated.within(0, -1)}
@@ -172,15 +216,12 @@ class SpanAverager:
             reference = self._enough(self.reference, span)
         estimate, calibrated = self._estimate(span)
         held, here = self._calibration_of(estimate if calibrated else estimate.within(0, -1), span)
-        clean, usable_s = self._clean.within(*span), self._usable_s(span)
-        arrivals = (self._enough(series, span) for series in self.arrivals)
+        clean = self._clean.within(*span)
         values = (
             *reference.mean(),
             *estimate.mean(),
             *held,
-            60 / self._enough(self.intervals, span).mean()[0],
-            *(np.median(each.values) if len(each) else math.nan for each in arrivals),
-            min(clean.seconds.sum() / usable_s, 1.0) if usable_s > 0 else math.nan,
+            *self.measures(span),
             *cuff.mean(),
             *(math.nan for _ in UNAIDED),
         )
@@ -246,12 +287,6 @@ class SpanAverager:
     def _last_given(self, estimates: TimedValues) -> NDArray[np.intp]:
         return (self._given[:, 1].searchsorted(estimates.end_s, "right") - 1).clip(0)
 
-    def _of_beats(self, sound: NDArray[np.bool_], *columns: Floats) -> TimedValues:
-        values = np.column_stack(columns).astype(float)
-        rows = self._kept & sound & np.isfinite(values).all(axis=1)
-        times_s = self.analysis.beats["time_s"][rows]
-        return TimedValues(times_s, times_s, self._lengths_s[rows], values[rows])
-
     def _split(self, estimates: Estimates) -> tuple[TimedValues, TimedValues]:
         """Return the calibrated estimates and the others."""
         if not self._by_beat:
@@ -284,19 +319,6 @@ class SpanAverager:
         if self.analysis.calibration.readings:
             here = (used[:, 0] < span[1]) & (used[:, 1] > span[0])
         return self._given[last, 2:].mean(axis=0), bool(here.any())
-
-    def _enough(self, series: TimedValues, span: Span, *, by_beat: bool = True) -> TimedValues:
-        """Return the rows in a span, or none if they are too few to speak for it."""
-        found = series.within(*span)
-        if len(found) >= (FEWEST_BEATS if by_beat else 1):
-            # No window that lies wholly in the span can end in the first window's length of it.
-            lead_s = 0.0 if by_beat else found.end_s[0] - found.start_s[0]
-            if found.seconds.sum() >= LEAST_COVER * (self._usable_s(span) - lead_s):
-                return found
-        return found.within(0, -1)
-
-    def _usable_s(self, span: Span) -> float:
-        return span[1] - span[0] - float(np.diff(self._excluded.clip(*span)).sum())
 
 
 def results_by_step(analysis: Analysis, baseline: int | None = None) -> list[StepResult]:

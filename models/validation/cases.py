@@ -64,6 +64,9 @@ class StudyCase(Case):
         In time order, and the subject's posture outside them.
     baseline_step
         The name of the step that a reviewer chose to count changes from, if any.
+    step_measures, pat_relative
+        For each step its heart rate, three arrival times and quality; and whether the arrival
+        times span two clocks, and so lack a known zero.
     """
 
     reference_kind: ReferenceKind = ReferenceKind.CUFF
@@ -77,6 +80,8 @@ class StudyCase(Case):
     steps: tuple[RecordedStep, ...] = ()
     posture: str = ""
     baseline_step: str = ""
+    step_measures: tuple[Sequence[float], ...] = ()
+    pat_relative: bool = False
 
     @property
     def continuous(self) -> bool:

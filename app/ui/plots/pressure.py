@@ -129,7 +129,7 @@ class PressureTrend:
         lines = [(series.label, colours.of_estimator(series.slot)) for series in self._series]
         if len(lines) == 1:
             lines.append(("Not calibrated", colours.muted))
-        entries: list[KeyEntry] = [(text, partial(_band_sample, colour)) for text, colour in lines]
+        entries: list[KeyEntry] = [(text, partial(band_sample, colour)) for text, colour in lines]
         if not self._reference:
             return [*entries, ("Cuff", _cuff_sample)]
         cuff: list[KeyEntry] = [("Cuff", _cuff_sample)] * bool(len(self._readings))
@@ -228,7 +228,8 @@ def _draw_readings(lane: TrendLane, seen: np.ndarray, durations: bool) -> None:
         lane.bars(starts_s, ends_s, low, high, QColor(colour))
 
 
-def _band_sample(colour: str, layer: Layer, right: float, y: float) -> float:
+def band_sample(colour: str, layer: Layer, right: float, y: float) -> float:
+    """Draw a line within a band, for a `KeyEntry`."""
     layer.boxes([QRectF(right - 16, y - 5, 16, 10)], theme.tint(colour, 0.22))
     layer.boxes([QRectF(right - 16, y - 1, 16, 2)], colour)
     return right - 16

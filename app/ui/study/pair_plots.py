@@ -114,7 +114,8 @@ def _figures(pair: np.void) -> str:
     return f"reference {reference}, estimate ≈{estimate} mmHg"
 
 
-def _range(*values: np.ndarray) -> tuple[float, float]:
+def pressure_range(*values: np.ndarray) -> tuple[float, float]:
+    """Return the ends of an axis in mmHg that holds all the values."""
     low, high = padded_range(np.concatenate(values))
     lacking = max(_LEAST_SPAN_MMHG - (high - low), 0) / 2
     return low - lacking, high + lacking
@@ -126,8 +127,8 @@ def _bland_altman(reference: np.ndarray, estimate: np.ndarray, scores: PressureS
     return Cloud(
         mean,
         error,
-        _range(mean),
-        _range(error, np.array([0, *limits])),
+        pressure_range(mean),
+        pressure_range(error, np.array([0, *limits])),
         "Mean of estimate and reference (mmHg)",
         "Error (mmHg)",
         f"{counted(len(mean), 'pair')}, 95% limits of agreement",
@@ -139,7 +140,7 @@ def _bland_altman(reference: np.ndarray, estimate: np.ndarray, scores: PressureS
 
 
 def _change(true: np.ndarray, estimated: np.ndarray, scores: PressureScores) -> Cloud:
-    limits, follows = _range(true, estimated, np.zeros(1)), scores.follows.value
+    limits, follows = pressure_range(true, estimated, np.zeros(1)), scores.follows.value
     guides = [Guide(0, 0, "no sensor"), Guide(0, 1, "perfect")]
     if math.isfinite(follows):
         guides.append(Guide(0, follows, "follows", colour="accent"))

@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
 
 from pulsebench.app.analysis.score_tables import FOLLOWS_NOTE
 from pulsebench.app.ui import theme
+from pulsebench.app.ui.study.by_step import StepsView, SubjectsView
 from pulsebench.app.ui.study.pair_plots import PairPlots
 from pulsebench.app.ui.study.saved_panel import open_report
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, panel, row, set_role
@@ -104,6 +105,11 @@ class ResultsPanel(QWidget):
         self.outcome = outcome
         self._show_scores(outcome.headlines)
         self.plots.show_evaluation(outcome.evaluation)
+        if outcome.evaluation and outcome.by_step:
+            study, picked = outcome.evaluation.study, self.plots.moment_picked.emit
+            self.tabs.addTab(_scrolling(StepsView(study, outcome.by_step, picked)), "By step")
+            if outcome.by_step.recorded:
+                self.tabs.addTab(SubjectsView(study, outcome.by_step, picked), "By subject")
         for table in outcome.tables:
             self.tabs.addTab(ScoreView(table), table.name)
         self.tabs.setVisible(bool(outcome.headlines))

@@ -1,7 +1,7 @@
 """Turns one recording into a case. This is the work that runs in parallel, and is cached."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pulsebench.acquisition.formats.options import ReadOptions
 from pulsebench.acquisition.records import ReadingSource
 from pulsebench.acquisition.stream import SignalSource
-from pulsebench.app.analysis.aligned import analysed_signals, is_simulated
+from pulsebench.app.analysis.aligned import analysed_signals, arrival_is_relative, is_simulated
 from pulsebench.app.analysis.analysis import corrections_with
 from pulsebench.app.analysis.calibrating import CalibrationChoice
 from pulsebench.app.analysis.catalog import needs_text
@@ -18,6 +18,7 @@ from pulsebench.app.analysis.estimator_titles import method_title
 from pulsebench.app.analysis.references import with_references
 from pulsebench.app.analysis.signals import lacking_signals, samples_digest, to_details
 from pulsebench.app.analysis.stages import StagedAnalysis
+from pulsebench.app.analysis.step_results import BeatAverager
 from pulsebench.app.analysis.steps import steps_of
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.app.errors import EXPECTED_ERRORS, WorkflowError, explain
@@ -132,7 +133,12 @@ def _case(
         steps=tuple(steps_of(review, source.sample_count / info.rate_hz)),
         posture=subject.posture,
         baseline_step=review.baseline_step,
+        pat_relative=arrival_is_relative(source, review),
     )
     by_beat = reference and estimates_each_beat(method)
-    beats = stages.beat_store(review).between(review.marks) if by_beat else None
-    return with_references(case, reference, review, beats)
+    beats = stages.beat_store(review).between(review.marks) if by_beat or case.steps else None
+    if beats is not None and case.steps:
+        averager = BeatAverager(beats, review.excluded, case.duration_s)
+        measures = tuple(averager.measures((step.start_s, step.end_s)) for step in case.steps)
+        case = replace(case, step_measures=measures)
+    return with_references(case, reference, review, beats if by_beat else None)

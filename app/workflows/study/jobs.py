@@ -12,6 +12,7 @@ from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.estimator_titles import file_title
 from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.workflows.study import training, wording
+from pulsebench.app.workflows.study.by_step.results import StudyByStep, study_by_step
 from pulsebench.app.workflows.study.datasets import Study, load_study
 from pulsebench.app.workflows.study.evaluation import (
     Evaluation,
@@ -48,6 +49,7 @@ class JobResult:
     model: Path | None = None
     report: Path | None = None
     evaluation: Evaluation | None = None
+    by_step: StudyByStep | None = None
     scored: str = ""
 
 
@@ -133,6 +135,7 @@ def _reported(evaluation: Evaluation, folder: Path, name: str, progress: Progres
         tables=wording.detail_tables(evaluation),
         report=write_report(evaluation, _unused(folder / "reports", name)),
         evaluation=evaluation,
+        by_step=study_by_step(evaluation),
     )
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.app.workflows.study.evaluation import Evaluation
-from pulsebench.models.validation.cases import joined_parts
+from pulsebench.models.validation.cases import StudyCase, joined_parts
 from pulsebench.models.validation.settings import Setting
 
 
@@ -32,5 +33,9 @@ def moment_of(evaluation: Evaluation, setting: Setting, pair: np.void) -> Moment
         )
     else:
         delay_s, case = 0.0, next(case for case in own if case.name == pair["recording"])
-    path = next(p for other, p in zip(study.cases, study.paths, strict=True) if other is case)
-    return Moment(path, start_s - delay_s, end_s - delay_s)
+    return Moment(path_of(study, case), start_s - delay_s, end_s - delay_s)
+
+
+def path_of(study: Study, case: StudyCase) -> Path:
+    """Return the file that one of a study's cases was made from."""
+    return next(path for other, path in zip(study.cases, study.paths, strict=True) if other is case)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pulsebench.app.analysis.result_files import write_columns
+from pulsebench.app.analysis.step_results import MEASURES
 from pulsebench.app.workflows.study.by_step.recordings import SubjectStep
 from pulsebench.app.workflows.study.by_step.results import StudyByStep, StudyStep
 from pulsebench.app.workflows.study.by_step.time_course import mean_and_sd
@@ -67,6 +68,12 @@ def _subject_record(each: SubjectStep) -> Record:
         **_named(each.means),
         **_named(each.changes, "_change"),
         "change_from_reading": each.from_reading,
+        **dict(zip(MEASURES, each.measures.round(3).tolist(), strict=True)),
+        **{
+            f"{n}_change": round(v, 3)
+            for n, v in zip(MEASURES, each.measure_changes.tolist(), strict=True)
+        },
+        "pat_relative": case.pat_relative,
     }
 
 
@@ -88,6 +95,9 @@ def _step_record(step: StudyStep) -> Record:
                 record[key] = value
             else:
                 record |= {key: value.value, f"{key}_low": value.low, f"{key}_high": value.high}
+    for name in MEASURES:
+        for key, change in ((name, False), (f"{name}_change", True)):
+            record[key], record[f"{key}_sd"] = step.measure(name, change=change)
     return record
 
 

@@ -21,10 +21,7 @@ def by_step_section(results: StudyByStep | None, flags: Markup) -> Markup:
         return Markup()
     parts = [tag("h2", wording.TITLE, flags), note(wording.HOW_MADE)]
     parts += [tag("p", text, class_="bad") for text in wording.cautions(results)]
-    if results.recorded:
-        parts.append(score_table(wording.step_table(results)))
-    if results.interventions:
-        parts += [score_table(wording.change_table(results)), _plots(results.interventions)]
+    parts += [*map(score_table, wording.summary_tables(results)), _plots(results.interventions)]
     if results.recorded:
         listed = score_table(wording.subject_table(results))
         parts.append(tag("details", tag("summary", "By subject and by step"), listed))
@@ -47,7 +44,7 @@ def _plots(steps: list[StudyStep]) -> Markup:
 
 def _course(step: StudyStep, course: TimeCourse, column: int) -> Markup:
     if course.is_empty:
-        return note("Too few subjects have a reference at the same times for a mean time course.")
+        return note(wording.NO_COURSE)
     mean, sd = course.mean[:, :, column], course.sd[:, :, column]
     plot = SvgPlot(
         course.span_s,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.app.analysis.step_results import LEAST_COVER
+from pulsebench.app.analysis.step_results import LEAST_COVER, MEASURES
 from pulsebench.app.analysis.steps import usual_baseline
 from pulsebench.app.workflows.study.evaluation import Evaluation
 from pulsebench.models.estimators.tables import STEP_S, Reading
@@ -39,6 +39,8 @@ class SubjectStep:
         each of `SERIES`. Where the estimate has too few pairs, only the reference is known.
     from_reading
         Whether the origin is the calibrating reading, as the baseline step has no other pair.
+    measures, measure_changes
+        Each of `MEASURES` over the whole step, as in Review, and its change from baseline.
     """
 
     case: StudyCase
@@ -49,6 +51,8 @@ class SubjectStep:
     means: Floats
     origin: Floats
     from_reading: bool
+    measures: Floats
+    measure_changes: Floats
 
     @property
     def changes(self) -> Floats:
@@ -74,16 +78,20 @@ def subject_steps(evaluation: Evaluation) -> list[SubjectStep]:
 
 
 def _steps_of(case: StudyCase, pairs: Pairs) -> list[SubjectStep]:
-    baseline = case.steps[usual_baseline(case.steps, case.baseline_step)]
+    first = usual_baseline(case.steps, case.baseline_step)
+    baseline = case.steps[first]
+    measures = np.array(case.step_measures or np.full((len(case.steps), len(MEASURES)), np.nan))
+    changes = measures - measures[first]
+    changes[first] = np.nan
     origin, from_reading = _means(case, baseline, pairs)[0], False
     if np.isnan(origin[ESTIMATE, 0]) and len(pairs) and _calibrates_in(case, baseline):
         origin, from_reading = np.tile(pairs["baseline"][0, :2], (len(SERIES), 1)), True
     found, scored = [], answered(pairs)
-    for step in case.steps:
+    for place, step in enumerate(case.steps):
         means, count = _means(case, step, pairs)
-        is_baseline = step == baseline
+        pressures = scored, count, means, origin, from_reading
         found.append(
-            SubjectStep(case, step, is_baseline, scored, count, means, origin, from_reading)
+            SubjectStep(case, step, place == first, *pressures, measures[place], changes[place])
         )
     return found
 

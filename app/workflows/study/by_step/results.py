@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pulsebench.app.analysis.step_results import ARRIVALS, MEASURES
 from pulsebench.app.workflows.study.by_step.recordings import (
     ESTIMATE,
     NO_SENSOR,
@@ -15,6 +16,7 @@ from pulsebench.app.workflows.study.by_step.recordings import (
 from pulsebench.app.workflows.study.by_step.time_course import (
     TimeCourse,
     by_subject,
+    mean_and_sd,
     time_course,
 )
 from pulsebench.app.workflows.study.evaluation import Evaluation
@@ -81,6 +83,18 @@ class StudyStep:
     def subject_count(self) -> int:
         """How many subjects went through it."""
         return len({each.case.subject for each in self.recorded})
+
+    def measure(self, name: str, *, change: bool = False) -> tuple[float, float]:
+        """Return the mean and SD between subjects of one of `MEASURES`, or of its change.
+
+        Arrival times that span two clocks count only in the change.
+        """
+        own = [e for e in self.recorded if change or not (e.case.pat_relative and name in ARRIVALS)]
+        place = MEASURES.index(name)
+        values = np.array([(e.measure_changes if change else e.measures)[place] for e in own])
+        known, whose = np.isfinite(values), np.array([each.case.subject for each in own])
+        mean, sd = mean_and_sd(by_subject(values[known], whose[known]))
+        return float(mean), float(sd)
 
 
 @dataclass(frozen=True)

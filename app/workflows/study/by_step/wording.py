@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pulsebench.app.analysis.score_tables import DASH, Row, ScoreTable, both, number
+from pulsebench.app.analysis.score_tables import DASH, Row, ScoreTable, both, number, percent
+from pulsebench.app.analysis.step_results import ARRIVALS, HEART_RATE, MEASURES, QUALITY
 from pulsebench.app.wording import clock_text, counted
 from pulsebench.app.workflows.study.by_step.recordings import (
     ESTIMATE,
@@ -23,11 +24,13 @@ HOW_MADE = (
     "From the pairs of “One reading”: the model was not trained on the subject, and only the "
     "recording's first reading calibrates. That reading is not scored."
 )
+NO_COURSE = "Too few subjects have a reference at the same times for a mean."
 NO_CHANGES = (
     "No change can be given. That needs a scored reference in a step, and a reference in the "
     "baseline step, which is chosen in Review."
 )
-_FROM_READING = "*"
+_FROM_READING, _RELATIVE = "*", "§"
+_ARRIVAL = ARRIVALS[0]
 _BASELINE = "baseline"
 
 
@@ -91,17 +94,47 @@ def change_table(results: StudyByStep) -> ScoreTable:
     return ScoreTable("Error of the change", title, header, rows, note, "Step")
 
 
+def measure_table(results: StudyByStep) -> ScoreTable:
+    """Return each step's heart rate, arrival time and quality."""
+    rows: list[Row] = []
+    for step in results.steps:
+        cells = []
+        for name in (HEART_RATE, _ARRIVAL):
+            mean, sd = step.measure(name, change=True)
+            cells += [
+                number(step.measure(name)[0], 0),
+                "" if step.is_baseline else _spread([mean], [sd]),
+            ]
+        rows.append((step_name(step), *cells, percent(step.measure(QUALITY)[0])))
+    header = ("Heart rate, /min", "Change, /min", "Arrival, ms", "Change, ms", "Quality")
+    note = (
+        "Over each whole step, as in Review. Arrival is from the R peak to the pulse's foot. "
+        "Quality is the share of the time that clean beats fill."
+    ) + _relative(results) * " Arrival times that span two clocks count only in the change."
+    return ScoreTable(
+        "Heart rate", "Heart rate, arrival time and quality", header, rows, note, "Step"
+    )
+
+
 def subject_table(results: StudyByStep) -> ScoreTable:
     """Return a row for each step of each recording."""
-    header = ("Recording", "Step", "From", "Pairs", "Reference", "Estimate", "No sensor")
+    header = ("Step", "From", "Pairs", "Reference", "Estimate", "No sensor")
+    measured = ("Heart rate", "Arrival", "Quality", "Recording")
     marked = any(each.from_reading for each in results.recorded)
     note = (
         "Changes from the baseline step are in brackets. A dash means no scored reading in the "
         "step, or scored windows in under a third of it."
     ) + marked * f" {_FROM_READING} Counted from the calibrating reading."
+    note += _relative(results) * f" {_RELATIVE} On two clocks, so only its change has a meaning."
     rows = [_subject_row(each) for each in results.recorded]
-    title = "Each subject's pressure in mmHg, SBP / DBP"
-    return ScoreTable("Subjects", title, header, rows, note, "Subject")
+    title = "Each subject's SBP / DBP in mmHg, heart rate per minute, and arrival time in ms"
+    return ScoreTable("Subjects", title, (*header, *measured), rows, note, "Subject")
+
+
+def summary_tables(results: StudyByStep) -> list[ScoreTable]:
+    """Return those of the tables over all subjects that have rows."""
+    tables = step_table(results), change_table(results), measure_table(results)
+    return [table for table in tables if table.rows]
 
 
 def step_name(step: StudyStep) -> str:
@@ -121,14 +154,34 @@ def score_caption(step: StudyStep, column: int) -> str:
     return f"Error {number(score.mae)} mmHg; no sensor {number(score.no_sensor_mae)}"
 
 
+def change_text(step: StudyStep, place: int) -> str:
+    """Return the changes of the subject at a place in `StudyStep.changes`."""
+    true, estimated = (_whole(step.changes[place, row]) for row in (REFERENCE, ESTIMATE))
+    subject = step.changed[place].case.subject
+    return f"{subject}: reference {true}, estimate {estimated} mmHg"
+
+
+def _whole(changes: Floats) -> str:
+    return " / ".join(_signed(value, 0) for value in changes)
+
+
 def _subject_row(each: SubjectStep) -> Row:
     cells = _levels(each.means)
     for row in (REFERENCE, ESTIMATE):
-        if np.isfinite(change := each.changes[row]).all():
+        if np.isfinite(changes := each.changes[row]).all():
             mark = _FROM_READING * each.from_reading
-            cells[row] += f" ({' / '.join(_signed(value, 0) for value in change)}){mark}"
-    names = each.case.subject, each.case.name, _named(each.step.name, each.is_baseline)
-    return *names, clock_text(round(each.step.start_s)), str(each.count), *cells
+            cells[row] += f" ({_whole(changes)}){mark}"
+    for name in (HEART_RATE, _ARRIVAL):
+        value, change = (of[MEASURES.index(name)] for of in (each.measures, each.measure_changes))
+        mark = _RELATIVE * (name == _ARRIVAL and each.case.pat_relative)
+        cells.append(number(value, 0) + mark + f" ({_signed(change, 0)})" * math.isfinite(change))
+    cells.append(percent(each.measures[MEASURES.index(QUALITY)]))
+    names = each.case.subject, _named(each.step.name, each.is_baseline)
+    return *names, clock_text(round(each.step.start_s)), str(each.count), *cells, each.case.name
+
+
+def _relative(results: StudyByStep) -> bool:
+    return any(each.case.pat_relative for each in results.recorded)
 
 
 def _named(name: str, is_baseline: bool) -> str:
@@ -145,7 +198,7 @@ def _count(count: int, step: StudyStep) -> str:
     return str(count) if count == step.subject_count else f"{count} of {step.subject_count}"
 
 
-def _spread(means: Floats, sds: Floats) -> str:
+def _spread(means: Floats | list[float], sds: Floats | list[float]) -> str:
     texts = (
         _signed(mean, 1) + f" ± {number(sd)}" * math.isfinite(sd)
         for mean, sd in zip(means, sds, strict=True)

@@ -1,11 +1,14 @@
 import numpy as np
+import pytest
 from PySide6.QtCore import QPoint, Qt
 
+from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.demo import StudyDemo
 from pulsebench.app.ui.window import MainWindow
 from pulsebench.app.workflows.settings import Settings
 from pulsebench.app.workflows.study import demo_study
+from tests.app.ui.files.test_dialogs import pixels_of
 
 
 def test_a_point_of_the_simulated_study_opens_its_moment_in_review(qtbot, monkeypatch):
@@ -41,4 +44,18 @@ def test_a_point_of_the_simulated_study_opens_its_moment_in_review(qtbot, monkey
     worst = pairs[np.abs(plots.bland_altman.cloud.y).argmax()]
     assert window.review.session.path.stem == worst["recording"]
     assert window.review.page.view.cursor_s == worst["time_s"]
+
+    window.show_workspace("study")
+    assert [results.tabs.tabText(place) for place in (1, 2)] == ["By step", "By subject"]
+    results.tabs.setCurrentIndex(1)
+    steps = results.tabs.currentWidget().widget()
+    assert pixels_of(steps.course, theme.colours().estimate) > 100
+    assert steps.changes.cloud.x[0] > 1.5 * steps.changes.cloud.x[1] > 5
+    steps.steps.setCurrentText("Recovery")
+    steps.changes.picked.emit(1)
+    assert window.review.session.path.stem == "SIM02_handgrip"
+    assert window.review.page.view.cursor_s == pytest.approx(370, abs=0.1)
+    results.tabs.widget(2).table.opened.emit(1)
+    assert window.review.session.path.stem == "SIM01_handgrip"
+    assert window.review.page.view.cursor_s == 290
     window.shutdown()

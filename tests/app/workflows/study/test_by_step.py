@@ -7,8 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pulsebench.acquisition.session.session import Session
+from pulsebench.app.analysis.analysis import analyse
+from pulsebench.app.analysis.catalog import resolve_model
+from pulsebench.app.analysis.step_results import MEASURES, results_by_step
+from pulsebench.app.edits.editor import Editor
 from pulsebench.app.workflows.study.by_step import wording
 from pulsebench.app.workflows.study.by_step.results import study_by_step
+from pulsebench.app.workflows.study.datasets import load_study
 from pulsebench.app.workflows.study.evaluation import (
     evaluate_leaky,
     evaluate_method,
@@ -19,6 +25,7 @@ from pulsebench.models.signal.beats import Fault
 from pulsebench.models.validation.cases import RecordedStep
 from tests.app.workflows.study.gripping import gripping, study_of
 from tests.models.validation.made import ECHO, cuff_case
+from tests.stepped import stepped_session
 
 TRAINED = replace(ECHO, card={"training_mean": [110, 70, 85]})
 
@@ -60,7 +67,7 @@ def test_a_rise_that_only_the_cuff_saw_is_not_in_the_estimate():
     assert found.steps[1].changes[:, :, 0] == pytest.approx(
         np.array([[38, 0, 0], [42, 0, 0]]), abs=1
     )
-    marked = [row[5].endswith("*") for row in wording.subject_table(found).rows]
+    marked = [row[4].endswith("*") for row in wording.subject_table(found).rows]
     assert marked == [False, False, False, True] and "1 subject" in wording.cautions(found)[0]
 
 
@@ -68,13 +75,36 @@ def test_a_step_that_is_mostly_refused_keeps_its_reference_but_counts_in_no_mean
     poor = gripping("B", 40)
     poor.windows.fault[(poor.windows.end_s > 260) & (poor.windows.end_s < 370)] = Fault.GAP
     found = by_step(gripping("A", 10), poor)
-    assert wording.subject_table(found).rows[4][5:7] == ("160 / 120 (+40 / +40)", "—")
+    assert wording.subject_table(found).rows[4][4:6] == ("160 / 120 (+40 / +40)", "—")
     assert wording.step_table(found).rows[1][:3] == ("Grip", "1 of 2", "130 / 90")
 
 
 def test_the_baseline_is_the_one_chosen_in_review():
     rest, grip, _ = by_step(gripping("A", 10, baseline_step="Grip")).steps
     assert grip.is_baseline and rest.changes[0, 0, 0] == pytest.approx(-10)
+
+
+def test_arrival_times_on_two_clocks_count_only_in_the_change():
+    def timed(code, rest_ms, grip_ms, **fields):
+        measures = tuple([60, ms, ms, ms, 1] for ms in (rest_ms, grip_ms, np.nan))
+        return gripping(code, 10, step_measures=measures, **fields)
+
+    _, grip, recovery = by_step(timed("A", 200, 190), timed("B", 900, 870, pat_relative=True)).steps
+    assert grip.measure("pat_foot_ms")[0] == 190
+    assert grip.measure("pat_foot_ms", change=True) == pytest.approx((-20, 200**0.5))
+    assert np.isnan(recovery.measure("pat_foot_ms")).all()
+
+
+def test_a_session_gives_the_study_its_own_figures_and_its_baseline(tmp_path):
+    path, model = stepped_session(tmp_path / "S01.pulse"), resolve_model("default")
+    with Session.open(path, writable=True) as session:
+        Editor(session).set_baseline_step("Grip (2)")
+        own = results_by_step(analyse(session, model))
+    found = study_by_step(evaluate_model(load_study([path], model.method, jobs=1), model)).recorded
+    assert [each.is_baseline for each in found] == [False, False, False, True]
+    for each, result in zip(found, own, strict=True):
+        np.testing.assert_array_equal(each.measures, [result.values[name] for name in MEASURES])
+    assert found[0].measure_changes[0] == own[0].changes["heart_rate_bpm"] != 0
 
 
 def test_subjects_that_the_model_was_trained_on_give_no_results():
