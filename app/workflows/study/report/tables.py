@@ -21,7 +21,11 @@ from pulsebench.models.validation.scores import AgeBand, PressureScores, Score
 from pulsebench.models.validation.screening import Screening
 from pulsebench.models.validation.statistics import Figure
 
-_SHORT_SAMPLE = (standards.TOO_FEW_SUBJECTS, standards.TOO_FEW_PAIRS)
+_NO_VERDICT = (
+    standards.TOO_FEW_SUBJECTS,
+    standards.TOO_FEW_PAIRS,
+    standards.NO_ADMISSIBLE_REFERENCE,
+)
 
 
 def summary_table(lines: list[Headline]) -> Markup:
@@ -176,7 +180,7 @@ def _figure(figure: Figure, digits: int = 1) -> str:
 
 
 def _verdict(verdict: str, figures: str, grade: str = "") -> Markup:
-    if verdict in _SHORT_SAMPLE:
+    if verdict in _NO_VERDICT:
         return _over(tag("i", verdict), f"{figures} (as for {grade})" if grade else figures)
     good = verdict in (standards.MEETS, "A", "B")
     text = f"grade {verdict}" if grade else verdict

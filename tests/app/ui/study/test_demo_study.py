@@ -22,6 +22,7 @@ def test_a_point_of_the_simulated_study_opens_its_moment_in_review(qtbot, monkey
     results = window.study.results
     assert "Simulated data" in results.banner.text()
     assert "Simulated data" in results.outcome.report.read_text("utf-8")
+    assert "<i>needs a cuff or an arterial line</i>" in results.outcome.report.read_text("utf-8")
     assert not Settings.load().study
 
     plots, pairs = results.plots, results.plots.pairs
