@@ -1,7 +1,7 @@
 """Results by step as a table, worded once for the window, the report and the exports."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -164,7 +164,9 @@ class StepResultsTable:
         """Whether pressures measured after the baseline have moved any step's estimate."""
         return any(abs(r.values[UNAIDED[0]] - r.values[ESTIMATE[0]]) > 1e-6 for r in self.results)
 
-    def cautions(self, offset_s: float = 0.0) -> list[str]:
+    def cautions(
+        self, offset_s: float = 0.0, time_text: Callable[[float], str] = clock_text
+    ) -> list[str]:
         """Return what must be said of these results, with times counted from a start."""
         estimated = [r for r in self.results if math.isfinite(r.values[ESTIMATE[0]])]
         said = {
@@ -181,7 +183,7 @@ class StepResultsTable:
         late = [r for r in estimated if r.estimate_from_s > r.step.start_s + STEP_S]
         return [text for text, applies in said.items() if applies] + [
             f"In {r.step.name}, the estimate counts from its first calibration, at "
-            f"{clock_text(r.estimate_from_s - offset_s)}."
+            f"{time_text(r.estimate_from_s - offset_s)}."
             for r in late
         ]
 

@@ -3,8 +3,8 @@
 import math
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QToolButton, QWidget
+from PySide6.QtGui import QAction, QPainter, QPaintEvent
+from PySide6.QtWidgets import QLabel, QLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
 from pulsebench.app.edits.wording import estimate_text, length_text, precise_clock
 from pulsebench.app.ui import theme
@@ -19,6 +19,7 @@ from pulsebench.app.ui.review.marks import MARKS_FROM
 from pulsebench.app.ui.review.viewport import Tool, Viewport
 from pulsebench.app.ui.widgets.basic import label, row
 from pulsebench.app.ui.widgets.progress import ProgressStrip
+from pulsebench.app.ui.widgets.table import plain_tip
 from pulsebench.models.estimators.tables import CALIBRATED
 
 _REMARK_MS = 6000
@@ -63,6 +64,21 @@ def description(review: Review) -> str:
     )
 
 
+class _Facts(QLabel):
+    """Where room is short, the start of the file's name gives way, and the tooltip has it all."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text, textFormat=Qt.TextFormat.PlainText)
+        self.setToolTip(plain_tip(text) or "")
+        self.setProperty("role", "muted")
+        self.setMinimumWidth(60)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideLeft, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment(), text)
+
+
 class TitleBar(QWidget):
     """The subject, the file and its badges, with further widgets on the right."""
 
@@ -71,8 +87,7 @@ class TitleBar(QWidget):
         self._review = review
         self.subject = label(role="heading")
         self.subject.setMaximumWidth(260)
-        facts = label(description(review), "muted")
-        facts.setMinimumWidth(60)
+        facts = _Facts(description(review))
         self.simulated, self.read_only = (
             label("SIMULATED DATA", "badge"),
             label("READ-ONLY", "badge"),

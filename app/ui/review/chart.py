@@ -18,10 +18,12 @@ from pulsebench.app.ui.review.chart_lanes import ChartLanes
 from pulsebench.app.ui.review.document import Review
 from pulsebench.app.ui.review.marks import MARKS_FROM, mark_levels, nearest_placed
 from pulsebench.app.ui.review.viewport import Mark, Tool, Viewport
+from pulsebench.app.ui.widgets.table import plain_tip
 from pulsebench.app.workflows.review.traces import ChannelTrace
 
 _REACH_PX = 10
 _DRAG_PX = 3
+_MOST_NAMED = 12
 _WHEEL_NOTCH = 120
 _ZOOM_PER_NOTCH = 1.3
 #: Lengths in this range could be a heartbeat's, so the calipers also give them as a rate.
@@ -188,9 +190,20 @@ class Chart(ChartLanes):
         time, tool = self.time, self._view.tool
         inside = time.left <= place.x() <= time.right
         self._show_hover(place.x() if inside else None)
+        self.setToolTip(self._names_at(place) if inside and place.y() < self.top else "")
         movable = tool is Tool.MARKS and self._mark_at(place)
         self.setCursor(Qt.CursorShape.SizeHorCursor if movable else _SHAPES[tool])
         self.hovered.emit(self._time_at(place) if inside else None)
+
+    def _names_at(self, place: QPointF) -> str:
+        """Return a tooltip with the steps and events at a place, whose labels may be cut short."""
+        time_s, reach_s = self._time_at(place), _REACH_PX / self.time.px_per_s
+        lines = [
+            f"{self._review.times.text(each.start_s)}  {each.kind}: {each.text}"
+            for each in self._seen
+            if each.start_s - reach_s <= time_s <= each.end_s + reach_s
+        ]
+        return plain_tip("\n".join(lines[:_MOST_NAMED])) or ""
 
     def _show_hover(self, x: float | None) -> None:
         for column in filter(None, (self._hover_x, x)):

@@ -26,7 +26,7 @@ from pulsebench.models.validation.changes import LARGE_CHANGE_MMHG
 _NONE_YET = "There are no cuff readings to calibrate with. Add one, or import the cuff's file."
 _NOT_SCORED = "Errors are averaged once a reading begins after a calibrating one."
 _ERROR_TIP = "The estimate made without this reading, minus the reading"
-_CALIBRATES = TableColumn("Cal.", 38, tip="Whether the reading calibrates the later estimates")
+_CALIBRATES = TableColumn("Cal.", 40, tip="Whether the reading calibrates the later estimates")
 _CUFF = TableColumn("Cuff\nmmHg", STRETCH, CENTRE)
 _OBSERVERS = TableColumn("Obs. 1\nObs. 2", 58, CENTRE, "Each observer's mmHg. Cuff is their mean")
 _ROW_PX, _TWO_LINES_PX = 26, 34

@@ -33,7 +33,7 @@ class EventsPanel(QWidget):
     def __init__(self, review: Review, view: Viewport, corrector: Corrector) -> None:
         super().__init__()
         self._review, self._corrector = review, corrector
-        self.table = table = ItemTable("Events and notes", row_px=26, compact=True)
+        self.table = table = ItemTable("Events and notes", row_px=26, compact=True, wraps=True)
         self._empty = label(
             "There are no events, notes, gaps or excluded spans.", "muted", wrap=True
         )
@@ -73,7 +73,7 @@ class AuditPanel(QWidget):
     def __init__(self, review: Review, view: Viewport) -> None:
         super().__init__()
         self._review, self._view = review, view
-        self.table = ItemTable("Audit trail", row_px=54, compact=True)
+        self.table = ItemTable("Audit trail", row_px=40, compact=True, wraps=True)
         self.detail = label(role="muted", wrap=True)
         self.setLayout(column(self.table, self.detail))
         self.table.visited.connect(self._visit)

@@ -158,14 +158,16 @@ class StepsPanel(QFrame):
         columns, times = steps.columns, self._review.times
         headings = [TableColumn("Step"), TableColumn(times.heading, FIT, CENTRE)]
         headings += [TableColumn(f"{c.title}\n{c.unit}", FIT, CENTRE, c.meaning) for c in columns]
-        self.table.horizontalHeader().setMaximumSectionSize(max(self.width() // 8, 170))
+        self.table.horizontalHeader().setMaximumSectionSize(max(self.width() // 6, 170))
         self.table.fill(headings, results, lambda result: _cells(result, columns, times))
         self.fit_height()
         self.pin.setVisible(not self._recorded)
         self.pin.setEnabled(span is not None)
         calibration = averager.analysis.calibration.sentence_with(times.text)
         self.about.setText(f"Estimator: {steps.estimator}, {calibration}.  {_HOW_TO_SELECT}")
-        self.cautions.setText("  ".join([NO_STEPS] * (not self._recorded) + steps.cautions()))
+        self.cautions.setText(
+            "  ".join([NO_STEPS] * (not self._recorded) + steps.cautions(time_text=times.text))
+        )
 
     def _choose_baseline(self, place: int) -> None:
         step = self._recorded[place]

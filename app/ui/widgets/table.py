@@ -29,6 +29,7 @@ LEFT, CENTRE, RIGHT = (
     Qt.AlignmentFlag.AlignRight,
 )
 
+_MOST_ROWS_IN_VIEW, _ROW_PADDING_PX = 50, 8
 _ROOT = QModelIndex()
 _Role = Qt.ItemDataRole
 _SORT, _CELL, _PLACE = (_Role.UserRole + k for k in range(3))
@@ -96,7 +97,7 @@ class _TableModel(QAbstractTableModel):
         column = self.columns[section]
         answers: dict[int, Any] = {
             _Role.DisplayRole: column.title,
-            _Role.ToolTipRole: _plain(column.tip),
+            _Role.ToolTipRole: plain_tip(column.tip),
             _Role.TextAlignmentRole: column.align | Qt.AlignmentFlag.AlignVCenter,
         }
         return answers.get(role)
@@ -112,7 +113,7 @@ class _TableModel(QAbstractTableModel):
             case _Role.ToolTipRole:
                 # A column that takes what room is left may have cut the text short.
                 cut = column.width == STRETCH and column.align == LEFT
-                return _plain(cell.tip or cell.text * cut)
+                return plain_tip(cell.tip or cell.text * cut)
             case _Role.ForegroundRole:
                 return _colour(cell.colour)
             case _Role.CheckStateRole:
@@ -136,7 +137,7 @@ class _TableModel(QAbstractTableModel):
         return True
 
 
-def _plain(text: str) -> str | None:
+def plain_tip(text: str) -> str | None:
     """Return a tooltip that shows a text as it is; Qt would read it as markup."""
     return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else None
 
@@ -167,6 +168,8 @@ class ItemTable(QTableView):
         Small type and no sideways scrolling, for a side panel.
     sortable
         Whether a click on a heading sorts.
+    wraps
+        Whether a row grows to hold a long text, which is otherwise cut short.
     """
 
     #: A row was clicked, or reached with the arrow keys.
@@ -177,9 +180,15 @@ class ItemTable(QTableView):
     reselected = Signal()
 
     def __init__(
-        self, name: str, *, row_px: int = 28, compact: bool = False, sortable: bool = False
+        self,
+        name: str,
+        *,
+        row_px: int = 28,
+        compact: bool = False,
+        sortable: bool = False,
+        wraps: bool = False,
     ) -> None:
-        super().__init__(showGrid=False, wordWrap=False)
+        super().__init__(showGrid=False, wordWrap=wraps)
         self.setTabKeyNavigation(False)
         self.setAccessibleName(name)
         self._model = _TableModel(self, 12 if compact else 13)
@@ -200,6 +209,9 @@ class ItemTable(QTableView):
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(row_px)
         self.verticalHeader().setDefaultSectionSize(row_px)
+        if wraps:
+            header.sectionResized.connect(self._fit_rows)
+            self.verticalScrollBar().valueChanged.connect(self._fit_rows)
         self._model.ticked.connect(self.ticked)
         self.clicked.connect(lambda index: self.visited.emit(self._item(index)))
         self.doubleClicked.connect(lambda index: self.opened.emit(self._item(index)))
@@ -245,6 +257,8 @@ class ItemTable(QTableView):
             header.setSectionResizeMode(place, flexible.get(column.width, modes.Fixed))
             if column.width not in flexible:
                 header.resizeSection(place, column.width)
+        if self.wordWrap():
+            self._fit_rows()
 
     def fit_height(self) -> None:
         """Be exactly as tall as the rows."""
@@ -271,6 +285,12 @@ class ItemTable(QTableView):
             super().keyPressEvent(event)
             if (now := self.currentIndex()).row() not in (before.row(), -1):
                 self.visited.emit(self._item(now))
+
+    def _fit_rows(self) -> None:
+        """Size the rows that can be in view, so that the others need not be worded."""
+        first = max(self.rowAt(0), 0)
+        for row in range(first, min(first + _MOST_ROWS_IN_VIEW, len(self.items))):
+            self.setRowHeight(row, self.sizeHintForRow(row) + _ROW_PADDING_PX)
 
     def _item(self, index: QModelIndex) -> Any:
         return self.items[index.data(_PLACE)]

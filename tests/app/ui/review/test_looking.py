@@ -1,3 +1,4 @@
+import html
 import threading
 from xml.etree import ElementTree
 
@@ -300,3 +301,14 @@ def test_a_session_with_a_gap_of_a_month_shows_both_its_parts(empty, tmp_path):
     empty.view.show(later_s + 30, 10)
     empty.settle()
     assert len(set(pixels_in(chart, theme.colours().ppg)[1])) > 500 and chart.marks
+
+
+def test_a_long_note_can_be_read_whole_in_its_row_and_over_its_flag(desk):
+    text = "The finger sensor <b>slipped</b> and was put back on the middle finger of the left hand"
+    desk.review.edit(lambda editor: editor.note(9.5, text))
+    desk.press("Alt+3")
+    table, chart = desk.page.side.events.table, desk.page.chart
+    row = [each[2] for each in cells(table)].index(text)
+    assert table.rowHeight(row) > 1.5 * table.rowHeight(0)
+    QTest.mouseMove(chart.viewport(), QPoint(round(chart.time.x(9.5)), 35))
+    assert html.escape(f"0:09  Note: {text}") in chart.toolTip()
