@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pulsebench.acquisition.records import subject_key
 from pulsebench.app.analysis.catalog import resolve_model, shipped_path
+from pulsebench.app.analysis.personal import personal_of
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.study.datasets import Study
 from pulsebench.models.estimators.method import Method
@@ -50,7 +51,7 @@ def fit_start(study: Study) -> FitStart:
 def known_subjects(model: Model, cases: Sequence[StudyCase]) -> list[str]:
     """Return the subjects that a model has seen, by code or by their samples under another code.
 
-    Those of the model that it refines count too.
+    Those of the model that it refines count too, and so does one whose own slopes it holds.
     """
 
     def listed(key: str) -> set[str]:
@@ -58,6 +59,8 @@ def known_subjects(model: Model, cases: Sequence[StudyCase]) -> list[str]:
         return {str(item) for items in lists if isinstance(items, list) for item in items}
 
     codes, digests = set(map(subject_key, listed("subjects"))), listed("digests")
+    if personal := personal_of(model):
+        codes.add(subject_key(personal.subject))
     return sorted(
         {c.subject for c in cases if subject_key(c.subject) in codes or c.digest in digests}
     )

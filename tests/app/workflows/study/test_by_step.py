@@ -107,9 +107,13 @@ def test_a_session_gives_the_study_its_own_figures_and_its_baseline(tmp_path):
     assert found[0].measure_changes[0] == own[0].changes["heart_rate_bpm"] != 0
 
 
-def test_subjects_that_the_model_was_trained_on_give_no_results():
+@pytest.mark.parametrize(
+    "card",
+    [{"training_subjects": ["A"]}, {"personal": {"subject": "a", "base": "echo", "sessions": []}}],
+)
+def test_subjects_that_the_model_learnt_from_give_no_results(card):
     cases = gripping("A", 10), gripping("B", 20)
-    found = by_step(*cases, model=replace(ECHO, card={"training_subjects": ["A"]}))
+    found = by_step(*cases, model=replace(ECHO, card=card))
     assert {each.case.subject for each in found.recorded} == {"B"} and found.trained_on == ["A"]
     assert study_by_step(evaluate_leaky(study_of(*cases))) is None
 
