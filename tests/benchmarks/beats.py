@@ -1,4 +1,4 @@
-"""The beat analysis beside NeuroKit2 and SleepECG: the figures of docs/beats.md.
+"""The beat analysis beside NeuroKit2 and SleepECG: for docs/accuracy.md and performance.md.
 
 ``python -m tests.benchmarks.beats [PART ...]``, with the ``benchmark`` extra installed and
 PULSEBENCH_DATA set. It exits with 1 if a target is missed.
