@@ -10,7 +10,7 @@ from pulsebench.app.errors import WorkflowError
 from pulsebench.models.validation.sleep import DAY_S, HOUR_S, SHORTEST_AMBULATORY_S, time_of_day
 
 _TIME_OF_DAY = re.compile(
-    r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?(?:\s*\+\s*(\d{1,4}))?"
+    r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?(?:\s*([+-]\d{1,4}))?"
 )
 
 

@@ -16,6 +16,7 @@ from pulsebench.acquisition.formats.options import CUFF_FIELDS, NONE, CuffOption
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.errors import explain
 from pulsebench.app.recordings.cuff_placement import CuffPlacement, Placed, place_cuff_file
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.previews import ReadingsPreview
@@ -132,7 +133,7 @@ class CuffDialog(WorkDialog):
             box.activated.connect(lambda _, name=name: self._choose(name))
         self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
-        self.preview = ReadingsPreview()
+        self.preview = ReadingsPreview(SessionTimes.usual(session))
         self.table = ItemTable("The readings in the file")
         self.outcome = label(role="heading", wrap=True)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulsebench.app.recordings.cuff_placement import CuffPlacement
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.plots.plot import Plot
 from pulsebench.app.ui.plots.pressure import PressureTrend
@@ -55,8 +56,9 @@ class SignalPreview(Plot):
 class ReadingsPreview(Plot):
     """Readings on the recording's time axis, with the recording shaded."""
 
-    def __init__(self) -> None:
+    def __init__(self, times: SessionTimes) -> None:
         super().__init__("The readings beside the recording")
+        self._times = times
         self.setMinimumWidth(460)
         self.setFixedHeight(160)
         self.show_placement(None)
@@ -75,7 +77,7 @@ class ReadingsPreview(Plot):
         readings = [item.reading for item in placed]
         self.time = self.across(
             *padded_range(np.array([0, end_s, *(r.end_s for r in readings)]), 0.03)
-        )
+        ).written_as(self._times)
         lane = self.add_lane(self.rows([1])[0], PressureTrend((), readings).limits())
         lane.axes()
         lane.shade([(0, end_s)], theme.tint(lane.colours.accent, 0.2))

@@ -93,21 +93,23 @@ def draw_flags(plot: Plot, flags: Sequence[Landmark], top: float, *, labels: boo
     """Draw events and notes from the row ``top``, one to a pixel; ``labels`` adds their text."""
     by_column = {round(plot.time.held_x(flag.start_s)): flag for flag in flags}
     limits = [*by_column, plot.time.right][1:]
-    for colour in set(map(_flag_colour, flags)):
-        columns = (x for x, flag in by_column.items() if _flag_colour(flag) == colour)
-        plot.front.boxes((QRectF(x, top, 2, 16 if labels else 7) for x in columns), colour)
+    for kind in {flag.kind for flag in flags}:
+        columns = (x for x, flag in by_column.items() if flag.kind is kind)
+        plot.front.boxes(
+            (QRectF(x, top, 2, 16 if labels else 7) for x in columns), _colour_of(kind)
+        )
     for (x, flag), limit in zip(by_column.items(), limits, strict=True):
         if labels and (room := limit - x - 10) > 20:
-            plot.front.text(x + 6, top + 8, flag.text, _flag_colour(flag), NORMAL, room=room)
+            plot.front.text(x + 6, top + 8, flag.text, _colour_of(flag.kind), NORMAL, room=room)
 
 
 def draw_flag_lines(lane: Lane, flags: Sequence[Landmark]) -> None:
     """Carry the flags down through a lane, unless there are too many."""
     inside = [flag for flag in flags if flag.start_s >= lane.time.start_s]
-    for colour in set(map(_flag_colour, inside)) if len(flags) <= _MOST_LABELS else ():
-        times_s = [flag.start_s for flag in inside if _flag_colour(flag) == colour]
-        lane.uprights(times_s, colour, dotted=True)
+    for kind in {flag.kind for flag in inside} if len(flags) <= _MOST_LABELS else ():
+        times_s = [flag.start_s for flag in inside if flag.kind is kind]
+        lane.uprights(times_s, _colour_of(kind), dotted=True)
 
 
-def _flag_colour(flag: Landmark) -> str:
-    return theme.colours().accent if flag.kind is LandmarkKind.NOTE else theme.colours().muted
+def _colour_of(kind: LandmarkKind) -> str:
+    return theme.colours().accent if kind is LandmarkKind.NOTE else theme.colours().muted
