@@ -133,7 +133,7 @@ class CuffDialog(WorkDialog):
             box.activated.connect(lambda _, name=name: self._choose(name))
         self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
-        self.preview = ReadingsPreview(SessionTimes.usual(session))
+        self.preview = ReadingsPreview(SessionTimes.usual(self._session))
         self.table = ItemTable("The readings in the file")
         self.outcome = label(role="heading", wrap=True)
 
