@@ -249,7 +249,7 @@ def test_open_frame_gives_no_samples_of_a_changed_stream():
     [
         ("version=2", "version"),
         ("version=1;type=f32", "u16, i16"),
-        ("version=1;type=u16;channels=a,b", "ecg or ppg"),
+        ("version=1;type=u16;channels=a,b", "ecg, ppg or abp"),
         ("version=1;type=u16;channels=ecg;rate=inf", "rate"),
     ],
 )

@@ -11,7 +11,7 @@ from pulsebench.models.signal.beats import blank_beats
 from tests.models.features import known_pulse as known
 from tests.models.features.known_pulse import features, measured, recording, true_beats
 
-PUBLISHED = [name for name in METHOD_NAMES if name != "default"]
+PUBLISHED = [name for name in METHOD_NAMES if not name.startswith("default")]
 VIUNYTSKYI, SAVOSTIN, RUNDO, YEN = map(method_named, ("viunytskyi", "savostin", "rundo", "yen"))
 
 

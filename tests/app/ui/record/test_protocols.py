@@ -30,6 +30,7 @@ def test_a_protocol_is_started_and_steered_by_key_and_mouse_on_a_small_screen(qt
         click(strip, "Repeat")
         assert (strip.countdown.text(), strip.pause.text()) == ("5:00", "Pause (F7)")
         for choice in ("Recovery", "End the protocol"):
+            until(qtbot, lambda: monitor.run.status().spent_s > 0.05)
             strip.steps.menu().aboutToShow.emit()
             next(a for a in strip.steps.menu().actions() if choice in a.text()).trigger()
         until(qtbot, lambda: setup.start.isVisible() and monitor.now_s > monitor.run.ends_s + 0.3)

@@ -333,7 +333,8 @@ def test_the_subjects_details_reach_every_pipeline_and_the_session(path, monkeyp
     monitor.analysis.put(resolve_model("heravi"))
     wait_until(lambda: len(described) >= 3)
     monitor.stop()
-    assert [(p.age_years, p.sex) for p in described] == [(30, "male"), *[(70, "female")] * 2]
+    first, *later = ((p.age_years, p.sex) for p in described)
+    assert (first, set(later)) == ((30, "male"), {(70, "female")})
     with Session.open(path) as session:
         assert corrections_of(session).subject == Subject("S1", 70, "female", 160, 55, "left")
         assert session.subject.age_years == 30
