@@ -17,7 +17,7 @@ from pulsebench.app.workflows.study import wording
 from pulsebench.app.workflows.study.datasets import Study, load_study
 from pulsebench.app.workflows.study.evaluation import evaluate_method, evaluate_model
 from pulsebench.app.workflows.study.training import train
-from pulsebench.models.estimators.published import screening, stack
+from pulsebench.models.estimators.published import motor_map, screening, stack
 from pulsebench.models.estimators.registry import METHOD_NAMES, method_named
 from pulsebench.models.signal.beats import Fault
 from pulsebench.models.validation.cases import StudyCase
@@ -41,6 +41,7 @@ def short_training(monkeypatch):
     for module in (stack, screening):
         monkeypatch.setattr(module, "TREES", 3)
     monkeypatch.setattr(stack, "BOOSTED_TREES", 3)
+    monkeypatch.setattr(motor_map, "_ROUNDS", 20)
     for name in METHOD_NAMES:
         if recipe := getattr(method := type(method_named(name)), "recipe", None):
             monkeypatch.setattr(method, "recipe", replace(recipe, most_rounds=1))
