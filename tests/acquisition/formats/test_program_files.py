@@ -195,6 +195,21 @@ def test_arduino(opened, line, titles, options):
     assert (file.info.rate_hz, list(roles(file))) == (100, ["ecg", "ppg"])
 
 
+@pytest.mark.parametrize("row", [0, 50, 199])
+@pytest.mark.parametrize("recase", [str.lower, str.title])
+def test_a_row_with_its_labels_in_another_case_is_kept(opened, row, recase):
+    lines = made.arduino("ECG:{a},PPG:{b}").splitlines()
+    lines[row] = recase(lines[row])
+    file, samples = opened(text(*lines), rate_hz=100)
+    assert_array_equal(samples, COUNTS)
+    assert (roles(file), file.warnings) == ({"ecg": "ECG", "ppg": "PPG"}, [])
+
+
+def test_labels_that_differ_only_in_case_stay_apart(opened):
+    _, samples = opened(made.arduino("v:{a},V:{b}"), rate_hz=100, ecg="1", ppg="2")
+    assert_array_equal(samples, COUNTS)
+
+
 @pytest.mark.parametrize(
     ("line", "stamp"), [("{a}", ""), ("ECG:{a}", ""), ("{at} -> {a}", "10:00:00.500 -> ")]
 )

@@ -6,7 +6,7 @@ A line may begin with the monitor's stamp (``10:00:00.000 -> ``), and its values
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pulsebench.acquisition.formats import limits
 from pulsebench.acquisition.formats.signal_tables.metadata import TableMetadata, rate_in_titles
@@ -105,7 +105,8 @@ def _with_labels(table: RawTable, texts: Sequence[str], stamped: bool) -> TableM
     if not labels:
         return None
     limits.check_channels(table.path, len(labels))
-    first = next(n for n, (_, pairs) in enumerate(parsed) if dict(pairs).keys() & labels)
+    known = _spellings(labels)
+    first = next(n for n, (_, pairs) in enumerate(parsed) if _known_values(pairs, known))
     led = 2 * sum(bool(lead and pairs) for lead, pairs in parsed) > len(parsed) - first
     stated = rate_in_titles(texts[:first])
     about = TableMetadata(
@@ -114,6 +115,17 @@ def _with_labels(table: RawTable, texts: Sequence[str], stamped: bool) -> TableM
     first_line, leading = table.head[first][0], (stamped, led)
     table.rewrite(lambda source: _labelled_rows(source, first_line, leading, labels, about))
     return about
+
+
+def _spellings(labels: Sequence[str]) -> dict[str, str]:
+    """Return each label under its own spelling and under its lower case."""
+    return {label.lower(): label for label in labels} | {label: label for label in labels}
+
+
+def _known_values(pairs: Sequence[tuple[str, str]], known: Mapping[str, str]) -> dict[str, str]:
+    """Return a line's values by label. Case counts only where it alone tells two labels apart."""
+    found = ((known.get(label) or known.get(label.lower()), value) for label, value in pairs)
+    return {label: value for label, value in found if label}
 
 
 def _labelled_rows(
@@ -130,7 +142,7 @@ def _labelled_rows(
     leading
         Whether the rows begin with the monitor's stamp, and with the line's own leading time.
     """
-    known, done = set(labels), 0
+    known, done = _spellings(labels), 0
     times: list[str] = []
     values: dict[str, str] = {}
 
@@ -142,7 +154,7 @@ def _labelled_rows(
         for number, line in enumerate(block, done + 1):
             stamp, text = _split_stamp(line if number >= first_line else "")
             lead, pairs = _labelled(text)
-            own = {label: value for label, value in pairs if label in known}
+            own = _known_values(pairs, known)
             if (len(own) < len(pairs) or not pairs) and text.strip(" \t,;") not in ("", "!"):
                 _warn_of_text(about, number, text)
             if text == "!":
