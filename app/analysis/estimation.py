@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,7 +153,11 @@ def agreement(*estimators: Sequence[ScoredReading]) -> ReadingErrors | None:
     summaries = tuple(_summary(pairs[common]) for pairs in tables)
     withheld = [is_too_uncertain(pairs["high"] - pairs["estimate"][:, :2]) for pairs in tables]
     withheld_count = int((np.any(withheld, axis=0) & common).sum())
-    return ReadingErrors(int(common.sum()), withheld_count, summaries)
+    errors = ReadingErrors(int(common.sum()), withheld_count, summaries)
+    given, count = sum(item.calibrates for item in estimators[0]), len(estimators[0])
+    if given == count:
+        return errors
+    return replace(errors, question=f"With {given:,} of {count:,} calibrating, against the cuff")
 
 
 def _summary(pairs: Pairs) -> Summary:

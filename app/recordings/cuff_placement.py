@@ -75,9 +75,9 @@ class CuffPlacement:
         if not self.log.skipped:
             return list(self.log.warnings)
         line, reason = self.log.skipped[0]
-        skipped = (
-            f"{counted(len(self.log.skipped), 'row')} gave no reading, first line {line}: {reason}"
-        )
+        count = len(self.log.skipped)
+        which = f"The first is line {line}" if count > 1 else f"It is line {line}"
+        skipped = f"{counted(count, 'row')} gave no reading. {which}: {reason}"
         return [*self.log.warnings, skipped]
 
 

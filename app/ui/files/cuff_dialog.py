@@ -90,6 +90,7 @@ class CuffDialog(WorkDialog):
     ) -> None:
         super().__init__(parent, context, "Import cuff readings", "Import")
         self._session, self._path = session, path
+        self._times = SessionTimes.usual(session)
         self._found: tuple[CuffPlacement, CuffPlan] | None = None
         self._header: tuple[str, ...] = ()
         self._chosen: dict[str, str] = {}
@@ -133,7 +134,7 @@ class CuffDialog(WorkDialog):
             box.activated.connect(lambda _, name=name: self._choose(name))
         self.choices = TableOptionFields()
         self.choices.changed.connect(self._read)
-        self.preview = ReadingsPreview(SessionTimes.usual(self._session))
+        self.preview = ReadingsPreview(self._times)
         self.table = ItemTable("The readings in the file")
         self.outcome = label(role="heading", wrap=True)
 
@@ -226,12 +227,12 @@ class CuffDialog(WorkDialog):
             placement.placed, key=lambda p: abs(p.reading.end_s - placement.duration_s / 2)
         )
         shown = sorted(near[:_MOST_ROWS], key=lambda p: p.reading.end_s)
-        self.table.fill(_COLUMNS, shown, lambda placed: _cells(placed, fates))
+        self.table.fill(_COLUMNS, shown, lambda placed: _cells(placed, fates, self._times))
         first = next((place for place, placed in enumerate(shown) if placed.inside), 0)
         self.table.scrollTo(self.table.model().index(first, 0))
 
 
-def _cells(placed: Placed, fates: dict[int, str]) -> list[Cell]:
+def _cells(placed: Placed, fates: dict[int, str], times: SessionTimes) -> list[Cell]:
     reading, when = placed.reading, placed.logged.end or placed.logged.start or 0.0
     if isinstance(when, datetime):
         written = f"{when:%Y-%m-%d %H:%M:%S}"
@@ -239,5 +240,6 @@ def _cells(placed: Placed, fates: dict[int, str]) -> list[Cell]:
         written = clock_text(when.total_seconds()) if isinstance(when, timedelta) else f"{when:g} s"
     pulse = f"{reading.pulse_bpm:g}" if reading.pulse_bpm else theme.DASH
     fate = fates.get(placed.logged.line, "Already there") if placed.inside else "Outside"
-    texts = written, clock_text(reading.end_s), f"{reading.sbp:g}/{reading.dbp:g}", pulse, fate
+    lands = times.text(reading.end_s) if times.by_clock else clock_text(reading.end_s)
+    texts = written, lands, f"{reading.sbp:g}/{reading.dbp:g}", pulse, fate
     return [Cell(text, "text" if placed.inside else "muted") for text in texts]

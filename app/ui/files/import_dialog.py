@@ -18,6 +18,7 @@ from pulsebench.acquisition.formats.signal_reader import SignalReader
 from pulsebench.acquisition.formats.signals import SignalFile
 from pulsebench.acquisition.records import Subject
 from pulsebench.acquisition.stream import Role
+from pulsebench.app.edits.wording import length_text
 from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.file_names import new_session_path
 from pulsebench.app.ui.context import Context
@@ -33,7 +34,7 @@ from pulsebench.app.ui.files.work_dialog import (
 )
 from pulsebench.app.ui.widgets.basic import Grow, column, label, row
 from pulsebench.app.ui.widgets.fields import NumberField, combo, fill
-from pulsebench.app.wording import clock_text, counted
+from pulsebench.app.wording import counted
 from pulsebench.app.workflows.files.importing import Imported, store_file
 
 _ROLES = {Role.ECG: "ECG", Role.PPG: "PPG", Role.PPG2: "Second PPG", Role.ABP: "Arterial line"}
@@ -208,7 +209,7 @@ class ImportDialog(WorkDialog):
         duration_s = reader.sample_count / reader.rate_hz
         facts = [
             self._path.name,
-            f"{clock_text(duration_s)} at {reader.rate_hz:g} Hz",
+            f"{length_text(duration_s)} at {reader.rate_hz:g} Hz",
             counted(len(reader.columns), "signal"),
             *(f"further source {stream.name}" for stream in reader.further[:3]),
             *["simulated data"] * reader.simulated,

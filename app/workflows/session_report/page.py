@@ -16,7 +16,8 @@ from pulsebench.app.analysis.score_tables import (
 )
 from pulsebench.app.analysis.step_results import StepResult
 from pulsebench.app.analysis.step_table import HOW_AVERAGED, NO_STEPS, StepResultsTable, span_text
-from pulsebench.app.wording import RESEARCH_ONLY, clock_text, counted
+from pulsebench.app.edits.wording import length_text
+from pulsebench.app.wording import RESEARCH_ONLY, counted
 from pulsebench.app.workflows.session_report.ambulatory_page import ambulatory_section
 from pulsebench.app.workflows.session_report.report import SessionReport
 from pulsebench.app.workflows.session_report.time_course import time_course
@@ -49,7 +50,7 @@ def _header(report: SessionReport) -> Markup:
     facts = (
         f"Subject {subject.code}",
         f"{report.started_at:%Y-%m-%d %H:%M}" if report.started_at else "",
-        f"{clock_text(analysis.duration_s)} long",
+        f"{length_text(analysis.duration_s)} long",
         f"estimator: {model_title(model)}",
     )
     return tag(
