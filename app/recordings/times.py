@@ -7,7 +7,14 @@ from typing import Self
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.wording import parse_clock, precise_clock
 from pulsebench.app.errors import WorkflowError
-from pulsebench.models.validation.sleep import DAY_S, HOUR_S, SHORTEST_AMBULATORY_S, time_of_day
+from pulsebench.models.signal.inputs import Span
+from pulsebench.models.validation.sleep import (
+    DAY_S,
+    HOUR_S,
+    SHORTEST_AMBULATORY_S,
+    DailyPeriod,
+    time_of_day,
+)
 
 _TIME_OF_DAY = re.compile(
     r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?(?:\s*([+-]\d{1,4}))?"
@@ -84,6 +91,20 @@ class SessionTimes:
     def clock_s(self, time_s: float) -> float:
         """Return a time as seconds after the midnight before the start, free of drift."""
         return self._start_s + self.session.clock.to_elapsed(time_s)
+
+    def spans_of(self, period: DailyPeriod | None) -> list[Span]:
+        """Return the parts of the recording that lie in some hours of every day, if any."""
+        if period is None or self.session.started_at is None:
+            return []
+        to_signal, end_s = self.session.clock.to_signal, self.session.duration_s
+        spans = (
+            (
+                max(to_signal(first - self._start_s), 0.0),
+                min(to_signal(last - self._start_s), end_s),
+            )
+            for first, last in period.spans(self.clock_s(0.0), self.clock_s(end_s))
+        )
+        return [span for span in spans if span[1] > span[0]]
 
     @property
     def _start_s(self) -> float:

@@ -58,6 +58,7 @@ class Colours:
     estimate: str
     second_estimate: str
     cuff: str
+    sleep: str
     good: str
     warning: str
     alarm: str

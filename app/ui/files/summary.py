@@ -17,7 +17,7 @@ from pulsebench.app.ui.plots.pressure import EstimateSeries, PressureTrend
 from pulsebench.app.ui.plots.reference import ReferenceTrend
 from pulsebench.app.ui.plots.scales import TimeScale, ValueScale, padded_range, seconds_text
 from pulsebench.app.version import VERSION
-from pulsebench.app.wording import RESEARCH_ONLY, clock_text
+from pulsebench.app.wording import RESEARCH_ONLY
 from pulsebench.app.workflows.files.export import summary_content
 from pulsebench.app.workflows.files.export.labelled_session import LabelledSession
 from pulsebench.models.signal.inputs import Span
@@ -102,6 +102,8 @@ def _trend(pdf: PdfDocument, labelled: LabelledSession) -> None:
 
 def _lane(pdf: PdfDocument, rect: QRectF, labelled: LabelledSession, limits: Span) -> PaperLane:
     time = TimeScale(rect.left(), rect.right(), 0, labelled.duration_s, tick_px=60)
+    if labelled.times.by_clock:
+        time = replace(time, zero_s=-labelled.times.clock_s(labelled.offset_s), by_clock=True)
     return PaperLane(pdf, time, ValueScale(rect.top(), rect.bottom(), *limits))
 
 
@@ -204,7 +206,8 @@ def _readings(pdf: PdfDocument, labelled: LabelledSession) -> None:
     pdf.heading("Readings (mmHg)", 32, "Error is estimate minus reading.")
     if not labelled.readings:
         pdf.write(pdf.take(16), "There are no readings.", LEFT, pdf.colours.muted)
-    header = ("Time", "Reading", "Source", "Estimate without it", "Error", "Remark")
+    time = labelled.times.heading
+    header = (time, "Reading", "Source", "Estimate without it", "Error", "Remark")
     pdf.table(header, summary_content.reading_rows(labelled), (1, 1, 1, 1.6, 1.3, 3.2))
 
 
@@ -213,8 +216,9 @@ def _remarks(pdf: PdfDocument, labelled: LabelledSession) -> None:
     if remarks:
         cut = f"The first {_MOST_REMARKS} of {len(remarks)}." * (len(remarks) > _MOST_REMARKS)
         pdf.heading("Events and notes", 32, cut)
+        text = labelled.time_text
         rows = [
-            (clock_text(r.start_s), clock_text(r.end_s) * (r.end_s > r.start_s), r.kind, r.label)
+            (text(r.start_s), text(r.end_s) * (r.end_s > r.start_s), r.kind, r.label)
             for r in remarks[:_MOST_REMARKS]
         ]
         pdf.table(("From", "To", "Kind", "Text"), rows, (1, 1, 1, 6.1))

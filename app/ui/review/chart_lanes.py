@@ -273,6 +273,7 @@ class ChartLanes(Plot):
 
     def _lane_with_events(self, rows: Span, limits: Span, *, labels: bool) -> Lane:
         lane = self.add_lane(rows, limits)
+        spans.shade_sleep(lane, self._seen, labels=labels)
         lane.axes()
         spans.draw_flag_lines(lane, spans.of_kinds(self._seen, *spans.FLAGGED))
         spans.shade_left_out(lane, self._seen, labels=labels)

@@ -273,5 +273,5 @@ class Commands:
         )
         self.correct.addSeparator()
         add("Polarity and mains hum…", "", corrector.override_signals)
-        add("Sleep and waking times…", "", corrector.set_sleep)
+        self.sleep = add("Sleep and waking times…", "", corrector.set_sleep)
         add("Subject details…", "", corrector.describe_subject)

@@ -38,7 +38,7 @@ from pulsebench.app.workflows.review.beat_pressures import (
     beats_seen_live,
 )
 from pulsebench.app.workflows.review.channels import lane_channels
-from pulsebench.app.workflows.review.landmarks import landmarks_of
+from pulsebench.app.workflows.review.landmarks import Landmark, landmarks_of
 from pulsebench.app.workflows.review.method_marks import MethodMarks
 from pulsebench.models.estimators.beat_estimates import NO_BEAT_ESTIMATES, BeatEstimates
 from pulsebench.models.estimators.model import Model
@@ -170,7 +170,7 @@ class Review(QObject):
         self._models: dict[str, Model] = {}
         self._live_beats = cache(self._find_live_beats)
         self._gaps = session.gaps()
-        self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
+        self.landmarks = self._find_landmarks()
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
         self._patience.timeout.connect(self._announce)
         self._beats_found.connect(self._take_beats)
@@ -205,7 +205,7 @@ class Review(QObject):
         before = self.corrections
         make(self.editor)
         self.edited = True
-        self.landmarks = landmarks_of(self.corrections.events, self._gaps, self.corrections)
+        self.landmarks = self._find_landmarks()
         if self.corrections.sources != before.sources:
             self._follow_sources()
         if self._beats_depend_on(self.corrections) != self._beats_depend_on(before):
@@ -293,6 +293,10 @@ class Review(QObject):
             except EXPECTED_ERRORS as error:
                 problems.append(explain(error))
         return shown, problems
+
+    def _find_landmarks(self) -> list[Landmark]:
+        asleep = self.times.spans_of(self.corrections.sleep)
+        return landmarks_of(self.corrections.events, self._gaps, self.corrections, asleep)
 
     def _follow_sources(self) -> None:
         self.signals = analysed_signals(self.session, self.corrections)

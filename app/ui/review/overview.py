@@ -20,6 +20,8 @@ _HEIGHT_PX = 120
 _TOP_PX, _STEPS_PX, _SIGNAL_PX = 6, 13, 18
 _EDGE_PX = 5
 _LEAST_BOX_PX = 4
+#: A day has hundreds of short faults, and at a pixel each they would make most of it look poor.
+_LEAST_FAULT_PX = 0.5
 
 
 class OverviewStrip(Plot):
@@ -51,8 +53,9 @@ class OverviewStrip(Plot):
         with suppress(SessionError):
             self._draw_signal(bottom - _SIGNAL_PX, bottom)
         whole = self.add_lane((top, bottom), (0, 1))
+        spans.shade_sleep(whole, review.landmarks, labels=False)
         if beat_store := review.beat_store:
-            spans.shade_poor(whole, beat_store.faults, labels=False)
+            spans.shade_poor(whole, beat_store.faults, labels=False, least_px=_LEAST_FAULT_PX)
         spans.shade_left_out(whole, review.landmarks, labels=False)
         spans.draw_flags(self, spans.of_kinds(review.landmarks, *spans.FLAGGED), top, labels=False)
         self.time_axis()

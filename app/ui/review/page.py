@@ -13,6 +13,7 @@ from pulsebench.app.analysis.references import follows_readings, given_readings
 from pulsebench.app.edits.corrections import corrected_stem
 from pulsebench.app.edits.editor import Editor
 from pulsebench.app.errors import EXPECTED_ERRORS
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.ui.context import Context
 from pulsebench.app.ui.files.sources_menu import SourcesMenu
 from pulsebench.app.ui.review.bars import StatusLine, TitleBar, action_button, menu_button, tool_row
@@ -184,6 +185,7 @@ class Page(QWidget):
         cuff = commands.add(
             None, "Import cuff readings…", "", self.import_cuff, when=commands.writable
         )
+        sleep = action_button(commands.sleep, "Sleep times…")
         results = commands.add(None, "Results by step", "T", self._toggle_steps)
         results.setCheckable(True)
         report = commands.add(
@@ -194,6 +196,7 @@ class Page(QWidget):
             action_button(commands.undo),
             action_button(commands.redo),
             action_button(cuff, cuff.text()),
+            *[sleep] * SessionTimes.usual(self.review.session).by_clock,
             menu_button("Sources", self.sources),
             action_button(results),
             action_button(report),

@@ -24,7 +24,11 @@ from pulsebench.app.workflows.review.landmarks import Landmark, LandmarkKind
 _DETAIL_LETTERS = 400
 _EVENT_COLUMNS = TableColumn("Kind", 92), TableColumn("What", STRETCH)
 _AUDIT_COLUMNS = TableColumn("Made", 84), TableColumn("Edit", STRETCH)
-_KIND_COLOURS = {LandmarkKind.GAP: "alarm", LandmarkKind.NOTE: "accent"}
+_KIND_COLOURS = {
+    LandmarkKind.GAP: "alarm",
+    LandmarkKind.NOTE: "accent",
+    LandmarkKind.SLEEP: "sleep",
+}
 
 
 class EventsPanel(QWidget):

@@ -1,4 +1,4 @@
-"""Draws what happened when: protocol steps, events, notes, gaps, poor and excluded spans."""
+"""Draws what happened when: protocol steps, events, notes, sleep, gaps, poor and excluded spans."""
 
 from collections.abc import Sequence
 
@@ -44,6 +44,15 @@ def shade_poor(lane: Lane, faults: FaultSpans, *, labels: bool, least_px: float 
         text, room = fault_text(faults["fault"][k]), right[k] - left[k] - 8
         if text_width(text) <= room:
             lane.back.text(left[k] + 5, lane.values.bottom - 9, text)
+
+
+def shade_sleep(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -> None:
+    """Tint the landmarks that are sleep; ``labels`` names them."""
+    nights = of_kinds(landmarks, LandmarkKind.SLEEP)
+    colour = lane.colours.sleep
+    lane.shade([(night.start_s, night.end_s) for night in nights], theme.tint(colour, 0.14))
+    for night in nights if labels else ():
+        _name_span(lane, night, colour)
 
 
 def shade_left_out(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -> None:

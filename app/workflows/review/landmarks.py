@@ -10,6 +10,7 @@ from pulsebench.acquisition.records import Event, EventKind, Gap
 from pulsebench.app.analysis.estimation import ScoredReading
 from pulsebench.app.edits.corrections import Corrections
 from pulsebench.models.signal.beats import GOOD_QUALITY, Beats, Fault
+from pulsebench.models.signal.inputs import Span
 
 #: A landmark this close to where the user is does not count as the next one.
 _HERE_S = 0.002
@@ -25,6 +26,7 @@ class LandmarkKind(StrEnum):
     NOTE = "Note"
     EXCLUSION = "Excluded"
     GAP = "Gap"
+    SLEEP = "Asleep"
 
 
 _OF_EVENT = {
@@ -46,9 +48,12 @@ class Landmark:
 
 
 def landmarks_of(
-    events: Sequence[Event], gaps: Sequence[Gap], corrections: Corrections
+    events: Sequence[Event],
+    gaps: Sequence[Gap],
+    corrections: Corrections,
+    asleep: Sequence[Span] = (),
 ) -> list[Landmark]:
-    """Return events, gaps, notes and excluded spans in time order."""
+    """Return events, gaps, notes, excluded spans and the spans of sleep in time order."""
     found = [
         *(
             Landmark(e.start_s, e.end_s, _OF_EVENT[e.kind], e.label, e.id)
@@ -64,6 +69,7 @@ def landmarks_of(
             Landmark(e.start_s, e.end_s, LandmarkKind.EXCLUSION, e.reason, e.id)
             for e in corrections.exclusions
         ),
+        *(Landmark(*span, LandmarkKind.SLEEP, str(corrections.sleep)) for span in asleep),
     ]
     return sorted(found, key=lambda landmark: landmark.start_s)
 

@@ -102,8 +102,24 @@ def test_sleep_may_begin_after_midnight_or_by_day():
 
 
 @pytest.mark.parametrize(
-    "text", ["", "23:00", "25:00-06:00", "23:60-06:00", "6:00-06:00", "11pm-6"]
+    "text", ["2300-630", "11 pm-6:30 AM", "11.00p.m. – 06h30", "23:00:00-06:30:00"]
 )
-def test_times_that_are_none_are_refused(text):
-    with pytest.raises(ModelError, match=f"'{text}'"):
+def test_times_are_read_as_diaries_give_them(text):
+    assert str(DailyPeriod.parse(text)) == "23:00-06:30"
+
+
+def test_midnight_and_noon():
+    for text in ("12 am-12 pm", "24:00-1200"):
+        assert str(DailyPeriod.parse(text)) == "00:00-12:00"
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        *((whole, whole) for whole in ("", "23:00", "6:00-06:00")),
+        *((f"{time}-06:00", time) for time in ("25:00", "24:30", "23:60", "11", "13 pm")),
+    ],
+)
+def test_times_that_are_none_are_refused(text, named):
+    with pytest.raises(ModelError, match=f"'{named}'"):
         DailyPeriod.parse(text)

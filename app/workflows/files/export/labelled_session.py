@@ -29,8 +29,9 @@ from pulsebench.app.analysis.step_table import StepResultsTable
 from pulsebench.app.analysis.steps import steps_of, usual_baseline
 from pulsebench.app.edits.corrections import Corrections, corrections_of
 from pulsebench.app.errors import WorkflowError
+from pulsebench.app.recordings.times import SessionTimes
 from pulsebench.app.version import VERSION
-from pulsebench.app.wording import RESEARCH_ONLY
+from pulsebench.app.wording import RESEARCH_ONLY, clock_text
 from pulsebench.app.workflows.damaged_sessions import check_session, damage_text
 from pulsebench.app.workflows.files.export.further_sources import UNNAMED_FILE, exported_sources
 from pulsebench.app.workflows.files.export.request import ExportRequest
@@ -52,7 +53,7 @@ _ISO_DATE = re.compile(r"\b\d{4}-\d\d-\d\d(?!\d)")
 
 @dataclass(frozen=True)
 class Remark:
-    """An event, a note, an excluded span or a gap."""
+    """An event, a note, an excluded span, a gap or a span of sleep."""
 
     start_s: float
     end_s: float
@@ -80,6 +81,7 @@ class LabelledSession:
         self.duration_s = (self._stop - self._start) / session.info.rate_hz
         self.corrections = corrections_of(session)
         self.subject = self.corrections.subject
+        self.times = SessionTimes.usual(session)
         span = self._start, self._stop
         self.further_sources = exported_sources(session, self.corrections, request, span)
         reference = ReferenceFinder(session).find(self.corrections, part_of(progress, 0.1, 0.2))
@@ -201,8 +203,9 @@ class LabelledSession:
 
     @cached_property
     def remarks(self) -> list[Remark]:
-        """Events, notes, excluded spans and gaps, in time order."""
+        """Events, notes, excluded spans, gaps and sleep, in time order."""
         events = [e for e in self.corrections.events if e.kind is not EventKind.OCCLUSION]
+        sleep = self.corrections.sleep
         remarks = [
             *(Remark(e.start_s, e.end_s, e.label, e.kind) for e in events),
             *(Remark(n.time_s, n.time_s, n.text, "note") for n in self.corrections.notes),
@@ -211,6 +214,7 @@ class LabelledSession:
                 for e in self.corrections.exclusions
             ),
             *(Remark(g.start_s, g.end_s, "gap", "gap") for g in self.session.gaps()),
+            *(Remark(*span, "Asleep", "sleep") for span in self.times.spans_of(sleep)),
         ]
         return [
             Remark(
@@ -245,6 +249,12 @@ class LabelledSession:
         middle_s = self.offset_s + (start_s + end_s) / 2
         inside = [step for step in self._steps if step.start_s <= middle_s < step.end_s]
         return (inside[-1].name, inside[-1].posture) if inside else ("", self.subject.posture)
+
+    def time_text(self, time_s: float) -> str:
+        """Write a time of the export for people: by the clock in a Holter's day."""
+        return (
+            self.times.text(time_s + self.offset_s) if self.times.by_clock else clock_text(time_s)
+        )
 
     def is_excluded(self, start_s: float, end_s: float) -> bool:
         """Whether a span of the export touches one that is left out of labels."""

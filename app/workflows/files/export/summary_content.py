@@ -148,7 +148,7 @@ def reading_rows(labelled: LabelledSession) -> list[tuple[str, ...]]:
     """Return time, pressures, source, estimate, error and remark for each reading."""
     return [
         (
-            clock_text(item.reading.end_s),
+            labelled.time_text(item.reading.end_s),
             f"{item.reading.sbp:g}/{item.reading.dbp:g}",
             "two observers" if item.reading.observed else item.reading.source,
             *_scores(item),
@@ -193,7 +193,7 @@ def _example(labelled: LabelledSession, beat: np.void) -> Example:
     arrival = f", {what} {arrival_ms:.0f} ms" * bool(np.isfinite(arrival_ms))
     waves = {"ecg": signals.ecg, "ppg": signals.ppg}
     return Example(
-        f"At {clock_text(zero_s)}{arrival}",
+        f"At {labelled.time_text(zero_s)}{arrival}",
         (signals.start + np.arange(len(signals))) / rate_hz - at_s,
         {name: wave for name, wave in waves.items() if wave is not None},
         {name: float(beat[name]) - zero_s for name in _MARKS},

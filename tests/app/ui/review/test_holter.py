@@ -1,7 +1,13 @@
+import pytest
+
+from pulsebench.acquisition.session.session import Session
 from pulsebench.app.edits.audit import audit_trail
 from pulsebench.app.edits.corrections import corrections_of
+from pulsebench.app.recordings.times import SessionTimes
+from pulsebench.models.validation.sleep import DailyPeriod
 from tests.app.ui.acting import click, until, when_asked
 from tests.app.ui.review.test_editing import choose
+from tests.holter_day import looped_session
 
 
 def test_sleep_times_are_checked_stored_cleared_and_undone(desk):
@@ -33,3 +39,19 @@ def test_the_import_asks_which_readings_calibrate(desk, tmp_path):
     desk.workspace.import_cuff(tmp_path / "cuff.csv")
     reviewed = desk.review.corrections.reviewed
     assert [item.reading.sbp for item in reviewed if not item.calibrates] == [132]
+
+
+@pytest.mark.parametrize(
+    ("sleep", "hours"),
+    [
+        ("23:00-06:00", [(23, 30)]),
+        ("07:00-11:00", [(10 - 1 / 60, 11), (31, 31.5 - 40 / 3600)]),
+        ("08:00-09:00", []),
+    ],
+)
+def test_sleep_is_placed_by_the_clock_and_cut_to_the_recording(tmp_path, sleep, hours):
+    with Session.open(looped_session(tmp_path / "day.pulse", clip_s=20)) as session:
+        times = SessionTimes(session)
+        spans = times.spans_of(DailyPeriod.parse(sleep))
+        found = [times.clock_s(time_s) / 3600 for span in spans for time_s in span]
+    assert found == pytest.approx([hour for span in hours for hour in span])
