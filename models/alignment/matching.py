@@ -20,17 +20,21 @@ from pulsebench.models.alignment.series import BeatKind, BeatSeries, ClockLine, 
 from pulsebench.models.progress import Progress, no_progress
 from pulsebench.models.signal.inputs import Floats, Span
 
-#: The evidence that a line needs beyond what chance gives the best of all the offsets tried.
+#: The evidence that a line needs beyond chance, and beyond what other places in the file reach.
 #: Marks of one kind need more: they share the quirks that recur at other times of one recording.
-_BEYOND_CHANCE, _LIKE_BEYOND_CHANCE = 14.0, 42.0
-#: Breathing moves a pulse against its R peak. If half of the intervals change by less than this,
-#: that can favour the neighbouring beat, and a line must lead by so much evidence for each beat.
-_STEADY_S, _STEADY_LEAD_PER_BEAT = 0.006, 0.7
+_BEYOND_CHANCE, _LIKE_BEYOND_CHANCE = 12.0, 20.0
+#: The share of a line's evidence that another place may have.
+_RIVAL_SHARE = 0.6
 #: Rhythms that are merely alike fit loosely. So for each millisecond by which the beats' median
 #: distance exceeds the usual, a line needs this much more evidence, up to a limit.
 _USUAL_DISTANCE_MS, _PER_LOOSE_MS, _MOST_FOR_LOOSENESS = 7.0, 2.0, 60.0
-#: The evidence by which it must lead every other line, and the share of its own that they may have.
-_BEYOND_RIVAL, _RIVAL_SHARE = 6.0, 0.6
+#: Lines within so many beats of each other are neighbours. Slow swings of the rate fit them all.
+_NEIGHBOUR_BEATS = 2.5
+#: The evidence by which a line must lead its neighbours: in all, and for each beat.
+_LEAD, _LEAD_PER_BEAT = 8.0, 0.1
+#: Breathing moves a pulse against its R peak, which can favour a neighbour. So these two need a
+#: larger lead, and far more for each beat if half of the intervals change by less than this.
+_ARRIVAL_LEAD, _STEADY_LEAD_PER_BEAT, _STEADY_S = 14.0, 0.7, 0.006
 #: With this evidence where the best line has little, another line shows that a clock has jumped.
 _ELSEWHERE = 60.0
 _FEWEST_BEATS = 15
@@ -169,7 +173,12 @@ def _match_pair(
         if _same(before.line, best.line, best.span, exact):
             break
     rivals = [fit for fit in fits if not _same(fit.line, best.line, fit.span, exact)]
-    rival = max((fit.evidence for fit in rivals), default=-math.inf)
+    neighbour = rival = -math.inf
+    for fit in rivals:
+        if _same(fit.line, best.line, fit.span, exact, _NEIGHBOUR_BEATS):
+            neighbour = max(neighbour, fit.evidence)
+        else:
+            rival = max(rival, fit.evidence)
     wander_s = _LIKE_WANDER_S if session.kind is source.kind else _WANDER_S
     line = _without_doubtful_drift(rough, exact, best, wander_s)
     line = line.inverse() if swapped else line
@@ -180,14 +189,18 @@ def _match_pair(
     chance = math.log(offsets * pair_count)
     placed_s, lags_s = _lags(rough, exact, best)
     loose_ms = max(1000 * np.median(np.abs(lags_s)) - _USUAL_DISTANCE_MS, 0)
-    needed = chance + min(_PER_LOOSE_MS * loose_ms, _MOST_FOR_LOOSENESS)
-    needed += _LIKE_BEYOND_CHANCE if session.kind is source.kind else _BEYOND_CHANCE
-    lead = _BEYOND_RIVAL
-    if [session.kind, source.kind].count(BeatKind.ECG) == 1 and _is_steady(exact, placed_s):
-        lead = max(lead, _STEADY_LEAD_PER_BEAT * len(lags_s))
-    if best.evidence < needed:
+    margin = min(_PER_LOOSE_MS * loose_ms, _MOST_FOR_LOOSENESS)
+    margin += _LIKE_BEYOND_CHANCE if session.kind is source.kind else _BEYOND_CHANCE
+    lead = max(_LEAD, _LEAD_PER_BEAT * len(lags_s))
+    if [session.kind, source.kind].count(BeatKind.ECG) == 1:
+        per_beat = _STEADY_LEAD_PER_BEAT if _is_steady(exact, placed_s) else _LEAD_PER_BEAT
+        lead = max(_ARRIVAL_LEAD, per_beat * len(lags_s))
+    if best.evidence < chance + margin:
         verdict = MatchVerdict.NO_MATCH
-    elif max(rival, 0) > min(best.evidence - lead, _RIVAL_SHARE * best.evidence):
+    elif (
+        rival > min(best.evidence - margin, _RIVAL_SHARE * best.evidence)
+        or max(neighbour, 0) > best.evidence - lead
+    ):
         verdict = MatchVerdict.AMBIGUOUS
     else:
         verdict = MatchVerdict.ALIGNED
@@ -197,7 +210,7 @@ def _match_pair(
         for fit in rivals
     ):
         verdict = MatchVerdict.CLOCK_JUMP
-    return BeatMatch(verdict, line, session, source, best.evidence, chance, rival)
+    return BeatMatch(verdict, line, session, source, best.evidence, chance, max(rival, neighbour))
 
 
 def _fits(rough: BeatRhythm, exact: BeatRhythm) -> list[_Fit]:
@@ -242,10 +255,12 @@ def _shifted(rough: BeatRhythm, exact: BeatRhythm, fit: _Fit, beats: int) -> _Fi
     return replace(fit, line=line, evidence=evidence(rough, exact, line, fit.span), lead_evidence=0)
 
 
-def _same(one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm) -> bool:
-    """Whether two lines pair the same beats in the middle of a span."""
+def _same(
+    one: ClockLine, other: ClockLine, span: Span, exact: BeatRhythm, within_beats: float = 0.5
+) -> bool:
+    """Whether two lines pair the same beats, or nearly, in the middle of a span."""
     middle_s = np.array(sum(span) / 2)
-    return bool(abs(one(middle_s) - other(middle_s)) < exact.usual_interval_s / 2)
+    return bool(abs(one(middle_s) - other(middle_s)) < within_beats * exact.usual_interval_s)
 
 
 def _is_steady(rhythm: BeatRhythm, times_s: Floats) -> bool:

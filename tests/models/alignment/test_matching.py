@@ -64,6 +64,15 @@ def test_a_nearly_steady_heart_aligns_with_its_ecg_but_not_with_its_pulse(rng):
     assert match_of(beats_s, beats_s, rng)[0].verdict is MatchVerdict.AMBIGUOUS
 
 
+def test_30_s_of_a_quiet_heart_align_unless_they_recur_elsewhere(rng):
+    beats_s = heartbeats(300, rng, unrest_s=0.008, breathing_s=0)
+    shared_s = beats_s[beats_s > 270]
+    assert error_s(*match_of(shared_s, beats_s, rng, (ECG, ECG)), shared_s) < 0.01
+    again_s = shared_s[1:] + np.ptp(shared_s) + rng.normal(0, 0.001, len(shared_s) - 1)
+    match, _ = match_of(shared_s, np.r_[beats_s, again_s], rng, (ECG, ECG))
+    assert match.verdict is MatchVerdict.AMBIGUOUS
+
+
 @pytest.mark.parametrize(("from_s", "lost_s"), [(300, 20), (480, 3), (480, 0.5)])
 def test_a_recording_that_lost_time_is_refused(from_s, lost_s, rng):
     beats_s = heartbeats(600, rng)
