@@ -160,6 +160,7 @@ class ChartLanes(Plot):
             limits = limits_with_beats(limits, beats)
             key.insert(-1, beats_entry(theme.colours().of_estimator(slot)))
         lane = self._lane_with_events(rows, limits, labels=False)
+        spans.name_sleep(lane, self._seen)
         lane.title("Pressure", lane.colours.text, "mmHg · SBP and DBP", key)
         for slot, beats in reversed(beat_trends):
             draw_beats(lane, beats, lane.colours.of_estimator(slot))
@@ -273,8 +274,8 @@ class ChartLanes(Plot):
 
     def _lane_with_events(self, rows: Span, limits: Span, *, labels: bool) -> Lane:
         lane = self.add_lane(rows, limits)
-        spans.shade_sleep(lane, self._seen, labels=labels)
         lane.axes()
+        spans.shade_sleep(lane, self._seen)
         spans.draw_flag_lines(lane, spans.of_kinds(self._seen, *spans.FLAGGED))
         spans.shade_left_out(lane, self._seen, labels=labels)
         return lane

@@ -53,7 +53,7 @@ class OverviewStrip(Plot):
         with suppress(SessionError):
             self._draw_signal(bottom - _SIGNAL_PX, bottom)
         whole = self.add_lane((top, bottom), (0, 1))
-        spans.shade_sleep(whole, review.landmarks, labels=False)
+        spans.shade_sleep(whole, review.landmarks)
         if beat_store := review.beat_store:
             spans.shade_poor(whole, beat_store.faults, labels=False, least_px=_LEAST_FAULT_PX)
         spans.shade_left_out(whole, review.landmarks, labels=False)

@@ -46,13 +46,16 @@ def shade_poor(lane: Lane, faults: FaultSpans, *, labels: bool, least_px: float 
             lane.back.text(left[k] + 5, lane.values.bottom - 9, text)
 
 
-def shade_sleep(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -> None:
-    """Tint the landmarks that are sleep; ``labels`` names them."""
-    nights = of_kinds(landmarks, LandmarkKind.SLEEP)
-    colour = lane.colours.sleep
-    lane.shade([(night.start_s, night.end_s) for night in nights], theme.tint(colour, 0.14))
-    for night in nights if labels else ():
-        _name_span(lane, night, colour)
+def shade_sleep(lane: Lane, landmarks: Sequence[Landmark]) -> None:
+    """Tint the landmarks that are sleep."""
+    nights = [(each.start_s, each.end_s) for each in of_kinds(landmarks, LandmarkKind.SLEEP)]
+    lane.shade(nights, theme.tint(lane.colours.sleep, 0.12))
+
+
+def name_sleep(lane: Lane, landmarks: Sequence[Landmark]) -> None:
+    """Write the times of sleep in each night."""
+    for night in of_kinds(landmarks, LandmarkKind.SLEEP):
+        _name_span(lane, night, lane.colours.sleep)
 
 
 def shade_left_out(lane: Lane, landmarks: Sequence[Landmark], *, labels: bool) -> None:

@@ -21,8 +21,8 @@ from pulsebench.app.workflows.review.opening import damage_in, open_for_review
 from pulsebench.app.workflows.review.renaming import corrected_path, rename_session
 
 _ADVICE = (
-    "Open a session, or import a recording from another device: WFDB, EDF, OpenSignals, CSV or "
-    "Excel. You can also drop a file on this window."
+    "Open a session, or import a recording from another device: EDF, WFDB, BIOPAC, LabChart, "
+    "MATLAB, CSV and others. You can also drop a file on this window."
 )
 _RECENT_SHOWN = 7
 _CLOSING_S = 10.0
