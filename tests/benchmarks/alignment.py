@@ -1,4 +1,4 @@
-"""Alignment by heartbeats on real recordings: the figures of docs/sources.md.
+"""Alignment by heartbeats on real recordings: the figures of docs/accuracy.md.
 
 ``python -m tests.benchmarks.alignment [--half tuning]``, with PULSEBENCH_DATA set. Each recording
 is split into two files with a known offset and drift. The constants were chosen on the subjects of
