@@ -75,7 +75,7 @@ class FurtherCapture:
     """
 
     def __init__(self, recorder: Recorder, place: int, name: str, spec: str) -> None:
-        self._recorder, self.place, self.name, self._spec = recorder, place, name, spec
+        self.recorder, self.place, self.name, self._spec = recorder, place, name, spec
         self.info: StreamInfo | None = None
         self.tried = threading.Event()
         self._link = LinkState(False, "Still connecting.")
@@ -105,8 +105,8 @@ class FurtherCapture:
 
     def follow(self, capture: Capture, listener: Callable[[PlacedBlock], None]) -> None:
         """Take time and recording from the first recorder's loop, and tell a quick listener."""
-        if isinstance(self._recorder, PacedRecorder):
-            self._recorder.keep_step(lambda: capture.now_s if self._is_with(capture) else 0.0)
+        if isinstance(self.recorder, PacedRecorder):
+            self.recorder.keep_step(lambda: capture.now_s if self._is_with(capture) else 0.0)
         self._following = capture, listener
 
     def add_to(self, session: Session) -> None:
@@ -138,7 +138,7 @@ class FurtherCapture:
             self._stopping.wait(0 if self.info else CONNECT_EVERY_S)
         while not self._stopping.is_set():
             self._guarded(self._read)
-        self._guarded(lambda: self._take(self._recorder.close()))
+        self._guarded(lambda: self._take(self.recorder.close()))
         if self._late and not self._given_up:
             self._late.flush()
 
@@ -153,7 +153,7 @@ class FurtherCapture:
 
     def _open(self) -> None:
         try:
-            self.info = self._recorder.open()
+            self.info = self.recorder.open()
         except DeviceError as error:
             self._link = LinkState(False, f"Not connected. {error} PulseBench keeps trying.")
         else:
@@ -163,12 +163,12 @@ class FurtherCapture:
     def _read(self) -> None:
         if self._following and not self._is_with(self._following[0]):
             self._begin(self._following[0].recording)
-        if self._ended or (isinstance(self._recorder, PacedRecorder) and not self._following):
+        if self._ended or (isinstance(self.recorder, PacedRecorder) and not self._following):
             self._stopping.wait(0.02)
             return
         self._asked_s = host_seconds()
         try:
-            outputs = self._recorder.read()
+            outputs = self.recorder.read()
         finally:
             self._asked_s = None
         self._take(outputs)
@@ -178,8 +178,8 @@ class FurtherCapture:
     def _begin(self, recording: RecordingStarted | None) -> None:
         self._recording, self._numbering, self._ended = recording, None, False
         self._loss_noted = False
-        if isinstance(self._recorder, PacedRecorder):
-            self._recorder.rewind()
+        if isinstance(self.recorder, PacedRecorder):
+            self.recorder.rewind()
         if recording and self._number is None and self.info and self.info.channels:
             self._late = _LateSource(recording, self._description(self.info))
             self._note(f"{self.name} connected")
@@ -207,7 +207,7 @@ class FurtherCapture:
         self, block: Block, capture: Capture, listener: Callable[[PlacedBlock], None]
     ) -> None:
         assert self.info
-        rate_hz, recorder = self.info.rate_hz, self._recorder
+        rate_hz, recorder = self.info.rate_hz, self.recorder
         if not self._numbering:
             self._numbering = SampleNumbering(rate_hz, 0.0, block.start, anchors_at_once=True)
         numbering, kept = self._numbering, self._numbering.numbered(block)

@@ -4,6 +4,7 @@ It exercises the plumbing and shows nothing about accuracy, since the link from 
 is one that we wrote ourselves.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
@@ -40,6 +41,10 @@ _VALSALVA = np.array(
 ).T
 #: The seconds that a manoeuvre takes, with its recovery.
 VALSALVA_S = int(_VALSALVA[0, -1])
+#: A handgrip raises SBP towards this many mmHg, with one time constant up and another down.
+_GRIP_MMHG, _GRIP_RISE_S, _GRIP_FALL_S = 32.0, 30.0, 18.0
+#: Pressure answers this late, which is beyond the signal that has been made in advance.
+_GRIP_DELAY_S = 4.0
 #: Full veins dim the light by this much.
 _FILLING_COUNTS = 1100
 #: P, Q, R, S and T: seconds from the R peak, height in mV, width in seconds.
@@ -95,7 +100,9 @@ class Volunteer:
         physiocal_every_s: float = 0.0,
         change_mmhg: Callable[[float], float] | None = None,
     ) -> None:
-        self._change_mmhg = change_mmhg or _pressure_change
+        self._drift_mmhg = change_mmhg or _pressure_change
+        #: When each grip ceases to act, by when it begins to.
+        self._grips_s: dict[float, float] = {}
         self._monitored, self._physiocal_every_s = monitored, physiocal_every_s
         self._valsalva_every_s = valsalva_every_s
         self._random = np.random.default_rng(seed)
@@ -112,6 +119,11 @@ class Volunteer:
         change = self._change_mmhg(time_s) + float(self._strain(time_s).sbp_mmhg)
         return self._resting_sbp + change, 0.63 * self._resting_sbp + 0.55 * change
 
+    def grip(self, start_s: float, end_s: float) -> None:
+        """Squeeze a handgrip over a span, or move the end of the one with this start."""
+        # A new dictionary, since another thread may be reading the old one.
+        self._grips_s = {**self._grips_s, start_s + _GRIP_DELAY_S: end_s + _GRIP_DELAY_S}
+
     def generate(self, count: int) -> Samples:
         """Return the next ``count`` instants as columns ECG, PPG, second PPG and any others."""
         missing_s = -(-(count - len(self._ready)) // RATE_HZ)
@@ -119,6 +131,16 @@ class Volunteer:
             self._ready = np.vstack([self._ready, *(self._next_second() for _ in range(missing_s))])
         given, self._ready = self._ready[:count], self._ready[count:]
         return given
+
+    def _change_mmhg(self, time_s: float) -> float:
+        share = 0.0
+        for start_s, end_s in self._grips_s.items():
+            if time_s > start_s:
+                risen = 1 - math.exp((start_s - min(time_s, end_s)) / _GRIP_RISE_S)
+                share += risen * math.exp(min(end_s - time_s, 0) / _GRIP_FALL_S)
+        # The grip takes over from the drift, which could otherwise cancel it.
+        drift_mmhg = self._drift_mmhg(time_s)
+        return drift_mmhg + (_GRIP_MMHG - drift_mmhg) * min(share, 1.0)
 
     def _next_second(self) -> Samples:
         time_s = self._second + np.arange(RATE_HZ) / RATE_HZ

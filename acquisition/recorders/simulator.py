@@ -6,6 +6,7 @@ from pulsebench.acquisition.recorders import physiology
 from pulsebench.acquisition.recorders.base import Block, RecorderOutput
 from pulsebench.acquisition.recorders.paced import PacedRecorder
 from pulsebench.acquisition.recorders.pressure_options import PRESSURE_NAME
+from pulsebench.acquisition.records import Event
 from pulsebench.acquisition.spec import Spec
 from pulsebench.acquisition.stream import Channel, PressureKind, PressureSensor, Role, StreamInfo
 
@@ -45,6 +46,7 @@ class Simulator(PacedRecorder):
         Such as ``simulator?ppgs=2&seed=7&mains=60&ahead=30``; ``ahead`` seconds come at once.
         With ``valsalva=60`` the volunteer does that manoeuvre every 60 s. ``abp=1`` adds a finger
         monitor's wave, ``physiocal=30`` interrupts it every 30 s, and ``breathing=1`` adds a belt.
+        The volunteer's pressure rises in any step of a protocol that has "grip" in its name.
     speed, with_cuff
         The seconds of signal that come in each second, and whether it takes readings too.
     as_monitor
@@ -81,6 +83,11 @@ class Simulator(PacedRecorder):
         )
         if self.cuff:
             self.cuff.rewind()
+
+    def hear_step(self, step: Event) -> None:
+        """Have the volunteer act out a step, as it begins and again whenever its end moves."""
+        if "grip" in step.label.lower():
+            self._volunteer.grip(step.start_s, step.end_s)
 
     def produce(self, start: int, stop: int) -> list[RecorderOutput]:
         made = self._volunteer.generate((stop - start) * self._step)

@@ -56,6 +56,7 @@ def _of_driver(driver: Driver[Any]) -> DeviceKind:
 
 
 _NO_OR_YES = {"0": "No", "1": "Yes"}
+_PEOPLE = {str(seed): f"Number {seed + 1}" for seed in range(10)}
 _PHYSIOCAL = Option(
     "physiocal",
     "Physiocal",
@@ -73,13 +74,15 @@ _SIMULATED_MONITOR = DeviceKind(
 _SIMULATOR = DeviceKind(
     "simulator",
     "Simulator",
-    "A made-up volunteer with a cuff, for learning PulseBench. It says nothing about accuracy.",
+    "A made-up volunteer with a cuff, for learning PulseBench. Their pressure drifts, and rises in "
+    "a handgrip step. It says nothing about accuracy.",
     (
         Option("ppgs", "PPG sensors", "Two give a transit time.", "1", {"1": "One", "2": "Two"}),
         Option("mains", "Mains hum", "Added to the ECG.", "50", {"50": "50 Hz", "60": "60 Hz"}),
-        Option("abp", "Finger pressure", "A continuous reference.", "0", _NO_OR_YES),
-        _PHYSIOCAL,
         _BREATHING,
+        Option("seed", "Volunteer", "Each has their own pressure and heart rate.", "0", _PEOPLE),
+        Option("abp", "Finger monitor", "A continuous reference.", "", {"": "No", "1": "Yes"}),
+        replace(_PHYSIOCAL, needs="abp"),
     ),
 )
 _REPLAY = DeviceKind(

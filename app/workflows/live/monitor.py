@@ -17,6 +17,7 @@ from pulsebench.acquisition.further_capture import PlacedBlock
 from pulsebench.acquisition.protocol import Protocol
 from pulsebench.acquisition.recorders.base import Block, EndOfStream, LinkState, Recorder
 from pulsebench.acquisition.recorders.replay import Replay
+from pulsebench.acquisition.recorders.simulator import Simulator
 from pulsebench.acquisition.records import CuffReading, Event, EventKind, Gap, Subject
 from pulsebench.acquisition.session.session import Session
 from pulsebench.acquisition.session.step_ends import with_last_ends
@@ -489,6 +490,7 @@ class Monitor:
             self.data.events.append(output)
             if output.kind is EventKind.PROTOCOL:
                 self.data.events = with_last_ends(self.data.events)
+                self._tell_simulators(output)
         elif isinstance(output, CuffState):
             self._hear_cuff_state(output)
         elif isinstance(output, LinkState):
@@ -498,6 +500,11 @@ class Monitor:
                 self._advance_protocol(last_s, last_s)
         elif isinstance(output, EndOfStream):
             self.ended.set()
+
+    def _tell_simulators(self, step: Event) -> None:
+        for recorder in (self.sources.recorder, *(c.recorder for c in self.further.captures)):
+            if isinstance(recorder, Simulator):
+                recorder.hear_step(step)
 
     def _hear_cuff_state(self, state: CuffState) -> None:
         """Note a hold in the session, which explains the readings that it then lacks."""

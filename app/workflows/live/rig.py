@@ -58,7 +58,10 @@ class Rig:
     @property
     def summary(self) -> str:
         """The rig in a few words."""
-        names = [_recorder_title(text) for text in self.recorders]
+        names = [_recorder_title(self.recorder)]
+        for text in self.further:
+            is_monitor = _driver_of(text) == "simulator"
+            names.append("its finger monitor" if is_monitor else _recorder_title(text))
         cuff = _driver_of(self.cuff)
         if cuff not in ("", _driver_of(self.recorder), *_NO_CUFF):
             names.append(_title(cuff))

@@ -189,7 +189,7 @@ def test_a_driver_that_hangs_or_fails_holds_up_nothing(path, network, monkeypatc
     for name in ("Hangs", "Fails"):
         Outlet(network, name, FINGER, 100)
     monitor = started(path, Rig("simulator", further=("lsl:Hangs", "lsl:Fails")), speed=1)
-    hangs, fails = (capture._recorder for capture in monitor.further.captures)
+    hangs, fails = (capture.recorder for capture in monitor.further.captures)
     freed = threading.Event()
     hangs.read, fails.read = lambda: freed.wait(60) and [], lambda: 1 / 0
     wait_until(lambda: len(monitor.alarms()) == 2)
