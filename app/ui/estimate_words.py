@@ -7,7 +7,8 @@ from pulsebench.models.estimators.tables import BORROWED, PERSONAL
 SLOPES_TIP = (
     "Slopes turn a change of the signal into mmHg. Borrowed ones are other people's,\n"
     "and may follow this person's changes poorly. To get personal ones, take cuff readings\n"
-    "at clearly different pressures: the protocol “Calibration by leg holds” does so."
+    "at clearly different pressures: the protocol “Calibration by leg holds” does so.\n"
+    "To use them in this person's later sessions, keep them from Review's Estimator list."
 )
 INFERRED_TIP = (
     "This method needs nine points on each pulse. Where a pulse has no true extreme for one,\n"

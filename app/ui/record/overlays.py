@@ -265,7 +265,8 @@ def draw_overlay(
             text = shortened(overlay.text, _LABEL, _FLAG_TEXT_PX)
             width, y = text_width(text, _LABEL) + 12, top if is_reading else bottom - _FLAG_PX
             box = QRectF(x - width if x - width > time.left else x, y, width, _FLAG_PX)
-            layer.lines([(x, top, x, bottom)], colour)
+            # Lane by lane, so that it strikes through no title or figure.
+            layer.lines([(x, lane.values.top, x, lane.values.bottom) for lane in lanes], colour)
             layer.boxes([box], colour)
             layer.text(box.left() + 6, box.center().y(), text, colours.plot, _LABEL)
         case OverlayKind.GAP | OverlayKind.OCCLUSION:

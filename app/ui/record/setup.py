@@ -41,7 +41,7 @@ class SetupBar(QWidget):
         self._more = button("Details…", self._ask_details, tip="Age, sex, size, arms, posture")
         # After a click it would keep the keys, and a stray Space would open the dialog again.
         self._more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.protocols, self.models = _choices("Protocol", 250), _choices("Estimator", 280)
+        self.protocols, self.models = _choices("Protocol", 290), _choices("Estimator", 260)
         self._edit = button("Edit…", self._edit_protocol, tip="Edit this protocol, or make one")
         self.start = button("Start (F6)", self.start_protocol, tip="Start this protocol now")
         for passing in (self._edit, self.start):
@@ -206,7 +206,8 @@ class SetupBar(QWidget):
 
     def _list_protocols(self, chosen: str) -> None:
         titles = {name: title_of(path) for name, path in protocol_files().items()}
-        fill(self.protocols, {"": "None: record freely", **titles}, chosen)
+        in_order = dict(sorted(titles.items(), key=lambda item: item[1].casefold()))
+        fill(self.protocols, {"": "None: record freely", **in_order}, chosen)
 
     def _remember_protocol(self) -> None:
         self._context.settings.update(protocol=self.protocols.currentData())
@@ -294,6 +295,7 @@ class SetupBar(QWidget):
 def _choices(name: str, width: int) -> ChoiceField:
     box = ChoiceField()
     box.setAccessibleName(name)
+    box.setMaxVisibleItems(24)
     box.setMinimumWidth(170)
     box.setMaximumWidth(width)
     box.setSizeAdjustPolicy(ChoiceField.SizeAdjustPolicy.AdjustToContents)

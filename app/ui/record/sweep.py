@@ -43,7 +43,7 @@ _ERASED_AHEAD = 0.025
 #: Figures go once they are so far round, before the pen cuts them: half of 129/80 would mislead.
 _WHOLE_UNTIL = {OverlayKind.READING: 0.82, OverlayKind.BEAT_ESTIMATE: 0.92}
 _TRACE_PX, _PEN_REACH_PX = 2.0, 3
-_SLOPE_TRAILS_S = 0.012
+_SLOPE_TRAILS_S, _LEAST_SLOPE_PX = 0.012, 38
 _FIT_EVERY_S, _HEADROOM = 1.0, 0.16
 _SPANS = (OverlayKind.GAP, OverlayKind.OCCLUSION)
 
@@ -238,11 +238,12 @@ class Sweep(Plot):
         if not (self.traces and self._lanes):
             return
         self.time = self.axis()
-        present = [name for _, names, _ in self._lanes for name in names]
+        lanes = self._lanes_with_room()
+        present = [name for _, names, _ in lanes for name in names]
         self._curves.pens = {n: QPen(QColor(self._colour(n)), _TRACE_PX) for n in present}
         key = self._key(present)
-        rows = self.rows([weight for _, _, weight in self._lanes])
-        for (title, names, _), (top, bottom) in zip(self._lanes, rows, strict=True):
+        rows = self.rows([weight for _, _, weight in lanes])
+        for (title, names, _), (top, bottom) in zip(lanes, rows, strict=True):
             limits = self._limits(title, filtered=names[0] not in self.traces.plain)
             # The estimates are written above the PPG, or above the only lane there is.
             room = ESTIMATES_PX * ("ppg" in names or ("ppg" not in present and not self.lanes))
@@ -254,6 +255,8 @@ class Sweep(Plot):
             unit = plain.unit if plain else self.traces.units[names[0]]
             if title in self.gains:
                 unit += f" · gain held at ×{self.gains[title]:g}"
+            if "ppg" in names and len(lanes) < len(self._lanes):
+                unit += " · no room for its slope"
             if self._method and len(self.lanes) == 1:
                 unit += f" · the marks are those of {method_title(self._method.name)}"
             lane.title(title, colour, unit, key, lift=room, second=second)
@@ -261,6 +264,15 @@ class Sweep(Plot):
         self.front.text(10, estimates_row(self.lane_of), self._caption)
         self.time_axis("" if self.frozen_s is None else None)
         self.set_overlays(self.overlays)
+
+    def _lanes_with_room(self) -> list[tuple[str, tuple[str, ...], float]]:
+        """Leave out the slope, which is only derived, where it would squeeze the measured waves."""
+        rows = self.rows([weight for _, _, weight in self._lanes])
+        return [
+            lane
+            for lane, (top, bottom) in zip(self._lanes, rows, strict=True)
+            if SLOPE not in lane[1] or bottom - top >= _LEAST_SLOPE_PX
+        ]
 
     def _limits(self, title: str, *, filtered: bool) -> Span:
         (low, high), gain = self._ranges.get(title, (-1.0, 1.0)), self.gains.get(title, 1.0)
