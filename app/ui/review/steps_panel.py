@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from PySide6.QtGui import QGuiApplication
+from PySide6.QtGui import QGuiApplication, QShowEvent
 from PySide6.QtWidgets import QFrame, QSizePolicy
 
 from pulsebench.acquisition.formats.csv_out import cell
@@ -21,7 +21,7 @@ from pulsebench.app.ui import theme
 from pulsebench.app.ui.review.corrector import Corrector
 from pulsebench.app.ui.review.document import Review, Shown
 from pulsebench.app.ui.review.following import Analyse, Following
-from pulsebench.app.ui.review.viewport import Viewport
+from pulsebench.app.ui.review.viewport import USUAL_SPAN_S, Viewport
 from pulsebench.app.ui.widgets.basic import button, column, label, row
 from pulsebench.app.ui.widgets.fields import combo, fill
 from pulsebench.app.ui.widgets.table import CENTRE, FIT, Cell, ItemTable, TableColumn
@@ -31,6 +31,10 @@ from pulsebench.models.validation.cases import RecordedStep
 
 _ROW_PX = 22
 _SELECTION, _PINNED = "Selection", "Baseline span"
+_BY_REFERENCE_TIP = (
+    "Every cuff reading calibrates anew, which leaves little to test the estimate on. With the\n"
+    "first good minute in their place, all that follows is a test. Undo takes it back."
+)
 _HOW_TO_SELECT = "Drag with the Calipers (C) for any span."
 
 
@@ -69,6 +73,8 @@ class StepsPanel(QFrame):
         self.baseline.setMinimumWidth(170)
         self.baseline.activated.connect(self._choose_baseline)
         self.pin = button("Make the selection the baseline", self._pin, "link")
+        self.by_reference = button("", corrector.calibrate_on_first, "link", _BY_REFERENCE_TIP)
+        self.by_reference.hide()
         self.copy = button("Copy", self.copy_table, "link", "As numbers, for a spreadsheet")
         self.about, self.cautions = label(role="muted"), label(role="muted", wrap=True)
         self.about.setMinimumWidth(60)
@@ -79,9 +85,8 @@ class StepsPanel(QFrame):
         self.table.visited.connect(self._visit)
         title = label("Results by step", "heading")
         title.setToolTip(f"<p>{HOW_AVERAGED}</p>")
-        top = row(
-            title, self.about, None, self.pin, self._from, self.baseline, self.copy, spacing=10
-        )
+        choices = self.by_reference, self.pin, self._from, self.baseline, self.copy
+        top = row(title, self.about, None, *choices, spacing=10)
         self.setLayout(column(top, self.table, self.cautions, spacing=2, margin=8))
         self.hide()
         review.changed.connect(self.refresh)
@@ -93,13 +98,19 @@ class StepsPanel(QFrame):
         """The name of a step that was chosen here and could not be stored."""
         return self._unstored.name if self._unstored in self._recorded and self._unstored else None
 
+    def showEvent(self, event: QShowEvent) -> None:
+        # Beside the table belong all its steps, unless the user has gone to a place of their own.
+        view = self._view
+        if not self.steps and (view.start_s, view.span_s) == (0, USUAL_SPAN_S):
+            view.show(0, view.duration_s)
+
     def refresh(self) -> None:
         """Show the results as they stand, and have them worked out if they are behind."""
         if self.isHidden():
             return
         self.averaging.follow()
         averager = self.averaging.found
-        for part in (self.table, self.copy, self.baseline, self.pin):
+        for part in (self.table, self.copy, self.baseline, self.pin, self.by_reference):
             part.setEnabled(averager is not None)
         if averager is None:
             self.about.setText(self.averaging.problem or "Working them out…")
@@ -115,6 +126,7 @@ class StepsPanel(QFrame):
         fill(self.baseline, {n: step.name for n, step in enumerate(steps)}, place)
         for choice in (self._from, self.baseline):
             choice.setVisible(bool(self._recorded))
+        self._offer_reference()
         self._show(averager)
 
     def fit_height(self) -> None:
@@ -140,6 +152,15 @@ class StepsPanel(QFrame):
         # The unaided estimate takes a while the first time, and that is better spent here.
         averager.by_step(steps_of(analysis.corrections, analysis.duration_s))
         return averager
+
+    def _offer_reference(self) -> None:
+        """Where cuff readings calibrate by default, offer the continuous reference instead."""
+        review, reference = self._review, self._review.reference
+        by_cuff = review.calibration.text and not review.calibration.readings
+        is_open = review.session.writable and review.corrections.calibration_spans is None
+        self.by_reference.setVisible(bool(reference and by_cuff and is_open))
+        if reference:
+            self.by_reference.setText(f"Calibrate with the {reference.kind.words} instead")
 
     def _follow_calipers(self) -> None:
         if self._view.calipers != self._calipers and self.isVisible() and self.averaging.found:
