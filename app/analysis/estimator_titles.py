@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from pulsebench.app.analysis.personal import STEM_ENDING
 from pulsebench.models.estimators.model import Model
 
 _TITLES = {
@@ -31,7 +32,9 @@ def estimator_title(name_or_file: str) -> str:
         return _TITLES[name_or_file]
     stem = Path(name_or_file).stem
     numbered = _NUMBERED.fullmatch(stem)
-    return file_title(stem, numbered[1]) if numbered and numbered[1] in _TITLES else stem
+    if numbered and numbered[1] in _TITLES:
+        return file_title(stem, numbered[1])
+    return _own_title(stem)
 
 
 def model_title(model: Model) -> str:
@@ -43,5 +46,10 @@ def model_title(model: Model) -> str:
 def file_title(stem: str, method_name: str) -> str:
     """Return ``Model 2 (Heravi)`` for the file ``heravi-2``; a name that a user gave is kept."""
     numbered = _NUMBERED.fullmatch(stem)
-    own = f"Model {numbered[2]}" if numbered and numbered[1] == method_name else stem
+    own = f"Model {numbered[2]}" if numbered and numbered[1] == method_name else _own_title(stem)
     return f"{own} ({method_title(method_name)})"
+
+
+def _own_title(stem: str) -> str:
+    code = stem.removesuffix(STEM_ENDING)
+    return stem if code == stem else f"{code.upper()}'s slopes"

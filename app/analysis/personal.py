@@ -12,7 +12,9 @@ from pulsebench.models.estimators.modelfile import SUFFIX, load_model
 
 #: The entry of a model's card that holds a `Personal`.
 CARD_KEY = "personal"
-_ENDING = f"-personal{SUFFIX}"
+#: Follows the subject's code in the name of such a model's file.
+STEM_ENDING = "-personal"
+_ENDING = f"{STEM_ENDING}{SUFFIX}"
 
 
 @dataclass(frozen=True)

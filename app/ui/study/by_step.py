@@ -101,6 +101,9 @@ class SubjectsView(QWidget):
         self.table.fill(
             columns, range(len(words.rows)), lambda row: list(map(Cell, words.rows[row], colours))
         )
+        # A file's name is long, and tells nothing more where each subject has only one.
+        cases = {(each.case.subject, each.case.name) for each in results.recorded}
+        self.table.setColumnHidden(headings.index("Recording"), len(cases) == len(dict(cases)))
         self.table.opened.connect(self._visit)
         note = _small(f"{words.note} Double-click a row to open that step in Review.")
         self.setLayout(column(label(words.title), Grow(self.table), note, spacing=4))

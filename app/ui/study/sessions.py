@@ -29,7 +29,7 @@ class SessionsTable(ItemTable):
     """A row for each recording. A double click or Enter asks for it to be opened."""
 
     def __init__(self) -> None:
-        super().__init__("Sessions", sortable=True)
+        super().__init__("Sessions", sortable=True, wraps=True)
         self.show_survey(())
 
     def show_survey(self, rows: Sequence[SurveyRow]) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pulsebench.app.analysis.catalog import resolve_model
 from pulsebench.app.analysis.estimator_titles import file_title
+from pulsebench.app.analysis.personal import personal_of
 from pulsebench.app.analysis.score_tables import ScoreTable
 from pulsebench.app.workflows.study import training, wording
 from pulsebench.app.workflows.study.by_step.results import StudyByStep, study_by_step
@@ -105,6 +106,15 @@ def score(
 def recall(path: Path) -> JobResult:
     """Return what was found when a model was trained, as its card keeps it."""
     model = load_model(path)
+    title = file_title(path.stem, model.method.name)
+    warnings = ["It was trained on simulated data."] * bool(model.card.get("simulated"))
+    if personal := personal_of(model):
+        # The scores on its card are those of the model that it came from.
+        detail = (
+            f"Record uses these slopes whenever the subject is {personal.subject}. They have not "
+            "been scored: that takes a later session, which did not teach them."
+        )
+        return JobResult(title, detail, warnings, [], [])
     try:
         detail = wording.describe_model(model)
         headlines, tables = wording.card_headlines(model), wording.card_tables(model)
@@ -113,8 +123,6 @@ def recall(path: Path) -> JobResult:
             detail += f" Left out by choice: {listed}."
     except (LookupError, TypeError, ValueError, AttributeError):
         detail, headlines, tables = "Its file does not say how it did.", [], []
-    warnings = ["It was trained on simulated data."] * bool(model.card.get("simulated"))
-    title = file_title(path.stem, model.method.name)
     return JobResult(title, detail, warnings, headlines, tables, path)
 
 

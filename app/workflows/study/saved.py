@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pulsebench.app.analysis.catalog import model_files
 from pulsebench.app.analysis.estimator_titles import file_title, method_title
+from pulsebench.app.analysis.personal import personal_of
 from pulsebench.app.errors import explain
 from pulsebench.app.wording import counted
 from pulsebench.app.workflows.study.report.files import DATA, FORMAT, PAGE
@@ -71,6 +72,8 @@ def _model(path: Path) -> SavedResult:
     about = "Trained" + (
         f", {counted(len(subjects), 'subject')}" if isinstance(subjects, list) else ""
     )
+    if personal := personal_of(model):  # The rest of its card is that of the model it came from.
+        about = f"Learnt from {counted(len(personal.sessions), 'session')}"
     about += ", simulated" * bool(model.card.get("simulated"))
     title = file_title(path.stem, model.method.name)
     return SavedResult(path, False, title, _written_at(path), about)

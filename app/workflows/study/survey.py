@@ -99,7 +99,7 @@ class StudySurvey:
         remarks = []
         if case.continuous and case.readings:
             title = REFERENCE_TITLES[case.reference_kind].removeprefix("the ").capitalize()
-            remarks.append(title + ", not its cuff readings" * bool(case.unused_readings))
+            remarks.append(title + " as reference, not the cuff" * bool(case.unused_readings))
             remarks += ["Calibrates as chosen in Review"] * bool(case.withheld)
         return replace(
             row,
