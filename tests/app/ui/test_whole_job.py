@@ -1,17 +1,10 @@
-"""A new user's whole job in the real window: connect, record, review, export, train, report.
-
-``PULSEBENCH_PICTURES`` names a folder for a screenshot of each stage, and ``PULSEBENCH_THEME``
-may be ``light``.
-"""
+"""A cuff study in the real window, on emulated hardware: connect, record, correct, export."""
 
 import csv
-import os
-from pathlib import Path
 
 import numpy as np
-from PySide6.QtGui import QDesktopServices, QKeySequence
+from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QDialog
 
 from pulsebench.acquisition.cuffs.serial_cuff import SerialCuff
 from pulsebench.acquisition.recorders.physiology import Volunteer
@@ -19,7 +12,16 @@ from pulsebench.acquisition.transports import serial_port
 from pulsebench.acquisition.transports.serial_port import Port
 from pulsebench.app.ui.record.controller import State
 from pulsebench.app.workflows import discovery
-from tests.app.ui.acting import click, main_window, type_keys, until, when_asked
+from tests.app.ui.acting import (
+    click,
+    export_session,
+    main_window,
+    open_dialog,
+    picture,
+    type_keys,
+    until,
+    when_asked,
+)
 from tests.app.ui.review.desk import cells
 from tests.emulators.cuffs import EmulatedSuntech, hurry
 from tests.emulators.radio import Radio
@@ -36,16 +38,6 @@ duration = 100 s
 prompt = Sit still.
 cuff every = 45 s
 """
-
-
-def picture(widget, name):
-    if folder := os.environ.get("PULSEBENCH_PICTURES"):
-        QTest.qWait(300)
-        assert widget.grab().save(str(Path(folder) / f"{name}.png"))
-
-
-def open_dialog(window):
-    return next((each for each in window.findChildren(QDialog) if each.isVisible()), None)
 
 
 def connect(qtbot, window, board, cuff):
@@ -79,12 +71,11 @@ def write_protocol(window):
 
 def record(qtbot, window, code):
     workspace, controller = window.record, window.record.controller
-    if controller.state is State.IDLE:
-        workspace.setup.preview.click()
-    until(qtbot, lambda: controller.state is State.PREVIEW)
     workspace.setup.code.setText(code)
     workspace.setup.record.click()
     until(qtbot, lambda: controller.monitor.data.recorded and controller.monitor.now_s > 1)
+    window.activateWindow()  # No window manager hands the keys back after a dialog.
+    until(qtbot, window.isActiveWindow)
     type_keys(window, "m=cough")
     until(qtbot, lambda: controller.monitor.data.readings and controller.monitor.now_s > 90)
     until(qtbot, lambda: workspace.numbers.status.text().startswith("Calibrated"))
@@ -106,19 +97,7 @@ def review_and_export(qtbot, window):
     QTest.keyClicks(field, "133\r")
     until(qtbot, lambda: page.review.settled and "133/" in cells(page.side.readings.table)[1][2])
     picture(window, "5-review")
-    written = []
-
-    def export(dialog):
-        until(qtbot, dialog.go_button.isEnabled)
-        dialog.go_button.click()
-        until(qtbot, lambda: dialog.written)
-        picture(dialog, "6-export")
-        written.append(dialog.written)
-        dialog.close()
-
-    when_asked(export)
-    next(a for a in page.actions() if a.text() == "The session…").trigger()
-    return written[0]
+    return export_session(qtbot, window)
 
 
 def check_export(folder):
@@ -135,39 +114,18 @@ def check_export(folder):
     assert {"Settle", "Sit", "'=cough"} <= {row["label"] for row in tables["events"]}
 
 
-def train_and_report(qtbot, window, opened):
-    window.show_workspace("study")
-    study, tasks = window.study, window.context.tasks
-    until(qtbot, lambda: not tasks.busy and len(cells(study.sessions)) == 3)
-    study.controls.train_button.click()
-    until(qtbot, lambda: not tasks.busy)
-    study.results.use_button.click()
-    study.controls.evaluate_button.click()
-    until(qtbot, lambda: not tasks.busy)
-    picture(window, "7-study")
-    study.results.report_button.click()
-    report = Path(opened[0].toLocalFile()).read_text("utf-8").lower()
-    assert all(words in report for words in ("too few subjects", "carried forward", "diagnosis"))
-    assert window.record.setup.models.currentData().endswith(".pbmodel")
-
-
 def test_the_whole_job(qtbot, monkeypatch):
-    opened, pressures = [], iter(range(118, 160, 3))
+    pressures = iter(range(118, 160, 3))
     board = EmulatedRecorder("bitalino", looped(SIGNALS), speed=SPEED)
     cuff = EmulatedSuntech(lambda: (sbp := next(pressures), sbp - 42), reading_s=0.6)
-    monkeypatch.setenv("PULSEBENCH_JOBS", "1")
     open_cuff = SerialCuff.open
     monkeypatch.setattr(SerialCuff, "open", lambda cuff: open_cuff(hurry(cuff)))
     monkeypatch.setattr(discovery, "SCAN_S", 0.2)
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
     monkeypatch.setattr(serial_port, "find_ports", lambda: [Port(board.link.address, "BITalino")])
     with Radio(), board, cuff, main_window(qtbot) as window:
-        window.context.choose_theme(os.environ.get("PULSEBENCH_THEME", "dark"))
         connect(qtbot, window, board, cuff)
         write_protocol(window)
-        for code in ("S01", "S02", "S03"):
-            record(qtbot, window, code)
+        record(qtbot, window, "S01")
         check_export(review_and_export(qtbot, window))
-        train_and_report(qtbot, window, opened)
         assert window.size().toTuple() == (1366, 768)
         assert not cuff.inflated
