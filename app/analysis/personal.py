@@ -82,10 +82,12 @@ def estimator_for(code: str, chosen: str, study: Path) -> str:
 
 
 def personal_caution(model: Model, session: Session, code: str) -> str:
-    """Say if a model's slopes are another person's, or were learnt from this very session."""
+    """Say if a model has another person's slopes, or has learnt from this subject or session."""
     personal = personal_of(model)
     if personal and not personal.is_for(code):
         return f"The estimator '{model.name}' holds the slopes of {personal.subject}, not {code}."
     if personal and session_mark(session) in personal.sessions:
         return f"The estimator '{model.name}' learnt from this session, so its errors flatter it."
+    if subject_key(code) in map(subject_key, model.card.get("training_subjects", ())):
+        return "The estimator was trained on this subject, so its error here flatters it."
     return ""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulsebench.acquisition.records import subject_key
 from pulsebench.acquisition.session.session import Session
 from pulsebench.app.analysis.analysis import Analysis
 from pulsebench.app.analysis.personal import personal_caution
@@ -100,6 +99,4 @@ def score_caution(analysis: Analysis, session: Session) -> str:
     model, code = analysis.model, analysis.corrections.subject.code
     if analysis.simulated:
         return "Simulated data tests the program. It says nothing about accuracy."
-    if subject_key(code) in map(subject_key, model.card.get("training_subjects", ())):
-        return "The estimator was trained on this subject, so its error here flatters it."
     return personal_caution(model, session, code) or ONE_SESSION

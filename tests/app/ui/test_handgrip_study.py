@@ -90,7 +90,7 @@ def record(qtbot, window, number, monitor):
     assert strip.reading.text().startswith("Paused")
     click(strip, "Resume")
     click(strip, "+30 s")
-    assert strip.countdown.text() > "5:00"
+    assert live.run.ends_s > 14.5 * 60 - 1
     for step, length_s in zip(STEPS, (100, 80, 50), strict=True):
         let_pass(qtbot, live, length_s)
         assert strip.step.text() == step
@@ -201,6 +201,9 @@ def click_into_review(qtbot, window):
     picture(window, "moment")
     assert page.isVisible() and page.review.corrections.subject.code == pair["subject"]
     assert page.view.cursor_s == pytest.approx(pair["time_s"], abs=5)
+    pick(page.side.estimators[0].menu(), "Model 1")
+    until(qtbot, lambda: page.review.settled)
+    assert "trained on this subject" in page.banner.text()
 
 
 def test_a_handgrip_study(qtbot, monkeypatch, tmp_path):
