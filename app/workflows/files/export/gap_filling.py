@@ -17,8 +17,8 @@ from pulsebench.app.edits.corrections import corrections_of
 from pulsebench.app.errors import WorkflowError
 from pulsebench.app.wording import age_text
 from pulsebench.app.workflows.files.export.further_sources import exported_sources
-from pulsebench.app.workflows.files.export.labelled_session import export_span
 from pulsebench.app.workflows.files.export.request import FORMATS, ExportRequest
+from pulsebench.app.workflows.files.export.span import export_span
 
 #: Gaps that add up to less than this in a session are filled without a word.
 _LONG_S = 3600.0
