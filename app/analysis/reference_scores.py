@@ -21,7 +21,8 @@ from pulsebench.models.validation.settings import QUESTIONS, Setting, settings_f
 ONE_SESSION = "One session of one person is no validation."
 NOTHING_SCORED = (
     f"Nothing is scored. Scoring begins {PAUSE_S:g} s after a calibration, where the reference "
-    "and the signals are both good."
+    "and the signals are both good. If readings come too often for that, calibrate with fewer, or "
+    "with the reference's first good minute."
 )
 
 

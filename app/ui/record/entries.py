@@ -29,7 +29,8 @@ from pulsebench.app.ui.record.numbers import SIDE_PX, big_label, size_number
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
 from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.wording import age_text, clock_text
-from pulsebench.app.workflows.live.monitor import Draft, Monitor
+from pulsebench.app.workflows.live.data import Draft
+from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.settings import Settings
 
 #: The keys of an entry come closer together than this; later ones begin another.

@@ -15,7 +15,8 @@ from pulsebench.app.ui.record.sweep_bar import SweepBar
 from pulsebench.app.ui.record.trends import LiveTrend, RecentBeats
 from pulsebench.app.ui.widgets.basic import Grow, column, row, set_role
 from pulsebench.app.workflows.live.analysis import Findings
-from pulsebench.app.workflows.live.monitor import LiveData, Monitor
+from pulsebench.app.workflows.live.data import LiveData
+from pulsebench.app.workflows.live.monitor import Monitor
 from pulsebench.app.workflows.live.readout import Readout
 from pulsebench.app.workflows.live.traces import LiveTraces
 from pulsebench.app.workflows.settings import Settings

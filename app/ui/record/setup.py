@@ -181,9 +181,9 @@ class SetupBar(QWidget):
         """Choose the slopes that the study keeps for the typed code, and nobody else's."""
         if self._controller.state not in (State.IDLE, State.PREVIEW):
             return
-        settings = self._context.settings
-        name = estimator_for(self.code.text(), settings.model, settings.study_folder)
-        if name != self._controller.model_name:
+        chosen = self._controller.model_name
+        name = estimator_for(self.code.text(), chosen, self._context.settings.study_folder)
+        if name != chosen:
             self._take_model(name)
 
     def _drop_others_slopes(self, code: str) -> None:

@@ -2,9 +2,8 @@
 
 import math
 import threading
-from collections import deque
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -36,6 +35,7 @@ from pulsebench.app.wording import clock_text
 from pulsebench.app.workflows import shutdown
 from pulsebench.app.workflows.live.analysis import LiveAnalysis, Withdrawal
 from pulsebench.app.workflows.live.awake import KeepAwake
+from pulsebench.app.workflows.live.data import Draft, LiveData
 from pulsebench.app.workflows.live.further import FurtherRecorders
 from pulsebench.app.workflows.live.protocol_run import ProtocolRun
 from pulsebench.app.workflows.live.rate_check import RateCheck
@@ -47,63 +47,9 @@ from pulsebench.models.estimators.tables import UNCALIBRATED, status_text
 
 HOLD_STAYS = "The hold stays until the cuff is connected and reports that it is empty."
 READING_WANTED = "The signal has moved far from the calibration. Please take a new cuff reading."
-_BLOCKS_FOR_DISPLAY = 2000
 _RENEW_OCCLUSION_S = 5.0
 #: A gap this long holds a countdown even if no link was seen to fail, as when the computer slept.
 _PAUSING_GAP_S = 2.0
-
-
-@dataclass
-class LiveData:
-    """What has come since the preview or the recording began.
-
-    Attributes
-    ----------
-    blocks
-        The newest samples, for a display to take out.
-    placed_blocks
-        The same for the further recorders.
-    further_gaps
-        Their gaps on the session's time, each after its recorder's place in the rig.
-    entered
-        Every cuff reading in the order in which it came, withdrawn ones too. A reading's number
-        is its place here, counted from 1.
-    """
-
-    blocks: deque[Block] = field(default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY))
-    placed_blocks: deque[PlacedBlock] = field(
-        default_factory=lambda: deque(maxlen=_BLOCKS_FOR_DISPLAY)
-    )
-    further_gaps: list[tuple[int, Gap]] = field(default_factory=list)
-    entered: list[ReviewedReading] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    gaps: list[Gap] = field(default_factory=list)
-    sample_count: int = 0
-    recorded: bool = False
-
-    @property
-    def gap_count(self) -> int:
-        """Of all the recorders together."""
-        return len(self.gaps) + len(self.further_gaps)
-
-    @property
-    def readings(self) -> list[CuffReading]:
-        """The readings in force: corrected, and without the withdrawn ones."""
-        return [item.reading for item in self.entered if not item.rejected]
-
-    @property
-    def numbered_readings(self) -> dict[int, CuffReading]:
-        """The readings in force, by their numbers."""
-        return {n: item.reading for n, item in enumerate(self.entered, 1) if not item.rejected}
-
-
-@dataclass(frozen=True)
-class Draft:
-    """A reading or a mark that is being typed, and the time of its first key."""
-
-    text: str
-    time_s: float
-    is_reading: bool
 
 
 class Monitor:
