@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from launch import ROOT, link_source
@@ -14,9 +15,8 @@ def run(*arguments: str, cwd: Path = ROOT, **variables: str) -> bool:
     return subprocess.run(command, cwd=cwd, env={**os.environ, **variables}).returncode == 0
 
 
-def check_types() -> bool:
+def check_types(source: Path) -> bool:
     """Run mypy on the links to the source, where the folders have the name that they install as."""
-    source = link_source(Path(sys.prefix))
     options = ["--config-file", str(ROOT / "pyproject.toml")]
     options += ["--cache-dir", str(ROOT / ".mypy_cache")]
     package = run("mypy", *options, "-p", "pulsebench", cwd=source)
@@ -28,13 +28,13 @@ def main(pytest_arguments: list[str]) -> int:
     variables = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     if data := os.environ.get("PULSEBENCH_DATA"):
         variables["PULSEBENCH_DATA"] = str(Path(data).resolve())
-    workers = str(min(os.cpu_count() or 1, 4))
-    passed = {
-        "lint": run("ruff", "check", "."),
-        "format": run("ruff", "format", "--check", "."),
-        "types": check_types(),
-        "tests": run("pytest", "-q", "-n", workers, *pytest_arguments, cwd=ROOT, **variables),
-    }
+    # One worker more than cores, since the tests of devices spend much of their time waiting.
+    spread = "-n", str(min((os.cpu_count() or 1) + 1, 4)), "--dist", "worksteal"
+    passed = {"lint": run("ruff", "check", "."), "format": run("ruff", "format", "--check", ".")}
+    with ThreadPoolExecutor(1) as beside:
+        types = beside.submit(check_types, link_source(Path(sys.prefix)))
+        passed["tests"] = run("pytest", "-q", *spread, *pytest_arguments, cwd=ROOT, **variables)
+        passed["types"] = types.result()
     if failed := [name for name, ok in passed.items() if not ok]:
         print(f"failed: {', '.join(failed)}", file=sys.stderr)
     return 1 if failed else 0
