@@ -61,7 +61,7 @@ def personalise(
                 part = part_of(progress, done / len(paths), (done + 1) / len(paths))
                 model = _taught(model, session, part)
     file = personal_path(study, codes[0])
-    if file.exists() and (kept := personal_in(file)) and not kept.is_for(codes[0]):
+    if (kept := personal_in(file)) and not kept.is_for(codes[0]):
         raise WorkflowError(f"{file} holds the slopes of {kept.subject}. Give codes that differ.")
     # A file is named in full, since Record may start in any folder.
     base = str(Path(base).resolve()) if Path(base).suffix else base

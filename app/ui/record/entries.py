@@ -9,7 +9,6 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
-    QComboBox,
     QLabel,
     QLineEdit,
     QSizePolicy,
@@ -25,9 +24,9 @@ from pulsebench.app.errors import EXPECTED_ERRORS, explain
 from pulsebench.app.ui import theme
 from pulsebench.app.ui.cuff_hold import ask_to_clear
 from pulsebench.app.ui.record.controller import Controller, State
+from pulsebench.app.ui.record.correction_form import ask_correction
 from pulsebench.app.ui.record.numbers import SIDE_PX, big_label, size_number
 from pulsebench.app.ui.widgets.basic import Grow, button, card, column, label, row, set_role
-from pulsebench.app.ui.widgets.form import Form
 from pulsebench.app.wording import age_text, clock_text
 from pulsebench.app.workflows.live.data import Draft
 from pulsebench.app.workflows.live.monitor import Monitor
@@ -40,7 +39,6 @@ _SECOND_OBSERVER_WITHIN_S = 45.0
 _READING_HINT = "Type e.g. 120/80, then Enter"
 _EVENT_LABEL_PX = 175
 _LIKE_A_READING = re.compile(r"\d{2,3}/\d{2,3}\s*$")
-_CORRECTION_ADVICE = "The reading as it was taken stays on record, and Review can undo this."
 
 
 class _Earlier(QLabel):
@@ -211,7 +209,7 @@ class Entries(QWidget):
         """Offer to correct or withdraw a reading."""
         monitor = self._controller.monitor
         if monitor and self._controller.state is State.RECORDING and monitor.data.readings:
-            _ask_correction(self.window(), monitor)
+            ask_correction(self.window(), monitor)
 
     def refresh(self) -> None:
         """Show the monitor's state."""
@@ -385,25 +383,3 @@ def _cuff_words(monitor: Monitor) -> str:
     if monitor.sources.cuff_is_built_in:
         return "Readings come from the replayed file."
     return "Type each reading as the cuff shows it." if monitor.writer else ""
-
-
-def _ask_correction(parent: QWidget, monitor: Monitor) -> None:
-    """Open the form on the newest reading."""
-    readings = monitor.data.numbered_readings
-    which, values = QComboBox(), QLineEdit()
-    which.currentIndexChanged.connect(
-        lambda: values.setText(reading_text(readings[which.currentData()]))
-    )
-    for number, reading in reversed(readings.items()):
-        text = f"No. {number}: {reading_text(reading)} mmHg at {clock_text(reading.end_s)}"
-        which.addItem(text, number)
-    Form(
-        parent,
-        "Correct a cuff reading",
-        _CORRECTION_ADVICE,
-        {"&Reading": which, "&Should be": values},
-        lambda: monitor.correct_reading(values.text(), which.currentData()),
-        other_actions={"&Withdraw it": lambda: monitor.withdraw_reading(which.currentData())},
-    )
-    values.setFocus()
-    values.selectAll()
