@@ -18,7 +18,7 @@ def test_damaged_files_are_read_or_refused_in_words(tmp_path):
     for name, (file_name, sound, reader) in fuzz_files.targets().items():
         fuzz_files.prepare(tmp_path / name)
         path = tmp_path / name / file_name
-        outcomes = {fuzz_files.try_case(path, sound, reader, seed) for seed in range(10)}
+        outcomes = {fuzz_files.try_case(path, sound, reader, seed) for seed in range(20)}
         assert outcomes <= {"read", "refused"}, name
 
 
